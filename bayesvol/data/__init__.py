@@ -1,0 +1,1 @@
+"""Files to prices or a daily table, and simulated prices."""

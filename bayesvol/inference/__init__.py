@@ -1,0 +1,1 @@
+"""A model to draws, estimates and criteria."""

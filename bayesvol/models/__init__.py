@@ -1,0 +1,1 @@
+"""The daily table to a model."""

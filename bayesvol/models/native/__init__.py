@@ -1,0 +1,1 @@
+"""Scalar PyTensor graphs to machine code."""
