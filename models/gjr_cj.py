@@ -1,0 +1,79 @@
+"""GJR-CJ in plain PyMC, with normal innovations and a zero mean.
+
+With every term on the right from the day before:
+
+    variance = omega + (alpha + leverage [ret < 0]) ret^2 + beta variance + gamma_c c + gamma_j j
+
+Copy this file and edit it, or run it on a CSV of daily ret (percent), c and j (percent squared):
+
+    python gjr_cj.py daily.csv
+"""
+
+import argparse
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+
+def restricted(name, prior, lower, upper):
+    """Add a parameter with the density of `prior` between two bounds, not renormalised.
+
+    The uniform brings an interval transform that follows the bounds, so NUTS meets no wall.
+    The potential swaps its density for the prior's.
+    """
+    value = pm.Uniform(name, lower, upper)
+    pm.Potential(f"{name}_prior", pm.logp(prior, value) + pt.log(upper - lower))
+    return value
+
+
+def build(daily: pd.DataFrame) -> pm.Model:
+    """Build the model for a table with a row a day and the columns ret, c and j."""
+    if pd.isna(daily["ret"].iloc[0]):
+        daily = daily.iloc[1:]
+    ret, c, j = (daily[column].to_numpy(dtype=float) for column in ("ret", "c", "j"))
+    if not np.isfinite([ret, c, j]).all() or (c < 0).any() or (j < 0).any():
+        raise ValueError("ret, c and j must be finite, with c >= 0 and j >= 0")
+    sample_variance = ret.var()
+    measure_scale = sample_variance / c.mean()
+
+    with pm.Model() as model:
+        omega = pm.HalfNormal("omega", sample_variance / 2)
+        # The bounds keep alpha + leverage above 0, and alpha + leverage / 2 + beta below 1.
+        # A negative leverage lets alpha reach 2.
+        alpha = restricted("alpha", pm.HalfNormal.dist(0.5), 0.0, 2.0)
+        leverage = restricted("leverage", pm.Normal.dist(0, 0.5), -alpha, 2 * (1 - alpha))
+        beta = restricted("beta", pm.HalfNormal.dist(1), 0.0, 1 - alpha - leverage / 2)
+        gamma_c = pm.HalfNormal("gamma_c", measure_scale)
+        gamma_j = pm.HalfNormal("gamma_j", 2 * measure_scale)
+
+        # What does not depend on yesterday's variance is computed for all days at once.
+        news = (alpha + leverage * (ret < 0)) * ret**2
+        inflow = omega + news + gamma_c * c + gamma_j * j
+
+        def step(inflow, variance, beta):
+            return inflow + beta * variance
+
+        first = pt.constant(sample_variance, dtype="float64")
+        later = pytensor.scan(
+            step,
+            sequences=[inflow[:-1]],
+            outputs_info=[first],
+            non_sequences=[beta],
+            strict=True,
+            return_updates=False,
+        )
+        variance = pt.concatenate([first[None], later])
+        pm.Normal("ret", 0, pt.sqrt(variance), observed=ret)
+    return model
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Sample GJR-CJ and print the summary.")
+    parser.add_argument("csv", help="a row a day, oldest first, with the columns ret, c and j")
+    with build(pd.read_csv(parser.parse_args().csv)):
+        idata = pm.sample(draws=1000, tune=1000, chains=4, nuts_sampler="nutpie")
+    print(az.summary(idata).to_string())
