@@ -1,0 +1,222 @@
+"""Adaptive random-walk Metropolis, one parameter at a time.
+
+`sweep` and `adapt` are plain Python to the PyMC step method, and Numba compiles the same two
+functions into `run_chain`. All that is compiled stays in this file, because Numba's disk cache
+notices changes to one file only.
+"""
+
+import functools
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable
+
+from bayesvol.errors import InputError
+
+TARGET_ACCEPTANCE = 0.44
+DECAY = 0.6
+
+# Delta, the proposal's variance, moves by additive steps that total about i^0.4 by iteration i.
+# From 1 it can reach the floor within five iterations; from 10 that takes hundreds.
+FIRST_VARIANCE = 1.0
+# Just under the best variance for a posterior SD of 0.001. Near the floor the steps dwarf Delta,
+# which then swings with the chain: a floor of 1e-8 inflates the variance at an SD of 1e-4 by 3%.
+MIN_VARIANCE = 1e-6
+# Above the best variance for a posterior SD of 10, which is (2.4 * 10)^2.
+MAX_VARIANCE = 1e3
+
+_CHUNK_SECONDS = 0.05
+_compiling = threading.Lock()
+
+
+def _log_density(target: Any, position: np.ndarray) -> float:
+    """Evaluate a Python callable or, in compiled code, the address and context of a C function."""
+    return target(position)
+
+
+@intrinsic
+def _call_address(typing_context: Any, address: Any, values: Any, context: Any) -> Any:
+    def generate(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.IntType(8).as_pointer()
+        function = ir.FunctionType(ir.DoubleType(), [pointer, pointer])
+        callee = builder.inttoptr(arguments[0], function.as_pointer())
+        return builder.call(callee, [builder.inttoptr(each, pointer) for each in arguments[1:]])
+
+    return numba.float64(numba.uintp, numba.uintp, numba.uintp), generate
+
+
+# Addresses travel as integers, so that the cached code holds no pointer into a past process.
+@overload(_log_density)
+def _compiled_log_density(target, position):  # type: ignore[no-untyped-def]
+    return lambda target, position: _call_address(target[0], position.ctypes.data, target[1])
+
+
+@register_jitable
+def sweep(
+    target: Any,
+    position: np.ndarray,
+    logp: float,
+    variance: np.ndarray,
+    accepted: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """Propose a move of each parameter in turn, and return the log density reached.
+
+    `position`, whose log density is `logp`, and `accepted` are updated in place.
+    """
+    for k in range(position.size):
+        current = position[k]
+        position[k] = current + math.sqrt(variance[k]) * rng.standard_normal()
+        log_uniform = -rng.standard_exponential()
+        proposed = _log_density(target, position)
+        accepted[k] = math.isfinite(proposed) and proposed - logp > log_uniform
+        if accepted[k]:
+            logp = proposed
+        else:
+            position[k] = current
+    return logp
+
+
+@register_jitable
+def adapt(
+    variance: np.ndarray, accepted_count: np.ndarray, accepted: np.ndarray, iteration: int
+) -> None:
+    """Count the sweep of `iteration` (from 1), and apply the published rule to each variance."""
+    gain = iteration**-DECAY
+    for k in range(variance.size):
+        accepted_count[k] += accepted[k]
+        moved = variance[k] + (accepted_count[k] / iteration - TARGET_ACCEPTANCE) * gain
+        variance[k] = min(max(moved, MIN_VARIANCE), MAX_VARIANCE)
+
+
+def _advance(
+    target: Any,
+    position: np.ndarray,
+    variance: np.ndarray,
+    accepted_count: np.ndarray,
+    rng: np.random.Generator,
+    iterations: tuple[int, int, int],
+    record: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+) -> float:
+    """Run the iterations from `done` to `until`, recording those after `tune`."""
+    done, until, tune = iterations
+    draws, accepts, rates, widths, logps = record
+    accepted = np.empty(position.size, np.bool_)
+    logp = _log_density(target, position)
+    for i in range(done, until):
+        logp = sweep(target, position, logp, variance, accepted, rng)
+        adapt(variance, accepted_count, accepted, i + 1)
+        row = i - tune
+        if row >= 0:
+            logps[row] = logp
+            for k in range(position.size):
+                draws[row, k] = position[k]
+                accepts[row, k] = accepted[k]
+                rates[row, k] = accepted_count[k] / (i + 1)
+                widths[row, k] = math.sqrt(variance[k])
+    return logp
+
+
+@functools.cache
+def _compiled_advance() -> Callable[..., float]:
+    vector, table = numba.float64[::1], numba.float64[:, ::1]
+    signature = numba.float64(
+        numba.types.UniTuple(numba.uintp, 2),
+        vector,
+        vector,
+        numba.int64[::1],
+        numba.typeof(np.random.default_rng(0)),
+        numba.types.UniTuple(numba.int64, 3),
+        numba.types.Tuple((table, numba.boolean[:, ::1], table, table, vector)),
+    )
+    compile_with = functools.partial(numba.njit, signature, nogil=True, error_model="numpy")
+    try:
+        return compile_with(cache=True)(_advance)
+    except Exception:
+        # No writable folder, a full disk or a damaged cache. Any other fault is raised again here.
+        return compile_with(cache=False)(_advance)
+
+
+def run_chain(
+    address: int,
+    context: int,
+    start: np.ndarray,
+    *,
+    tune: int,
+    draws: int,
+    rng: np.random.Generator,
+    stop: threading.Event | None = None,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Run one chain in compiled code, without holding the GIL.
+
+    Parameters
+    ----------
+    address : int
+        A C function ``double logp(const double* x, void* context)``. A proposal at which it is
+        not finite is rejected.
+    context : int
+        Passed to that function as it is.
+    start : numpy.ndarray
+        The first position.
+    tune, draws : int
+        How many iterations to discard and to keep. Adaptation goes on through both.
+    rng : numpy.random.Generator
+        For this chain alone: it is used without its lock.
+    stop : threading.Event, optional
+        Once it is set, the chain returns the draws it has, which may be none.
+
+    Returns
+    -------
+    draws : numpy.ndarray
+        Draws by parameters.
+    statistics : dict of numpy.ndarray
+        ``lp`` for each draw. For each draw and parameter: ``accepted``; ``acceptance_rate``, the
+        share accepted so far, burn-in included; and ``step_width``, the proposal's standard
+        deviation (the root of Delta) after that iteration's adaptation.
+    """
+    if tune < 0 or draws < 0:
+        raise InputError(f"tune and draws cannot be negative; got tune={tune}, draws={draws}.")
+    with _compiling:
+        advance = _compiled_advance()
+
+    position = np.array(start, dtype=np.float64).ravel()
+    shape = (draws, position.size)
+    kept = np.empty(shape)
+    statistics = {
+        "accepted": np.empty(shape, bool),
+        "acceptance_rate": np.empty(shape),
+        "step_width": np.empty(shape),
+        "lp": np.empty(draws),
+    }
+    target = (np.uintp(address), np.uintp(context))
+    variance = np.full(position.size, FIRST_VARIANCE)
+    accepted_count = np.zeros(position.size, np.int64)
+    record = (kept, *statistics.values())
+
+    def run(done: int, until: int) -> float:
+        iterations = (int(done), int(until), int(tune))
+        return advance(target, position, variance, accepted_count, rng, iterations, record)
+
+    if not math.isfinite(run(0, 0)):
+        raise InputError(
+            f"The log density is not finite at the starting point {position.tolist()}. "
+            "Start inside the admissible region."
+        )
+
+    # Chunks are sized by the clock. The draws do not depend on where one ends.
+    done, chunk = 0, 1
+    while done < tune + draws and not (stop is not None and stop.is_set()):
+        until = min(done + chunk, tune + draws)
+        began = time.perf_counter()
+        run(done, until)
+        quick = time.perf_counter() - began < _CHUNK_SECONDS
+        done, chunk = until, 2 * chunk if quick else max(chunk // 2, 1)
+
+    rows = max(done - tune, 0)
+    return kept[:rows], {name: values[:rows] for name, values in statistics.items()}
