@@ -18,16 +18,19 @@ _ADVICE = "Save it as comma-separated UTF-8 text with one header row."
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def read_head(source: Source) -> pa.Table:
-    """Read the first block of rows, with inferred types, and check the header."""
-    with _opened(source) as stream, csv.open_csv(stream) as reader:
+def read_head(source: Source, *, text: str | None = None) -> pa.Table:
+    """Check the header and read the first rows, inferring types but for the column `text`."""
+    options = csv.ConvertOptions(column_types={} if text is None else {text: pa.string()})
+    with _opened(source) as stream, csv.open_csv(stream, convert_options=options) as reader:
         names = reader.schema.names
         first = next(iter(reader), None)
     if first is None:
         raise InputError(f"{source} has a header but no rows. Check that it was saved in full.")
     if any(mark in name for name in names for mark in ";\t|\0"):
         raise InputError(f"The header of {source} is not comma-separated text. {_ADVICE}")
-    if any(_NUMBER.fullmatch(name.strip()) for name in names):
+    # Beside a named column of times, numbers can be names, as Tokyo's tickers are.
+    has_numbers = any(_NUMBER.fullmatch(name.strip()) for name in names)
+    if has_numbers and not re.search("date|time|^dt$", names[0], re.IGNORECASE):
         raise InputError(f"The first line of {source} holds numbers, not column names. {_ADVICE}")
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
@@ -60,5 +63,6 @@ def _opened(source: Source) -> Iterator[pa.NativeFile]:
             yield stream
     except (pa.ArrowException, OSError, UnicodeError) as error:
         # Arrow quotes the row at fault, which may be binary or very long.
-        cause = "".join(c if c.isprintable() else "?" for c in str(error)[:200])
-        raise InputError(f"Cannot read {source}: {cause}. {_ADVICE}") from None
+        cause = "".join(c if c.isascii() and c.isprintable() else "?" for c in str(error)[:160])
+        advice = "Mend or drop that row." if "conversion error to double" in cause else _ADVICE
+        raise InputError(f"Cannot read {source}: {cause}. {advice}") from None

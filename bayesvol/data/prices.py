@@ -52,7 +52,8 @@ def read_prices(source: Source, *, column: str | None = None, tz: str | None = N
         if pc.count_distinct(table[name]).as_py() > 1:
             raise InputError(f"Column {name!r} holds several symbols. Save one to a file.")
     index = on_exchange_clock(table[stamp], stamp, tz).rename("time")
-    if (index[:1000] == index[:1000].normalize()).all():
+    opening = index[:1000].tz_localize(None)
+    if (opening == opening.normalize()).all():
         raise InputError(
             f"Column {stamp!r} holds dates with no time of day. Put date and time in one "
             "column, or read a daily table with read_daily."

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesvol.errors import InputError
 
-_FIRST_DAY = "2015-01-05"
+_FIRST_DAY = np.datetime64("2015-01-05")
 _MAX_DAYS = 60_000  # nanosecond stamps end in 2262
 _OPEN = np.timedelta64(9 * 60 + 30, "m")
 _MINUTES = 390

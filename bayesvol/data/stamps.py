@@ -1,5 +1,6 @@
 """Find a table's column of dates or times, and parse it."""
 
+import re
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -8,20 +9,31 @@ import pyarrow.compute as pc
 
 from bayesvol.errors import InputError
 
-_NAMES = ("datetime", "timestamp", "date", "dt", "time")
+_NAME = re.compile(r"\W*(date|time|date[ _]?time|timestamp|dt)\W*", re.IGNORECASE)
+_ANY_DATE = r"^\s*\d{1,4}[-./]\w{1,3}[-./]\d{1,4}"
 _OFFSET = r"[T ][\d:.]+(?P<offset>Z|[-+]\d\d(?::?\d\d)?)$"
 
 
 def find_stamp_column(head: pa.Table) -> str | None:
-    """Name the column that dates the rows: by a usual name, or else by what it holds."""
-    named = [name for name in head.column_names if name.strip().lower() in _NAMES]
+    """Name the column that dates the rows: by a usual name, or else by what it holds.
+
+    Dates in a layout that cannot be parsed are found too, so that they are refused instead
+    of leaving the rows in an unchecked order.
+    """
+    named = [name for name in head.column_names if _NAME.fullmatch(name)]
     dated = [
         field.name
         for field in head.schema
         if pa.types.is_timestamp(field.type) or pa.types.is_date(field.type)
     ]
+    date_like = [
+        field.name
+        for field in head.schema
+        if pa.types.is_string(field.type)
+        and pc.any(pc.match_substring_regex(head[field.name][:10], _ANY_DATE)).as_py()
+    ]
     both = [name for name in named if name in dated]
-    return next(iter(both + named + dated), None)
+    return next(iter(both + named + dated + date_like), None)
 
 
 def parse_stamps(text: pa.ChunkedArray, column: str) -> pd.DatetimeIndex:
