@@ -132,6 +132,20 @@ def test_a_variable_that_changed_shape_is_refused(mixed):
         step.step({**model.initial_point(), "rate_log__": np.zeros(3)})
 
 
+def test_another_steps_variable_keeps_its_value_and_its_jacobian():
+    with pm.Model() as model:
+        a, _ = add_triangle()
+        step = bv.ARWM([a], rng=1, compile_kwargs=INTERPRETED)
+    point, draws = model.initial_point(), []
+    for _ in range(2000):
+        point, _ = step.step(point)
+        draws.append(1 / (1 + np.exp(-point["a_interval__"])))
+    assert point["b_interval__"] == 0
+    # With b held at the middle of its range, only the Jacobian 1 - a tilts the flat density.
+    assert_moments([draws], stats.beta(1, 2))
+
+
+@pytest.mark.slow
 def test_a_compound_step_may_split_a_bound_from_what_it_bounds():
     with pm.Model():
         a, b = add_triangle()
