@@ -1,0 +1,121 @@
+"""Rank fits by what they have in common."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+from bayesvol.fitting import Fit
+from bayesvol.inference.criteria import classical
+from bayesvol.models.checks import day_name
+from bayesvol.models.recipe import labels_for
+
+_PENALISED = ("aic", "bic", "caic", "abic")
+_CRITERIA = ("loo", "waic", *_PENALISED)
+
+
+def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -> pd.DataFrame:
+    """Rank fits of the same days, best first.
+
+    Likelihoods compare only on the same observations. Fits that all explain the same series are
+    ranked on the whole likelihood; otherwise, on the returns' part of it.
+
+    Parameters
+    ----------
+    fits : list or dict of Fit
+        A dict gives the rows their names.
+    by : {"loo", "waic", "aic", "bic", "caic", "abic"}, optional
+        LOO by default, or AIC if any fit is by maximum likelihood.
+
+    Returns
+    -------
+    DataFrame
+        ``rank``; ``score``, on the deviance scale; its ``difference`` from the best, with the
+        standard error ``difference_se``; and ``ranked_by``. Then ``explains`` and the fit's own
+        `Fit.criteria`, which compare only between rows that explain the same series.
+
+    Raises
+    ------
+    InputError
+        If the fits differ in their days or returns.
+    """
+    named = _named(fits)
+    _require_same_days(named)
+    sampled = all(fit.settings["sampler"] != "mle" for fit in named.values())
+    by = ("loo" if sampled else "aic") if by is None else str(by).lower()
+    if by not in (_CRITERIA if sampled else _PENALISED):
+        choices = ", ".join(_CRITERIA if sampled else _PENALISED)
+        raise InputError(f"These fits cannot be ranked by {by!r}. Choose from {choices}.")
+    explains = _explained(list(named.values()))
+    joint = len(set(explains)) == 1
+    daily = pd.DataFrame({label: _daily_score(fit, by, joint) for label, fit in named.items()})
+    scores = daily.sum(skipna=False)
+    differences = daily.sub(daily[scores.idxmin()], axis=0)
+    basis = explains[0] if joint else "the returns' part"
+    table = pd.DataFrame(
+        {
+            "rank": scores.rank(method="min", na_option="bottom").astype(int),
+            "score": scores,
+            "difference": differences.sum(skipna=False),
+            "difference_se": differences.std(ddof=0) * np.sqrt(len(daily)),
+            "ranked_by": f"{by} of {basis}",
+            "explains": explains,
+        }
+    )
+    own = pd.DataFrame({label: fit.criteria() for label, fit in named.items()}).T
+    table = table.join(own.astype({"k": int, "n": int}))
+    return table.rename_axis("model").sort_values("score", kind="stable")
+
+
+def _named(fits: Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
+    given = fits.values() if isinstance(fits, Mapping) else fits
+    listed = list(given) if isinstance(given, Iterable) else []
+    if not listed or not all(isinstance(fit, Fit) for fit in listed):
+        raise InputError("compare takes a list of fits, or a dict of them by name.")
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    traits = [[*fit.model._recipe.traits(), fit.settings["sampler"]] for fit in listed]
+    return dict(zip(labels_for([fit.name for fit in listed], traits), listed, strict=True))
+
+
+def _require_same_days(named: Mapping[str, Fit]) -> None:
+    (first, reference), *others = ((n, fit._problem.sample.observed) for n, fit in named.items())
+    for label, observed in others:
+        if not observed.index.equals(reference.index):
+            odd = set(observed.index) ^ set(reference.index)
+            raise InputError(
+                f"{first} and {label} were fitted to different days ({len(reference)} and "
+                f"{len(observed)}; only one has {day_name(min(odd, key=str))}). Fit both to the same rows."
+            )
+        differs = ~np.isclose(observed["ret"], reference["ret"], rtol=1e-7, atol=1e-9)
+        if differs.any():
+            raise InputError(
+                f"{first} and {label} were fitted to different returns, first on "
+                f"{day_name(observed.index[differs][0])}. Fit both to the same returns."
+            )
+
+
+def _explained(fits: Sequence[Fit]) -> list[str]:
+    """Name each fit's observed series; the same names with other values get a number."""
+    seen: dict[str, list[np.ndarray]] = {}
+    labels = []
+    for fit in fits:
+        observed = fit._problem.sample.observed
+        name, values = ", ".join(observed.columns), observed.to_numpy()
+        variants = seen.setdefault(name, [])
+        same = [np.allclose(values, other, rtol=1e-7, atol=1e-9) for other in variants]
+        if not any(same):
+            variants.append(values)
+        number = [*same, True].index(True)
+        labels.append(f"{name} ({number + 1})" if number else name)
+    return labels
+
+
+def _daily_score(fit: Fit, by: str, joint: bool) -> pd.Series:
+    daily, part = fit._scores.daily, "" if joint else "_returns"
+    if by not in _PENALISED:
+        return daily[by + part]
+    problem = fit._problem
+    k = len(problem.names if joint else problem.names_in("ret"))
+    return -2 * daily["loglik" + part] + classical(0.0, k, len(daily))[by] / len(daily)

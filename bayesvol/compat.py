@@ -1,0 +1,58 @@
+"""The differences between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+
+@cache
+def arviz() -> Any:
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import arviz
+    return arviz
+
+
+def _has_datatree() -> bool:
+    return not arviz().__version__.startswith("0.")
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """ArviZ's container for xarray datasets by group name."""
+    if _has_datatree():
+        import xarray as xr
+
+        return xr.DataTree.from_dict(dict(groups))
+    return arviz().InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, Any]:
+    if hasattr(idata, "children"):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return dict(idata.items())
+
+
+def shortest_interval(draws: np.ndarray, prob: float) -> np.ndarray:
+    return arviz().hdi(np.ravel(draws), prob)
+
+
+def pareto_smooth(log_weights: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, Any]:
+    """Normalised smoothed log weights and Pareto's k, with the draws along the last axis."""
+    with warnings.catch_warnings(action="ignore"):
+        if not _has_datatree():
+            return arviz().psislw(np.array(log_weights), efficiency)
+        from arviz_stats.base import array_stats
+
+        # This one takes the log-likelihood to leave out, the weights' negative.
+        return array_stats.psislw(-log_weights, r_eff=efficiency)
+
+
+def nutpie_options(low_rank: bool) -> dict[str, Any]:
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank" if low_rank else "diag"}
+    return {"low_rank_modified_mass_matrix": low_rank}

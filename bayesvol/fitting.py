@@ -1,0 +1,166 @@
+"""A fitted model and what can be read from it."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import compat, storage
+from bayesvol.errors import FitWarning, warn
+from bayesvol.inference import diagnostics, groups
+from bayesvol.inference.bands import variance_bands
+from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score
+from bayesvol.inference.draws import Draws
+from bayesvol.models.checks import day_name
+
+if TYPE_CHECKING:
+    from bayesvol.modelling import Model
+
+
+class Fit:
+    """The posterior of a model, or its maximum-likelihood estimate.
+
+    Get one from `bayesvol.fit`, `Model.fit` or `bayesvol.load`.
+
+    Attributes
+    ----------
+    model : Model
+        What was fitted, with its data and priors.
+    """
+
+    def __init__(
+        self, model: "Model", draws: Draws, other_groups: Mapping[str, Any] | None = None
+    ) -> None:
+        self.model = model
+        self._problem, self._draws = model._problem, draws
+        self._other_groups = dict(other_groups or {})
+
+    @property
+    def name(self) -> str:
+        """The model's name."""
+        return self.model.name
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the sampler ran with, such as ``sampler``, ``seed`` and ``seconds``."""
+        return dict(self._draws.settings)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as ArviZ data, with a ``date`` coordinate.
+
+        Its ``log_likelihood`` group is left out when it would pass 50 million values.
+        """
+        made = groups.basic(self._problem, self._draws) | groups.pointwise(self._problem, self._draws)
+        return compat.inference_data(made | self._other_groups)
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Summarise each free parameter.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the highest posterior density interval.
+
+        Returns
+        -------
+        DataFrame
+            ``mean sd hpd_low hpd_high iact ess r_hat``, where ``ess`` is ArviZ's bulk ESS and
+            ``iact`` the number of draws over it. Under maximum likelihood: the estimate, its
+            standard error and the Wald interval.
+        """
+        if prob == 0.95:
+            return self._summary.copy()
+        return diagnostics.summarise(self._draws, self._problem.names, prob)
+
+    def criteria(self) -> pd.Series:
+        """Information criteria on the deviance scale, so that lower is better.
+
+        Returns
+        -------
+        Series
+            ``loglik``, the maximum over the admissible region; ``loglik_returns``, its returns'
+            part; ``k``, ``n``, ``aic``, ``bic``, ``caic`` and ``abic``; and from the draws
+            ``dic``, ``waic`` and ``loo``. Use `bayesvol.compare` across families.
+
+        Warns
+        -----
+        FitWarning
+            If Pareto's k is high on some days.
+        """
+        self._warn(self._score_complaints())
+        return self._scores.criteria().rename(self.name)
+
+    def volatility(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each day's conditional volatility, given the days before it.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands.
+
+        Returns
+        -------
+        DataFrame
+            The posterior means of ``volatility`` (percent) and ``variance``, each with ``_low``
+            and ``_high``. Under maximum likelihood the bands come from the estimate's normal
+            approximation.
+        """
+        diagnostics.check_probability("prob", prob)
+        return variance_bands(self._problem, self._draws, prob)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, its data, options and priors to a NetCDF file that ArviZ opens too.
+
+        Groups added to ``idata`` are kept. An existing file is replaced only by a whole one.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        held = compat.groups_of(self.idata) if "idata" in self.__dict__ else self._other_groups
+        storage.write(path, storage.Stored(self.model._recipe, self._problem, self._draws, held))
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return diagnostics.summarise(self._draws, self._problem.names)
+
+    @cached_property
+    def _scores(self) -> Scores:
+        efficiency = np.mean(1 / self._summary["iact"].to_numpy())
+        return score(self._problem, self._draws, efficiency)
+
+    def _sampling_complaints(self) -> list[str]:
+        summary = self._summary if self._draws.covariance is None else None
+        return diagnostics.complaints(self._draws, self._problem.names, summary)
+
+    def _score_complaints(self) -> list[str]:
+        found, daily = [], self._scores.daily
+        if not self._scores.converged:
+            found.append("The likelihood's maximum was not reached, so AIC and BIC may be too high. Go by LOO.")
+        if "pareto_k" in daily and (high := daily.index[daily["pareto_k"] > HIGH_PARETO_K]).size:
+            found.append(
+                f"Pareto k is above {HIGH_PARETO_K} on {high.size} of {len(daily)} days, worst on "
+                f"{day_name(daily['pareto_k'].idxmax())}, so LOO and WAIC are too kind. Check that "
+                'day\'s data, and try dist="t".'
+            )
+        return found
+
+    def _warn(self, complaints: list[str]) -> None:
+        for complaint in complaints:
+            warn(f"{self.name}: {complaint}", FitWarning)
+
+    def _warned(self) -> "Fit":
+        self._warn(self._sampling_complaints())
+        return self
+
+    def __repr__(self) -> str:
+        chains, draws, _ = self._draws.values.shape
+        sampler = self._draws.settings["sampler"]
+        how = "maximum likelihood" if sampler == "mle" else f"{sampler}, {chains} x {draws} draws"
+        table = self._summary.dropna(axis=1, how="all").to_string(float_format="{:.4g}".format)
+        heading = f"{self.name} on {len(self._problem.rows)} days ({how})"
+        return "\n".join([heading, table, *self._sampling_complaints()])

@@ -1,0 +1,100 @@
+"""Information criteria, all on the deviance scale: lower is better."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bayesvol import compat
+from bayesvol.inference.draws import Draws
+from bayesvol.inference.mle import maximise
+from bayesvol.models.problem import Problem
+
+HIGH_PARETO_K = 0.7
+# Longer runs are thinned evenly to this many draws for work that is done for every day.
+MOST_DRAWS = 8000
+
+
+def classical(loglik: float, k: int, n: int) -> dict[str, float]:
+    penalties = {
+        "aic": 2.0,
+        "bic": math.log(n),
+        "caic": 1 + math.log(n),
+        "abic": math.log((n + 2) / 24),
+    }
+    return {name: -2 * loglik + k * penalty for name, penalty in penalties.items()}
+
+
+def thinned(draws: Draws, most: int = MOST_DRAWS) -> np.ndarray:
+    stride = math.ceil(len(draws.flat) / most)
+    return draws.values[:, ::stride].reshape(-1, draws.values.shape[-1])
+
+
+@dataclass(frozen=True)
+class Scores:
+    """``daily`` has each day's share of every figure; ``_returns`` marks the returns' part."""
+
+    daily: pd.DataFrame
+    k: int
+    converged: bool
+
+    def criteria(self) -> pd.Series:
+        totals, n = self.daily.sum(skipna=False), len(self.daily)
+        head = {name: totals[name] for name in ("loglik", "loglik_returns")}
+        tail = {name: totals.get(name, np.nan) for name in ("dic", "waic", "loo")}
+        counts = {"k": self.k, "n": n}
+        return pd.Series(head | counts | classical(totals["loglik"], self.k, n) | tail, dtype=float)
+
+
+def score(problem: Problem, draws: Draws, efficiency: float) -> Scores:
+    """``efficiency`` is the draws' effective share, which sets the length of Pareto's tail."""
+    if draws.covariance is not None:
+        point, converged = draws.flat[0], draws.settings["converged"]
+    else:
+        found = maximise(problem, [np.median(draws.flat, axis=0)])
+        point, converged = found.point, found.converged
+    terms = problem.terms(point)
+    names = problem.structure.recursion.terms
+    returns = terms[:, names.index("ret")] if "ret" in names else np.nan
+    daily = {"loglik": terms.sum(axis=1), "loglik_returns": returns}
+    if draws.covariance is None:
+        daily |= _posterior_scores(problem, draws, efficiency)
+    return Scores(pd.DataFrame(daily, problem.sample.rows.index), len(point), converged)
+
+
+def _posterior_scores(problem: Problem, draws: Draws, efficiency: float) -> dict[str, np.ndarray]:
+    kept, names = thinned(draws), problem.structure.recursion.terms
+    efficiency = float(np.clip(np.nan_to_num(efficiency * len(draws.flat) / len(kept), nan=1), 0.01, 1))
+    blocks = []
+    for outputs in problem.blocks(kept, names):
+        joint = np.ascontiguousarray(sum(outputs.values()).T)  # type: ignore[union-attr]
+        weights, pareto_k = _leave_out(joint, efficiency)
+        block = {"pareto_k": pareto_k, "mean": joint.mean(axis=1)} | _predictive(joint, weights)
+        if "ret" in names:
+            part = _predictive(outputs["ret"].T, weights) if len(names) > 1 else block
+            block |= {f"{name}_returns": part[name] for name in ("waic", "loo")}
+        blocks.append(block)
+    daily = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    at_mean = problem.terms(kept.mean(axis=0)).sum(axis=1)
+    daily["dic"] = 2 * at_mean - 4 * daily.pop("mean")
+    return daily
+
+
+def _leave_out(loglik: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    weights = np.full_like(loglik, -math.log(loglik.shape[1]))
+    pareto_k = np.zeros(len(loglik))
+    # The first day's term can be the same in every draw, and then has no tail to fit.
+    varying = np.ptp(loglik, axis=1) > 1e-12
+    if varying.any():
+        weights[varying], pareto_k[varying] = compat.pareto_smooth(-loglik[varying], efficiency)
+    return weights, pareto_k
+
+
+def _predictive(loglik: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
+    within = logsumexp(loglik, axis=1) - math.log(loglik.shape[1])
+    return {
+        "waic": -2 * (within - loglik.var(axis=1)),
+        "loo": -2 * logsumexp(loglik + weights, axis=1),
+    }

@@ -1,0 +1,91 @@
+"""The summary of a fit, and what in it should not be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesvol import compat
+from bayesvol.errors import InputError
+from bayesvol.inference.draws import Draws
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+_COLUMNS = ["mean", "sd", "hpd_low", "hpd_high", "iact", "ess", "r_hat"]
+
+
+def check_probability(name: str, value: float) -> None:
+    if not (isinstance(value, float | np.floating) and 0 < value < 1):
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.95 or 0.01, not {value!r}.")
+
+
+def summarise(draws: Draws, names: Sequence[str], prob: float = 0.95) -> pd.DataFrame:
+    check_probability("prob", prob)
+    if draws.covariance is None:
+        rows = [_posterior_row(draws.values[..., i], prob) for i in range(len(names))]
+    else:
+        reach, errors = ndtri(0.5 + prob / 2), np.sqrt(np.diag(draws.covariance))
+        rows = [
+            [x, error, x - reach * error, x + reach * error, np.nan, np.nan, np.nan]
+            for x, error in zip(draws.flat[0], errors, strict=True)
+        ]
+    return pd.DataFrame(rows, pd.Index(names, name="parameter"), _COLUMNS)
+
+
+def _posterior_row(chains: np.ndarray, prob: float) -> list[float]:
+    az = compat.arviz()
+    # One chain is judged by its halves, which ArviZ would refuse to do.
+    half = chains.shape[1] // 2
+    compared = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half)
+    with np.errstate(all="ignore"):
+        ess, r_hat = float(az.ess(chains, method="bulk")), float(az.rhat(compared))
+    interval = compat.shortest_interval(chains, prob)
+    return [chains.mean(), chains.std(ddof=1), *interval, chains.size / ess, ess, r_hat]
+
+
+def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None) -> list[str]:
+    """Each with what to try."""
+    if draws.covariance is not None:
+        return _estimate_complaints(draws, names)
+    assert summary is not None
+    found = []
+    longer = "Raise draws= and tune="
+    if draws.settings["sampler"] == "arwm":
+        longer += ', or use sampler="nuts", which mixes far better'
+    if count := int(np.sum(draws.stats.get("diverging", 0))):
+        smaller = draws.settings.get("target_accept", 0) < 0.99
+        found.append(
+            f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. Try "
+            f"{'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
+        )
+    if (unmixed := summary.index[~(summary["r_hat"] <= MOST_R_HAT)]).size:
+        found.append(
+            f"R-hat is above {MOST_R_HAT} for {', '.join(unmixed)} (up to "
+            f"{summary['r_hat'].max():.3f}): the chains disagree. {longer}."
+        )
+    if (scarce := summary.index[~(summary["ess"] >= LEAST_ESS)]).size:
+        found.append(
+            f"ESS is below {LEAST_ESS} for {', '.join(scarce)} (down to "
+            f"{summary['ess'].min():.0f}), so intervals are rough. {longer}."
+        )
+    return found
+
+
+def _estimate_complaints(draws: Draws, names: Sequence[str]) -> list[str]:
+    assert draws.covariance is not None
+    found = []
+    if not draws.settings["converged"]:
+        found.append('The optimiser did not converge. Try another start=, or sampler="nuts".')
+    if edges := draws.settings["edges"]:
+        found.append(
+            f"The estimate sits on an edge of the admissible region ({'; '.join(edges)}), where "
+            'standard errors give no valid intervals. Use sampler="nuts", or fix the parameter.'
+        )
+    unknown = [n for n, v in zip(names, np.diag(draws.covariance), strict=True) if np.isnan(v)]
+    if unknown:
+        found.append(
+            f"There is no standard error for {', '.join(unknown)}: the likelihood is flat or not "
+            'at a peak there. Fix what is not identified, or use sampler="nuts".'
+        )
+    return found

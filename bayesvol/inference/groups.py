@@ -1,0 +1,52 @@
+"""Draws as the xarray datasets that make up ArviZ data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._version import __version__
+from bayesvol.inference.draws import Draws
+from bayesvol.models.problem import Problem
+
+_MOST_POINTWISE_VALUES = 50_000_000
+_SAMPLE = ("chain", "draw")
+
+
+def _sampled(draws: Draws, arrays: dict[str, np.ndarray], **last: Any) -> Any:
+    import xarray as xr
+
+    dims = (*_SAMPLE, *last)
+    coords = {dim: np.arange(size) for dim, size in zip(_SAMPLE, draws.values.shape, strict=False)}
+    coords |= last if any(x.ndim > 2 for x in arrays.values()) else {}
+    attrs = {"inference_library": "bayesvol", "inference_library_version": __version__}
+    return xr.Dataset({name: (dims[: x.ndim], x) for name, x in arrays.items()}, coords, attrs)
+
+
+def by_date(table: pd.DataFrame) -> Any:
+    import xarray as xr
+
+    columns = {name: ("date", column.to_numpy(copy=True)) for name, column in table.items()}
+    return xr.Dataset(columns, {"date": table.index.to_numpy()})
+
+
+def basic(problem: Problem, draws: Draws) -> dict[str, Any]:
+    sample = problem.sample
+    values = {name: draws.values[..., i].copy() for i, name in enumerate(problem.names)}
+    groups = {
+        "posterior": _sampled(draws, values),
+        "observed_data": by_date(sample.observed),
+        "constant_data": by_date(sample.table),
+    }
+    if draws.stats:
+        groups["sample_stats"] = _sampled(draws, draws.stats, parameter=problem.names)
+    return groups
+
+
+def pointwise(problem: Problem, draws: Draws) -> dict[str, Any]:
+    terms = problem.structure.recursion.terms
+    if len(draws.flat) * len(problem.rows) * len(terms) > _MOST_POINTWISE_VALUES:
+        return {}
+    outputs, _ = problem.structure.run(terms, problem.inputs(draws.flat), problem.rows)
+    arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in outputs.items()}
+    return {"log_likelihood": _sampled(draws, arrays, date=problem.sample.rows.index.to_numpy())}

@@ -1,0 +1,92 @@
+"""The ways to fit, by name."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol.errors import InputError
+from bayesvol.inference import metropolis, mle, nuts, pymc_nuts
+from bayesvol.inference.draws import Draws, Request, available_cores, resolve_seed, whole_number
+from bayesvol.models.problem import Problem, checked_values
+from bayesvol.models.zoo import choose
+
+
+class Sampler(NamedTuple):
+    """A sampler with its default lengths."""
+
+    sample: Callable[[Problem, Request], Draws]
+    draws: int
+    tune: int
+    chains: int = 4
+
+
+def _estimate(problem: Problem, request: Request) -> Draws:
+    found = mle.maximise(problem, [] if request.start is None else [request.start])
+    settings = {"converged": found.converged, "edges": found.edges}
+    return Draws(found.point[None, None], {}, settings, found.covariance)
+
+
+SAMPLERS = {
+    "nuts": Sampler(nuts.sample, 1000, 1000),
+    "pymc": Sampler(pymc_nuts.sample, 1000, 1000),
+    "arwm": Sampler(metropolis.sample, 20_000, 5000),
+    "mle": Sampler(_estimate, 1, 0, 1),
+}
+
+
+def _starting_row(problem: Problem, start: Any) -> np.ndarray | None:
+    if start is None:
+        return None
+    given = checked_values("start", start, problem.names, problem.structure.name)
+    row = np.array([given.get(name, x) for name, x in zip(problem.names, problem.guess, strict=True)])
+    densities = problem.densities
+    context = densities.context(problem.constants, problem.rows)
+    if not np.isfinite(densities.natural_posterior.call(row.ctypes.data, context.ctypes.data)):
+        shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(problem.names, row, strict=True))
+        raise InputError(f"The start ({shown}) has no density. Move it into the admissible region.")
+    return row
+
+
+def run(
+    problem: Problem,
+    sampler: str = "nuts",
+    *,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    cores: int | None = None,
+    seed: int | None = None,
+    target_accept: float | None = None,
+    start: Any = None,
+) -> Draws:
+    """Check the options, run the sampler, and record what it ran with."""
+    sampler = choose("sampler", sampler, SAMPLERS)
+    chosen = SAMPLERS[sampler]
+    if not problem.names:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Use model.filter.")
+    if target_accept is not None:
+        if sampler not in ("nuts", "pymc"):
+            raise InputError(f"target_accept is for NUTS. Leave it out with sampler={sampler!r}.")
+        if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
+            raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    request = Request(
+        draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
+        tune=chosen.tune if tune is None else whole_number("tune", tune, 0 if sampler == "arwm" else 10),
+        chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
+        cores=available_cores() if cores is None else whole_number("cores", cores, 1),
+        seed=resolve_seed(seed),
+        target_accept=target_accept,
+        start=_starting_row(problem, start),
+    )
+    began = time.perf_counter()
+    result = chosen.sample(problem, request)
+    record: dict[str, Any] = {"sampler": sampler, "seconds": time.perf_counter() - began}
+    if sampler != "mle":
+        record |= {"tune": request.tune, "seed": request.seed}
+    if request.start is not None:
+        record["start"] = dict(zip(problem.names, request.start.tolist(), strict=True))
+    return replace(result, settings=record | result.settings)

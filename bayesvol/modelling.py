@@ -1,0 +1,263 @@
+"""Build a model from a name and a table, fit it, or load its fit."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import storage
+from bayesvol.errors import InputError
+from bayesvol.fitting import Fit
+from bayesvol.inference import samplers
+from bayesvol.models.checks import day_name
+from bayesvol.models.problem import Problem, checked_values
+from bayesvol.models.recipe import Recipe
+from bayesvol.progress import progress_bar
+
+
+class Model:
+    """A model with its data and priors. Make one with `bayesvol.model`.
+
+    Printing it shows its equations, its admissible region and its priors.
+    """
+
+    def __init__(self, recipe: Recipe, problem: Problem) -> None:
+        self._recipe, self._problem = recipe, problem
+
+    @property
+    def name(self) -> str:
+        """The model's name in its standard spelling."""
+        return self._recipe.name
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the free parameters."""
+        return list(self._problem.names)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the days and columns that the model reads."""
+        return self._problem.sample.table.copy()
+
+    @cached_property
+    def pymc(self) -> Any:
+        """The model as an ordinary ``pm.Model``."""
+        from bayesvol.models.pymc_model import build
+
+        return build(self._problem)
+
+    def filter(self, parameters: Mapping[str, float]) -> pd.DataFrame:
+        """Run the recursion at one set of parameter values.
+
+        Parameters
+        ----------
+        parameters : dict or Series
+            A value for each free parameter. It need not be stationary.
+
+        Returns
+        -------
+        DataFrame
+            A row a day: ``variance``, given the days before; ``loglik``; and its returns' part,
+            ``loglik_returns``.
+        """
+        problem = self._problem
+        values = checked_values("parameters", parameters, [*problem.names, *problem.fixed], self.name)
+        if missing := [name for name in problem.names if name not in values]:
+            raise InputError(f"filter needs a value for {', '.join(missing)} too.")
+        if moved := [n for n, value in problem.fixed.items() if values.get(n, value) != value]:
+            raise InputError(f"{moved[0]} is fixed at {problem.fixed[moved[0]]:g}. Leave it out.")
+        inputs = problem.inputs(np.array([values[name] for name in problem.names]))
+        terms = problem.structure.recursion.terms
+        outputs, _ = problem.structure.run(["variance", *terms], inputs, problem.rows)
+        columns = {
+            "variance": outputs["variance"][0],
+            "loglik": sum(outputs[term][0] for term in terms),
+            "loglik_returns": outputs["ret"][0],
+        }
+        table = pd.DataFrame(columns, problem.sample.rows.index)
+        if (undefined := table["loglik"].isna()).any():
+            raise InputError(
+                f"At these values the likelihood is undefined on {day_name(undefined.idxmax())}: "
+                "the variance is negative or overflows, or a parameter is outside its bounds. "
+                "Print the model to see its admissible region."
+            )
+        return table
+
+    def fit(
+        self,
+        sampler: str = "nuts",
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        cores: int | None = None,
+        seed: int | None = None,
+        target_accept: float | None = None,
+        start: Mapping[str, float] | None = None,
+        progress: bool = True,
+    ) -> Fit:
+        """Sample the posterior, or maximise the likelihood.
+
+        Parameters
+        ----------
+        sampler : {"nuts", "pymc", "arwm", "mle"}
+            NUTS by nutpie, PyMC's own NUTS, the papers' adaptive Metropolis, or maximum
+            likelihood, which has no use for the lengths or the seed.
+        draws, tune : int, optional
+            Kept and discarded iterations of each chain: 1,000 and 1,000 for NUTS, 20,000 and
+            5,000 for ARWM.
+        chains : int, default 4
+        cores : int, optional
+            Chains run at once; all cores by default. The draws do not depend on it.
+        seed : int, optional
+            The same seed gives the same draws. Without one, the seed used is in ``fit.settings``.
+        target_accept : float, optional
+            For NUTS. By default it is raised step by step while draws diverge.
+        start : dict, optional
+            Values at which every chain starts, instead of scattered around the mode.
+        progress : bool, default True
+            Show a progress bar in a terminal or notebook.
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        FitWarning
+            On divergences, a high R-hat, a low ESS, or an estimate on the region's edge.
+        """
+        self._require_unchanged()
+        with progress_bar(f"Fitting {self.name}", wanted=progress and sampler != "mle"):
+            result = samplers.run(
+                self._problem,
+                sampler,
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                cores=cores,
+                seed=seed,
+                target_accept=target_accept,
+                start=start,
+            )
+        return Fit(self, result)._warned()
+
+    def _require_unchanged(self) -> None:
+        if "pymc" in self.__dict__:
+            from bayesvol.models.pymc_model import was_changed
+
+            if was_changed(self.pymc, self._problem):
+                raise InputError(
+                    "model.pymc has new variables or data, which model.fit would not see. Sample "
+                    "it with pm.sample, or build a new model with bv.model."
+                )
+
+    def __repr__(self) -> str:
+        problem = self._problem
+        days = problem.sample.rows.index
+        width = max(len(p.name) for p in problem.structure.parameters)
+        lines = [f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}", ""]
+        lines += [f"  {line}" for line in problem.structure.equations()]
+        lines += [f"  {n} = {v:.6g}" for n, v in self._recipe.shown_settings(problem).items()]
+        lines += ["", "Priors, restricted to the admissible region"]
+        for p in problem.structure.parameters:
+            fixed = problem.fixed.get(p.name)
+            prior = f"~ {problem.priors[p.name]}" if fixed is None else f"= {fixed:g} (fixed)"
+            lines.append(f"  {p.name:<{width}} {prior:<38} {p.meaning}".rstrip())
+        if conditions := problem.region.conditions():
+            lines += ["", "Admissible region", *(f"  {condition}" for condition in conditions)]
+        return "\n".join(lines)
+
+
+def model(
+    name: str,
+    daily: Any,
+    *,
+    priors: Mapping[str, Any] | str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    **options: Any,
+) -> Model:
+    """Build a model without fitting it.
+
+    Parameters
+    ----------
+    name : str
+        GARCH, GJR or EGARCH, each plain or with -X or -CJ; LRG or LRG-CJ. In any case.
+    daily : DataFrame
+        A row a day, oldest first, with ``ret`` in percent and the measures that the model reads
+        in percent squared. A first day without a return is dropped.
+    priors : dict or "flat", optional
+        PyMC distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``. Each is
+        restricted to the admissible region. "flat" is uniform over that region.
+    fixed : dict, optional
+        Parameters to hold at given values.
+    dist : {"normal", "t"}
+        The innovation.
+    mean : {"zero", "constant", "ar1"}
+    regressors : list of str, optional
+        Columns that enter the recursion a day later, with coefficients ``gamma_<column>``.
+    initial_variance : float, optional
+        The first day's variance; by default that of the returns.
+    stationary : bool, default True
+        False lifts the bound on persistence.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        If the table or an option is at fault.
+    """
+    recipe = Recipe.of(name, priors, fixed, options)
+    return Model(recipe, recipe.problem(daily))
+
+
+SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that shape the model, and those for the sampler."""
+    sampling = {name: value for name, value in options.items() if name in SAMPLING_OPTIONS}
+    return {name: value for name, value in options.items() if name not in sampling}, sampling
+
+
+def fit(name: str, daily: Any, **options: Any) -> Fit:
+    """Build a model and fit it.
+
+    Parameters
+    ----------
+    name : str
+        The model, such as "LRG-CJ".
+    daily : DataFrame
+        The daily table.
+    **options
+        Those of `bayesvol.model` and of `Model.fit`.
+
+    Returns
+    -------
+    Fit
+    """
+    building, sampling = split_options(options)
+    return model(name, daily, **building).fit(**sampling)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    Fit
+        With its data, options and priors as they were, ready to use or to fit again.
+    """
+    stored = storage.read(path)
+    return Fit(Model(stored.recipe, stored.problem), stored.draws, stored.other_groups)

@@ -1,0 +1,171 @@
+"""Whole log densities as single C functions: transforms, priors and the recursion's loops.
+
+The data reach them through a context array, so one compiled density serves every data set:
+the number of days, the constants, a centre and a factor for whitening, then the rows.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+
+from bayesvol.models.loops import DayWriter, Map, bindings, contiguous
+from bayesvol.models.native.jit import Kernel
+from bayesvol.models.native.operations import DOUBLE
+from bayesvol.models.native.writer import INTEGER, Writer
+from bayesvol.models.priors import Prior
+from bayesvol.models.recursion import Tensor, double, pull_back, scalars
+from bayesvol.models.region import Region
+from bayesvol.models.structure import Structure
+
+_REJECTED = 4  # nutpie's code for a point to step back from.
+
+
+class Densities:
+    """Each function is compiled when first asked for."""
+
+    def __init__(self, structure: Structure, region: Region, priors: Mapping[str, Prior]) -> None:
+        self.recursion, self.region, self.priors = structure.recursion, region, priors
+        self.size = len(region.free)
+        self.point = scalars(region.free)
+        self.natural = dict(zip(region.free, self.point, strict=True))
+        self.settings = scalars(["setting"] * (len(self.recursion.parameters) - len(region.parameters)))
+        self.adjusted = {name: scalars(["prior"] * len(p.adjustable)) for name, p in priors.items()}
+        self.constants = [*self.settings, *(v for group in self.adjusted.values() for v in group)]
+
+    def context(
+        self,
+        constants: np.ndarray,
+        rows: np.ndarray,
+        centre: np.ndarray | None = None,
+        factor: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """A density at ``x`` is then that of ``centre + factor @ x``."""
+        centre = np.zeros(self.size) if centre is None else contiguous(centre, self.size)
+        factor = np.eye(self.size) if factor is None else factor.reshape(self.size, self.size)
+        constants = contiguous(constants, len(self.constants))
+        rows = contiguous(rows, len(self.recursion.row))
+        return np.concatenate([[len(rows)], constants, centre, factor.ravel(), rows.ravel()])
+
+    def _log_prior(self, values: Mapping[str, Tensor]) -> Tensor:
+        terms = [prior.logp(values[n], self.adjusted[n]) for n, prior in self.priors.items()]
+        return pt.add(double(0), *terms)
+
+    def _wall(self, values: Mapping[str, Tensor]) -> Tensor:
+        return pt.switch(self.region.contains(values), double(0), double(-np.inf))
+
+    def _inputs(self, values: Mapping[str, Tensor]) -> list[Tensor]:
+        return [*self.region.complete(values).values(), *self.settings]
+
+    @cached_property
+    def posterior(self) -> Kernel:
+        """The log posterior in unconstrained space with its gradient, as nutpie calls it."""
+        values, log_jacobian = self.region.constrain(self.point)
+        return self._with_gradient(values, self._log_prior(values) + log_jacobian, self._wall(values))
+
+    @cached_property
+    def likelihood(self) -> Kernel:
+        """The log-likelihood on the natural scale with its gradient, also past the region's edge."""
+        return self._with_gradient(self.natural, double(0), double(0))
+
+    @cached_property
+    def natural_posterior(self) -> Kernel:
+        """``double logp(x, context)`` on the natural scale."""
+        writer = Writer("dpp")
+        point, context = writer.arguments
+        days, constants, _, _, rows = self._unpack(writer, context)
+        given = bindings((self.point, writer.read(point, self.size)), (self.constants, constants))
+        prior = self._log_prior(self.natural) + self._wall(self.natural)
+        prior, *inputs = writer.program.trace([prior, *self._inputs(self.natural)], given)
+        outside = writer.builder.fcmp_unordered("<=", writer.compute([prior])[0], DOUBLE(-np.inf))
+        with writer.builder.if_then(outside):
+            writer.builder.ret(DOUBLE(-np.inf))
+        loops = DayWriter(writer, self.recursion, inputs)
+        total = loops.forward(rows, days, writer.variable(loops.first_state), [])
+        return writer.finish(writer.compute([writer.program.apply("Add", prior, total)])[0])
+
+    @cached_property
+    def constrain(self) -> Map:
+        values, _ = self.region.constrain(self.point)
+        return Map.of(self.point, [values[name] for name in self.region.free])
+
+    @cached_property
+    def unconstrain(self) -> Map:
+        """Moves a point that is outside the region just inside."""
+        return Map.of(self.point, self.region.unconstrain(self.point, double(0.01)))
+
+    @cached_property
+    def _gaps(self) -> list[tuple[str, Tensor]]:
+        full = self.region.complete(self.natural)
+        return [
+            (limit.text, sign * (limit.total(full) - end))
+            for limit in self.region.limits(self.natural)
+            for sign, end in [(1, limit.lower), (-1, limit.upper)]
+            if np.isfinite(end) and set(ancestors([limit.total(full)])).intersection(self.point)
+        ]
+
+    @cached_property
+    def slack(self) -> Map:
+        """How far a point is inside each of ``limit_texts``."""
+        return Map.of(self.point, [gap for _, gap in self._gaps])
+
+    @property
+    def limit_texts(self) -> list[str]:
+        return [text for text, _ in self._gaps]
+
+    def _unpack(self, writer: Writer, context: Any) -> tuple[Any, ...]:
+        days = writer.builder.fptosi(writer.builder.load(context), INTEGER)
+        constants = writer.read(writer.at(context, 1), len(self.constants))
+        centre = writer.at(context, 1 + len(self.constants))
+        factor = writer.at(centre, self.size)
+        return days, constants, centre, factor, writer.at(factor, self.size**2)
+
+    def _multiply(self, writer: Writer, factor: Any, x: Any, into: Any, transposed: bool) -> None:
+        with writer.loop(self.size) as i, writer.loop(self.size) as j:
+            (entry,) = writer.read(writer.at(writer.at(factor, i, self.size), j), 1)
+            (value,) = writer.read(writer.at(x, i if transposed else j), 1)
+            product = writer.program.apply("Mul", entry, value)
+            writer.add_to(writer.at(into, j if transposed else i), [product])
+
+    def _with_gradient(self, values: Mapping[str, Tensor], extra: Tensor, wall: Tensor) -> Kernel:
+        writer = Writer("iipppp")
+        program = writer.program
+        _, whitened, gradient_out, logp_out, context = writer.arguments
+        days, constants, centre, factor, rows = self._unpack(writer, context)
+        point = writer.variable(writer.read(centre, self.size))
+        self._multiply(writer, factor, whitened, point, transposed=False)
+        given = bindings((self.point, writer.read(point, self.size)), (self.constants, constants))
+
+        inputs = self._inputs(values)
+        loops = DayWriter(writer, self.recursion, program.trace(inputs, given))
+        total, slopes = loops.with_gradient(rows, days)
+        weights, gradient = pull_back([extra, *inputs], self.point)
+        given |= bindings((weights, [program.constant(1), *slopes]))
+        outside, *gradient = program.trace([extra + wall, *gradient], given)
+
+        logp = program.apply("Add", total, outside)
+        writer.write(logp_out, [logp])
+        writer.write(gradient_out, [program.constant(0)] * self.size)
+        self._multiply(writer, factor, writer.variable(gradient), gradient_out, transposed=True)
+        size = program.apply("Add", *(program.apply("Abs", x) for x in [logp, *gradient]))
+        finite = writer.builder.fcmp_ordered("<", writer.compute([size])[0], DOUBLE(1e150))
+        return writer.finish(writer.builder.select(finite, INTEGER(0), INTEGER(_REJECTED)))
+
+
+class Evaluator:
+    """Call a density with its gradient from Python; a rejected point gives minus infinity."""
+
+    def __init__(self, kernel: Kernel, context: np.ndarray, size: int) -> None:
+        self._call, self._context = kernel.call, context
+        self._point, self._gradient, self._logp = np.empty(size), np.empty(size), np.empty(1)
+        arrays = (self._point, self._gradient, self._logp, context)
+        self._arguments = (size, *(array.ctypes.data for array in arrays))
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        self._point[:] = point
+        if self._call(*self._arguments):
+            return -np.inf, np.zeros_like(self._gradient)
+        return float(self._logp[0]), self._gradient.copy()

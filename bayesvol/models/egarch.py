@@ -1,0 +1,33 @@
+"""EGARCH: the log variance follows the standardised shock."""
+
+from typing import Any
+
+from bayesvol.models.family import Family
+from bayesvol.models.priors import normal
+from bayesvol.models.region import Limit, Parameter
+
+OMEGA = Parameter(
+    "omega",
+    lambda s: normal(0, s.log_spread / 2),
+    # With the other starting values, this puts the long-run variance at the sample's.
+    lambda s: 0.2 * s.log_variance - 0.1 * s.drives.filter(["log_rv", "log_c"]).mean().sum(),
+    meaning="intercept",
+)
+ALPHA = Parameter("alpha", normal(0, 0.3), 0.1, meaning="response to a shock's size")
+LEVERAGE = Parameter("leverage", normal(0, 0.3), 0.0, meaning="response to a shock's sign")
+BETA = Parameter("beta", normal(0.5, 0.5), 0.8, meaning="memory")
+
+
+def step(h: Any, day: Any, p: Any) -> Any:
+    news = p.alpha * (abs(day.z) - day.innovation.mean_abs) + p.leverage * day.z
+    return p.omega + day.drive + p.beta * h + news
+
+
+EGARCH = Family(
+    "EGARCH",
+    step,
+    (OMEGA, ALPHA, LEVERAGE, BETA),
+    state="log",
+    equation="h[t] = omega + alpha * (|z[t-1]| - E|z|) + leverage * z[t-1] + beta * h[t-1]",
+    persistence=lambda p, z: [Limit("|beta| < 1", {"beta": 1}, lower=-1, upper=1)],
+)

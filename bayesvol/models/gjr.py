@@ -1,0 +1,32 @@
+"""GJR: GARCH in which a fall moves the variance more than a rise."""
+
+from typing import Any
+
+from bayesvol.models.family import Family
+from bayesvol.models.garch import ALPHA, BETA, OMEGA
+from bayesvol.models.priors import normal
+from bayesvol.models.region import Limit, Parameter
+
+LEVERAGE = Parameter("leverage", normal(0, 0.5), 0.05, meaning="extra response to a fall")
+
+
+def step(variance: Any, day: Any, p: Any) -> Any:
+    news = (p.alpha + p.leverage * (day.shock < 0)) * day.shock**2
+    return p.omega + news + day.drive + p.beta * variance
+
+
+def persistence(p: Any, z: Any) -> list[Limit]:
+    weights = {"alpha": 1, "leverage": z.negative_share, "beta": 1}
+    return [Limit("alpha + leverage * E[z^2 (z < 0)] + beta < 1", weights, upper=1)]
+
+
+GJR = Family(
+    "GJR",
+    step,
+    (OMEGA, ALPHA, LEVERAGE, BETA),
+    equation=(
+        "sigma[t]^2 = omega + (alpha + leverage * (e[t-1] < 0)) * e[t-1]^2 + beta * sigma[t-1]^2"
+    ),
+    persistence=persistence,
+    limits=lambda p, z: [Limit("alpha + leverage >= 0", {"alpha": 1, "leverage": 1}, lower=0)],
+)

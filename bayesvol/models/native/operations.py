@@ -1,0 +1,115 @@
+"""PyTensor's scalar operations, by class name, as LLVM instructions.
+
+Truth values are the doubles 0 and 1, so every value has one type.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+
+DOUBLE = ir.DoubleType()
+# Not nnan or ninf: an overflow must come through, so that the point is rejected.
+FAST = ("contract", "arcp", "nsz", "reassoc")
+
+
+def _call(name: str) -> Callable[..., ir.Value]:
+    def emit(builder: ir.IRBuilder, *arguments: ir.Value) -> ir.Value:
+        signature = ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments))
+        function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+        return builder.call(function, arguments)
+
+    return emit
+
+
+def _compare(sign: str) -> Callable[..., ir.Value]:
+    return lambda builder, x, y: builder.uitofp(builder.fcmp_ordered(sign, x, y), DOUBLE)
+
+
+def _is_true(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return builder.fcmp_unordered("!=", x, DOUBLE(0.0))
+
+
+_LIBRARY = {
+    "Exp": "llvm.exp.f64", "Log": "llvm.log.f64", "Sqrt": "llvm.sqrt.f64", "Pow": "llvm.pow.f64",
+    "Log1p": "log1p", "Expm1": "expm1", "GammaLn": "lgamma", "Erf": "erf", "Erfc": "erfc",
+    "Tanh": "tanh", "Cosh": "cosh", "Sinh": "sinh", "Sin": "sin", "Cos": "cos", "ArcTan": "atan",
+}  # fmt: skip
+
+# Worth storing on the way forward, to be read on the way back.
+COSTLY = {*_LIBRARY, "foreign"}
+REPEATED = {"Add", "Mul", "AND", "OR"}
+
+PRIMITIVE: dict[str, Callable[..., ir.Value]] = {
+    **{name: _call(symbol) for name, symbol in _LIBRARY.items()},
+    "Abs": _call("llvm.fabs.f64"),
+    "Trunc": _call("llvm.trunc.f64"),
+    "Add": lambda b, x, y: b.fadd(x, y, flags=FAST),
+    "Sub": lambda b, x, y: b.fsub(x, y, flags=FAST),
+    "Mul": lambda b, x, y: b.fmul(x, y, flags=FAST),
+    "TrueDiv": lambda b, x, y: b.fdiv(x, y, flags=FAST),
+    "Neg": lambda b, x: b.fneg(x, flags=FAST),
+    "LT": _compare("<"),
+    "LE": _compare("<="),
+    "GT": _compare(">"),
+    "GE": _compare(">="),
+    "EQ": _compare("=="),
+    "AND": lambda b, x, y: b.uitofp(b.and_(_is_true(b, x), _is_true(b, y)), DOUBLE),
+    "OR": lambda b, x, y: b.uitofp(b.or_(_is_true(b, x), _is_true(b, y)), DOUBLE),
+    "Switch": lambda b, condition, x, y: b.select(_is_true(b, condition), x, y),
+}
+
+
+def _softplus(p: Any, x: int) -> int:
+    tail = p.apply("Log1p", p.apply("Exp", p.apply("Neg", p.apply("Abs", x))))
+    return p.apply("Add", p.apply("Maximum", x, p.constant(0)), tail)
+
+
+def _sigmoid(p: Any, x: int) -> int:
+    return p.apply("Reciprocal", p.apply("Add", p.constant(1), p.apply("Exp", p.apply("Neg", x))))
+
+
+def _digamma(p: Any, x: int) -> int:
+    """Step up by the recurrence until the asymptotic series is exact to rounding."""
+    steps = 12
+    far = p.apply("Add", x, p.constant(steps))
+    inverse_square = p.apply("Reciprocal", p.apply("Sqr", far))
+    series = p.constant(0)
+    for coefficient in (-691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12):
+        series = p.apply("Mul", p.apply("Add", series, p.constant(coefficient)), inverse_square)
+    skipped = [p.apply("Reciprocal", p.apply("Add", x, p.constant(i))) for i in range(steps)]
+    half = p.apply("TrueDiv", p.constant(0.5), far)
+    return p.apply("Sub", p.apply("Log", far), p.apply("Add", half, series, *skipped))
+
+
+def _extreme(comparison: str) -> Callable[..., int]:
+    def pick(p: Any, x: int, y: int) -> int:
+        first = p.apply("OR", p.apply(comparison, x, y), p.apply("IsNan", x))
+        return p.apply("Switch", first, x, y)
+
+    return pick
+
+
+# Each takes the program and node numbers, and returns a node number.
+COMPOSED: dict[str, Callable[..., int]] = {
+    "Identity": lambda p, x: x,
+    "Second": lambda p, x, y: y,
+    "Sqr": lambda p, x: p.apply("Mul", x, x),
+    "Reciprocal": lambda p, x: p.apply("TrueDiv", p.constant(1), x),
+    "Invert": lambda p, x: p.apply("EQ", x, p.constant(0)),
+    "NEQ": lambda p, x, y: p.apply("Invert", p.apply("EQ", x, y)),
+    "Truth": lambda p, x: p.apply("NEQ", x, p.constant(0)),
+    "IsNan": lambda p, x: p.apply("NEQ", x, x),
+    "IsInf": lambda p, x: p.apply("EQ", p.apply("Abs", x), p.constant(float("inf"))),
+    "Sign": lambda p, x: p.apply(
+        "Sub", p.apply("GT", x, p.constant(0)), p.apply("LT", x, p.constant(0))
+    ),
+    "Maximum": _extreme("GT"),
+    "Minimum": _extreme("LT"),
+    "ScalarMaximum": _extreme("GT"),
+    "ScalarMinimum": _extreme("LT"),
+    "Clip": lambda p, x, low, high: p.apply("Minimum", p.apply("Maximum", x, low), high),
+    "Softplus": _softplus,
+    "Sigmoid": _sigmoid,
+    "Psi": _digamma,
+}

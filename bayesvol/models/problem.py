@@ -1,0 +1,126 @@
+"""A model's structure with its data, priors and fixed values: all that inference needs."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pytensor.graph.traversal import ancestors
+
+from bayesvol.errors import InputError
+from bayesvol.models.densities import Densities
+from bayesvol.models.priors import Prior, as_prior
+from bayesvol.models.region import Parameter, Region
+from bayesvol.models.restricted import check_fixed, check_mass
+from bayesvol.models.structure import Sample, Structure
+
+_BLOCK_CELLS = 2_000_000
+
+
+def _resolve(value: Any, scale: Any) -> Any:
+    return value(scale) if callable(value) else value
+
+
+def check_names(option: str, given: Any, names: Collection[str], model: str) -> None:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{option} must be a dict keyed by parameter name, not {given!r}.")
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(
+            f"{option} names {unknown[0]!r}, which is no parameter of {model}. "
+            f"Its parameters are {', '.join(names)}."
+        )
+
+
+def checked_values(
+    option: str, values: Any, names: Collection[str], model: str
+) -> dict[str, float]:
+    """Numbers by parameter name."""
+    values = values.to_dict() if hasattr(values, "to_dict") else values
+    check_names(option, values, names, model)
+    for name, value in values.items():
+        number = value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+        if not isinstance(number, Real) or not math.isfinite(number):
+            raise InputError(f"{option} must give {name} a finite number, not {value!r}.")
+    return {name: float(values[name]) for name in names if name in values}
+
+
+class Problem:
+    """``chosen`` are the user's priors; ``priors`` adds a default for each other free parameter."""
+
+    def __init__(
+        self, structure: Structure, sample: Sample, chosen: Mapping[str, Prior], fixed: Mapping[str, float]
+    ) -> None:
+        self.structure, self.sample = structure, sample
+        self.fixed = dict(fixed)
+        self.parameters: list[Parameter] = [p for p in structure.parameters if p.name not in fixed]
+        self.names = [parameter.name for parameter in self.parameters]
+        self.priors = {
+            p.name: chosen.get(p.name) or as_prior(p.name, _resolve(p.prior, sample.scale))
+            for p in self.parameters
+        }
+        self.rows = np.ascontiguousarray(sample.rows.to_numpy(dtype=float))
+
+    def check(self, chosen: Sequence[str]) -> None:
+        """Refuse fixed values and ``chosen`` priors that leave nothing of the region."""
+        if self.fixed:
+            check_fixed(Region(self.structure.parameters, self.structure.limits, self.fixed), self.guess)
+        if chosen:
+            check_mass(self.region, self.priors, chosen, self.guess)
+
+    @property
+    def without_priors(self) -> "Problem":
+        """The same problem over the whole admissible region."""
+        if all(self.region.boxes[p.name] == (p.lower, p.upper) for p in self.parameters):
+            return self
+        flat = dict.fromkeys(self.names, Prior("Flat"))
+        return Problem(self.structure, self.sample, flat, self.fixed)
+
+    @cached_property
+    def region(self) -> Region:
+        boxes = {name: prior.support for name, prior in self.priors.items()}
+        return Region(self.structure.parameters, self.structure.limits, self.fixed, boxes)
+
+    @cached_property
+    def guess(self) -> np.ndarray:
+        """Plausible values of the free parameters, which may lie outside a narrowed region."""
+        return np.array([_resolve(p.start, self.sample.scale) for p in self.parameters], float)
+
+    @cached_property
+    def densities(self) -> Densities:
+        key = (tuple(self.fixed.items()), tuple(prior.form for prior in self.priors.values()))
+        return self.structure.once(key, lambda: Densities(self.structure, self.region, self.priors))
+
+    @cached_property
+    def constants(self) -> np.ndarray:
+        """What the compiled densities read beside the rows."""
+        adjustable = [value for prior in self.priors.values() for value in prior.adjustable]
+        return np.array([*self.sample.settings.values(), *adjustable])
+
+    def names_in(self, term: str) -> list[str]:
+        """The free parameters that one term of the likelihood depends on."""
+        recursion = self.structure.recursion
+        used = {v.name for v in ancestors([recursion.outputs[term], *recursion.next_state])}
+        return [name for name in self.names if name in used]
+
+    def inputs(self, draws: np.ndarray) -> np.ndarray:
+        """Rows of free parameters, completed to what the recursion takes."""
+        draws = np.atleast_2d(draws)
+        values = dict(zip(self.names, draws.T, strict=True)) | self.fixed
+        columns = [*(values[p.name] for p in self.structure.parameters), *self.sample.settings.values()]
+        return np.column_stack([np.broadcast_to(column, len(draws)) for column in columns])
+
+    def blocks(self, draws: np.ndarray, names: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
+        """The recursion's outputs as (draws, days), a few days at a time to bound the memory."""
+        inputs, state = self.inputs(draws), None
+        days = max(1, _BLOCK_CELLS // len(inputs))
+        for start in range(0, len(self.rows), days):
+            outputs, state = self.structure.run(names, inputs, self.rows[start : start + days], state)
+            yield outputs
+
+    def terms(self, point: np.ndarray) -> np.ndarray:
+        """The log-likelihood at one point, as (days, terms)."""
+        names = self.structure.recursion.terms
+        outputs, _ = self.structure.run(names, self.inputs(point), self.rows)
+        return np.column_stack([outputs[name][0] for name in names])

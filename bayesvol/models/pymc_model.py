@@ -1,0 +1,123 @@
+"""A problem as an ordinary ``pm.Model``."""
+
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
+
+from bayesvol.models.problem import Problem
+from bayesvol.models.recursion import Tensor, double
+from bayesvol.models.recursion_op import FastScan
+from bayesvol.models.restricted import RestrictedPrior
+
+
+def build(problem: Problem) -> pm.Model:
+    with pm.Model(coords={"date": problem.sample.rows.index}, model=None) as model:
+        joint = RestrictedPrior(problem.region, problem.priors)
+        guess = dict(zip(problem.names, problem.guess, strict=True))
+        values: dict[str, Tensor] = {}
+        for name in problem.region.order:
+            values[name] = _parameter(name, joint, values, guess[name])
+        _observe(problem, problem.region.complete(values))
+    return model
+
+
+def _data(problem: Problem) -> dict[str, np.ndarray]:
+    sample = problem.sample
+    columns = {f"{label}_data": column.to_numpy() for label, column in sample.rows.items()}
+    return columns | {name: np.array(value) for name, value in sample.settings.items()}
+
+
+def was_changed(model: pm.Model, problem: Problem) -> bool:
+    """Whether a user has added to the density of a built model, or set other data."""
+    same_data = all(np.array_equal(model[n].get_value(), x) for n, x in _data(problem).items())
+    variables = len(problem.names) + len(problem.structure.recursion.terms)
+    return not same_data or len(model.basic_RVs) + len(model.potentials) != variables
+
+
+def _parameter(
+    name: str, joint: RestrictedPrior, earlier: Mapping[str, Tensor], guess: float
+) -> Tensor:
+    """A variable whose density is its own prior's, and whose draws follow the joint prior."""
+    region, prior = joint.region, joint.priors[name]
+    parameter = next(p for p in region.parameters if p.name == name)
+    parents = [other for other in joint.linked if other in earlier] if name in joint.linked else []
+
+    def bounds(*inputs: Tensor) -> Any:
+        given = inputs[len(inputs) - len(parents) :]
+        return region.interval(name, dict(zip(parents, given, strict=True)))
+
+    def logp(value: Tensor, *given: Tensor) -> Tensor:
+        admitted = parameter.admits(value)
+        if joint.linked[-1:] == [name]:
+            admitted &= joint.holds(dict(zip(joint.linked, [*given, value], strict=True)))
+        return pt.switch(admitted, prior.logp(value), -np.inf)
+
+    def random(*given: Any, rng: np.random.Generator, size: Sequence[int] | None) -> np.ndarray:
+        shape = np.broadcast_shapes(() if size is None else tuple(size), *map(np.shape, given))
+        given = tuple(np.broadcast_to(x, shape) for x in given)
+        draws = [joint.draw(name, [x[at] for x in given], rng) for at in np.ndindex(shape)]
+        return np.reshape(draws, shape)
+
+    def support_point(variable: Tensor, size: Tensor, *given: Tensor) -> Tensor:
+        low, high = bounds(*given)
+        margin = 1e-6 if low is None or high is None else 0.02 * (high - low)
+        start = double(guess) if low is None else pt.maximum(guess, low + margin)
+        return start if high is None else pt.minimum(start, high - margin)
+
+    inputs = [earlier[other] for other in parents]
+    bounded = any(end is not None for end in bounds(*inputs))
+    transform = Interval(bounds_fn=bounds) if bounded else None
+    return pm.CustomDist(
+        name,
+        *inputs,
+        logp=logp,
+        random=random,
+        support_point=support_point,
+        default_transform=transform,
+        class_name=prior.kind.strip("<>"),
+    )
+
+
+def _observe(problem: Problem, values: Mapping[str, Tensor]) -> None:
+    structure, sample = problem.structure, problem.sample
+    held = {n: pm.Data(n, x, dims="date" if x.ndim else None) for n, x in _data(problem).items()}
+    data = {label: held[f"{label}_data"] for label in sample.rows.columns}
+    settings = [held[name] for name in sample.settings]
+    parameters = pt.stack([*values.values(), *settings])
+    rows = pt.stack(list(data.values()), axis=1)
+    paths, noise = structure.simulate_graph(parameters, SimpleNamespace(**values), rows)
+    op = FastScan(structure.recursion)
+
+    def observe(term: int, label: str) -> None:
+        position = list(data).index(label)
+
+        # Every observed series is drawn from the same noise, so that they belong to one path.
+        def dist(parameters: Tensor, *inputs: Tensor) -> Tensor:
+            columns = pt.stack(inputs[: len(data)], axis=1)
+            return paths(parameters, columns, *inputs[len(data) : -1])[term]
+
+        def logp(value: Tensor, parameters: Tensor, *inputs: Tensor) -> Tensor:
+            columns = list(inputs[: len(data)])
+            columns[position] = value
+            return op(parameters, pt.stack(columns, axis=1))[0][:, term]
+
+        pm.CustomDist(
+            label,
+            parameters,
+            *data.values(),
+            *noise,
+            dist=dist,
+            logp=logp,
+            support_point=lambda variable, size, parameters, *inputs: inputs[position],
+            observed=data[label],
+            dims="date",
+            class_name="Recursion",
+        )
+
+    for term, label in enumerate(structure.recursion.terms):
+        observe(term, label)

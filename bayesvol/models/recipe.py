@@ -1,0 +1,79 @@
+"""A user's choices for a model, apart from the data, so that they can be used on other days."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bayesvol.errors import InputError
+from bayesvol.models import zoo
+from bayesvol.models.priors import Prior, as_prior
+from bayesvol.models.problem import Problem, check_names, checked_values
+from bayesvol.models.structure import Structure
+
+# The likelihood levels off as nu grows, so an unbounded flat prior has no posterior.
+_FLAT_NU = Prior("Uniform", {"lower": 2.0, "upper": 200.0})
+_DEFAULTS = zoo.return_options()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``options`` shape the equations; ``settings`` are numbers that they take."""
+
+    name: str
+    options: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    priors: Mapping[str, Prior]
+    fixed: Mapping[str, float]
+
+    @classmethod
+    def of(cls, name: Any, priors: Any, fixed: Any, options: Mapping[str, Any]) -> "Recipe":
+        name = zoo.canonical_name(name)
+        known = [*_DEFAULTS, "initial_variance"]
+        if unknown := [option for option in options if option not in known]:
+            raise InputError(
+                f"{name} has no option {unknown[0]!r}. It takes priors, fixed, {', '.join(known)}; "
+                "sampling takes sampler, draws, tune, chains, cores, seed, target_accept and start."
+            )
+        shaping = zoo.return_options(**{k: v for k, v in options.items() if k in _DEFAULTS})
+        settings = {k: v for k, v in options.items() if k not in _DEFAULTS and v is not None}
+        names = [parameter.name for parameter in zoo.structure(name, **shaping).parameters]
+        fixed = checked_values("fixed", {} if fixed is None else fixed, names, name)
+        if isinstance(priors, str) and priors.lower() == "flat":
+            priors = {n: _FLAT_NU if n == "nu" else Prior("Flat") for n in names if n not in fixed}
+        priors = {} if priors is None else priors
+        check_names("priors", priors, names, name)
+        if both := [parameter for parameter in priors if parameter in fixed]:
+            raise InputError(f"{both[0]} is fixed and also has a prior. Keep one of the two.")
+        return cls(name, shaping, settings, {n: as_prior(n, p) for n, p in priors.items()}, fixed)
+
+    @property
+    def structure(self) -> Structure:
+        return zoo.structure(self.name, **self.options)
+
+    def problem(self, daily: Any) -> Problem:
+        structure = self.structure
+        problem = Problem(structure, structure.sample(daily, **self.settings), self.priors, self.fixed)
+        problem.check(list(self.priors))
+        return problem
+
+    def shown_settings(self, problem: Problem) -> dict[str, float]:
+        settings = problem.sample.settings
+        return {k: v for k, v in settings.items() if k != "initial_return" or "ar1" in problem.region.boxes}
+
+    def traits(self) -> list[str]:
+        """What sets this apart from the model's defaults, for telling fits of one name apart."""
+        changed = {k: v for k, v in self.options.items() if v != _DEFAULTS[k]}
+        shown = {k: "+".join(v) if isinstance(v, tuple) else v for k, v in changed.items()}
+        traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
+        return traits + ["own priors"] * bool(self.priors)
+
+
+def labels_for(names: Sequence[str], traits: Sequence[Sequence[str]]) -> list[str]:
+    """The names, with whatever tells equal ones apart."""
+    labels: list[str] = []
+    for name, own in zip(names, traits, strict=True):
+        namesakes = [theirs for other, theirs in zip(names, traits, strict=True) if other == name]
+        telling = [trait for trait in own if not all(trait in theirs for theirs in namesakes)]
+        labels.append(f"{name} ({', '.join(telling)})" if telling else name)
+    repeats = [labels[:i].count(label) for i, label in enumerate(labels)]
+    return [f"{label} #{n + 1}" if n else label for label, n in zip(labels, repeats, strict=True)]

@@ -1,0 +1,109 @@
+"""One day of a model as a scalar graph, and the plain scan over it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import ancestors, toposort
+
+Tensor = Any
+
+
+def scalars(names: Sequence[str]) -> list[Tensor]:
+    return [pt.dscalar(name) for name in names]
+
+
+def double(value: Any) -> Tensor:
+    """As a float64 tensor; PyTensor would store 0.5 in single precision."""
+    return pt.as_tensor_variable(value, dtype="float64").astype("float64")
+
+
+def pull_back(
+    outputs: Sequence[Tensor], inputs: Sequence[Tensor]
+) -> tuple[list[Tensor], list[Tensor]]:
+    """New weights, one an output, and the weighted sum's gradient in ``inputs``."""
+    weights = scalars([f"weight_{i}" for i in range(len(outputs))])
+    total = pt.add(double(0), *(w * output for w, output in zip(weights, outputs, strict=True)))
+    gradient = pytensor.grad(total, list(inputs), disconnected_inputs="ignore")
+    return weights, gradient
+
+
+class Adjoint(NamedTuple):
+    """A day's derivatives, cut where the graph stops depending on the day.
+
+    ``shared`` are the expressions of the parameters that all days use, and ``stand_ins`` replace
+    them in ``gradient``. That pulls the ``weights`` of the terms and of the next state back to
+    the state and the stand-ins. ``outer_gradient`` pulls the ``outer_weights`` of the first state
+    and of ``shared`` back to the parameters, once and not once a day.
+    """
+
+    shared: list[Tensor]
+    stand_ins: list[Tensor]
+    weights: list[Tensor]
+    gradient: list[Tensor]
+    outer_weights: list[Tensor]
+    outer_gradient: list[Tensor]
+
+
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    """From the parameters, the state and a row of data to the day's outputs and next state.
+
+    ``terms`` names the outputs that add up to the day's log-likelihood.
+    """
+
+    parameters: list[Tensor]
+    state: list[Tensor]
+    row: list[Tensor]
+    first_state: list[Tensor]
+    next_state: list[Tensor]
+    outputs: dict[str, Tensor]
+    terms: tuple[str, ...] = ()
+
+    def scan(self, parameters: Tensor, rows: Tensor, outputs: Sequence[str]) -> list[Tensor]:
+        """The named outputs for every row, by an ordinary ``pytensor.scan``."""
+        values = [parameters[i] for i in range(len(self.parameters))]
+        results = [*self.next_state, *(self.outputs[name] for name in outputs)]
+
+        def step(*arguments: Tensor) -> list[Tensor]:
+            inputs = [*self.row, *self.state, *self.parameters]
+            return clone_replace(results, dict(zip(inputs, arguments, strict=True)))
+
+        first = clone_replace(self.first_state, dict(zip(self.parameters, values, strict=True)))
+        paths = pytensor.scan(
+            step,
+            sequences=[rows[:, i] for i in range(len(self.row))],
+            outputs_info=[*first, *[None] * len(outputs)],
+            non_sequences=values,
+            return_updates=False,
+        )
+        return (paths if isinstance(paths, list) else [paths])[len(self.state) :]
+
+    @cached_property
+    def adjoint(self) -> Adjoint:
+        results = [*(self.outputs[name] for name in self.terms), *self.next_state]
+        shared = self._shared(results)
+        stand_ins = scalars([f"shared_{i}" for i in range(len(shared))])
+        results = clone_replace(results, dict(zip(shared, stand_ins, strict=True)))
+        return Adjoint(
+            shared,
+            stand_ins,
+            *pull_back(results, [*self.state, *stand_ins]),
+            *pull_back([*self.first_state, *shared], self.parameters),
+        )
+
+    def _shared(self, results: list[Tensor]) -> list[Tensor]:
+        daily, free = {*self.state, *self.row}, set(self.parameters)
+        for apply in toposort(results):
+            if daily.intersection(apply.inputs):
+                daily.update(apply.outputs)
+            elif free.intersection(apply.inputs):
+                free.update(apply.outputs)
+        cuts = {v for v in free if getattr(v, "ndim", 1) == 0 and v.dtype == "float64"}
+        reached = ancestors(results, blockers=cuts)
+        return [v for v in reached if v in cuts and not isinstance(v, Constant)]
