@@ -74,6 +74,6 @@ def build(daily: pd.DataFrame) -> pm.Model:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Sample GJR-CJ and print the summary.")
     parser.add_argument("csv", help="a row a day, oldest first, with the columns ret, c and j")
-    with build(pd.read_csv(parser.parse_args().csv)):
+    with build(pd.read_csv(parser.parse_args().csv)) as model:
         idata = pm.sample(draws=1000, tune=1000, chains=4, nuts_sampler="nutpie")
-    print(az.summary(idata).to_string())
+    print(az.summary(idata, var_names=[rv.name for rv in model.free_RVs]).to_string())
