@@ -39,17 +39,6 @@ def shortest_interval(draws: np.ndarray, prob: float) -> np.ndarray:
     return arviz().hdi(np.ravel(draws), prob)
 
 
-def pareto_smooth(log_weights: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, Any]:
-    """Normalised smoothed log weights and Pareto's k, with the draws along the last axis."""
-    with warnings.catch_warnings(action="ignore"):
-        if not _has_datatree():
-            return arviz().psislw(np.array(log_weights), efficiency)
-        from arviz_stats.base import array_stats
-
-        # This one takes the log-likelihood to leave out, the weights' negative.
-        return array_stats.psislw(-log_weights, r_eff=efficiency)
-
-
 def nutpie_options(low_rank: bool) -> dict[str, Any]:
     import nutpie
 

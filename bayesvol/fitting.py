@@ -54,7 +54,9 @@ class Fit:
 
         Its ``log_likelihood`` group is left out when it would pass 50 million values.
         """
-        made = groups.basic(self._problem, self._draws) | groups.pointwise(self._problem, self._draws)
+        made = groups.basic(self._problem, self._draws) | groups.pointwise(
+            self._problem, self._draws
+        )
         return compat.inference_data(made | self._other_groups)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -140,7 +142,9 @@ class Fit:
     def _score_complaints(self) -> list[str]:
         found, daily = [], self._scores.daily
         if not self._scores.converged:
-            found.append("The likelihood's maximum was not reached, so AIC and BIC may be too high. Go by LOO.")
+            found.append(
+                "The likelihood's maximum was not reached, so AIC and BIC may be too high. Go by LOO."
+            )
         if "pareto_k" in daily and (high := daily.index[daily["pareto_k"] > HIGH_PARETO_K]).size:
             found.append(
                 f"Pareto k is above {HIGH_PARETO_K} on {high.size} of {len(daily)} days, worst on "

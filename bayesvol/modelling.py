@@ -65,7 +65,9 @@ class Model:
             ``loglik_returns``.
         """
         problem = self._problem
-        values = checked_values("parameters", parameters, [*problem.names, *problem.fixed], self.name)
+        values = checked_values(
+            "parameters", parameters, [*problem.names, *problem.fixed], self.name
+        )
         if missing := [name for name in problem.names if name not in values]:
             raise InputError(f"filter needs a value for {', '.join(missing)} too.")
         if moved := [n for n, value in problem.fixed.items() if values.get(n, value) != value]:
@@ -160,7 +162,10 @@ class Model:
         problem = self._problem
         days = problem.sample.rows.index
         width = max(len(p.name) for p in problem.structure.parameters)
-        lines = [f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}", ""]
+        lines = [
+            f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}",
+            "",
+        ]
         lines += [f"  {line}" for line in problem.structure.equations()]
         lines += [f"  {n} = {v:.6g}" for n, v in self._recipe.shown_settings(problem).items()]
         lines += ["", "Priors, restricted to the admissible region"]

@@ -104,7 +104,9 @@ def read(path: str | os.PathLike[str]) -> Stored:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             attrs = tree.attrs
-            datasets = {n: _renamed(g.to_dataset().load(), _unescaped) for n, g in tree.children.items()}
+            datasets = {
+                n: _renamed(g.to_dataset().load(), _unescaped) for n, g in tree.children.items()
+            }
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} is not a whole NetCDF file. Give one from fit.save.") from error
     if "bayesvol_format" not in attrs:
@@ -125,7 +127,9 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     chosen = {name: priors[name] for name in record["chosen_priors"]}
     recipe = Recipe.of(record["model"], chosen, record["fixed"], record["options"])
     data = datasets["constant_data"]
-    table = pd.DataFrame({n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index())
+    table = pd.DataFrame(
+        {n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index()
+    )
     sample = recipe.structure.sample(table, fitting=False, **recipe.settings)
     # The stored defaults, not today's, are what the draws came from.
     problem = Problem(recipe.structure, sample, priors, recipe.fixed)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
-from bayesvol import compat
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.mle import maximise
+from bayesvol.inference.pareto import log_sum, pareto_smooth
 from bayesvol.models.problem import Problem
 
 HIGH_PARETO_K = 0.7
@@ -66,11 +65,13 @@ def score(problem: Problem, draws: Draws, efficiency: float) -> Scores:
 
 def _posterior_scores(problem: Problem, draws: Draws, efficiency: float) -> dict[str, np.ndarray]:
     kept, names = thinned(draws), problem.structure.recursion.terms
-    efficiency = float(np.clip(np.nan_to_num(efficiency * len(draws.flat) / len(kept), nan=1), 0.01, 1))
+    efficiency = float(
+        np.clip(np.nan_to_num(efficiency * len(draws.flat) / len(kept), nan=1), 0.01, 1)
+    )
     blocks = []
     for outputs in problem.blocks(kept, names):
         joint = np.ascontiguousarray(sum(outputs.values()).T)  # type: ignore[union-attr]
-        weights, pareto_k = _leave_out(joint, efficiency)
+        weights, pareto_k = pareto_smooth(-joint, efficiency)
         block = {"pareto_k": pareto_k, "mean": joint.mean(axis=1)} | _predictive(joint, weights)
         if "ret" in names:
             part = _predictive(outputs["ret"].T, weights) if len(names) > 1 else block
@@ -82,19 +83,9 @@ def _posterior_scores(problem: Problem, draws: Draws, efficiency: float) -> dict
     return daily
 
 
-def _leave_out(loglik: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    weights = np.full_like(loglik, -math.log(loglik.shape[1]))
-    pareto_k = np.zeros(len(loglik))
-    # The first day's term can be the same in every draw, and then has no tail to fit.
-    varying = np.ptp(loglik, axis=1) > 1e-12
-    if varying.any():
-        weights[varying], pareto_k[varying] = compat.pareto_smooth(-loglik[varying], efficiency)
-    return weights, pareto_k
-
-
 def _predictive(loglik: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
-    within = logsumexp(loglik, axis=1) - math.log(loglik.shape[1])
+    within = log_sum(loglik) - math.log(loglik.shape[1])
     return {
         "waic": -2 * (within - loglik.var(axis=1)),
-        "loo": -2 * logsumexp(loglik + weights, axis=1),
+        "loo": -2 * log_sum(loglik + weights),
     }

@@ -100,4 +100,6 @@ def starting_points(problem: Problem, start: np.ndarray | None, rngs: list) -> l
     if start is not None:
         return [start] * len(rngs)
     shape = Laplace.of(problem)
-    return [problem.densities.constrain(shape.centre + shape.factor @ shape.scatter(r)) for r in rngs]
+    return [
+        problem.densities.constrain(shape.centre + shape.factor @ shape.scatter(r)) for r in rngs
+    ]

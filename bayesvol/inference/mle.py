@@ -91,8 +91,12 @@ class _Search:
         """The inverse of the observed information, and the edges that the point sits on."""
         units = _spreads(self.density, point)
         on_bound = np.minimum(point - self.lower, self.upper - point) < 1e-5 * units
-        edges = [f"the bound of {n}" for n, on in zip(self.problem.names, on_bound, strict=True) if on]
-        gaps = zip(self.problem.densities.slack(point), self.problem.densities.limit_texts, strict=True)
+        edges = [
+            f"the bound of {n}" for n, on in zip(self.problem.names, on_bound, strict=True) if on
+        ]
+        gaps = zip(
+            self.problem.densities.slack(point), self.problem.densities.limit_texts, strict=True
+        )
         edges += [text for gap, text in gaps if gap < 1e-6]
         information = hessian(self.density, point, 0.01 * units) * np.outer(units, units)
         covariance = np.full_like(information, np.nan)

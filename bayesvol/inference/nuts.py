@@ -15,7 +15,7 @@ from bayesvol.models.native.writer import Writer
 from bayesvol.models.problem import Problem
 
 # Sampling starts again with smaller steps while there are divergences.
-TARGETS = (0.85, 0.95, 0.99)
+TARGETS = (0.85, 0.95, 0.99, 0.998)
 _STATS = {
     "diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps",
     "depth": "tree_depth", "step_size": "step_size", "mean_tree_accept": "acceptance_rate",
@@ -59,7 +59,9 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float) -> D
 
     def first(seed: int) -> np.ndarray:
         if request.start is not None:
-            return np.linalg.solve(shape.factor, densities.unconstrain(request.start) - shape.centre)
+            return np.linalg.solve(
+                shape.factor, densities.unconstrain(request.start) - shape.centre
+            )
         # Chains call this from their own threads, and an Evaluator has one buffer.
         own = dataclasses.replace(shape, density=posterior_density(problem))
         return own.scatter(np.random.default_rng(seed))

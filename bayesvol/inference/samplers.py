@@ -42,7 +42,9 @@ def _starting_row(problem: Problem, start: Any) -> np.ndarray | None:
     if start is None:
         return None
     given = checked_values("start", start, problem.names, problem.structure.name)
-    row = np.array([given.get(name, x) for name, x in zip(problem.names, problem.guess, strict=True)])
+    row = np.array(
+        [given.get(name, x) for name, x in zip(problem.names, problem.guess, strict=True)]
+    )
     densities = problem.densities
     context = densities.context(problem.constants, problem.rows)
     if not np.isfinite(densities.natural_posterior.call(row.ctypes.data, context.ctypes.data)):
@@ -75,7 +77,9 @@ def run(
             raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
     request = Request(
         draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
-        tune=chosen.tune if tune is None else whole_number("tune", tune, 0 if sampler == "arwm" else 10),
+        tune=chosen.tune
+        if tune is None
+        else whole_number("tune", tune, 0 if sampler == "arwm" else 10),
         chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
         cores=available_cores() if cores is None else whole_number("cores", cores, 1),
         seed=resolve_seed(seed),

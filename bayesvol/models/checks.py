@@ -80,7 +80,9 @@ def numeric_columns(daily: pd.DataFrame, names: Sequence[str], model: str) -> pd
 def refuse(faulty: pd.Series, column: str, fault: str, advice: str) -> None:
     if faulty.any():
         others = f" and on {faulty.sum() - 1} more" if faulty.sum() > 1 else ""
-        raise InputError(f"Column {column!r} {fault} on {day_name(faulty.idxmax())}{others}. {advice}")
+        raise InputError(
+            f"Column {column!r} {fault} on {day_name(faulty.idxmax())}{others}. {advice}"
+        )
 
 
 def require_finite(table: pd.DataFrame) -> None:

@@ -32,7 +32,9 @@ class Densities:
         self.size = len(region.free)
         self.point = scalars(region.free)
         self.natural = dict(zip(region.free, self.point, strict=True))
-        self.settings = scalars(["setting"] * (len(self.recursion.parameters) - len(region.parameters)))
+        self.settings = scalars(
+            ["setting"] * (len(self.recursion.parameters) - len(region.parameters))
+        )
         self.adjusted = {name: scalars(["prior"] * len(p.adjustable)) for name, p in priors.items()}
         self.constants = [*self.settings, *(v for group in self.adjusted.values() for v in group)]
 
@@ -64,7 +66,9 @@ class Densities:
     def posterior(self) -> Kernel:
         """The log posterior in unconstrained space with its gradient, as nutpie calls it."""
         values, log_jacobian = self.region.constrain(self.point)
-        return self._with_gradient(values, self._log_prior(values) + log_jacobian, self._wall(values))
+        return self._with_gradient(
+            values, self._log_prior(values) + log_jacobian, self._wall(values)
+        )
 
     @cached_property
     def likelihood(self) -> Kernel:
@@ -95,7 +99,7 @@ class Densities:
     @cached_property
     def unconstrain(self) -> Map:
         """Moves a point that is outside the region just inside."""
-        return Map.of(self.point, self.region.unconstrain(self.point, double(0.01)))
+        return Map.of(self.point, self.region.unconstrain(self.point))
 
     @cached_property
     def _gaps(self) -> list[tuple[str, Tensor]]:

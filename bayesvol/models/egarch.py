@@ -29,5 +29,6 @@ EGARCH = Family(
     (OMEGA, ALPHA, LEVERAGE, BETA),
     state="log",
     equation="h[t] = omega + alpha * (|z[t-1]| - E|z|) + leverage * z[t-1] + beta * h[t-1]",
+    memory="beta",
     persistence=lambda p, z: [Limit("|beta| < 1", {"beta": 1}, lower=-1, upper=1)],
 )

@@ -31,4 +31,5 @@ class Family:
     equation: str = ""
     persistence: Callable[[Any, Any], Sequence[Limit]] = _no_limits
     limits: Callable[[Any, Any], Sequence[Limit]] = _no_limits
+    memory: str = ""
     measurement: Measurement | None = None

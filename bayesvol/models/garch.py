@@ -23,5 +23,6 @@ GARCH = Family(
     step,
     (OMEGA, ALPHA, BETA),
     equation="sigma[t]^2 = omega + alpha * e[t-1]^2 + beta * sigma[t-1]^2",
+    memory="beta",
     persistence=lambda p, z: [Limit("alpha + beta < 1", {"alpha": 1, "beta": 1}, upper=1)],
 )

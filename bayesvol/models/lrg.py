@@ -42,7 +42,9 @@ LRG = Family(
     measurement=Measurement(
         measure_mean,
         (
-            Parameter("xi", lambda s: normal(_gap(s), s.log_spread), _gap, meaning="measure's bias"),
+            Parameter(
+                "xi", lambda s: normal(_gap(s), s.log_spread), _gap, meaning="measure's bias"
+            ),
             Parameter("phi", normal(1, 0.5), 1.0, meaning="measure's slope on h"),
             Parameter("delta1", normal(0, 0.3), 0.0, meaning="measure's response to the sign"),
             Parameter("delta2", normal(0, 0.3), 0.0, meaning="measure's response to the size"),

@@ -168,7 +168,9 @@ def as_prior(name: str, given: Any) -> Prior:
             f"numbers ({str(error).splitlines()[0]})."
         ) from error
     record = _record(given)
-    if record is not None and np.allclose(fold(record.logp(points)), expected, rtol=1e-6, atol=1e-5):
+    if record is not None and np.allclose(
+        fold(record.logp(points)), expected, rtol=1e-6, atol=1e-5
+    ):
         return record
     return kept
 

@@ -40,7 +40,9 @@ def checked_values(
     values = values.to_dict() if hasattr(values, "to_dict") else values
     check_names(option, values, names, model)
     for name, value in values.items():
-        number = value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+        number = (
+            value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+        )
         if not isinstance(number, Real) or not math.isfinite(number):
             raise InputError(f"{option} must give {name} a finite number, not {value!r}.")
     return {name: float(values[name]) for name in names if name in values}
@@ -50,7 +52,11 @@ class Problem:
     """``chosen`` are the user's priors; ``priors`` adds a default for each other free parameter."""
 
     def __init__(
-        self, structure: Structure, sample: Sample, chosen: Mapping[str, Prior], fixed: Mapping[str, float]
+        self,
+        structure: Structure,
+        sample: Sample,
+        chosen: Mapping[str, Prior],
+        fixed: Mapping[str, float],
     ) -> None:
         self.structure, self.sample = structure, sample
         self.fixed = dict(fixed)
@@ -65,7 +71,9 @@ class Problem:
     def check(self, chosen: Sequence[str]) -> None:
         """Refuse fixed values and ``chosen`` priors that leave nothing of the region."""
         if self.fixed:
-            check_fixed(Region(self.structure.parameters, self.structure.limits, self.fixed), self.guess)
+            check_fixed(
+                Region(self.structure.parameters, self.structure.limits, self.fixed), self.guess
+            )
         if chosen:
             check_mass(self.region, self.priors, chosen, self.guess)
 
@@ -108,7 +116,10 @@ class Problem:
         """Rows of free parameters, completed to what the recursion takes."""
         draws = np.atleast_2d(draws)
         values = dict(zip(self.names, draws.T, strict=True)) | self.fixed
-        columns = [*(values[p.name] for p in self.structure.parameters), *self.sample.settings.values()]
+        columns = [
+            *(values[p.name] for p in self.structure.parameters),
+            *self.sample.settings.values(),
+        ]
         return np.column_stack([np.broadcast_to(column, len(draws)) for column in columns])
 
     def blocks(self, draws: np.ndarray, names: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
@@ -116,7 +127,9 @@ class Problem:
         inputs, state = self.inputs(draws), None
         days = max(1, _BLOCK_CELLS // len(inputs))
         for start in range(0, len(self.rows), days):
-            outputs, state = self.structure.run(names, inputs, self.rows[start : start + days], state)
+            outputs, state = self.structure.run(
+                names, inputs, self.rows[start : start + days], state
+            )
             yield outputs
 
     def terms(self, point: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A problem as an ordinary ``pm.Model``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,7 +12,25 @@ from pymc.distributions.transforms import Interval
 from bayesvol.models.problem import Problem
 from bayesvol.models.recursion import Tensor, double
 from bayesvol.models.recursion_op import FastScan
+from bayesvol.models.region import Axis
 from bayesvol.models.restricted import RestrictedPrior
+
+
+class AxisTransform(Interval):
+    """The region's map for one parameter, given the variables that it depends on."""
+
+    def __init__(self, axis: Callable[..., Axis]) -> None:
+        super().__init__(bounds_fn=lambda *inputs: axis(*inputs)[:2])
+        self.axis = axis
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.axis(*inputs).unconstrained(value)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.axis(*inputs).natural(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.axis(*inputs).log_jacobian(value)
 
 
 def build(problem: Problem) -> pm.Model:
@@ -45,33 +63,34 @@ def _parameter(
     """A variable whose density is its own prior's, and whose draws follow the joint prior."""
     region, prior = joint.region, joint.priors[name]
     parameter = next(p for p in region.parameters if p.name == name)
-    parents = [other for other in joint.linked if other in earlier] if name in joint.linked else []
+    linked = [other for other in joint.linked if other in earlier] if name in joint.linked else []
+    parents = [*linked, *([region.memories[name]] if name in region.memories else [])]
 
-    def bounds(*inputs: Tensor) -> Any:
+    def axis(*inputs: Tensor) -> Axis:
         given = inputs[len(inputs) - len(parents) :]
-        return region.interval(name, dict(zip(parents, given, strict=True)))
+        return region.axis(name, dict(zip(parents, given, strict=True)))
 
     def logp(value: Tensor, *given: Tensor) -> Tensor:
         admitted = parameter.admits(value)
         if joint.linked[-1:] == [name]:
-            admitted &= joint.holds(dict(zip(joint.linked, [*given, value], strict=True)))
+            admitted &= joint.holds(
+                dict(zip(joint.linked, [*given[: len(linked)], value], strict=True))
+            )
         return pt.switch(admitted, prior.logp(value), -np.inf)
 
     def random(*given: Any, rng: np.random.Generator, size: Sequence[int] | None) -> np.ndarray:
         shape = np.broadcast_shapes(() if size is None else tuple(size), *map(np.shape, given))
-        given = tuple(np.broadcast_to(x, shape) for x in given)
+        given = tuple(np.broadcast_to(x, shape) for x in given[: len(linked)])
         draws = [joint.draw(name, [x[at] for x in given], rng) for at in np.ndindex(shape)]
         return np.reshape(draws, shape)
 
     def support_point(variable: Tensor, size: Tensor, *given: Tensor) -> Tensor:
-        low, high = bounds(*given)
-        margin = 1e-6 if low is None or high is None else 0.02 * (high - low)
-        start = double(guess) if low is None else pt.maximum(guess, low + margin)
-        return start if high is None else pt.minimum(start, high - margin)
+        return axis(*given).inside(double(guess))
 
     inputs = [earlier[other] for other in parents]
-    bounded = any(end is not None for end in bounds(*inputs))
-    transform = Interval(bounds_fn=bounds) if bounded else None
+    low, high, _ = axis(*inputs)
+    plain = low is None and high is None and name not in region.memories
+    transform = None if plain else AxisTransform(axis)
     return pm.CustomDist(
         name,
         *inputs,

@@ -52,13 +52,19 @@ class Recipe:
 
     def problem(self, daily: Any) -> Problem:
         structure = self.structure
-        problem = Problem(structure, structure.sample(daily, **self.settings), self.priors, self.fixed)
+        problem = Problem(
+            structure, structure.sample(daily, **self.settings), self.priors, self.fixed
+        )
         problem.check(list(self.priors))
         return problem
 
     def shown_settings(self, problem: Problem) -> dict[str, float]:
         settings = problem.sample.settings
-        return {k: v for k, v in settings.items() if k != "initial_return" or "ar1" in problem.region.boxes}
+        return {
+            k: v
+            for k, v in settings.items()
+            if k != "initial_return" or "ar1" in problem.region.boxes
+        }
 
     def traits(self) -> list[str]:
         """What sets this apart from the model's defaults, for telling fits of one name apart."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import pytensor.tensor as pt
 
@@ -13,6 +13,9 @@ from bayesvol.models.recursion import Tensor, double
 
 Box = tuple[float, float]
 Interval = tuple[Tensor | None, Tensor | None]
+_MARGIN = 0.01
+# Near a unit root the data pin down the short-run effect instead.
+_LEAST_UNIT = 0.05
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,9 @@ class Parameter:
         A few words, shown when the model prints.
     closed : bool, default True
         Whether the parameter may equal a bound.
+    memory : str, optional
+        The parameter, such as ``beta``, that carries this one's effect from day to day. Data pin
+        down the long-run effect, this over ``1 - beta``, so NUTS moves on that scale.
     """
 
     name: str
@@ -41,6 +47,7 @@ class Parameter:
     upper: float = math.inf
     meaning: str = ""
     closed: bool = True
+    memory: str = ""
 
     def admits(self, value: Any) -> Any:
         if self.closed:
@@ -72,6 +79,46 @@ class Limit:
 Limits = Callable[[SimpleNamespace], Sequence[Limit]]
 
 
+class Axis(NamedTuple):
+    """One parameter's map from the real line: logistic, exponential or linear, by its bounds."""
+
+    low: Tensor | None
+    high: Tensor | None
+    unit: Tensor
+
+    @property
+    def _ends(self) -> int:
+        return (self.low is not None) + (self.high is not None)
+
+    def natural(self, u: Tensor) -> Tensor:
+        low, high, unit = cast(Any, self)
+        if self._ends == 2:
+            return low + (high - low) * pt.sigmoid(u)
+        if self._ends == 1:
+            return high - unit * pt.exp(u) if low is None else low + unit * pt.exp(u)
+        return unit * u
+
+    def log_jacobian(self, u: Tensor) -> Tensor:
+        low, high, unit = cast(Any, self)
+        if self._ends == 2:
+            return pt.log(high - low) - pt.softplus(u) - pt.softplus(-u)
+        return pt.log(unit) + self._ends * u
+
+    def unconstrained(self, x: Tensor) -> Tensor:
+        low, high, unit = cast(Any, self)
+        if self._ends == 2:
+            return pt.log(x - low) - pt.log(high - x)
+        if self._ends == 1:
+            return pt.log((high - x if low is None else x - low) / unit)
+        return x / unit
+
+    def inside(self, x: Tensor) -> Tensor:
+        low, high, _ = cast(Any, self)
+        margin = _MARGIN * (high - low) if self._ends == 2 else _MARGIN
+        x = x if low is None else pt.switch(x > low, x, low + margin)
+        return x if high is None else pt.switch(x < high, x, high - margin)
+
+
 class Region:
     """The admissible values of the free parameters, taken one after another.
 
@@ -93,7 +140,12 @@ class Region:
             self.boxes[name] = max(low, self.boxes[name][0]), min(high, self.boxes[name][1])
         self.boxes |= {name: (value, value) for name, value in fixed.items()}
         summed = {name for limit in self.limits({}) for name in limit.weights}
-        self.order = sorted(self.free, key=summed.__contains__)
+        self.memories = {
+            p.name: p.memory
+            for p in parameters
+            if p.memory in self.free and not all(map(math.isfinite, self.boxes[p.name]))
+        }
+        self.order = sorted(self.free, key=lambda name: (name in self.memories, name in summed))
 
     def complete(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """All the parameters: the fixed ones, those given, and blanks for the rest."""
@@ -139,40 +191,30 @@ class Region:
             reduce(pt.minimum, ends[1]) if ends[1] else None,
         )
 
+    def axis(self, name: str, earlier: Mapping[str, Tensor]) -> Axis:
+        unit = double(1)
+        if name in self.memories:
+            unit = pt.sqrt(_LEAST_UNIT**2 + (1 - earlier[self.memories[name]]) ** 2)
+        return Axis(*self.interval(name, earlier), unit)
+
     def constrain(self, unconstrained: Sequence[Tensor]) -> tuple[dict[str, Tensor], Tensor]:
         """The free parameters, and the log of the map's Jacobian."""
         given = dict(zip(self.free, unconstrained, strict=True))
         values: dict[str, Tensor] = {}
         log_jacobian = double(0)
         for name in self.order:
-            u, (low, high) = given[name], self.interval(name, values)
-            if low is not None and high is not None:
-                values[name] = low + (high - low) * pt.sigmoid(u)
-                log_jacobian += pt.log(high - low) - pt.softplus(u) - pt.softplus(-u)
-            elif low is not None or high is not None:
-                values[name] = high - pt.exp(u) if low is None else low + pt.exp(u)
-                log_jacobian += u
-            else:
-                values[name] = u
+            axis = self.axis(name, values)
+            values[name] = axis.natural(given[name])
+            log_jacobian += axis.log_jacobian(given[name])
         return values, log_jacobian
 
-    def unconstrain(self, natural: Sequence[Tensor], margin: Tensor) -> list[Tensor]:
-        """The inverse map, after moving each value ``margin`` inside its interval."""
+    def unconstrain(self, natural: Sequence[Tensor]) -> list[Tensor]:
+        """The inverse map; a value outside its interval is first moved inside."""
         given = dict(zip(self.free, natural, strict=True))
         values: dict[str, Tensor] = {}
         result = {}
         for name in self.order:
-            x, (low, high) = given[name], self.interval(name, values)
-            if low is not None and high is not None:
-                share = (x - low) / (high - low)
-                share = pt.switch((share > 0) & (share < 1), share, pt.clip(share, margin, 1 - margin))
-                result[name] = pt.log(share) - pt.log1p(-share)
-                values[name] = low + (high - low) * share
-            elif low is not None or high is not None:
-                gap = high - x if low is None else x - low
-                gap = pt.switch(gap > 0, gap, margin)
-                result[name] = pt.log(gap)
-                values[name] = high - gap if low is None else low + gap
-            else:
-                result[name] = values[name] = x
+            axis = self.axis(name, values)
+            values[name] = axis.inside(given[name])
+            result[name] = axis.unconstrained(values[name])
         return [result[name] for name in self.free]

@@ -64,7 +64,7 @@ class RestrictedPrior:
 
 def _broken(region: Region, guess: np.ndarray) -> list[str]:
     """The limits that still fail when each parameter is moved into its interval in turn."""
-    inside = region.unconstrain([double(x) for x in guess], double(0.01))
+    inside = region.unconstrain([double(x) for x in guess])
     values = region.complete(region.constrain(inside)[0])
     values = {name: double(fold(value)) for name, value in values.items()}
     limits = region.limits(values)

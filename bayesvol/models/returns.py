@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from types import SimpleNamespace
@@ -55,8 +56,11 @@ class ReturnModel(Structure):
         self.explained = self.columns[1] if family.measurement else None
         self.parameters = (
             *MEANS[mean],
-            *family.parameters,
-            *(self.link.coefficient(gamma, column) for gamma, column in drives),
+            *(
+                replace(p, memory=family.memory) if p.name == "omega" else p
+                for p in family.parameters
+            ),
+            *(replace(self.link.coefficient(*pair), memory=family.memory) for pair in drives),
             *(family.measurement.parameters if family.measurement else ()),
             *self.innovation.parameters,
         )

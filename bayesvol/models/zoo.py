@@ -49,7 +49,9 @@ def return_options(
     stationary: bool = True,
 ) -> dict[str, Any]:
     """The options that shape a model of returns, in one spelling."""
-    columns = [regressors] if isinstance(regressors, str) else [] if regressors is None else regressors
+    columns = (
+        [regressors] if isinstance(regressors, str) else [] if regressors is None else regressors
+    )
     if not isinstance(columns, list | tuple) or not all(isinstance(c, str) for c in columns):
         raise InputError("regressors must be names of the table's columns. Add them to the table.")
     if stationary not in (True, False):
