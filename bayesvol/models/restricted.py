@@ -31,7 +31,7 @@ class RestrictedPrior:
         """Whether the limits that tie parameters together are kept."""
         full = self.region.complete(values)
         checks = [limit.holds(full) for limit in self.region.limits(values)]
-        return reduce(pt.and_, checks, pt.as_tensor(True))
+        return reduce(pt.and_, checks, pt.as_tensor(np.array(True)))
 
     @cached_property
     def _holds(self) -> Map:
