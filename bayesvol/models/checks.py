@@ -86,8 +86,10 @@ def refuse(faulty: pd.Series, column: str, fault: str, advice: str) -> None:
 
 
 def require_finite(table: pd.DataFrame) -> None:
-    for name, values in table.items():
-        refuse(~np.isfinite(values), str(name), "is missing or not finite", "Mend or drop the day.")
+    faulty = ~np.isfinite(table)
+    if faulty.any(axis=None):
+        name = faulty.loc[faulty.any(axis=1).idxmax()].idxmax()
+        refuse(faulty[name], str(name), "is missing or not finite", "Mend or drop the day.")
 
 
 def require_variance(values: pd.Series, logged: bool) -> None:

@@ -59,8 +59,14 @@ class Prior:
     def recordable(self) -> bool:
         return self.kind in (*_ARGUMENTS, "Truncated", "Mixture") and self.original is None
 
-    @property
+    @cached_property
     def proper(self) -> bool:
+        """Whether it can be drawn from; a CustomDist may have a density alone."""
+        if self.original is not None:
+            try:
+                self.draw(1, np.random.default_rng(0))
+            except NotImplementedError:
+                return False
         return self.kind not in ("Flat", "HalfFlat")
 
     @property
@@ -159,7 +165,7 @@ def as_prior(name: str, given: Any) -> Prior:
         raise InputError(f"The prior of {name} must be a continuous distribution of one number.")
     kept = Prior(f"<{type(op).__name__.removesuffix('RV')}>", original=given)
     try:
-        drawn = [-0.5, 0.5] if "Flat" in kept.kind else kept.draw(40, np.random.default_rng(0))
+        drawn = kept.draw(40, np.random.default_rng(0)) if kept.proper else [-0.5, 0.5]
         points = double(drawn)
         expected = fold(pm.logp(given, points))
     except Exception as error:
@@ -167,6 +173,10 @@ def as_prior(name: str, given: Any) -> Prior:
             f"The prior of {name} cannot be evaluated: check that its arguments are valid "
             f"numbers ({str(error).splitlines()[0]})."
         ) from error
+    if not points.ndim:
+        raise InputError(
+            f"The prior of {name} ignores size. Pass size=size on in its dist function."
+        )
     record = _record(given)
     if record is not None and np.allclose(
         fold(record.logp(points)), expected, rtol=1e-6, atol=1e-5

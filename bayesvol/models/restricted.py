@@ -1,6 +1,7 @@
 """The joint prior: the product of the named priors, restricted to the admissible region."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, reduce
 
 import numpy as np
@@ -89,22 +90,41 @@ def check_fixed(region: Region, guess: np.ndarray) -> None:
         )
 
 
+def _widest(region: Region, name: str) -> list[float]:
+    """The ends of a parameter's range when the others are as kind as the region lets them be."""
+    whole = Region(region.parameters, region.limit_function, region.fixed)
+    ends = list(whole.boxes[name])
+    for side, end in enumerate(whole.interval(name, {})):
+        # An end that moves with another parameter has no single value.
+        with suppress(InputError):
+            ends[side] = ends[side] if end is None else float(fold(end))
+    return ends
+
+
+def _no_mass(prior: Prior, name: str, low: float, high: float) -> InputError:
+    return InputError(
+        f"The prior {prior} has no mass where {name} is admissible, between {low:g} and "
+        f"{high:g}. Choose one that has; stationary=False lifts a bound on persistence."
+    )
+
+
 def check_mass(
     region: Region, priors: Mapping[str, Prior], chosen: Sequence[str], guess: np.ndarray
 ) -> None:
     """Refuse priors that miss the region, or touch it only with a far tail."""
     rng = np.random.default_rng(0)
-    bounds = {p.name: (p.lower, p.upper) for p in region.parameters}
     reach = dict(region.boxes)
     for name in chosen:
         if priors[name].proper:
             draws = priors[name].draw(_MASS_DRAWS, rng)
-            reach[name] = max(draws.min(), reach[name][0]), min(draws.max(), reach[name][1])
+            low, high = _widest(region, name)
+            # A prior with several modes may straddle the region and still miss it.
+            inside = draws[(draws > low) & (draws < high)]
+            if not len(inside):
+                raise _no_mass(priors[name], name, low, high)
+            reach[name] = inside.min(), inside.max()
         if reach[name][0] >= reach[name][1]:
-            raise InputError(
-                f"The prior {priors[name]} has no mass where {name} is admissible, between "
-                f"{bounds[name][0]:g} and {bounds[name][1]:g}. Choose one that has."
-            )
+            raise _no_mass(priors[name], name, *_widest(region, name))
     narrowed = Region(region.parameters, region.limit_function, region.fixed, reach)
     if not (broken := _broken(narrowed, guess)):
         return

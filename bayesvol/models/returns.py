@@ -122,12 +122,14 @@ class ReturnModel(Structure):
         if fitting:
             checks.require_enough(table, len(self.parameters), self.name)
             for name in names:
-                checks.require_varying(table[name])
+                # The last day's drive acts only on a day that is not in the sample.
+                checks.require_varying(table[name] if name == "ret" else table[name].iloc[:-1])
         rows = pd.DataFrame({c.label: c.forward(table[c.name]) for c in self.columns})
         ret = table["ret"].to_numpy()
         scale = Scale(ret.mean(), ret.var(), rows[[c.label for c in self.drives.values()]])
         first = settings.get("initial_variance")
-        if first is not None and not (isinstance(first, Real) and 0 < float(first) < math.inf):
+        is_number = isinstance(first, Real) and not isinstance(first, bool)
+        if first is not None and not (is_number and 0 < float(first) < math.inf):
             raise InputError(f"initial_variance must be a positive number, not {first!r}.")
         values = {"initial_variance": first or scale.variance, "initial_return": scale.ret_mean}
         observed = rows[["ret", *([self.explained.label] if self.explained else [])]]

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from plain_loops import likelihood, simulate, typical
+from scipy.special import logsumexp
+
+import bayesvol as bv
+from bayesvol import compat
+from bayesvol.inference.criteria import classical
+from bayesvol.inference.pareto import pareto_smooth
+
+DAILY = simulate("GJR", typical("GJR"), 150, seed=0)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return bv.fit("GJR", DAILY, seed=0)
+
+
+def test_the_worked_example_of_the_lrg_cj_paper():
+    expected = dict(aic=4697.8, bic=4759.2, caic=4770.2, abic=4724.2)
+    assert classical(-2337.9, 11, 1960) == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize("spread", [0.1, 1, 4])
+def test_smoothing_equals_that_of_arviz(spread):
+    weights = np.random.default_rng(0).normal(0, spread, (5, 2000))
+    if hasattr(compat.arviz(), "psislw"):
+        expected, shape = compat.arviz().psislw(weights.copy(), reff=0.7)
+    else:
+        from arviz_stats.base import array_stats
+
+        expected, shape = array_stats.psislw(-weights, r_eff=0.7)
+    found, pareto_k = pareto_smooth(weights, 0.7)
+    # ArviZ 1 rounds the tail's length down, and ArviZ 0 up.
+    same_tail = hasattr(compat.arviz(), "psislw")
+    np.testing.assert_allclose(pareto_k, shape, atol=1e-8 if same_tail else 0.05)
+    np.testing.assert_allclose(np.exp(found), np.exp(expected), rtol=1e-8 if same_tail else 0.15)
+
+
+def test_posterior_criteria_from_their_definitions(fit):
+    found, posterior = fit.criteria(), fit.idata["posterior"]
+    pointwise = fit.idata["log_likelihood"]["ret"].to_numpy()
+    draw = {n: float(posterior[n][2, 17]) for n in fit.model.parameters}
+    np.testing.assert_allclose(pointwise[2, 17], likelihood("GJR", DAILY, draw)["loglik"])
+    flat = pointwise.reshape(-1, len(DAILY))
+    at_mean = likelihood("GJR", DAILY, fit.summary()["mean"].to_dict())["loglik"].sum()
+    effective = 2 * (at_mean - flat.sum(axis=1).mean())
+    assert found["dic"] == pytest.approx(-2 * at_mean + 2 * effective)
+    within = logsumexp(flat, axis=0, b=1 / len(flat))
+    assert found["waic"] == pytest.approx(-2 * (within - flat.var(axis=0)).sum())
+    # The first day's term is the same in every draw, which ArviZ 1 refuses to smooth.
+    groups = compat.groups_of(fit.idata)
+    groups["log_likelihood"] = groups["log_likelihood"].isel(date=slice(1, None))
+    loo = compat.arviz().loo(compat.inference_data(groups))
+    elpd = flat[0, 0] + (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo)
+    assert found["loo"] == pytest.approx(-2 * elpd, abs=0.02)
+    assert found["loglik"] >= flat.sum(axis=1).max()
+    assert (found["k"], found["n"]) == (4, 150)
+
+
+def test_summary_and_volatility_from_the_draws(fit):
+    beta = np.sort(fit.idata["posterior"]["beta"].to_numpy().ravel())
+    low = np.argmin(beta[3800:] - beta[:200])
+    found = fit.summary().loc["beta"]
+    assert (found["hpd_low"], found["hpd_high"]) == pytest.approx(beta[[low, low + 3800]])
+    assert found["iact"] * found["ess"] == pytest.approx(4000)
+    p = {n: fit.idata["posterior"][n].to_numpy().ravel() for n in fit.model.parameters}
+    first = DAILY["ret"].iloc[0]
+    news = (p["alpha"] + p["leverage"] * (first < 0)) * first**2
+    second = p["omega"] + news + p["beta"] * DAILY["ret"].var(ddof=0)
+    day = fit.volatility().iloc[1]
+    assert day["volatility"] == pytest.approx(np.sqrt(second).mean())
+    assert day["variance_high"] == pytest.approx(np.quantile(second, 0.975))
+
+
+def test_an_outlier_gives_a_pareto_warning_with_its_date():
+    daily = DAILY.copy()
+    daily.loc["2020-05-01", "ret"] = 25.0
+    fit = bv.fit("GARCH", daily, seed=0)
+    with pytest.warns(bv.FitWarning, match=r"Pareto k.*2020-05-01.*dist="):
+        fit.criteria()

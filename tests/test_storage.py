@@ -1,0 +1,95 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+from plain_loops import likelihood, simulate, typical
+
+import bayesvol as bv
+from bayesvol import compat
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 80, seed=0)
+SHORT = {"draws": 40, "tune": 60, "chains": 2, "seed": 0}
+
+
+def reloaded(fit, folder):
+    fit.save(folder / "fit.nc")
+    back = bv.load(folder / "fit.nc")
+    assert repr(back.model) == repr(fit.model) and back.settings == fit.settings
+    for result in ("summary", "criteria", "volatility"):
+        found, expected = (pd.DataFrame(getattr(f, result)()) for f in (back, fit))
+        pd.testing.assert_frame_equal(found, expected)
+    return back
+
+
+@pytest.mark.parametrize(
+    "sampler", ["nuts", "arwm", "mle", pytest.param("pymc", marks=pytest.mark.slow)]
+)
+def test_a_loaded_fit_gives_the_same_results_and_fits_again(sampler, tmp_path):
+    options = dict(dist="t", fixed={"gamma_j": 0.1}, initial_variance=2, regressors=["EUR/USD"])
+    daily = DAILY.assign(**{"EUR/USD": np.arange(80) % 3})
+    model = bv.model("GJR-CJ", daily, priors={"beta": pm.Beta.dist(6, 4)}, **options)
+    fit = model.fit(sampler, **SHORT)
+    back = reloaded(fit, tmp_path)
+    pd.testing.assert_frame_equal(back.model.fit(sampler, **SHORT).summary(), fit.summary())
+    opened = compat.arviz().from_netcdf(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(opened["posterior"]["beta"], fit.idata["posterior"]["beta"])
+    reloaded(back, tmp_path / "again")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [pd.RangeIndex(5, 85), DAILY.index.tz_localize("Asia/Tokyo"), DAILY.index.to_period("D")],
+)
+def test_other_indices(index, tmp_path):
+    fit = bv.fit("LRG", DAILY.set_axis(index), priors="flat", sampler="mle")
+    assert list(bv.compare([fit, reloaded(fit, tmp_path)])["difference"]) == [0, 0]
+
+
+def test_a_prior_without_a_record_warns_and_is_never_replaced(tmp_path):
+    fit = bv.fit("GARCH", DAILY, priors={"beta": pm.Wald.dist(0.5, 2)}, **SHORT)
+    with pytest.warns(bv.DataWarning, match="by name only"):
+        back = reloaded(fit, tmp_path)
+    with pytest.raises(bv.InputError, match="Wald"):
+        back.model.fit(**SHORT)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    fit, path = bv.fit("GARCH", DAILY, sampler="mle"), tmp_path / "fit.nc"
+    fit.save(path)
+    before = path.read_bytes()
+
+    def fail(self, draft, **options):
+        draft.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    with pytest.raises(bv.InputError, match="No space"):
+        fit.save(path)
+    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
+
+
+def test_files_that_are_no_fit(tmp_path):
+    bv.fit("GARCH", DAILY, sampler="mle").save(tmp_path / "fit.nc")
+    (tmp_path / "cut.nc").write_bytes((tmp_path / "fit.nc").read_bytes()[:3000])
+    for name, attrs in {"plain": {}, "newer": {"bayesvol_format": 99}}.items():
+        xr.Dataset(attrs=attrs).to_netcdf(tmp_path / f"{name}.nc", engine="h5netcdf")
+    causes = dict(absent="no file", cut="not a whole", plain="not written by", newer="Upgrade")
+    for name, cause in causes.items():
+        with pytest.raises(bv.InputError, match=cause):
+            bv.load(tmp_path / f"{name}.nc")
+
+
+def test_format_1_stays_readable():
+    """The file holds simulated days and was written under PyMC 5. Never write it anew."""
+    fit = bv.load(Path(__file__).parent / "stored" / "format_1.nc")
+    assert "Beta(alpha=6, beta=4)" in repr(fit.model)
+    draw = {n: float(fit.idata["posterior"][n][1, 3]) for n in fit.model.parameters}
+    expected = likelihood("GJR-CJ", fit.model.data, draw | {"gamma_j": 0.1}, initial_variance=2)
+    assert set(draw) == {"mu", "omega", "alpha", "leverage", "beta", "gamma_c", "nu"}
+    np.testing.assert_allclose(fit.idata["log_likelihood"]["ret"][1, 3], expected["loglik"])
+    assert np.isfinite(fit.criteria()).all()
+    assert fit.model.fit(**SHORT).summary().index.equals(fit.summary().index)
