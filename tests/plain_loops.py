@@ -12,14 +12,14 @@ MODELS = [
     "LRG-CJ",
 ]
 _FAMILY_VALUES = {
-    "GARCH": dict(omega=0.1, alpha=0.08, beta=0.6),
-    "GJR": dict(omega=0.1, alpha=0.04, leverage=0.15, beta=0.6),
-    "EGARCH": dict(omega=0.02, alpha=0.15, leverage=-0.08, beta=0.7),
-    "LRG": dict(omega=0.05, tau1=-0.07, tau2=0.035, beta=0.6)
-    | dict(xi=-0.2, phi=0.95, delta1=-0.06, delta2=0.04, eta=0.45),
+    "GARCH": {"omega": 0.1, "alpha": 0.08, "beta": 0.6},
+    "GJR": {"omega": 0.1, "alpha": 0.04, "leverage": 0.15, "beta": 0.6},
+    "EGARCH": {"omega": 0.02, "alpha": 0.15, "leverage": -0.08, "beta": 0.7},
+    "LRG": {"omega": 0.05, "tau1": -0.07, "tau2": 0.035, "beta": 0.6}
+    | {"xi": -0.2, "phi": 0.95, "delta1": -0.06, "delta2": 0.04, "eta": 0.45},
 }
-_DRIVE_VALUES = {"": {}, "X": dict(gamma_x=0.22), "CJ": dict(gamma_c=0.2, gamma_j=0.35)}
-_MEAN_VALUES = {"zero": {}, "constant": dict(mu=0.04), "ar1": dict(mu=0.04, ar1=-0.12)}
+_DRIVE_VALUES = {"": {}, "X": {"gamma_x": 0.22}, "CJ": {"gamma_c": 0.2, "gamma_j": 0.35}}
+_MEAN_VALUES = {"zero": {}, "constant": {"mu": 0.04}, "ar1": {"mu": 0.04, "ar1": -0.12}}
 
 
 def _parts(name):

@@ -29,7 +29,12 @@ def reloaded(fit, folder):
     "sampler", ["nuts", "arwm", "mle", pytest.param("pymc", marks=pytest.mark.slow)]
 )
 def test_a_loaded_fit_gives_the_same_results_and_fits_again(sampler, tmp_path):
-    options = dict(dist="t", fixed={"gamma_j": 0.1}, initial_variance=2, regressors=["EUR/USD"])
+    options = {
+        "dist": "t",
+        "fixed": {"gamma_j": 0.1},
+        "initial_variance": 2,
+        "regressors": ["EUR/USD"],
+    }
     daily = DAILY.assign(**{"EUR/USD": np.arange(80) % 3})
     model = bv.model("GJR-CJ", daily, priors={"beta": pm.Beta.dist(6, 4)}, **options)
     fit = model.fit(sampler, **SHORT)
@@ -77,7 +82,12 @@ def test_files_that_are_no_fit(tmp_path):
     (tmp_path / "cut.nc").write_bytes((tmp_path / "fit.nc").read_bytes()[:3000])
     for name, attrs in {"plain": {}, "newer": {"bayesvol_format": 99}}.items():
         xr.Dataset(attrs=attrs).to_netcdf(tmp_path / f"{name}.nc", engine="h5netcdf")
-    causes = dict(absent="no file", cut="not a whole", plain="not written by", newer="Upgrade")
+    causes = {
+        "absent": "no file",
+        "cut": "not a whole",
+        "plain": "not written by",
+        "newer": "Upgrade",
+    }
     for name, cause in causes.items():
         with pytest.raises(bv.InputError, match=cause):
             bv.load(tmp_path / f"{name}.nc")

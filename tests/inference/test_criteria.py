@@ -17,7 +17,7 @@ def fit():
 
 
 def test_the_worked_example_of_the_lrg_cj_paper():
-    expected = dict(aic=4697.8, bic=4759.2, caic=4770.2, abic=4724.2)
+    expected = {"aic": 4697.8, "bic": 4759.2, "caic": 4770.2, "abic": 4724.2}
     assert classical(-2337.9, 11, 1960) == pytest.approx(expected, abs=0.05)
 
 

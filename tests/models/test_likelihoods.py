@@ -7,20 +7,41 @@ import bayesvol as bv
 DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 150, seed=0)
 REFERENCES = {
     "GARCH-CJ": (
-        dict(omega=0.008, alpha=0, beta=0.175, gamma_c=1.677, gamma_j=1.409),
+        {"omega": 0.008, "alpha": 0, "beta": 0.175, "gamma_c": 1.677, "gamma_j": 1.409},
         (-1233.16759, -1233.16759, 3.376030),
     ),
     "GJR-CJ": (
-        dict(omega=0.02, alpha=0, leverage=0.205, beta=0.246, gamma_c=1.305, gamma_j=1.838),
+        {
+            "omega": 0.02,
+            "alpha": 0,
+            "leverage": 0.205,
+            "beta": 0.246,
+            "gamma_c": 1.305,
+            "gamma_j": 1.838,
+        },
         (-1229.48604, -1229.48604, 3.714072),
     ),
     "EGARCH-CJ": (
-        dict(omega=0.399, alpha=-0.051, leverage=-0.132, beta=0.462, gamma_c=0.537, gamma_j=1.976),
+        {
+            "omega": 0.399,
+            "alpha": -0.051,
+            "leverage": -0.132,
+            "beta": 0.462,
+            "gamma_c": 0.537,
+            "gamma_j": 1.976,
+        },
         (-1225.88532, -1225.88532, 8.073456),
     ),
     "LRG-CJ": (
-        dict(omega=0.275, tau1=-0.081, tau2=0.051, beta=0.62, gamma_c=0.355, gamma_j=0.403)
-        | dict(xi=-0.809, phi=0.901, delta1=-0.171, delta2=0.063, eta=0.469),
+        {
+            "omega": 0.275,
+            "tau1": -0.081,
+            "tau2": 0.051,
+            "beta": 0.62,
+            "gamma_c": 0.355,
+            "gamma_j": 0.403,
+        }
+        | {"xi": -0.809, "phi": 0.901, "delta1": -0.171, "delta2": 0.063, "eta": 0.469},
         (-1878.34490, -1232.79268, 3.042295),
     ),
 }
@@ -68,13 +89,13 @@ def test_regressors_and_first_variance(name, column):
 
 
 def test_squared_return_as_a_regressor_is_plain_garch():
-    daily = simulate("GARCH", dict(omega=0.1, alpha=0.2, beta=0.7), 1000, seed=0)
+    daily = simulate("GARCH", {"omega": 0.1, "alpha": 0.2, "beta": 0.7}, 1000, seed=0)
     daily["square"] = daily["ret"] ** 2
     plain = bv.model("GARCH", daily)
     roundabout = bv.model("GARCH", daily, fixed={"alpha": 0}, regressors=["square"])
     np.testing.assert_allclose(
-        roundabout.filter(dict(omega=0.1, gamma_square=0.2, beta=0.7)),
-        plain.filter(dict(omega=0.1, alpha=0.2, beta=0.7)),
+        roundabout.filter({"omega": 0.1, "gamma_square": 0.2, "beta": 0.7}),
+        plain.filter({"omega": 0.1, "alpha": 0.2, "beta": 0.7}),
         rtol=1e-12,
     )
     first, second = plain.fit("mle"), roundabout.fit("mle")

@@ -95,15 +95,15 @@ UNARY = {
 }
 BINARY = {
     **{n: getattr(np, n) for n in ("add", "maximum", "minimum", "power")},
-    **dict(
-        sub=np.subtract,
-        true_div=np.divide,
-        mul=np.multiply,
-        lt=np.less,
-        le=np.less_equal,
-        gt=np.greater,
-    ),
-    **dict(ge=np.greater_equal, eq=np.equal, neq=np.not_equal, arctan2=np.arctan2),
+    **{
+        "sub": np.subtract,
+        "true_div": np.divide,
+        "mul": np.multiply,
+        "lt": np.less,
+        "le": np.less_equal,
+        "gt": np.greater,
+    },
+    **{"ge": np.greater_equal, "eq": np.equal, "neq": np.not_equal, "arctan2": np.arctan2},
 }
 GRID = np.array([-np.inf, -800, -2.5, -1e-9, 0, 1e-9, 0.3, 1, 2, 40, 800, np.inf, np.nan])
 PAIRS = np.array([(x, y) for x in GRID for y in GRID])
