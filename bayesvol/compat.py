@@ -45,3 +45,16 @@ def nutpie_options(low_rank: bool) -> dict[str, Any]:
     if "adaptation" in inspect.signature(nutpie.sample).parameters:
         return {"adaptation": "low_rank" if low_rank else "diag"}
     return {"low_rank_modified_mass_matrix": low_rank}
+
+
+class _UnsharedList(list):
+    def __iadd__(self, others: Any) -> Any:  # type: ignore[misc]
+        return list(dict.fromkeys([*self, *others]))
+
+
+def protect_observed(model: Any) -> None:
+    """PyMC 5.28's posterior predictive appends to the model's own list, which breaks its logp."""
+    import pymc as pm
+
+    if pm.__version__.startswith("5.") and model.parent is None:
+        model.observed_RVs = _UnsharedList(model.observed_RVs)

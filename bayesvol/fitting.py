@@ -161,10 +161,13 @@ class Fit:
         self._warn(self._sampling_complaints())
         return self
 
-    def __repr__(self) -> str:
+    def _table(self) -> str:
         chains, draws, _ = self._draws.values.shape
         sampler = self._draws.settings["sampler"]
         how = "maximum likelihood" if sampler == "mle" else f"{sampler}, {chains} x {draws} draws"
         table = self._summary.dropna(axis=1, how="all").to_string(float_format="{:.4g}".format)
         heading = f"{self.name} on {len(self._problem.rows)} days ({how})"
-        return "\n".join([heading, table, *self._sampling_complaints()])
+        return f"{heading}\n{table}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._table(), *self._sampling_complaints()])

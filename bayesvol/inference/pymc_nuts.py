@@ -1,5 +1,6 @@
 """PyMC's own samplers, on the ``pm.Model``."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ def sample(problem: Problem, request: Request) -> Draws:
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
     starts = starting_points(problem, request.start, rngs)
     target = request.target_accept or _TARGET_ACCEPT
+    warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental feature")
     idata = pm.sample(
         request.draws,
         tune=request.tune,

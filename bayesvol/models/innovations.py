@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import pymc as pm
 import pytensor.tensor as pt
 
 from bayesvol.models.priors import Prior
@@ -52,7 +53,7 @@ class Normal(Innovation):
         return -LOG_ROOT_TWO_PI - 0.5 * pt.sqr(z)
 
     def noise(self, days: Tensor) -> Tensor:
-        return pt.random.normal(size=(days,))
+        return pm.Normal.dist(size=(days,))
 
     @property
     def mean_abs(self) -> Tensor:
@@ -76,7 +77,7 @@ class StudentT(Innovation):
 
     def noise(self, days: Tensor) -> Tensor:
         nu = self.p.nu
-        return pt.random.t(nu, 0.0, pt.sqrt((nu - 2) / nu), size=(days,))
+        return pm.StudentT.dist(nu, sigma=pt.sqrt((nu - 2) / nu), size=(days,))
 
     @property
     def mean_abs(self) -> Tensor:

@@ -1,5 +1,6 @@
 """A problem as an ordinary ``pm.Model``."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
@@ -9,28 +10,35 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
+from bayesvol import compat
 from bayesvol.models.problem import Problem
 from bayesvol.models.recursion import Tensor, double
 from bayesvol.models.recursion_op import FastScan
 from bayesvol.models.region import Axis
 from bayesvol.models.restricted import RestrictedPrior
 
+# PyMC jitters each start by up to 1. That much in a response to shocks makes the recursion
+# chaotic, and a chain never gets out, so the axes are stretched.
+STRETCH = 10.0
+
 
 class AxisTransform(Interval):
     """The region's map for one parameter, given the variables that it depends on."""
+
+    name = "scaled"
 
     def __init__(self, axis: Callable[..., Axis]) -> None:
         super().__init__(bounds_fn=lambda *inputs: axis(*inputs)[:2])
         self.axis = axis
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.axis(*inputs).unconstrained(value)
+        return self.axis(*inputs).unconstrained(value) * STRETCH
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.axis(*inputs).natural(value)
+        return self.axis(*inputs).natural(value / STRETCH)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.axis(*inputs).log_jacobian(value)
+        return self.axis(*inputs).log_jacobian(value / STRETCH) - np.log(STRETCH)
 
 
 def build(problem: Problem) -> pm.Model:
@@ -41,6 +49,7 @@ def build(problem: Problem) -> pm.Model:
         for name in problem.region.order:
             values[name] = _parameter(name, joint, values, guess[name])
         _observe(problem, problem.region.complete(values))
+    compat.protect_observed(model)
     return model
 
 
@@ -88,17 +97,20 @@ def _parameter(
         return axis(*given).inside(double(guess))
 
     inputs = [earlier[other] for other in parents]
-    low, high, _ = axis(*inputs)
-    plain = low is None and high is None and name not in region.memories
-    transform = None if plain else AxisTransform(axis)
+    unbounded = region.boxes[name] == (-np.inf, np.inf)
+    if unbounded and prior.kind == "Normal" and not (parents or name in joint.linked):
+        model = pm.modelcontext(None)
+        return model.register_rv(prior.dist(), name, default_transform=AxisTransform(axis))
+    # One draw a parameter costs nothing, in object mode or not.
+    warnings.filterwarnings("ignore", "Numba will use object mode to run Restricted")
     return pm.CustomDist(
         name,
         *inputs,
         logp=logp,
         random=random,
         support_point=support_point,
-        default_transform=transform,
-        class_name=prior.kind.strip("<>"),
+        default_transform=AxisTransform(axis),
+        class_name=f"Restricted{prior.kind.strip('<>')}",
     )
 
 

@@ -67,3 +67,7 @@ def return_options(
 @lru_cache(maxsize=256)
 def structure(name: str, **options: Any) -> ReturnModel:
     return ReturnModel(name, *RETURN_MODELS[name], **options)
+
+
+def columns_of(name: str) -> list[str]:
+    return ["ret", *DRIVES[RETURN_MODELS[name][1]].values()]
