@@ -143,7 +143,7 @@ class Fit:
         found, daily = [], self._scores.daily
         if not self._scores.converged:
             found.append(
-                "The likelihood's maximum was not reached, so AIC and BIC may be too high. Go by LOO."
+                "The likelihood's maximum was not found, so AIC and BIC may be too high. Go by LOO."
             )
         if "pareto_k" in daily and (high := daily.index[daily["pareto_k"] > HIGH_PARETO_K]).size:
             found.append(

@@ -72,7 +72,7 @@ class Densities:
 
     @cached_property
     def likelihood(self) -> Kernel:
-        """The log-likelihood on the natural scale with its gradient, also past the region's edge."""
+        """The log-likelihood on the natural scale with its gradient, also outside the region."""
         return self._with_gradient(self.natural, double(0), double(0))
 
     @cached_property

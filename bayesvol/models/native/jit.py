@@ -23,7 +23,7 @@ import platformdirs
 from bayesvol.files import atomic_path
 
 ENTRY = "bayesvol_kernel"
-_C_TYPES = {"i": ctypes.c_int64, "d": ctypes.c_double, "p": ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {"i": ctypes.c_int64, "d": ctypes.c_double, "p": ctypes.c_void_p}
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 # How many kernels this process has "compiled" and has "loaded" from disk.
