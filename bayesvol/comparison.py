@@ -86,7 +86,8 @@ def _require_same_days(named: Mapping[str, Fit]) -> None:
             odd = set(observed.index) ^ set(reference.index)
             raise InputError(
                 f"{first} and {label} were fitted to different days ({len(reference)} and "
-                f"{len(observed)}; only one has {day_name(min(odd, key=str))}). Fit both to the same rows."
+                f"{len(observed)}; only one has {day_name(min(odd, key=str))}). "
+                "Fit both to the same rows."
             )
         differs = ~np.isclose(observed["ret"], reference["ret"], rtol=1e-7, atol=1e-9)
         if differs.any():

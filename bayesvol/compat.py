@@ -20,18 +20,23 @@ def _has_datatree() -> bool:
     return not arviz().__version__.startswith("0.")
 
 
+def _respelt(dataset: Any, old: str, new: str) -> Any:
+    return dataset.rename_vars({n: n.replace(old, new) for n in dataset.data_vars if old in n})
+
+
 def inference_data(groups: Mapping[str, Any]) -> Any:
     """ArviZ's container for xarray datasets by group name."""
     if _has_datatree():
         import xarray as xr
 
-        return xr.DataTree.from_dict(dict(groups))
+        # A tree reads a slash as a path; column names such as EUR/USD have one.
+        return xr.DataTree.from_dict({n: _respelt(d, "/", "%2F") for n, d in groups.items()})
     return arviz().InferenceData(**groups)
 
 
 def groups_of(idata: Any) -> dict[str, Any]:
     if hasattr(idata, "children"):
-        return {name: node.to_dataset() for name, node in idata.children.items()}
+        return {n: _respelt(g.to_dataset(), "%2F", "/") for n, g in idata.children.items()}
     return dict(idata.items())
 
 

@@ -48,5 +48,9 @@ def pointwise(problem: Problem, draws: Draws) -> dict[str, Any]:
     if len(draws.flat) * len(problem.rows) * len(terms) > _MOST_POINTWISE_VALUES:
         return {}
     outputs, _ = problem.structure.run(terms, problem.inputs(draws.flat), problem.rows)
+    # A day's term can be the same in every draw, as the first is under a zero mean. ArviZ 1's
+    # loo fails on such ties, so they are parted by less than 1e-11.
+    for x in outputs.values():
+        x[:, np.ptp(x, axis=0) == 0] += np.linspace(0, 1e-11, len(x), endpoint=False)[:, None]
     arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in outputs.items()}
     return {"log_likelihood": _sampled(draws, arrays, date=problem.sample.rows.index.to_numpy())}

@@ -85,7 +85,9 @@ class _Search:
             constraints=[limits] if slack.widths[1] else [],
             options={"ftol": 1e-9, "maxiter": 500},
         )
-        return np.clip(origin + units * found.x, self.lower, self.upper), bool(found.success)
+        point = origin + units * found.x
+        point = np.where(point - self.lower < 1e-10 * units, self.lower, point)
+        return np.minimum(point, self.upper), bool(found.success)
 
     def covariance(self, point: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """The inverse of the observed information, and the edges that the point sits on."""

@@ -17,7 +17,12 @@ def step(variance: Any, day: Any, p: Any) -> Any:
 
 def persistence(p: Any, z: Any) -> list[Limit]:
     weights = {"alpha": 1, "leverage": z.negative_share, "beta": 1}
-    return [Limit("alpha + leverage * E[z^2 (z < 0)] + beta < 1", weights, upper=1)]
+    # The second follows from the first and alpha + leverage >= 0. It leaves leverage room.
+    rises = {"alpha": 1 - z.negative_share, "beta": 1}
+    return [
+        Limit("alpha + leverage * E[z^2 (z < 0)] + beta < 1", weights, upper=1),
+        Limit("alpha * E[z^2 (z > 0)] + beta < 1", rises, upper=1),
+    ]
 
 
 GJR = Family(

@@ -54,6 +54,9 @@ class Foreign:
 
 def _perform(apply: Apply, inputs: Sequence[Any]) -> list[Any]:
     storage: list[list[Any]] = [[None] for _ in apply.outputs]
+    if isinstance(apply.op, Elemwise) and apply.outputs[0].type.dtype.startswith("float"):
+        # On small integers NumPy gives a reciprocal of 0 and a root in half precision.
+        inputs = [np.asarray(x, float) if np.asarray(x).dtype.kind in "iub" else x for x in inputs]
     with np.errstate(all="ignore"):
         apply.op.perform(apply, list(inputs), storage)
     return [cell[0] for cell in storage]
@@ -139,10 +142,21 @@ class Program:
             return value.nodes
         return np.vectorize(self.constant, otypes=[int])(value)
 
+    def _settled(self, value: Any, variable: Variable) -> Any:
+        """Constants as numbers again, so that what follows from them is computed only once."""
+        if not isinstance(value, _Traced):
+            return value
+        numbers = [self._value(number) for number in value.nodes.flat]
+        if None in numbers:
+            return value
+        dtype = np.dtype(variable.type.dtype)
+        return np.array(numbers, float if dtype.kind == "f" else dtype).reshape(value.nodes.shape)
+
     def _visit(self, apply: Apply, inputs: list[Any]) -> list[Any]:
         op, kind = apply.op, type(apply.op).__name__
         if isinstance(op, OpFromGraph):
             return self._walk(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
+        inputs = [self._settled(x, v) for x, v in zip(inputs, apply.inputs, strict=True)]
         traced = [isinstance(value, _Traced) for value in inputs]
         if not any(traced):
             return _perform(apply, inputs)

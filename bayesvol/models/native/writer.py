@@ -111,7 +111,8 @@ class Writer:
 
         self._callbacks.append(_CALLBACK(guarded))
         address = ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value
-        function = INTEGER(address).inttoptr(ir.FunctionType(DOUBLE, [POINTER]).as_pointer())
+        signature = ir.FunctionType(DOUBLE, [POINTER]).as_pointer()
+        function = self.builder.inttoptr(INTEGER(address), signature)
         return self.builder.call(function, [self.variable(arguments)])
 
     @contextmanager
