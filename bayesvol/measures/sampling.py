@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError
-from bayesvol.measures.breaks import piece_starts
 from bayesvol.measures.trading_time import DAY, TradingDays
 
 Interval = str | timedelta | np.timedelta64
@@ -47,14 +46,18 @@ def _is_duration(every: object) -> bool:
     return isinstance(every, timedelta | np.timedelta64 | pd.offsets.Tick)
 
 
-def sample_returns(days: TradingDays, step: int) -> IntradayReturns:
-    """Take returns from each piece's first price through the last price at each clock multiple."""
-    first = piece_starts(days)
+def sample_returns(
+    days: TradingDays, first: np.ndarray, step: int, offset: int = 0
+) -> IntradayReturns:
+    """Take returns from each piece's first price through the last price at each clock multiple.
+
+    `first` holds the rows that start the pieces, and `offset` moves the multiples later.
+    """
     last = np.append(first[1:], len(days.prices)) - 1
     opening_pieces = np.searchsorted(first, days.first)
 
     # The multiple at or before the piece's first price, which that price stands in for.
-    anchors = days.instants[first] - days.clock[first] % step
+    anchors = days.instants[first] - (days.clock[first] - offset) % step
     counts = -((anchors - days.instants[last]) // step)
     counts[first == last] = 0
     total = counts.sum(dtype=float)
