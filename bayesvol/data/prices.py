@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvol.data.files import Source, read_columns, read_head
+from bayesvol.data.rows import tidy
 from bayesvol.data.stamps import find_stamp_column, on_exchange_clock
 from bayesvol.errors import InputError
 
@@ -61,6 +62,15 @@ def read_prices(source: Source, *, column: str | None = None, tz: str | None = N
     prices = pd.Series(table[price].to_numpy(), index=index, name=price, copy=True)
     check_prices(prices)
     return prices
+
+
+def as_prices(obj: pd.Series | pd.DataFrame, *, repair: bool = True) -> pd.Series:
+    """Take prices held in pandas as `read_prices` would give them."""
+    if isinstance(obj, pd.DataFrame) and obj.shape[1] == 1:
+        obj = obj.iloc[:, 0]
+    if not isinstance(obj, pd.Series) or not isinstance(obj.index, pd.DatetimeIndex) or obj.empty:
+        check_prices(obj)
+    return tidy(obj.astype(float), repair=repair)
 
 
 def check_prices(prices: pd.Series) -> None:
