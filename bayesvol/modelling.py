@@ -193,8 +193,8 @@ def model(
     name : str
         GARCH, GJR or EGARCH, each plain or with -X or -CJ; LRG or LRG-CJ. In any case.
     daily : DataFrame
-        A row a day, oldest first, with ``ret`` in percent and the measures that the model reads
-        in percent squared. A first day without a return is dropped.
+        A row a day, oldest first, with log returns ``ret`` and the measures that the model
+        reads. A first day without a return is dropped.
     priors : dict or "flat", optional
         PyMC distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``. Each is
         restricted to the admissible region. "flat" is uniform over that region.
@@ -209,6 +209,9 @@ def model(
         The first day's variance; by default that of the returns.
     stationary : bool, default True
         False lifts the bound on persistence.
+    units : {"percent", "decimal"} or dict, optional
+        The table's units, guessed by default; ``{"ret": ..., "measures": ...}`` gives them apart.
+        Priors, fixed values and results are always in percent.
 
     Returns
     -------
@@ -220,7 +223,7 @@ def model(
         If the table or an option is at fault.
     """
     recipe = Recipe.of(name, priors, fixed, options)
-    return Model(recipe, recipe.problem(daily))
+    return Model(recipe, recipe.problem(daily, options.get("units")))
 
 
 SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]

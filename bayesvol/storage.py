@@ -130,7 +130,7 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     table = pd.DataFrame(
         {n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index()
     )
-    sample = recipe.structure.sample(table, fitting=False, **recipe.settings)
+    sample = recipe.structure.sample(table, fitting=False, units="percent", **recipe.settings)
     # The stored defaults, not today's, are what the draws came from.
     problem = Problem(recipe.structure, sample, priors, recipe.fixed)
     draws = Draws(

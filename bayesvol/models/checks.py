@@ -64,7 +64,8 @@ def numeric_columns(daily: pd.DataFrame, names: Sequence[str], model: str) -> pd
     if missing:
         raise InputError(
             f"{model} needs the column {missing[0]!r}, but the table has only "
-            f"{', '.join(map(str, daily.columns))}. Add it, or choose a model that does without."
+            f"{', '.join(map(str, daily.columns))}. Add it, rename it with "
+            "bv.read_daily(table), or choose a model that does without."
         )
     columns = {}
     for name in names:

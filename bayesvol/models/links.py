@@ -22,7 +22,8 @@ class Column(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.transform}_{self.name}" if self.transform else self.name
+        name = self.name.replace("/", "_")  # PyMC allows no slash in a variable's name.
+        return f"{self.transform}_{name}" if self.transform else name
 
     def formula(self, day: str) -> str:
         shapes = {"": "{}", "log": "log {}", "log1p": "log(1 + {})"}

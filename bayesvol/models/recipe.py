@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bayesvol.data.units import Units
 from bayesvol.errors import InputError
 from bayesvol.models import zoo
 from bayesvol.models.priors import Prior, as_prior
@@ -28,14 +29,14 @@ class Recipe:
     @classmethod
     def of(cls, name: Any, priors: Any, fixed: Any, options: Mapping[str, Any]) -> "Recipe":
         name = zoo.canonical_name(name)
-        known = [*_DEFAULTS, "initial_variance"]
+        known = [*_DEFAULTS, "initial_variance", "units"]
         if unknown := [option for option in options if option not in known]:
             raise InputError(
                 f"{name} has no option {unknown[0]!r}. It takes priors, fixed, {', '.join(known)}; "
                 "sampling takes sampler, draws, tune, chains, cores, seed, target_accept and start."
             )
         shaping = zoo.return_options(**{k: v for k, v in options.items() if k in _DEFAULTS})
-        settings = {k: v for k, v in options.items() if k not in _DEFAULTS and v is not None}
+        settings = {k: v for k, v in options.items() if k == "initial_variance" and v is not None}
         names = [parameter.name for parameter in zoo.structure(name, **shaping).parameters]
         fixed = checked_values("fixed", {} if fixed is None else fixed, names, name)
         if isinstance(priors, str) and priors.lower() == "flat":
@@ -50,10 +51,13 @@ class Recipe:
     def structure(self) -> Structure:
         return zoo.structure(self.name, **self.options)
 
-    def problem(self, daily: Any) -> Problem:
+    def problem(self, daily: Any, units: Units = None) -> Problem:
         structure = self.structure
         problem = Problem(
-            structure, structure.sample(daily, **self.settings), self.priors, self.fixed
+            structure,
+            structure.sample(daily, units=units, **self.settings),
+            self.priors,
+            self.fixed,
         )
         problem.check(list(self.priors))
         return problem

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 import pytensor.tensor as pt
 
+from bayesvol.data.units import Units, rescaled, unit_factors
 from bayesvol.errors import InputError
 from bayesvol.models import checks
 from bayesvol.models.family import Family
@@ -50,7 +51,7 @@ class ReturnModel(Structure):
         self.name, self.family, self.mean, self.stationary = name, family, mean, stationary
         self.innovation, self.link = INNOVATIONS[dist], LINKS[family.state]
         drives = [(gamma, self.link.measure(column)) for gamma, column in DRIVES[drive].items()]
-        drives += [(f"gamma_{column}", Column(column)) for column in regressors]
+        drives += [(f"gamma_{Column(column).label}", Column(column)) for column in regressors]
         self.drives = dict(drives)
         self.columns = list(dict.fromkeys([Column("ret"), *self.drives.values()]))
         self.explained = self.columns[1] if family.measurement else None
@@ -110,15 +111,26 @@ class ReturnModel(Structure):
         days = rows.shape[0]
         return paths, [self.innovation(p).noise(days), Normal(p).noise(days)]
 
-    def sample(self, daily: Any, *, fitting: bool = True, **settings: Any) -> Sample:
+    def table(
+        self, daily: Any, units: Units = None, judged_days: int | None = None
+    ) -> pd.DataFrame:
+        """The columns that the model reads, checked and in percent."""
         names = list(dict.fromkeys(column.name for column in self.columns))
-        table = checks.numeric_columns(checks.as_table(daily), names, self.name)
+        whole = checks.as_table(daily)
+        table = checks.numeric_columns(whole, names, self.name)
         # A close-to-close return cannot exist on the first day.
         table = table.iloc[int(table["ret"].iloc[:1].isna().sum()) :]
         checks.require_finite(table)
         for column in self.columns:
             if column.is_measure:
                 checks.require_variance(table[column.name], logged=column.transform == "log")
+        judged = table.iloc[:judged_days].copy()
+        judged.attrs = whole.attrs
+        return rescaled(table, unit_factors(judged, units))
+
+    def sample(self, daily: Any, *, fitting: bool = True, **settings: Any) -> Sample:
+        table = self.table(daily, settings.get("units"))
+        names = list(table.columns)
         if fitting:
             checks.require_enough(table, len(self.parameters), self.name)
             for name in names:

@@ -1,0 +1,159 @@
+"""Tell decimal from percent, and refuse what is not a daily return or a daily variance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError, warn
+
+Units = str | Mapping[str, str] | None
+
+VARIANCES = ("rv", "c", "bv", "medrv", "minrv", "rk", "j")
+QUARTICITIES = ("rq", "medrq", "minrq", "tq")
+# Daily SDs. Between the two lie both wild decimal series and pegged currencies in percent.
+_SURELY_DECIMAL, _SURELY_PERCENT = 0.04, 0.08
+_LARGEST_SD = 25.0
+# A measure's mean over the returns' variance. It is 0.4 to 1.1 on stock indices.
+_PLAUSIBLE_SHARE = (0.06, 5.0)
+_FEWEST_TO_COMPARE = 20
+_KNOWN = "returns_in_percent"
+_INSIST = 'If it is right as it is, pass units="percent".'
+
+
+def mark_percent(table: pd.DataFrame) -> pd.DataFrame:
+    """Remember that a quiet table is in percent, by its values, since attrs outlive rescaling."""
+    if "ret" in table and table["ret"].std() < 2 * _SURELY_PERCENT:
+        table.attrs[_KNOWN] = table["ret"].dropna().tolist()
+    return table
+
+
+def in_percent(table: pd.DataFrame, units: Units = None) -> pd.DataFrame:
+    """The table with returns in percent and measures in percent squared."""
+    return rescaled(table, unit_factors(table, units))
+
+
+def rescaled(table: pd.DataFrame, factors: Mapping[str, float]) -> pd.DataFrame:
+    return table.assign(**{n: table[n] * f for n, f in factors.items() if f != 1 and n in table})
+
+
+def unit_factors(table: pd.DataFrame, units: Units = None) -> dict[str, float]:
+    """What each column must be multiplied by; a guess that changes anything gives a notice."""
+    stated = _stated(units)
+    columns = {
+        name: table[name][np.isfinite(table[name])]
+        for name in ("ret", *VARIANCES, *QUARTICITIES)
+        if name in table and table[name].dtype.kind in "fiu"
+    }
+    known = table.attrs.get(_KNOWN)
+    if known and "ret" in columns and np.isin(columns["ret"], known).all():
+        stated.setdefault("ret", "percent")
+    factors, guessed = {}, []
+    for name, values in columns.items():
+        unit = stated.get(name, None if name == "ret" else stated.get("measures"))
+        if unit is None and name in ("j", *QUARTICITIES):
+            # Mostly zero, or too wild to judge: these follow the variance that they go with.
+            leaders = [factors[n] for n in ("c", "rv", "medrv", "bv", "minrv") if n in factors]
+            decimal = bool(leaders) and leaders[0] != 1
+        elif unit is not None:
+            decimal = unit == "decimal"
+        elif name == "ret":
+            decimal = _returns_are_decimal(values)
+        else:
+            returns = columns["ret"] * factors["ret"] if "ret" in columns else None
+            decimal = _variance_is_decimal(values, returns)
+        power = 1 if name == "ret" else 4 if name in QUARTICITIES else 2
+        factors[name] = 100.0**power if decimal else 1.0
+        guessed += [name] * (decimal and unit is None)
+    if guessed:
+        warn(
+            f"Read as decimal and converted to percent: {', '.join(guessed)}. Returns are now in "
+            'percent and variances in percent squared. Pass units="decimal" to confirm this, or '
+            'units="percent" to prevent it.'
+        )
+    return factors
+
+
+def _stated(units: Any) -> dict[str, str]:
+    if units is None:
+        return {}
+    given = {"ret": units, "measures": units} if isinstance(units, str) else units
+    keys = ("ret", "returns", "measures", *VARIANCES, *QUARTICITIES)
+    if not isinstance(given, Mapping) or any(
+        key not in keys or unit not in ("percent", "decimal") for key, unit in given.items()
+    ):
+        raise InputError(
+            f'units={units!r} is not understood. Give "percent" or "decimal", or one for each '
+            'part, as in {"ret": "percent", "measures": "decimal"}.'
+        )
+    return {"ret" if key == "returns" else key: unit for key, unit in given.items()}
+
+
+def looks_like_prices(values: pd.Series) -> bool:
+    if len(values) < 3 or not (values > 0).all() or values.nunique() < 3:
+        return False
+    return bool(values.diff().std() < 0.5 * values.std() or values.std() < 0.1 * values.mean())
+
+
+def _returns_are_decimal(values: pd.Series) -> bool:
+    if looks_like_prices(values):
+        raise InputError(
+            "Column 'ret' is always positive and moves little, like prices or gross returns. Give "
+            f"log returns: 100 * np.log(prices).diff(), or let bv.read_daily take them. {_INSIST}"
+        )
+    return values.nunique() > 2 and _is_decimal("ret", float(values.std()))
+
+
+def _is_decimal(name: str, sd: float) -> bool:
+    if sd > _LARGEST_SD:
+        raise InputError(
+            f"Column {name!r} implies a daily move of {sd:.3g}%, so it looks annualised or in "
+            f"basis points. Convert it to daily figures in percent. {_INSIST}"
+        )
+    if _SURELY_DECIMAL <= sd < _SURELY_PERCENT:
+        raise InputError(
+            f"Column {name!r} implies a daily SD of {sd:.3g}: a wild series in decimals, or a very "
+            'quiet one in percent. Say which with units="decimal" or units="percent".'
+        )
+    return sd < _SURELY_DECIMAL
+
+
+def _variance_is_decimal(values: pd.Series, returns: pd.Series | None) -> bool:
+    name = str(values.name)
+    if values.nunique() < 2 or (values < 0).any():
+        return False  # The model's own checks name these faults better.
+    days = values.index.intersection(returns.index) if returns is not None else []
+    if returns is None or len(days) < _FEWEST_TO_COMPARE or returns[days].nunique() < 3:
+        return _is_decimal(name, float(np.sqrt(values.mean())))
+    values, returns = values[days], returns[days]
+    if _grows_like_volatility(values, returns):
+        raise InputError(
+            f"Column {name!r} looks like a volatility, not a variance: squared returns grow with "
+            f"its square. Square it, and divide by 252 if it is annualised. {_INSIST}"
+        )
+    low, high = _PLAUSIBLE_SHARE
+    # One wild day can carry a mean, and a median misses jumps; either may vouch for the unit.
+    typical = 1.5 * (returns - returns.median()).abs().median()
+    shares = [values.mean() / returns.var(), values.median() / max(typical**2, 1e-300)]
+    for factor in (1.0, 1e4):
+        if any(low < share * factor < high for share in shares):
+            return factor != 1
+    raise InputError(
+        f"Column {name!r} averages {shares[0]:.3g} times the variance of the percent returns, so "
+        "it looks annualised, or like a volatility. Give a daily variance: square a volatility, "
+        f"and divide an annualised variance by 252. {_INSIST}"
+    )
+
+
+def _grows_like_volatility(values: pd.Series, returns: pd.Series) -> bool:
+    """Log squared returns rise one for one with a log variance, and two for one with its root."""
+    usable = (values > 0) & (returns != returns.median())
+    x = np.log(values[usable].to_numpy(dtype=float))
+    y = 2 * np.log(np.abs(returns[usable] - returns.median()).to_numpy(dtype=float))
+    if len(x) < _FEWEST_TO_COMPARE or np.ptp(x) == 0:
+        return False
+    x, y = x - x.mean(), y - y.mean()
+    slope = x @ y / (x @ x)
+    error = np.std(y - slope * x) / np.sqrt(x @ x)
+    return bool(slope > 1.5 and slope - 1 > 3.5 * error)
