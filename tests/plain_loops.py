@@ -49,7 +49,7 @@ def _mean_abs(p):
 def _next_variance(name, p, variance, shock, day, mean_abs, regressors):
     family, kind = _parts(name)
     logged = family in ("EGARCH", "LRG")
-    drive = sum(p[f"gamma_{column}"] * day[column] for column in regressors)
+    drive = sum(p[f"gamma_{column}".replace("/", "_")] * day[column] for column in regressors)
     if kind == "X":
         drive += p["gamma_x"] * (math.log(day["rv"]) if logged else day["rv"])
     if kind == "CJ":

@@ -156,4 +156,5 @@ def _grows_like_volatility(values: pd.Series, returns: pd.Series) -> bool:
     x, y = x - x.mean(), y - y.mean()
     slope = x @ y / (x @ x)
     error = np.std(y - slope * x) / np.sqrt(x @ x)
-    return bool(slope > 1.5 and slope - 1 > 3.5 * error)
+    # Real variances reach a slope of 1.5 too, but only while their logarithm swings widely.
+    return bool(slope > 1.5 and slope - 1 > 4 * error and x.std() < 0.7)

@@ -82,7 +82,7 @@ def test_every_model_equals_the_plain_loop(name, dist, mean):
 @pytest.mark.parametrize("column", ["z", "variance", "EUR/USD"])
 def test_regressors_and_first_variance(name, column):
     daily = DAILY.assign(**{column: np.random.default_rng(1).random(len(DAILY))})
-    values = typical(name) | {f"gamma_{column}": 0.3}
+    values = typical(name) | {f"gamma_{column}".replace("/", "_"): 0.3}
     options = {"regressors": [column], "initial_variance": 2.5}
     found = bv.model(name, daily, **options).filter(values)
     np.testing.assert_allclose(found, likelihood(name, daily, values, **options), rtol=1e-9)
