@@ -4,7 +4,10 @@ from math import gamma, pi, sqrt
 
 import numpy as np
 
+from bayesvol.errors import InputError
+
 FEWEST_RETURNS = 3
+FEWEST_STAGGERED = 5
 
 _MEDRV = pi / (6 - 4 * sqrt(3) + pi)
 _MINRV = pi / (pi - 2)
@@ -13,12 +16,15 @@ _MINRQ = pi / (3 * pi - 8)
 _TQ = (2 ** (2 / 3) * gamma(7 / 6) / gamma(1 / 2)) ** -3
 
 
-def estimate(returns: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
+def estimate(
+    returns: np.ndarray, counts: np.ndarray, *, staggered: bool = False
+) -> dict[str, np.ndarray]:
     """Compute each measure from returns laid end to end, `counts` of them to each day.
 
-    A day with fewer than FEWEST_RETURNS has NaN throughout.
+    Staggered, bv and tq skip a return between factors. A day with too few has NaN throughout.
     """
-    usable = counts >= FEWEST_RETURNS
+    lag = 2 if staggered else 1
+    usable = counts >= (FEWEST_STAGGERED if staggered else FEWEST_RETURNS)
     ends = counts.cumsum()[usable]
     m = counts[usable].astype(float)
     # Each day's first and one-past-last position, interleaved as reduceat wants them.
@@ -29,20 +35,45 @@ def estimate(returns: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
         return np.add.reduceat(terms, (bounds - [0, width - 1]).ravel())[::2]
 
     # Padding keeps the last day's bound inside the array; it enters no sum.
-    padded = np.abs(np.append(returns, np.zeros(3)))
-    a, b, c = padded[:-2], padded[1:-1], padded[2:]
+    padded = np.abs(np.append(returns, np.zeros(5)))
+    ahead = [padded[shift : shift + len(returns) + 1] for shift in range(5)]
+    a, b, c = ahead[:3]
     smaller = np.minimum(a, b)
     median = np.maximum(smaller, np.minimum(np.maximum(a, b), c))
-    triple = a * b * c
+    pair = a * ahead[lag]
+    triple = pair * ahead[2 * lag]
     measures = {
         "rv": total(a**2, 1),
-        "bv": pi / 2 * total(a * b, 2),
+        "bv": pi / 2 * (m / (m - 2) if staggered else 1) * total(pair, lag + 1),
         "medrv": _MEDRV * m / (m - 2) * total(median**2, 3),
         "minrv": _MINRV * m / (m - 1) * total(smaller**2, 2),
         "medrq": _MEDRQ * m * m / (m - 2) * total((median**2) ** 2, 3),
         "minrq": _MINRQ * m * m / (m - 1) * total((smaller**2) ** 2, 2),
-        "tq": _TQ * m * m / (m - 2) * total(triple * np.cbrt(triple), 3),
+        "tq": _TQ * m * m / (m - 2 * lag) * total(triple * np.cbrt(triple), 2 * lag + 1),
     }
     table = np.full((len(measures), len(counts)), np.nan)
     table[:, usable] = list(measures.values())
     return dict(zip(measures, table, strict=True))
+
+
+def daily_sums(terms: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Sum terms laid end to end, `counts` of them to each day."""
+    day = np.repeat(np.arange(len(counts)), counts)
+    return np.bincount(day, weights=terms, minlength=len(counts))
+
+
+def semivariance(returns: np.ndarray, counts: np.ndarray, sign: int) -> np.ndarray:
+    """Sum each day's squared returns of the given sign."""
+    return daily_sums(np.maximum(sign * returns, 0) ** 2, counts)
+
+
+def quarticity(returns: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    return counts / 3 * daily_sums((returns**2) ** 2, counts)
+
+
+def require_returns(counts: np.ndarray, every: object, fewest: int = FEWEST_RETURNS) -> None:
+    if counts.max(initial=0) < fewest:
+        raise InputError(
+            f"No day has {fewest} returns at every={every!r}. "
+            "Give intraday prices, or choose a shorter interval."
+        )

@@ -1,24 +1,23 @@
 """From intraday prices to the daily table."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.prices import check_prices
 from bayesvol.errors import InputError, warn
-from bayesvol.measures.estimators import FEWEST_RETURNS, estimate
+from bayesvol.measures import estimators, noise
+from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.jumps import JumpTest
-from bayesvol.measures.sampling import (
-    Interval,
-    IntradayReturns,
-    parse_interval,
-    percent_log_returns,
-    sample_returns,
-)
-from bayesvol.measures.trading_time import TradingDays, trading_days
+from bayesvol.measures.overnight import SCALED_COLUMNS, hansen_lunde_factor, scaled, with_gaps
+from bayesvol.measures.sampling import Interval, parse_interval
+from bayesvol.measures.truncation import RULES, Truncation
+from bayesvol.measures.windows import check_window
 
 _COLUMNS = ["ret", "rv", "bv", "medrv", "minrv", "medrq", "tq", "z", "c", "j", "n"]
-_RETURNS = ("close-to-close", "open-to-close")
-_MOST_EMPTY = 0.1
+_WINDOWED = ["rvhl", *(f"trv_{rule}" for rule in RULES)]
+_EXTRAS = ["rs_neg", "rs_pos", "rq", "minrq", "rk", "ssrv", "tsrv", *_WINDOWED]
 
 
 def realized_measures(
@@ -26,22 +25,33 @@ def realized_measures(
     every: Interval = "5min",
     *,
     session: str | None = None,
+    tz: str | None = None,
+    repair: Repair = True,
     robust: str = "medrv",
     level: float | None = 0.99,
     theta: float | None = None,
     returns: str = "close-to-close",
+    staggered: bool = False,
+    overnight: str | None = None,
+    extra: str | Iterable[str] | None = None,
+    window: int | None = 250,
+    share: float = 0.01,
 ) -> pd.DataFrame:
     """Compute each trading day's return, realized measures and jump test.
 
     Parameters
     ----------
     prices : pandas.Series
-        Bars or ticks, oldest first, on a ``DatetimeIndex`` in the exchange's time.
+        Bars or ticks on a ``DatetimeIndex``.
     every : str or timedelta, default "5min"
         The sampling interval. Returns overnight and over a scheduled break are left out.
     session : str, optional
         The hours to keep, ends included, such as ``"09:30-16:00"``. A session over midnight,
         such as ``"18:00-17:00"``, has the date on which it ends. By default, the calendar day.
+    tz : str, optional
+        The exchange's time zone, such as ``"America/New_York"``.
+    repair : bool or list of str, default True
+        Whether to repair faulty prices and days, or the names of the repairs to make.
     robust : {"medrv", "bv", "minrv"}, default "medrv"
         The jump-robust variance that the test sets against ``rv``.
     level : float or None, default 0.99
@@ -50,6 +60,23 @@ def realized_measures(
         The test's variance constant; by default 0.96, 0.609 or 1.81, to suit `robust`.
     returns : {"close-to-close", "open-to-close"}, default "close-to-close"
         The span of ``ret``. Close to close, it is missing on the first day.
+    staggered : bool, default False
+        Skip a return between the factors of ``bv`` and ``tq``, to resist bid-ask bounce.
+        The jump test uses them only with ``robust="bv"``.
+    overnight : {"add", "scale"}, optional
+        Add the squared overnight and break returns to ``rv``, ``bv``, ``medrv``, ``minrv`` and
+        ``c``; or multiply those and ``j`` by the Hansen-Lunde factor. ``c + j = rv`` either way.
+    extra : str or list of str, optional
+        More columns, or ``"all"``: the semivariances ``rs_neg`` and ``rs_pos``; the quarticities
+        ``rq`` and ``minrq``; the realized kernel ``rk``; subsampled and two-scale variance,
+        ``ssrv`` and ``tsrv``; Hansen-Lunde's ``rvhl``; and the truncated variances
+        ``trv_share``, ``trv_normality`` and ``trv_asj``. `overnight` changes none of them.
+    window : int or None, default 250
+        Each day's Hansen-Lunde factor and thresholds come from this many days before it, so
+        what needs them is missing on the first `window` days. With None they come from the
+        whole sample, which looks ahead and must not feed a forecast.
+    share : float, default 0.01
+        The share of returns that ``trv_share`` drops.
 
     Returns
     -------
@@ -57,7 +84,8 @@ def realized_measures(
         A row a day, indexed by ``date``: the log return ``ret`` in percent; the variances
         ``rv``, ``bv``, ``medrv`` and ``minrv`` in percent squared; the quarticities ``medrq``
         and ``tq``; the jump statistic ``z``; the continuous and jump parts ``c`` and ``j``;
-        and ``n``, the number of intraday returns.
+        ``n``, the number of intraday returns; then the extras. ``attrs["repairs"]`` lists
+        the repairs, and ``attrs["looks_ahead"]`` the columns that use the whole sample.
 
     Raises
     ------
@@ -67,59 +95,88 @@ def realized_measures(
     Warns
     -----
     DataWarning
-        If some days have too few returns, many intervals with no price, or no variance.
+        If something was repaired, or a measure cannot be computed on some days.
     """
-    step = parse_interval(every)
     test = JumpTest(robust, level, theta)
-    if returns not in _RETURNS:
-        raise InputError(f"Unknown returns={returns!r}. Choose one of {list(_RETURNS)}.")
-    check_prices(prices)
+    _check_choice("returns", returns, ["close-to-close", "open-to-close"])
+    _check_choice("overnight", overnight, [None, "add", "scale"])
+    _check_choice("staggered", staggered, [False, True])
+    check_window(window)
+    extras = _chosen_extras(extra)
+    truncations = [Truncation(rule, share) for rule in RULES]
 
-    days = trading_days(prices, session)
-    sampled = sample_returns(days, step)
-    if sampled.counts.max() < FEWEST_RETURNS:
-        raise InputError(
-            f"No day has {FEWEST_RETURNS} returns at every={every!r}. "
-            "Give intraday prices, or choose a shorter interval."
-        )
-    measures = estimate(sampled.values, sampled.counts)
-    columns = {
-        "ret": _daily_returns(days, returns),
-        **measures,
-        **test.split(measures, sampled.counts),
-        "n": sampled.counts,
-    }
-    table = pd.DataFrame({name: columns[name] for name in _COLUMNS}, index=days.dates)
-    _warn_of_doubtful_days(table, sampled)
+    intraday = prepare(prices, every, session=session, tz=tz, repair=repair)
+    counts = intraday.sampled.counts
+    fewest = estimators.FEWEST_STAGGERED if staggered else estimators.FEWEST_RETURNS
+    estimators.require_returns(counts, every, fewest)
+    measures = estimators.estimate(intraday.sampled.values, counts, staggered=staggered)
+    columns = {"ret": intraday.returns(returns), **measures, **test.split(measures, counts)}
+
+    recipes = _extra_recipes(intraday, parse_interval(every), measures, window, truncations)
+    columns |= {name: np.where(counts >= fewest, recipes[name](), np.nan) for name in extras}
+    if overnight == "add":
+        columns = with_gaps(columns, intraday.gaps)
+    elif overnight == "scale":
+        columns = scaled(columns, hansen_lunde_factor(intraday.returns(), measures["rv"], window))
+
+    table = pd.DataFrame(columns | {"n": counts}, index=intraday.days.dates)[_COLUMNS + extras]
+    table["j"] = table["j"].where(table["rv"].notna())
+    windowed = [*_WINDOWED, *(SCALED_COLUMNS if overnight == "scale" else ())]
+    table.attrs["repairs"] = intraday.repairs
+    table.attrs["looks_ahead"] = [name for name in table if window is None and name in windowed]
+    _warn_of_missing(table, fewest)
     return table
 
 
-def _daily_returns(days: TradingDays, span: str) -> np.ndarray:
-    closes = days.prices[days.last]
-    before = days.prices[days.first] if span == "open-to-close" else np.append(np.nan, closes[:-1])
-    return percent_log_returns(before, closes)
+def _check_choice(option: str, value: object, choices: list) -> None:
+    if not (value is None or np.isscalar(value)) or value not in choices:
+        raise InputError(f"Unknown {option}={value!r}. Choose one of {choices}.")
 
 
-def _warn_of_doubtful_days(table: pd.DataFrame, sampled: IntradayReturns) -> None:
-    doubts = [
-        (
-            sampled.counts < FEWEST_RETURNS,
-            f"Fewer than {FEWEST_RETURNS} returns on {{}}, so the measures are missing there. "
-            "Drop such days before fitting.",
-        ),
-        (
-            sampled.empty > _MOST_EMPTY * sampled.counts,
-            f"Over {_MOST_EMPTY:.0%} of the intervals hold no price on {{}}. Their zero returns "
-            "make false jumps likely. Choose a longer every=, give session=, or drop such days.",
-        ),
-        (
-            table["c"].to_numpy() == 0,
-            "The continuous variance is zero on {}, as the price hardly moved. Drop such days "
-            "before fitting a model that takes its logarithm.",
-        ),
-    ]
-    for doubtful, message in doubts:
-        if doubtful.any():
-            dates = table.index[doubtful]
-            listed = ", ".join(dates[:3].strftime("%Y-%m-%d")) + (", ..." if len(dates) > 3 else "")
-            warn(message.format(f"{len(dates):,} of {len(table):,} days ({listed})"))
+def _chosen_extras(extra: str | Iterable[str] | None) -> list[str]:
+    if extra is None:
+        return []
+    names = [extra] if isinstance(extra, str) or not isinstance(extra, Iterable) else list(extra)
+    for name in names:
+        _check_choice("extra", name, ["all", *_EXTRAS])
+    return _EXTRAS if "all" in names else list(dict.fromkeys(names))
+
+
+def _extra_recipes(
+    intraday: Intraday,
+    step: int,
+    measures: dict[str, np.ndarray],
+    window: int | None,
+    truncations: list[Truncation],
+) -> dict[str, Callable[[], np.ndarray]]:
+    """Say how to compute each extra column, so that only those asked for cost any time."""
+    returns, counts, rv = intraday.sampled.values, intraday.sampled.counts, measures["rv"]
+
+    def truncated(truncation: Truncation) -> np.ndarray:
+        return truncation.apply(intraday.sampled, window)["trv"]
+
+    return {
+        "rs_neg": lambda: estimators.semivariance(returns, counts, -1),
+        "rs_pos": lambda: estimators.semivariance(returns, counts, 1),
+        "rq": lambda: estimators.quarticity(returns, counts),
+        "minrq": lambda: measures["minrq"],
+        "rk": lambda: noise.realized_kernel(intraday),
+        "ssrv": lambda: noise.subsampled(intraday, step)[0],
+        "tsrv": lambda: noise.two_scale(intraday, step),
+        "rvhl": lambda: rv * hansen_lunde_factor(intraday.returns(), rv, window),
+        **{f"trv_{each.rule}": partial(truncated, each) for each in truncations},
+    }
+
+
+def _warn_of_missing(table: pd.DataFrame, fewest: int) -> None:
+    """Tell of the values that an option left missing on days that are otherwise sound."""
+    if short := table["n"].between(estimators.FEWEST_RETURNS, fewest - 1).sum():
+        warn(
+            f"Staggered measures need {fewest} returns, so the measures are missing on {short:,} "
+            "day(s). Choose a shorter every=, or drop those days."
+        )
+    if "tsrv" in table and (coarse := (table["tsrv"].isna() & (table["n"] >= fewest)).sum()):
+        warn(
+            f"tsrv is missing on {coarse:,} day(s), whose prices are hardly more frequent than "
+            "the sampling interval. Choose a longer every=."
+        )
