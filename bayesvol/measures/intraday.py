@@ -1,14 +1,19 @@
 """The one way from a user's prices to the returns that every measure reads."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.prices import check_prices
+from bayesvol.data.prices import as_prices
+from bayesvol.errors import InputError
+from bayesvol.measures import bad_days
+from bayesvol.measures.bad_prices import impossible_prices, warn_of_splits
 from bayesvol.measures.breaks import piece_starts
+from bayesvol.measures.estimators import FEWEST_RETURNS
+from bayesvol.measures.hours import daily_pause, outside_usual_hours
+from bayesvol.measures.repairs import Record, Repair, chosen_rules, list_days
 from bayesvol.measures.sampling import (
     Interval,
     IntradayReturns,
@@ -16,9 +21,9 @@ from bayesvol.measures.sampling import (
     percent_log_returns,
     sample_returns,
 )
-from bayesvol.measures.trading_time import TradingDays, trading_days
+from bayesvol.measures.trading_time import DAY, TradingDays, on_clock_of, trading_days
 
-Repair = bool | str | Iterable[str]
+__all__ = ["Intraday", "Repair", "prepare"]
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,9 @@ class Intraday:
     def returns(self, span: str = "close-to-close") -> np.ndarray:
         """Give each day's percent return."""
         opens, closes = self.days.prices[self.days.first], self.days.prices[self.days.last]
-        return percent_log_returns(opens if span == "open-to-close" else self.previous_close, closes)
+        return percent_log_returns(
+            opens if span == "open-to-close" else self.previous_close, closes
+        )
 
     @property
     def gaps(self) -> np.ndarray:
@@ -60,9 +67,106 @@ def prepare(
     repair: Repair = True,
 ) -> Intraday:
     """Repair the prices, cut them into trading days and sample them."""
-    step = parse_interval(every)
-    check_prices(prices)
-    days = trading_days(prices, session)
+    step, rules, record = parse_interval(every), chosen_rules(repair), Record()
+    prices = as_prices(prices, repair=repair is not False)
+    days = _cut_into_days(on_clock_of(prices, tz), session, rules, record)
+
+    all_dates = days.dates
+    days, lost = _drop_impossible(days, rules, record)
+    special = np.zeros(len(days.first), dtype=bool)
+    if session is None and rules & {"outside", "special"}:
+        stray, special = outside_usual_hours(days)
+        if "outside" in rules:
+            record.add("outside", days.dates, days.count(stray))
+            days = days.without(stray)
+
     pieces = piece_starts(days)
+    sampled = sample_returns(days, pieces, step)
+    if sampled.counts.max() < FEWEST_RETURNS:
+        raise InputError(
+            f"No day has {FEWEST_RETURNS} returns at every={every!r}. "
+            "Give intraday prices, or choose a shorter interval."
+        )
+    unfit = {
+        "special": special | bad_days.short_weekends(days, sampled),
+        "stub": bad_days.stubs(sampled, lost),
+        "flat": bad_days.flat_days(sampled),
+    }
+    dropped = _drop_days(days, unfit, rules, record)
+
+    # A day that is left out still lends its close to the next, if it has one.
     previous_close = np.append(np.nan, days.prices[days.last[:-1]])
-    return Intraday(days, pieces, sample_returns(days, pieces, step), previous_close, [])
+    if "gap" in rules:
+        cut_short = (lost > 0) | (dropped & unfit["stub"] & ~unfit["special"])
+        no_close = np.append(False, (cut_short & bad_days.ends_early(days))[:-1])
+        no_close[1:] |= np.diff(all_dates.get_indexer(days.dates)) > 1
+        no_close |= bad_days.moved_over_long_gap(days)
+        no_close &= ~dropped
+        no_close[dropped.argmin()] = False
+        record.add("gap", days.dates, no_close.astype(int))
+        previous_close[no_close] = days.prices[days.first[no_close]]
+    previous_close = np.append(np.nan, previous_close[~dropped][1:])
+
+    made = [dict(row) for row in prices.attrs.get("repairs", [])] + record.report()
+    warn_of_splits(days)
+    if dropped.any():
+        days, pieces = _without_days(days, pieces, dropped)
+        sampled = sample_returns(days, pieces, step)
+    bad_days.warn_of_doubtful_days(days, sampled)
+    return Intraday(days, pieces, sampled, previous_close, made)
+
+
+def _cut_into_days(
+    prices: pd.Series, session: str | None, rules: frozenset[str], record: Record
+) -> TradingDays:
+    days = trading_days(prices, session)
+    if session is None and "midnight" in rules and (cut := daily_pause(days)) is not None:
+        days = trading_days(prices, None, cut)
+        record.add("midnight", days.dates, days.count((days.clock < 0) | (days.clock >= DAY)))
+    return days
+
+
+def _drop_impossible(
+    days: TradingDays, rules: frozenset[str], record: Record
+) -> tuple[TradingDays, np.ndarray]:
+    """Give the sound prices, and the share that each remaining day lost."""
+    if "impossible" not in rules:
+        faulty = days.count(~((days.prices > 0) & (days.prices < np.inf)))
+        if faulty.any():
+            raise InputError(
+                f"Prices must be positive and finite, and {faulty.sum():,} are not, on "
+                f"{list_days(days.dates[faulty > 0])}. Mend them, or add 'impossible' to repair=."
+            )
+        return days, np.zeros(len(days.first))
+    bad = impossible_prices(days)
+    if bad.all():
+        raise InputError("No price is positive and finite. Check that the column holds prices.")
+    counts = days.count(bad)
+    record.add("impossible", days.dates, counts)
+    lost = counts / days.sizes
+    return days.without(bad), lost[lost < 1]
+
+
+def _drop_days(
+    days: TradingDays, unfit: dict[str, np.ndarray], rules: frozenset[str], record: Record
+) -> np.ndarray:
+    """Mark the days to leave out, each under the first chosen rule that it breaks."""
+    dropped = np.zeros(len(days.first), dtype=bool)
+    for rule, marked in unfit.items():
+        if rule in rules:
+            record.add(rule, days.dates, days.sizes * (marked & ~dropped))
+            dropped |= marked
+    if dropped.all():
+        raise InputError(
+            "Every day is too short, or its price hardly moves. Check that the column holds "
+            "prices, choose another every=, or see the days as they are with repair=False."
+        )
+    return dropped
+
+
+def _without_days(
+    days: TradingDays, pieces: np.ndarray, dropped: np.ndarray
+) -> tuple[TradingDays, np.ndarray]:
+    day = days.day_of(pieces)
+    pieces = (pieces - (days.sizes * dropped).cumsum()[day])[~dropped[day]]
+    return days.without(np.repeat(dropped, days.sizes)), pieces

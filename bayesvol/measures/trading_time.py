@@ -34,10 +34,33 @@ class TradingDays:
         """Give the position of the day that each row is in."""
         return np.searchsorted(self.first, rows, side="right") - 1
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each day's number of prices."""
+        return np.diff(self.first, append=len(self.prices))
 
-def trading_days(prices: pd.Series, session: str | None) -> TradingDays:
-    """Keep the session's prices, and date each session by the day on which it ends."""
-    opens, closes = (0, DAY) if session is None else _parse_session(session)
+    def count(self, marked: np.ndarray) -> np.ndarray:
+        """Count each day's marked rows."""
+        return np.bincount(self.day_of(np.flatnonzero(marked)), minlength=len(self.first))
+
+    def without(self, marked: np.ndarray) -> "TradingDays":
+        """Drop the marked rows, and any day that is left with none."""
+        if not marked.any():
+            return self
+        sizes, kept = self.sizes - self.count(marked), ~marked
+        first = (sizes.cumsum() - sizes)[sizes > 0]
+        return TradingDays(
+            self.prices[kept], self.instants[kept], self.clock[kept], first, self.dates[sizes > 0]
+        )
+
+
+def trading_days(prices: pd.Series, session: str | None, cut: int = 0) -> TradingDays:
+    """Keep the session's prices, and date each session by the day on which it ends.
+
+    With no session, days change at the time of day `cut`, and have the date of their larger part.
+    """
+    start = cut if cut < DAY // 2 else cut - DAY
+    opens, closes = (start, start + DAY) if session is None else _parse_session(session)
     stamps = prices.index.as_unit("ns")
     values = prices.to_numpy(dtype=float)
     instants, wall = stamps.asi8, stamps.tz_localize(None).asi8
@@ -50,13 +73,24 @@ def trading_days(prices: pd.Series, session: str | None) -> TradingDays:
         if not inside.any():
             raise InputError(
                 f"No price falls in the session {session}; the first is at {stamps[0]}. "
-                "Give the session on the clock of the prices, or read them with tz=."
+                "Give the session on the clock of the prices, or give tz=."
             )
         values, instants, clock, day = values[inside], instants[inside], clock[inside], day[inside]
 
     first = np.append(0, np.flatnonzero(day[1:] != day[:-1]) + 1)
     dates = pd.DatetimeIndex((day[first] * DAY).astype("datetime64[ns]"), name="date")
     return TradingDays(values, instants, clock, first, dates)
+
+
+def on_clock_of(prices: pd.Series, tz: str | None) -> pd.Series:
+    """Convert stamps that have a zone; those without are taken to be in `tz` already."""
+    if tz is None:
+        return prices
+    try:
+        zone = pd.Timestamp(0, tz=tz).tz
+    except (KeyError, ValueError, TypeError, OSError):
+        raise InputError(f"Unknown tz={tz!r}. Give a name such as 'America/New_York'.") from None
+    return prices if prices.index.tz is None else prices.tz_convert(zone)
 
 
 def _parse_session(session: str) -> tuple[int, int]:

@@ -36,7 +36,7 @@ def test_an_early_close_is_not_padded():
 def test_the_return_over_lunch_is_left_out():
     prices = market([SHANGHAI] * 3)
     daily = bv.realized_measures(prices)
-    moved = bv.realized_measures(prices * np.where(prices.index.hour > 12, 2, 1))
+    moved = bv.realized_measures(prices * np.where(prices.index.hour > 12, 1.1, 1))
     assert daily["n"].tolist() == [48] * 3
     np.testing.assert_allclose(moved["rv"], daily["rv"])
 
@@ -72,7 +72,8 @@ def test_thin_trading_has_no_breaks():
 
 
 def test_a_stray_evening_print_adds_no_returns():
-    assert counts(market([NEW_YORK] * 19 + [[*NEW_YORK, ("19:02", "19:02")]])) == [78] * 20
+    prices = market([NEW_YORK] * 19 + [[*NEW_YORK, ("19:02", "19:02")]])
+    assert counts(prices, repair=False) == [78] * 20
 
 
 def test_a_lone_day_says_that_it_guessed():
@@ -95,7 +96,7 @@ def test_a_session_over_midnight_has_the_date_of_its_close():
         bv.realized_measures(evening, session="21:30-04:00"), bv.realized_measures(prices)
     )
     with pytest.warns(bv.DataWarning) as caught:
-        bv.realized_measures(evening)
+        bv.realized_measures(evening, repair=False)
     assert "joins parts of two sessions" in str(caught[0].message)
 
 
@@ -131,3 +132,27 @@ def test_the_resolution_of_the_index_does_not_matter(unit):
     prices = bv.simulate_prices(2)
     coarse = prices.set_axis(prices.index.as_unit(unit))
     pd.testing.assert_frame_equal(bv.realized_measures(coarse), bv.realized_measures(prices))
+
+
+@pytest.mark.parametrize(
+    ("zone", "hours", "n"),
+    [("Australia/Sydney", ("10:00", "16:00"), 72), ("America/New_York", ("04:00", "20:00"), 192)],
+)
+def test_a_session_that_straddles_midnight_in_utc_is_kept_whole(zone, hours, n):
+    local = market([[hours]] * 40).tz_localize(zone)
+    expected, utc = bv.realized_measures(local), local.tz_convert("UTC")
+    assert (expected["n"] == n).all()
+    pd.testing.assert_frame_equal(bv.realized_measures(utc, tz=zone), expected)
+    with pytest.warns(bv.DataWarning, match="cut in the daily pause"):
+        pd.testing.assert_frame_equal(bv.realized_measures(utc), expected)
+
+
+@pytest.mark.parametrize("days", [4, 30])
+def test_new_york_in_utc_is_whole_on_both_sides_of_a_clock_change(days):
+    prices = market([NEW_YORK] * days).tz_localize("America/New_York").tz_convert("UTC")
+    assert counts(prices) == [78] * days
+
+
+def test_an_unknown_zone_is_refused():
+    with pytest.raises(bv.InputError, match="tz='Gotham'"):
+        bv.realized_measures(market([NEW_YORK]), tz="Gotham")
