@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import permutations
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError, warn
 
-Data = pd.Series | pd.DataFrame
+Data: TypeAlias = pd.Series | pd.DataFrame
 
 _USUAL_COLUMNS = ("ret", "rv", "c", "j")
 _LJUNG_BOX_LAG = 12

@@ -97,6 +97,12 @@ def test_the_jump_test_holds_its_level_and_finds_planted_jumps(robust):
     assert share_flagged() > 0.99
 
 
+@pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
+def test_newest_first_gives_the_same_table():
+    prices = bv.simulate_prices(3)
+    pd.testing.assert_frame_equal(bv.realized_measures(prices[::-1]), bv.realized_measures(prices))
+
+
 def test_open_to_close_returns():
     prices = bv.simulate_prices(3)
     by_day = prices.to_numpy().reshape(3, -1)
@@ -106,12 +112,13 @@ def test_open_to_close_returns():
 
 @pytest.mark.parametrize("kept", [1, 6, 11])
 @pytest.mark.parametrize("day", [0, 1, 2])
-def test_a_stub_day_is_missing_and_leaves_the_others_alone(day, kept):
+def test_an_unrepaired_stub_day_is_missing_and_leaves_the_others_alone(day, kept):
     prices = bv.simulate_prices(3)
     whole = bv.realized_measures(prices).drop(columns=["ret", "n"])
     stub = whole.index[day]
+    cut = prices.drop(prices.index[391 * day + kept : 391 * (day + 1)])
     with pytest.warns(bv.DataWarning, match=f"Fewer than 3 returns.*{stub:%Y-%m-%d}"):
-        daily = bv.realized_measures(prices.drop(prices.index[391 * day + kept : 391 * (day + 1)]))
+        daily = bv.realized_measures(cut, repair=False)
     assert daily.loc[stub, whole.columns].isna().all()
     pd.testing.assert_frame_equal(daily.drop(stub)[whole.columns], whole.drop(stub))
 
@@ -120,7 +127,7 @@ def test_days_that_hardly_move_are_reported():
     prices = bv.simulate_prices(2)
     prices.iloc[:600], prices.iloc[600:] = 100.0, 101.0
     with pytest.warns(bv.DataWarning, match="zero on 2 of 2 days"):
-        daily = bv.realized_measures(prices)
+        daily = bv.realized_measures(prices, repair=False)
     assert daily["c"].tolist() == [0, 0]
     assert daily["j"].tolist() == pytest.approx([0, (100 * math.log(1.01)) ** 2])
 
@@ -145,15 +152,13 @@ def test_faulty_options_are_refused_by_name(options):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda prices: prices.to_frame(), "Series"),
         (lambda prices: prices.reset_index(drop=True), "DatetimeIndex"),
         (lambda prices: prices.iloc[:0], "no prices"),
-        (lambda prices: prices.iloc[::-1], "out of order"),
-        (lambda prices: prices.astype(str), "numbers"),
-        (lambda prices: prices.shift(1), "2015-01-05 09:30:00 is nan"),
+        (lambda prices: prices.map(lambda _: "dear"), "number"),
+        (lambda prices: prices.shift(1), "2015-01-05"),
         (lambda prices: -prices, "positive"),
     ],
 )
-def test_faulty_prices_are_refused(spoil, message):
+def test_faulty_prices_are_refused_without_repair(spoil, message):
     with pytest.raises(bv.InputError, match=message):
-        bv.realized_measures(spoil(bv.simulate_prices(2)))
+        bv.realized_measures(spoil(bv.simulate_prices(2)), repair=False)
