@@ -9,7 +9,6 @@ from bayesvol.measures.repairs import list_days
 from bayesvol.measures.sampling import IntradayReturns, percent_log_returns
 from bayesvol.measures.trading_time import MINUTE, TradingDays
 
-
 _STUB_SHARE = 1 / 3
 _WEEKEND_SHARE = 1 / 2
 _MOST_LOST = 0.1

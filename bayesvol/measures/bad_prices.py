@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvol.errors import warn
 from bayesvol.measures.repairs import list_days
-from bayesvol.measures.trading_time import TradingDays
+from bayesvol.measures.trading_time import TradingDays, rows_after
 
 # The least step in log price that can start each kind of fault.
 _SPIKE = np.log(1.05)
@@ -39,22 +39,27 @@ def impossible_prices(days: TradingDays) -> np.ndarray:
 
 def warn_of_splits(days: TradingDays) -> None:
     """Tell of the largest steps left in the prices, which only the user can judge."""
-    ratios = days.prices[1:] / days.prices[:-1]
-    rows = np.flatnonzero((ratios > np.exp(_LIKELY_SPLIT)) | (ratios < np.exp(-_LIKELY_SPLIT)))
+    rows = _steps_over(days.prices, _LIKELY_SPLIT)
     if rows.size:
-        dates = days.dates[np.unique(days.day_of(rows + 1))]
+        dates = days.dates[np.unique(days.day_of(rows))]
+        factor = days.prices[rows[0]] / days.prices[rows[0] - 1]
         warn(
             f"The price changes level in one step on {list_days(dates)}, first by a factor of "
-            f"{ratios[rows[0]]:.3g}. It was kept. If that is a split or a change of unit or "
+            f"{factor:.3g}. It was kept. If that is a split or a change of unit or "
             "contract, adjust the earlier prices: it would be fitted as a real return."
         )
 
 
+def _steps_over(prices: np.ndarray, log_size: float) -> np.ndarray:
+    factor = np.exp(log_size)
+    return rows_after(prices, lambda old, new: (new > factor * old) | (old > factor * new))
+
+
 def _leaps(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the rows reached by a step far beyond those around it, and the steps in logs."""
-    moves = np.diff(np.log(prices))
-    if max(moves.max(initial=0), -moves.min(initial=0)) <= _SPIKE:
+    if not _steps_over(prices, _SPIKE).size:
         return np.empty(0, dtype=int), np.empty(0)
+    moves = np.diff(np.log(prices))
     # Without the zeros, a cheap stock's bounce of one tick is seen to be its usual move.
     changes = np.flatnonzero(moves)
     sizes = np.abs(moves[changes])

@@ -17,11 +17,11 @@ _MOST_DAYS_TRADING = 0.1
 
 def piece_starts(days: TradingDays) -> np.ndarray:
     """Give the rows that start a piece: each day's first, and the first after each break."""
+    if not days.after_gaps(_SHORTEST_BREAK).size:
+        return days.first
     gaps = np.diff(days.instants)
     over_midnight = gaps[days.first[1:] - 1]
     gaps[days.first[1:] - 1] = 0
-    if gaps.max(initial=0) <= _SHORTEST_BREAK:
-        return days.first
     # Coarse bars and thin trading have wide gaps all day long, and those are not breaks.
     long_gap = max(_SHORTEST_BREAK, 2 * np.quantile(gaps[gaps > 0], 0.75, method="lower"))
     resumes = np.flatnonzero(gaps > long_gap) + 1
@@ -35,7 +35,7 @@ def piece_starts(days: TradingDays) -> np.ndarray:
     if resumes.size and over_midnight.size and (over_midnight <= long_gap).mean() > 0.5:
         warn(
             "Trading runs through the end of each day and pauses within it, so a row of the "
-            "table joins parts of two sessions. Give session=, or read the prices with tz=."
+            "table joins parts of two sessions. Give session= or tz=."
         )
     return np.union1d(days.first, resumes)
 

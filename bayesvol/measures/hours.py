@@ -40,7 +40,7 @@ def outside_usual_hours(days: TradingDays) -> tuple[np.ndarray, np.ndarray]:
     Only runs of prices set apart by a gap are judged. Unbroken trading is never cut, for its
     hours move with the clock change in a file stamped in UTC.
     """
-    first = np.union1d(days.first, np.flatnonzero(np.diff(days.instants) > _wide_gap(days)) + 1)
+    first = np.union1d(days.first, days.after_gaps(_wide_gap(days)))
     lengths = np.diff(first, append=len(days.prices))
     starts, ends = days.clock[first], days.clock[first + lengths - 1]
     opening, day = np.searchsorted(first, days.first), days.day_of(first)

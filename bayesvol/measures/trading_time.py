@@ -1,6 +1,7 @@
 """Assign prices to trading days. Times are integer nanoseconds throughout."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ SECOND = 10**9
 MINUTE = 60 * SECOND
 DAY = 24 * 60 * MINUTE
 
+_BLOCK = 2**15
 _TIME = r"\s*(\d{1,2}):([0-5]\d)(?::([0-5]\d))?\s*"
 
 
@@ -43,6 +45,11 @@ class TradingDays:
         """Count each day's marked rows."""
         return np.bincount(self.day_of(np.flatnonzero(marked)), minlength=len(self.first))
 
+    def after_gaps(self, longer_than: float) -> np.ndarray:
+        """Give the rows that follow a long wait within a day."""
+        rows = rows_after(self.instants, lambda before, after: after - before > longer_than)
+        return np.setdiff1d(rows, self.first, assume_unique=True)
+
     def without(self, marked: np.ndarray) -> "TradingDays":
         """Drop the marked rows, and any day that is left with none."""
         if not marked.any():
@@ -61,25 +68,38 @@ def trading_days(prices: pd.Series, session: str | None, cut: int = 0) -> Tradin
     """
     start = cut if cut < DAY // 2 else cut - DAY
     opens, closes = (start, start + DAY) if session is None else _parse_session(session)
-    stamps = prices.index.as_unit("ns")
-    values = prices.to_numpy(dtype=float)
-    instants, wall = stamps.asi8, stamps.tz_localize(None).asi8
+    stamps = prices.index if prices.index.unit == "ns" else prices.index.as_unit("ns")
+    instants = wall = latest = stamps.asi8
+    if stamps.tz is not None:
+        wall = stamps.tz_localize(None).asi8
+        # A clock that is put back must not reopen a day that has ended.
+        latest = np.maximum.accumulate(wall)
 
-    # A clock that is put back must not reopen a day that has ended.
-    day = np.maximum.accumulate((wall - opens) // DAY)
-    clock = wall - day * DAY
-    if closes - opens < DAY:
-        inside = (clock >= opens) & (clock <= closes)
-        if not inside.any():
-            raise InputError(
-                f"No price falls in the session {session}; the first is at {stamps[0]}. "
-                "Give the session on the clock of the prices, or give tz=."
-            )
-        values, instants, clock, day = values[inside], instants[inside], clock[inside], day[inside]
+    midnights = np.arange((latest[0] - opens) // DAY, (latest[-1] - opens) // DAY + 1) * DAY
+    first = np.searchsorted(latest, midnights + opens)
+    sizes = np.diff(first, append=len(wall))
+    clock = np.repeat(-midnights, sizes)
+    clock += wall
+    dates = pd.DatetimeIndex(midnights[sizes > 0].astype("datetime64[ns]"), name="date")
+    days = TradingDays(prices.to_numpy(dtype=float), instants, clock, first[sizes > 0], dates)
+    if closes - opens >= DAY:
+        return days
+    outside = (clock < opens) | (clock > closes)
+    if outside.all():
+        raise InputError(
+            f"No price falls in the session {session}; the first is at {stamps[0]}. "
+            "Give the session on the clock of the prices, or give tz=."
+        )
+    return days.without(outside)
 
-    first = np.append(0, np.flatnonzero(day[1:] != day[:-1]) + 1)
-    dates = pd.DatetimeIndex((day[first] * DAY).astype("datetime64[ns]"), name="date")
-    return TradingDays(values, instants, clock, first, dates)
+
+def rows_after(values: np.ndarray, is_step: Callable[..., np.ndarray]) -> np.ndarray:
+    """Give the rows where ``is_step(previous, value)``, in blocks that fit the cache."""
+    found = [np.empty(0, dtype=np.intp)]
+    for start in range(0, len(values) - 1, _BLOCK):
+        block = values[start : start + _BLOCK + 1]
+        found.append(np.flatnonzero(is_step(block[:-1], block[1:])) + start + 1)
+    return np.concatenate(found)
 
 
 def on_clock_of(prices: pd.Series, tz: str | None) -> pd.Series:
