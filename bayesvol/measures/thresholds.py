@@ -42,8 +42,8 @@ def normality_threshold(returns: np.ndarray) -> float:
     # What is left is always a run of the sorted returns: `size` of them from `low`.
     outward = np.argsort(np.abs(centred), kind="stable")
     size = np.arange(1, len(ordered) + 1)
-    low = np.minimum.accumulate(outward)
-    high = np.maximum.accumulate(outward)
+    low = np.count_nonzero(centred < 0) - np.cumsum(centred[outward] < 0)
+    high = low + size - 1
     mean = centred[outward].cumsum() / size
     squares = (centred[outward] ** 2).cumsum() - size * mean**2
     deviation = np.sqrt(np.maximum(squares, 0) / np.maximum(size - 1, 1))

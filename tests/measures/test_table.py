@@ -153,7 +153,7 @@ def test_faulty_options_are_refused_by_name(options):
     ("spoil", "message"),
     [
         (lambda prices: prices.reset_index(drop=True), "DatetimeIndex"),
-        (lambda prices: prices.iloc[:0], "no prices"),
+        (lambda prices: prices.iloc[:0], "no rows"),
         (lambda prices: prices.map(lambda _: "dear"), "number"),
         (lambda prices: prices.shift(1), "2015-01-05"),
         (lambda prices: -prices, "positive"),

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
@@ -42,6 +42,7 @@ def test_ait_sahalia_jacod_solves_its_equation_by_quadrature():
     tails=st.sampled_from([1, 3, 50]),
     digits=st.sampled_from([1, 12]),
 )
+@example(seed=124, size=175, tails=1, digits=1)  # the best count falls among tied returns
 def test_the_normality_rule_agrees_with_testing_every_count(seed, size, tails, digits):
     returns = np.random.default_rng(seed).standard_t(tails, size).round(digits)
     rest = sorted(sorted(returns), key=lambda r: abs(r - returns.mean()))
