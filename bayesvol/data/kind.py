@@ -1,20 +1,41 @@
-"""Tell a file of intraday prices from a daily table."""
+"""Tell intraday prices from a daily table."""
 
-import pandas as pd
+import warnings
+from typing import Any
 
-from bayesvol.data.files import Source, read_head
-from bayesvol.data.stamps import find_stamp_column
+import numpy as np
+import pyarrow as pa
+
+from bayesvol.data.dated import load_dated, stamp_columns
+from bayesvol.data.dates import DAY
+from bayesvol.data.formats import tables
+from bayesvol.data.sources import Source
+from bayesvol.data.table import FileOptions
+from bayesvol.errors import DataWarning, InputError
 
 
-def holds_intraday_prices(path: Source) -> bool:
-    """Say whether a file's first rows come several to a day.
+def holds_intraday_prices(source: Source, **options: Any) -> bool:
+    """Say whether the first rows have several times to a day.
 
-    A file whose dates do not parse counts as daily, and reading it says what is wrong.
-    One that is not CSV at all raises InputError.
+    It takes the options of both readers, and uses those that bear on dates. A table whose dates
+    do not parse is judged by whether it has times of day, and reading it says what is wrong.
     """
-    stamp = find_stamp_column(read_head(path))
-    if stamp is None:
-        return False
-    text = read_head(path, text=stamp)[stamp][:1000].to_pylist()
-    dates = pd.to_datetime([cell[:10] for cell in text], format="%Y-%m-%d", errors="coerce")
-    return bool(0 < 2 * dates.nunique() <= dates.notna().sum())
+    known = {key: options.get(key) for key in ("time", "dayfirst", "decimal", "encoding", "sheet")}
+    known["time"] = known["time"] or (options.get("columns") or {}).get("date")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # Reading the file gives them.
+        table = next(tables(source, FileOptions(**known), head=True))
+        when = stamp_columns(table, known["time"])
+        if not when:
+            return False
+        rows = [row for row in table.head if len(row) > max(when)]
+        table.load = lambda wanted: {
+            i: pa.chunked_array([[row[i] for row in rows]], pa.string()) for i in wanted
+        }
+        for dayfirst in (None, True):
+            try:
+                wall = np.unique(load_dated(table, when, [], dayfirst, []).stamps.wall)
+            except (InputError, IndexError):
+                continue
+            return 2 * len(np.unique(wall // DAY)) <= len(wall)
+    return len(when) == 2 or table.mostly(when[0], lambda cell: ":" in cell)

@@ -1,126 +1,207 @@
-"""Read and check intraday prices."""
+"""Read intraday prices."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from bayesvol.data.files import Source, read_columns, read_head
+from bayesvol.data import choosing
+from bayesvol.data.dated import load_dated, read_each, stamp_columns
+from bayesvol.data.dates import DAY
+from bayesvol.data.formats import tables
+from bayesvol.data.numbers import parse_numbers
 from bayesvol.data.rows import tidy
-from bayesvol.data.stamps import find_stamp_column, on_exchange_clock
+from bayesvol.data.sources import Source
+from bayesvol.data.table import FileOptions, Table
+from bayesvol.data.zones import Stamps, joined, on_exchange_clock
 from bayesvol.errors import InputError
 
-_PRICE_NAMES = ("close", "price", "last")
-_SYMBOL_NAMES = ("symbol", "ticker")
+
+class _Part(NamedTuple):
+    """One file's prices. `rest` hashes the other cells of the given rows."""
+
+    file: str
+    name: str
+    stamps: Stamps
+    values: np.ndarray
+    symbols: list[str]
+    rest: Callable[[np.ndarray], np.ndarray]
 
 
-def read_prices(source: Source, *, column: str | None = None, tz: str | None = None) -> pd.Series:
-    """Read intraday prices, bars or ticks, from a CSV file.
+def read_prices(
+    source: Source,
+    *,
+    column: str | int | None = None,
+    tz: str | None = None,
+    symbol: str | None = None,
+    time: str | Sequence[str] | None = None,
+    file_tz: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    repair: bool = True,
+) -> pd.Series:
+    """Read intraday prices, bars or ticks, as vendors and spreadsheets write them.
+
+    The layout is found from the file. Where it could be read in two ways, the error names the
+    option that settles it.
 
     Parameters
     ----------
-    source : str or path
-        A CSV file, plain or gzipped, with a header row and ISO 8601 stamps, oldest first.
-    column : str, optional
-        The column of prices. By default the one named close, price or last, in any case,
-        or else the only numeric one.
+    source : path, glob, open file, Series, DataFrame, or a list of them
+        Delimited text, Parquet or xlsx, plain or packed with gzip, zip, bzip2 or xz.
+    column : str or int, optional
+        The column of prices; by default the close or the last price. In a file with no header,
+        columns go by number, from 1.
     tz : str, optional
-        The exchange's time zone, such as ``"America/New_York"``. Stamps with a UTC offset
-        are converted to it; stamps without one are taken to be in it already.
+        The exchange's time zone, such as ``"America/New_York"``. Epochs and stamps with an
+        offset are converted to it; other stamps are taken to be in it already.
+    symbol : str, optional
+        The symbol to take from a table that holds several.
+    time : str or pair of str, optional
+        The column of stamps, or the columns of dates and of times.
+    file_tz : str, optional
+        The zone of stamps that have no offset, if it is not the exchange's.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is the first of February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of text with no byte-order mark.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by position from 0.
+    repair : bool, default True
+        Drop exact duplicates and rows with no price, with a ``DataWarning``.
 
     Returns
     -------
     pandas.Series
-        The prices on a ``DatetimeIndex`` named ``time``.
+        Floats on a ``DatetimeIndex`` named ``time``, oldest first. ``attrs["repairs"]`` lists
+        what was dropped, by rule and day.
 
     Raises
     ------
     InputError
-        If the file is not well formed, or a price is missing, not positive or out of order.
+        If a file is faulty, ambiguous or over a limit.
     """
-    head = read_head(source)
-    stamp = find_stamp_column(head)
-    if stamp is None:
+    options = FileOptions(time, dayfirst, decimal, encoding, sheet)
+    read = partial(_read_table, column=column, symbol=symbol)
+    parts = read_each(tables(source, options), options, read)
+    held = list(dict.fromkeys(name for part in parts for name in part.symbols))
+    if symbol is None and len(held) > 1:
+        raise choosing.several_symbols("the files", held)
+    parts = [part for part in parts if len(part.values)]
+    if not parts:
+        raise choosing.no_such_symbol(symbol, held)
+    stamps = joined([part.stamps for part in parts])
+    if not (stamps.wall[:1000] % DAY).any() and not (stamps.wall % DAY).any():
         raise InputError(
-            f"{source} has no column of times among {head.column_names}. "
-            "Add one named 'time', with stamps like 2024-01-31 09:30:00."
+            f"{parts[0].file} has dates with no time of day. Name the columns of dates and times "
+            "with time=, or read a daily table with read_daily."
         )
-    price = _price_column(head.drop_columns(stamp), column)
-    symbols = [name for name in head.column_names if name.strip().lower() in _SYMBOL_NAMES]
-    types = {stamp: pa.string(), **dict.fromkeys(symbols, pa.string()), price: pa.float64()}
-    table = read_columns(source, list(types), types)
-    for name in symbols:
-        if pc.count_distinct(table[name]).as_py() > 1:
-            raise InputError(f"Column {name!r} holds several symbols. Save one to a file.")
-    index = on_exchange_clock(table[stamp], stamp, tz).rename("time")
-    opening = index[:1000].tz_localize(None)
-    if (opening == opening.normalize()).all():
-        raise InputError(
-            f"Column {stamp!r} holds dates with no time of day. Put date and time in one "
-            "column, or read a daily table with read_daily."
-        )
-    prices = pd.Series(table[price].to_numpy(), index=index, name=price, copy=True)
-    check_prices(prices)
-    return prices
+    _refuse_rival_files(parts)
+    index = on_exchange_clock(stamps, tz, file_tz).rename("time")
+    values = np.concatenate([part.values for part in parts])
+    prices = pd.Series(values, index=index, name=parts[0].name, copy=False)
+    if isinstance(source, pd.Series | pd.DataFrame):
+        prices.attrs = source.attrs
+    return tidy(prices, repair=repair, others=partial(_rest_of_rows, parts))
 
 
 def as_prices(obj: pd.Series | pd.DataFrame, *, repair: bool = True) -> pd.Series:
     """Take prices held in pandas as `read_prices` would give them."""
-    if isinstance(obj, pd.DataFrame) and obj.shape[1] == 1:
-        obj = obj.iloc[:, 0]
-    if not isinstance(obj, pd.Series) or not isinstance(obj.index, pd.DatetimeIndex) or obj.empty:
-        check_prices(obj)
-    return tidy(obj.astype(float), repair=repair)
-
-
-def check_prices(prices: pd.Series) -> None:
-    """Refuse anything but positive, finite prices in order of time."""
-    if not isinstance(prices, pd.Series) or not isinstance(prices.index, pd.DatetimeIndex):
+    if not isinstance(obj, pd.Series | pd.DataFrame):
         raise InputError(
-            "Prices must be a pandas Series on a DatetimeIndex. Read a file with read_prices, "
-            "or pick one column of a table, as in table.set_index('time')['close']."
+            f"Prices must be a pandas Series or DataFrame, not {type(obj).__name__}. "
+            "Read a file with read_prices."
         )
-    if prices.empty:
-        raise InputError("There are no prices. Check the file or the selection.")
-    if prices.dtype.kind not in "fiu":
-        raise InputError(f"Prices must be numbers, not {prices.dtype}. Use pandas.to_numeric.")
-    stamps = prices.index
-    if stamps.hasnans:
-        raise InputError(f"Row {stamps.isna().argmax() + 1} has no time. Mend or drop it.")
-    values = prices.to_numpy(dtype=float, na_value=np.nan)
-    faulty = ~((values > 0) & (values < np.inf))
-    if faulty.any():
-        first = faulty.argmax()
-        where = "" if prices.name is None else f" in column {prices.name!r}"
-        raise InputError(
-            f"The price{where} at {stamps[first]} is {values[first]}; prices must be positive "
-            f"and finite. Mend or drop such rows ({faulty.sum():,} in all)."
-        )
-    if not stamps.is_monotonic_increasing:
-        first = (stamps[1:] < stamps[:-1]).argmax()
-        raise InputError(
-            f"Prices are out of order: {stamps[first + 1]} follows {stamps[first]}. "
-            "Sort them oldest first, and drop repeated rows."
-        )
+    index = obj.index
+    timed = isinstance(index, pd.DatetimeIndex) and len(index) and not index.hasnans
+    if not (timed and isinstance(obj, pd.Series) and obj.dtype.kind in "fiu"):
+        return read_prices(obj, repair=repair)
+    # The reader saw whole rows: ties that it kept are distinct trades, or were asked for.
+    already_read = "repairs" in obj.attrs and not obj.hasnans
+    return tidy(obj.astype(float), repair=repair and not already_read)
 
 
-def _price_column(head: pa.Table, column: str | None) -> str:
-    names = head.column_names
-    if column is not None:
-        if column in names:
-            return column
-        found = [name for name in names if name.strip().lower() == str(column).lower()]
-        if len(found) != 1:
-            raise InputError(f"There is no price column {column!r}. Choose one of {names}.")
-        return found[0]
-    numeric = [
-        field.name
-        for field in head.schema
-        if pa.types.is_floating(field.type) or pa.types.is_integer(field.type)
-    ]
-    found = [name for name in names if name.strip().lower() in _PRICE_NAMES] or numeric or names
-    if not found:
-        raise InputError("The file has times but no prices. Add a column named 'close'.")
-    if len(found) > 1:
-        raise InputError(f"The prices could be in any of {found}. Choose one with column=.")
-    return found[0]
+def _read_table(
+    table: Table, options: FileOptions, column: object, symbol: object
+) -> tuple[_Part, bool | None]:
+    when = stamp_columns(table, options.time)
+    every = list(range(len(table.names)))
+    if not when:
+        raise InputError(
+            f"{table.name} has no column of times among {table.listed(every)}. Prices need a "
+            "date and a time of day, or a DatetimeIndex; time= names the column."
+        )
+    owner = choosing.symbol_column(table, when)
+    free = [i for i in every if i not in when and i != owner]
+    if owner is None:
+        free = choosing.columns_of_symbol(table, free, symbol)
+    priced = choosing.price_columns(table, free, column, options.decimal)
+    dated = load_dated(table, when, priced, options.dayfirst, [] if owner is None else [owner])
+    stamps, columns = dated.stamps, [dated.columns[i] for i in priced]
+    rows = None if dated.kept is None else np.flatnonzero(dated.kept)
+    held = [table.symbols[priced[0]]] if table.symbols else []
+    if owner is not None:
+        own, held = choosing.rows_of_symbol(table, dated.columns[owner], symbol)
+        if own is not None:
+            offset = None if stamps.offset is None else stamps.offset[own]
+            stamps = Stamps(stamps.wall[own], offset, stamps.zone)
+            columns = [cells.filter(own) for cells in columns]
+            rows = np.flatnonzero(own) if rows is None else rows[own]
+    values, *ask = (
+        parse_numbers(table, i, cells, options.decimal) if len(cells) else np.empty(0)
+        for i, cells in zip(priced, columns, strict=True)
+    )
+    if ask:
+        values = np.where((values > 0) & (ask[0] > 0), (values + ask[0]) / 2, np.nan)
+    last_cell_open = table.ends_midline and priced[-1] == every[-1] and len(values) > 1
+    if last_cell_open and values[-1] < values[-2] / 5:
+        advice = "The file ends there, so it looks cut off. Save it again, or drop that line."
+        raise table.fault(priced[-1], columns[-1][-1].as_py(), advice)
+    name = "mid" if ask else table.names[priced[0]] if table.named else "close"
+    # A nameless column is a row number, which differs even between duplicates.
+    others = [i for i in free if i not in priced and table.names[i]]
+    rest = partial(_hashes, table if others else None, others, rows)
+    return _Part(table.name, name, stamps, values, held, rest), dated.dayfirst
+
+
+def _hashes(
+    table: Table | None, others: list[int], rows: np.ndarray | None, wanted: np.ndarray
+) -> np.ndarray:
+    if table is None or not len(wanted):
+        return np.zeros(len(wanted), np.uint64)
+    wanted = wanted if rows is None else rows[wanted]
+    cells = {i: column.take(wanted).to_pandas() for i, column in table.load(others).items()}
+    return pd.util.hash_pandas_object(pd.DataFrame(cells).astype(str), index=False).to_numpy()
+
+
+def _rest_of_rows(parts: list[_Part], rows: np.ndarray) -> np.ndarray:
+    hashes, start = np.zeros(len(rows), np.uint64), 0
+    for part in parts:
+        own = (rows >= start) & (rows < start + len(part.values))
+        hashes[own] = part.rest(rows[own] - start)
+        start += len(part.values)
+    return hashes
+
+
+def _refuse_rival_files(parts: list[_Part]) -> None:
+    """Two instruments' files in one glob would interleave into huge returns."""
+    if len(parts) < 2:
+        return
+    ordered = sorted(parts, key=lambda part: part.stamps.wall.min())
+    earlier = ordered[0]
+    for later in ordered[1:]:
+        if later.stamps.wall.min() < earlier.stamps.wall.max():
+            _, a, b = np.intersect1d(earlier.stamps.wall, later.stamps.wall, return_indices=True)
+            differ = np.abs(earlier.values[a] - later.values[b]) > 1e-6 * later.values[b]
+            if len(a) > 2 and differ.mean() > 0.5:
+                raise InputError(
+                    f"{earlier.file} and {later.file} have different prices for the same times. "
+                    "Read one instrument's files at a time."
+                )
+        earlier = max(earlier, later, key=lambda part: part.stamps.wall.max())

@@ -85,6 +85,11 @@ def _report(rule: str, stamps: pd.DatetimeIndex) -> list[Repair]:
     what = f"exact duplicate {rows}" if rule == "duplicate" else f"{rows} with no price"
     warn(f"Dropped {len(stamps):,} {what} on {some_dates(dates)}. repair=False keeps such rows.")
     return [
-        {"rule": rule, "date": date, "count": int(count), "detail": f"rows dropped: {_DETAILS[rule]}"}
+        {
+            "rule": rule,
+            "date": date,
+            "count": int(count),
+            "detail": f"rows dropped: {_DETAILS[rule]}",
+        }
         for date, count in zip(dates, counts, strict=True)
     ]

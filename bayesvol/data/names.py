@@ -1,0 +1,68 @@
+"""What columns are called in the main markets' languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_WORDS = {
+    "date": """date day dates tradedate tradingdate tradingday tradeday bizdate caldt datum tag
+        handelstag fecha dia data jour tarih tanggal ngay дата 日期 交易日期 交易日 日付 年月日
+        取引日 날짜 일자 दिनांक dtyyyymmdd yyyymmdd""",
+    "time": """time datetime timestamp dt ts datetimestamp timem tradetime transacttime localtime
+        gmttime utctime timeutc timegmt datetimeutc timestamputc utc opentime unix unixtime epoch
+        unixtimestamp tsevent windowstart zeit uhrzeit zeitstempel datumzeit datumuhrzeit heure
+        dateheure horodatage hora fechahora datahora horario ora dataora tijd tid czas godzina saat
+        время датавремя 时间 時間 交易时间 成交时间 日期时间 時刻 日時 시간 시각 일시 체결시간""",
+    "close": """close closeprice closingprice closing closelast pxlast schluss schlusskurs cloture
+        fermeture coursdecloture cierre preciodecierre fechamento chiusura slot slotkoers zamkniecie
+        kapanis stangning закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 引値 종가""",
+    "price": """price last lastprice tradeprice lasttradedprice ltp trdprc1 px prc kurs preis letzter
+        zuletzt prix cours dernier precio ultimo preco cotacao prezzo koers prijs cena fiyat цена
+        последняя 价格 價格 最新价 成交价 成交價 现价 価格 株価 約定値 現在値 가격 현재가 체결가""",
+    "mid": "mid midprice midquote midpoint",
+    "adjusted": "adjclose adjustedclose adjusted 調整後終値",
+    "bid": "bid bidprice bidclose closebid geld geldkurs 买价 買気配",
+    "ask": "ask askprice askclose closeask offer ofr brief briefkurs 卖价 売気配",
+    "other": """open high low openprice highprice lowprice volume vol size qty quantity amount
+        tickvol spread oi openint openinterest per count trades turnover id eroffnung hoch tief
+        volumen umsatz ouverture haut bas apertura abertura maximo minimo massimo открытие максимум
+        минимум объем 开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 開盤 開盤價 最高價 最低價
+        始値 高値 安値 出来高 시가 고가 저가 거래량""",
+    "symbol": """symbol symbols ticker sym symroot ric isin code tscode instrument security stock
+        asset pair permno secid secucode tradingsymbol wkn kurzel symbole simbolo ativo titolo тикер
+        инструмент 代码 股票代码 证券代码 代碼 代號 銘柄 銘柄コード コード 종목 종목코드""",
+    "measure": "ret return returns rv rv5 bv bpv medrv",
+}
+
+
+def plain(name: object) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return "".join(c for c in unicodedata.normalize("NFKD", str(name).casefold()) if c.isalnum())
+
+
+_ROLES = {plain(word): kind for kind, words in _WORDS.items() for word in words.split()}
+
+
+@lru_cache(maxsize=4096)
+def role(name: str) -> str | None:
+    """What a column of this name holds. A unit in brackets is ignored."""
+    return _ROLES.get(plain(name)) or _ROLES.get(plain(re.sub(r"[(\[（].*", "", name)))
+
+
+def split_symbol(name: str) -> tuple[str, str] | None:
+    """Part a name like AAPL.Close or close_AAPL into its symbol and its field."""
+    for pattern in (r"(?P<symbol>.+)[ ._:-](?P<field>.+)", r"(?P<field>.+?)[ ._:-](?P<symbol>.+)"):
+        found = re.fullmatch(pattern, name[:200])
+        if found and role(found["field"]) in ("close", "price"):
+            if plain(found["symbol"]) not in ("prev", "previous", "pre", "change", "time", "size"):
+                return found["symbol"], found["field"]
+    return None
+
+
+def says_utc(name: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", name, re.IGNORECASE))
+
+
+def unescaped(cell: str) -> str:
+    """Drop the apostrophe that keeps a spreadsheet from running text as a formula."""
+    return cell[1:] if re.match(r"' *[-=+@\t\r]", cell) else cell
