@@ -13,7 +13,11 @@ if TYPE_CHECKING:
     from bayesvol.data.simulated import simulate_prices
     from bayesvol.fitting import Fit
     from bayesvol.inference.arwm import ARWM
+    from bayesvol.measures.describe import describe
+    from bayesvol.measures.repairs import repairs
+    from bayesvol.measures.signature import volatility_signature
     from bayesvol.measures.table import realized_measures
+    from bayesvol.measures.truncation import truncated_variance
     from bayesvol.modelling import Model, fit, load, model
 
 # Names load on first use, so that reading prices never waits for PyMC.
@@ -22,13 +26,17 @@ _HOMES = {
     "Fit": "fitting",
     "Model": "modelling",
     "compare": "comparison",
+    "describe": "measures.describe",
     "fit": "modelling",
     "load": "modelling",
     "model": "modelling",
     "read_daily": "data.daily",
     "read_prices": "data.prices",
     "realized_measures": "measures.table",
+    "repairs": "measures.repairs",
     "simulate_prices": "data.simulated",
+    "truncated_variance": "measures.truncation",
+    "volatility_signature": "measures.signature",
 }
 
 __all__ = [
@@ -40,13 +48,17 @@ __all__ = [
     "Model",
     "__version__",
     "compare",
+    "describe",
     "fit",
     "load",
     "model",
     "read_daily",
     "read_prices",
     "realized_measures",
+    "repairs",
     "simulate_prices",
+    "truncated_variance",
+    "volatility_signature",
 ]
 
 

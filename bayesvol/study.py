@@ -9,6 +9,7 @@ import pandas as pd
 from bayesvol.comparison import compare
 from bayesvol.errors import InputError
 from bayesvol.files import write_csv
+from bayesvol.measures.repairs import repairs
 from bayesvol.modelling import model, split_options
 from bayesvol.models import zoo
 from bayesvol.progress import progress_bar
@@ -35,6 +36,8 @@ def run_study(
     # All are built first, so that a fault shows before any waiting.
     models = [model(name, daily, **building) for name in names]
     write_csv(daily, out / "daily.csv")
+    if len(mended := repairs(daily)):
+        write_csv(mended, out / "repairs.csv")
     fits = []
     with progress_bar("Fitting", len(models)) as advance:
         for number, built in enumerate(models, start=1):

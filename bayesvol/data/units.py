@@ -156,5 +156,5 @@ def _grows_like_volatility(values: pd.Series, returns: pd.Series) -> bool:
     x, y = x - x.mean(), y - y.mean()
     slope = x @ y / (x @ x)
     error = np.std(y - slope * x) / np.sqrt(x @ x)
-    # Real variances reach a slope of 1.5 too, but only while their logarithm swings widely.
-    return bool(slope > 1.5 and slope - 1 > 4 * error and x.std() < 0.7)
+    # Real variances reach 1.55 over a thousand calm days, and more by chance over fewer.
+    return bool(slope > 1.65 and slope - 1 > 4 * error)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.units import mark_percent
 from bayesvol.errors import InputError, warn
 from bayesvol.measures import estimators, noise
 from bayesvol.measures.intraday import Intraday, Repair, prepare
@@ -125,7 +126,7 @@ def realized_measures(
     table.attrs["repairs"] = intraday.repairs
     table.attrs["looks_ahead"] = [name for name in table if window is None and name in windowed]
     _warn_of_missing(table, fewest)
-    return table
+    return mark_percent(table)
 
 
 def _check_choice(option: str, value: object, choices: list) -> None:

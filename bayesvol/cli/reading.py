@@ -1,0 +1,53 @@
+"""From files and flags to prices or a daily table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesvol.cli.options import DAILY, MEASURING, READING, given, number, pairs
+from bayesvol.data.daily import read_daily
+from bayesvol.data.kind import holds_intraday_prices
+from bayesvol.data.prices import read_prices
+from bayesvol.errors import InputError
+from bayesvol.measures.table import realized_measures
+
+Flags = Mapping[str, Any]
+
+
+def _refuse(flags: Flags, names: list[str], kind: str) -> None:
+    defaults = {**READING, **MEASURING, **DAILY}
+    if used := [name for name in names if flags.get(name) not in (None, defaults[name][1])]:
+        raise InputError(f"The file holds {kind}, so --{used[0]} has no use. Leave it out.")
+
+
+def measured(prices: pd.Series, flags: Flags, **more: Any) -> pd.DataFrame:
+    options = given(flags, MEASURING)
+    level = options.pop("level")
+    level = None if level.lower() == "none" else number("level", level)
+    return realized_measures(prices, **options | more, level=level, repair=flags["repair"])
+
+
+def prices_of(source: Any, flags: Flags) -> pd.Series:
+    return read_prices(source, **given(flags, READING))
+
+
+def read(source: Any, flags: Flags) -> pd.Series | pd.DataFrame:
+    """Intraday prices as a Series, or a daily table, whichever the source holds."""
+    columns = pairs("columns", flags["columns"]) if flags.get("columns") else {}
+    options = given(flags, READING)
+    if holds_intraday_prices(source, columns=columns, **options):
+        _refuse(flags, list(DAILY), "intraday prices")
+        return prices_of(source, flags)
+    _refuse(flags, [*MEASURING, "file_tz", "repair"], "a row a day")
+    for flag, name in [("column", "close"), ("time", "date")]:
+        columns |= {name: options.pop(flag)} if flag in options else {}
+    del options["repair"]
+    units = flags.get("units")
+    units = pairs("units", units) if units and "=" in units else units
+    return read_daily(source, columns=columns or None, units=units, **options)
+
+
+def daily_of(source: Any, flags: Flags) -> pd.DataFrame:
+    data = read(source, flags)
+    return measured(data, flags) if isinstance(data, pd.Series) else data
