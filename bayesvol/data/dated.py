@@ -109,9 +109,9 @@ def load_dated(
     """Load the rows of data. `values` hold numbers, and `others` anything."""
     columns = table.load(list(dict.fromkeys(stamps + values + others)))
     first = columns[stamps[0]]
-    if len(stamps) == 1 and is_text(first) and not says_utc(table.names[stamps[0]]):
-        if (fast := iso_stamps(first)) is not None:
-            return Dated(fast, columns, None, None)
+    simple = len(stamps) == 1 and is_text(first) and not says_utc(table.names[stamps[0]])
+    if simple and (fast := iso_stamps(first)) is not None:
+        return Dated(fast, columns, None, None)
     kept = data_rows(table, columns, stamps[0], [i for i in values if i not in stamps])
     if kept is not None:
         columns = {i: column.filter(pa.array(kept)) for i, column in columns.items()}

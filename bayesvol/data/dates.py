@@ -51,6 +51,7 @@ def parse_dates(
 ) -> tuple[list[int], bool | None]:
     """Days since 1970, and whether the column proved to be day first."""
     parts = [_date_parts(text) for text in written]
+    orders: tuple[str, ...]
     orders = ("dmy", "mdy") if dayfirst is None else ("dmy",) if dayfirst else ("mdy",)
     if dayfirst is None and all(len(part) == 2 for date in parts for part in date):
         orders = (*orders, "ymd")

@@ -139,9 +139,8 @@ def _fitted(name: str, header: Row, data: list[Row], width: int, start: int) -> 
             return ["date", "time", *header[1:]]
         # R writes row names with no name above them.
         dated = [i for i, cell in enumerate(header) if role(cell) in ("date", "time")]
-        if one_short and not (dated and cells.is_date(first[dated[0]])):
-            if not dated or cells.is_date(first[dated[0] + 1]):
-                return ["", *header]
+        if one_short and (not dated or cells.is_date(first[dated[0] + 1])):
+            return ["", *header]
         raise InputError(
             f"Line {start + 1} of {name} has {width} cells, and the header has {len(header)}. "
             "Name every column, and quote numbers that hold the separator."

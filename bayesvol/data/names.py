@@ -11,14 +11,16 @@ _WORDS = {
     "time": """time datetime timestamp dt ts datetimestamp timem tradetime transacttime localtime
         gmttime utctime timeutc timegmt datetimeutc timestamputc utc opentime unix unixtime epoch
         unixtimestamp tsevent windowstart zeit uhrzeit zeitstempel datumzeit datumuhrzeit heure
-        dateheure horodatage hora fechahora datahora horario ora dataora tijd tid czas godzina saat
-        время датавремя 时间 時間 交易时间 成交时间 日期时间 時刻 日時 시간 시각 일시 체결시간""",
+        dateheure horodatage hora fechahora datahora horario ora dataora tijd tid czas godzina
+        saat время датавремя 时间 時間 交易时间 成交时间 日期时间 時刻 日時
+        시간 시각 일시 체결시간""",
     "close": """close closeprice closingprice closing closelast pxlast schluss schlusskurs cloture
         fermeture coursdecloture cierre preciodecierre fechamento chiusura slot slotkoers zamkniecie
         kapanis stangning закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 引値 종가""",
-    "price": """price last lastprice tradeprice lasttradedprice ltp trdprc1 px prc kurs preis letzter
-        zuletzt prix cours dernier precio ultimo preco cotacao prezzo koers prijs cena fiyat цена
-        последняя 价格 價格 最新价 成交价 成交價 现价 価格 株価 約定値 現在値 가격 현재가 체결가""",
+    "price": """price last lastprice tradeprice lasttradedprice ltp trdprc1 px prc kurs preis
+        letzter zuletzt prix cours dernier precio ultimo preco cotacao prezzo koers prijs cena fiyat
+        цена последняя 价格 價格 最新价 成交价 成交價 现价 価格 株価 約定値 現在値
+        가격 현재가 체결가""",
     "mid": "mid midprice midquote midpoint",
     "adjusted": "adjclose adjustedclose adjusted 調整後終値",
     "bid": "bid bidprice bidclose closebid geld geldkurs 买价 買気配",
@@ -33,6 +35,7 @@ _WORDS = {
         инструмент 代码 股票代码 证券代码 代碼 代號 銘柄 銘柄コード コード 종목 종목코드""",
     "measure": "ret return returns rv rv5 bv bpv medrv",
 }
+_NOT_SYMBOLS = ("prev", "previous", "pre", "change", "time", "size", "open", "high", "low")
 
 
 def plain(name: object) -> str:
@@ -53,9 +56,9 @@ def split_symbol(name: str) -> tuple[str, str] | None:
     """Part a name like AAPL.Close or close_AAPL into its symbol and its field."""
     for pattern in (r"(?P<symbol>.+)[ ._:-](?P<field>.+)", r"(?P<field>.+?)[ ._:-](?P<symbol>.+)"):
         found = re.fullmatch(pattern, name[:200])
-        if found and role(found["field"]) in ("close", "price"):
-            if plain(found["symbol"]) not in ("prev", "previous", "pre", "change", "time", "size"):
-                return found["symbol"], found["field"]
+        priced = found is not None and role(found["field"]) in ("close", "price")
+        if found and priced and plain(found["symbol"]) not in _NOT_SYMBOLS:
+            return found["symbol"], found["field"]
     return None
 
 

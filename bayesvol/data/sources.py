@@ -11,14 +11,14 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from bayesvol.errors import InputError
 
-OneSource = str | os.PathLike[str] | IO[Any] | pd.Series | pd.DataFrame
-Source = OneSource | Sequence[OneSource]
+OneSource: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.Series | pd.DataFrame
+Source: TypeAlias = OneSource | Sequence[OneSource]
 
 MAX_BYTES = 4 * 2**30
 MAX_LINE = 2**20

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from bayesvol.data import cells
 from bayesvol.data.dates import DAY, SECOND, Fault, parse_clock, parse_dates, parse_offset
 from bayesvol.data.names import says_utc
-from bayesvol.data.table import Columns, Table, is_text
+from bayesvol.data.table import Columns, Table
 from bayesvol.data.zones import Stamps, from_index
 from bayesvol.errors import InputError, warn
 
