@@ -25,10 +25,11 @@ BARS_A_DAY = 390
 
 
 def write_bars(path, rows):
-    days = np.busday_offset("1990-01-02", np.arange(rows // BARS_A_DAY + 1))
+    """Whole days of bars, at least `rows` of them."""
+    days = np.busday_offset("1990-01-02", np.arange(-(-rows // BARS_A_DAY)))
     minutes = np.arange(571, 571 + BARS_A_DAY).astype("m8[m]")
-    time = (days[:, None] + minutes).ravel()[:rows].astype("M8[s]")
-    close = 5000 * np.exp(np.random.default_rng(0).normal(0, 3e-4, rows).cumsum())
+    time = (days[:, None] + minutes).ravel().astype("M8[s]")
+    close = 5000 * np.exp(np.random.default_rng(0).normal(0, 3e-4, len(time)).cumsum())
     opening = np.r_[close[0], close[:-1]]
     bars = {
         "open": opening,
