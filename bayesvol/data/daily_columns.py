@@ -21,10 +21,6 @@ _SPELLINGS = {
     "medrv": "medrv",
     "minrv": "minrv",
     "rk": "rk|rkparzen|reali[sz]edkernel",
-    "rq": "rq",
-    "medrq": "medrq",
-    "minrq": "minrq",
-    "tq": "tq|tpq",
     "c": "c|cv|continuous",
     "j": "j|jv|jumps?",
 }

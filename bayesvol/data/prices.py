@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayesvol.data import choosing
 from bayesvol.data.dated import load_dated, read_each, stamp_columns
@@ -90,6 +91,8 @@ def read_prices(
     options = FileOptions(time, dayfirst, decimal, encoding, sheet)
     read = partial(_read_table, column=column, symbol=symbol)
     parts = read_each(tables(source, options), options, read)
+    # Arrow would keep the parsed text's memory, which NumPy's work cannot reuse.
+    pa.default_memory_pool().release_unused()
     held = list(dict.fromkeys(name for part in parts for name in part.symbols))
     if symbol is None and len(held) > 1:
         raise choosing.several_symbols("the files", held)

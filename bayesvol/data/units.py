@@ -11,7 +11,6 @@ from bayesvol.errors import InputError, warn
 Units = str | Mapping[str, str] | None
 
 VARIANCES = ("rv", "c", "bv", "medrv", "minrv", "rk", "j")
-QUARTICITIES = ("rq", "medrq", "minrq", "tq")
 # Daily SDs. Between the two lie both wild decimal series and pegged currencies in percent.
 _SURELY_DECIMAL, _SURELY_PERCENT = 0.04, 0.08
 _LARGEST_SD = 25.0
@@ -43,7 +42,7 @@ def unit_factors(table: pd.DataFrame, units: Units = None) -> dict[str, float]:
     stated = _stated(units)
     columns = {
         name: table[name][np.isfinite(table[name])]
-        for name in ("ret", *VARIANCES, *QUARTICITIES)
+        for name in ("ret", *VARIANCES)
         if name in table and table[name].dtype.kind in "fiu"
     }
     known = table.attrs.get(_KNOWN)
@@ -52,8 +51,8 @@ def unit_factors(table: pd.DataFrame, units: Units = None) -> dict[str, float]:
     factors, guessed = {}, []
     for name, values in columns.items():
         unit = stated.get(name, None if name == "ret" else stated.get("measures"))
-        if unit is None and name in ("j", *QUARTICITIES):
-            # Mostly zero, or too wild to judge: these follow the variance that they go with.
+        if unit is None and name == "j":
+            # Mostly zero, so it follows the variance that it goes with.
             leaders = [factors[n] for n in ("c", "rv", "medrv", "bv", "minrv") if n in factors]
             decimal = bool(leaders) and leaders[0] != 1
         elif unit is not None:
@@ -63,7 +62,7 @@ def unit_factors(table: pd.DataFrame, units: Units = None) -> dict[str, float]:
         else:
             returns = columns["ret"] * factors["ret"] if "ret" in columns else None
             decimal = _variance_is_decimal(values, returns)
-        power = 1 if name == "ret" else 4 if name in QUARTICITIES else 2
+        power = 1 if name == "ret" else 2
         factors[name] = 100.0**power if decimal else 1.0
         guessed += [name] * (decimal and unit is None)
     if guessed:
@@ -79,7 +78,7 @@ def _stated(units: Any) -> dict[str, str]:
     if units is None:
         return {}
     given = {"ret": units, "measures": units} if isinstance(units, str) else units
-    keys = ("ret", "returns", "measures", *VARIANCES, *QUARTICITIES)
+    keys = ("ret", "returns", "measures", *VARIANCES)
     if not isinstance(given, Mapping) or any(
         key not in keys or unit not in ("percent", "decimal") for key, unit in given.items()
     ):

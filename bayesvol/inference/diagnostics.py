@@ -44,6 +44,11 @@ def _posterior_row(chains: np.ndarray, prob: float) -> list[float]:
     return [chains.mean(), chains.std(ddof=1), *interval, chains.size / ess, ess, r_hat]
 
 
+def has_mixed(draws: Draws) -> bool:
+    summary = summarise(draws, [str(i) for i in range(draws.values.shape[-1])])
+    return bool(((summary["r_hat"] <= MOST_R_HAT) & (summary["ess"] >= LEAST_ESS)).all())
+
+
 def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None) -> list[str]:
     """Each with what to try."""
     if draws.covariance is not None:

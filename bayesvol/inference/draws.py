@@ -29,7 +29,10 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Request:
-    """``start`` is a row of free parameters on their natural scale."""
+    """``start`` is a row of free parameters on their natural scale.
+
+    ``own_length`` says that the user left the run's length to the sampler.
+    """
 
     draws: int
     tune: int
@@ -38,6 +41,7 @@ class Request:
     seed: int
     target_accept: float | None = None
     start: np.ndarray | None = None
+    own_length: bool = False
 
 
 @dataclass(frozen=True)

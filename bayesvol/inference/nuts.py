@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.inference.diagnostics import has_mixed
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.laplace import Laplace, posterior_density
 from bayesvol.models.native.jit import Kernel
 from bayesvol.models.native.writer import Writer
 from bayesvol.models.problem import Problem
 
-# Sampling starts again with smaller steps while there are divergences.
 TARGETS = (0.85, 0.95, 0.99, 0.998)
+_THINNING = (1, 3, 10)
 _STATS = {
     "diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps",
     "depth": "tree_depth", "step_size": "step_size", "mean_tree_accept": "acceptance_rate",
@@ -50,7 +51,7 @@ def _as_nutpie_model(kernel: Kernel, context: np.ndarray, size: int, first: Any)
     return CompiledPyMCModel(**unused | used)
 
 
-def _run(problem: Problem, request: Request, shape: Laplace, target: float) -> Draws:
+def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin: int) -> Draws:
     compat.arviz()
     import nutpie
 
@@ -68,7 +69,7 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float) -> D
 
     running = nutpie.sample(
         _as_nutpie_model(densities.posterior, context, densities.size, first),
-        draws=request.draws,
+        draws=request.draws * thin,
         tune=request.tune,
         chains=request.chains,
         cores=request.cores,
@@ -84,16 +85,27 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float) -> D
     except KeyboardInterrupt:
         running.cancel()
         raise
-    whitened = groups["posterior"]["x"].to_numpy()
-    stats = {ours: groups["sample_stats"][theirs].to_numpy() for theirs, ours in _STATS.items()}
+    whitened = groups["posterior"]["x"].to_numpy()[:, thin - 1 :: thin]
+    stats = {}
+    for theirs, ours in _STATS.items():
+        each = groups["sample_stats"][theirs].to_numpy().reshape(request.chains, -1, thin)
+        # Thinning hides neither a divergence nor the work done.
+        combine = {"diverging": np.any, "n_steps": np.sum}.get(ours)
+        stats[ours] = combine(each, axis=-1) if combine else each[..., -1]
     values = densities.constrain(shape.centre + whitened @ shape.factor.T)
-    return Draws(values, stats, {"target_accept": target})
+    return Draws(values, stats, {"target_accept": target, "thin": thin})
 
 
 def sample(problem: Problem, request: Request) -> Draws:
+    """Start again with smaller steps while draws diverge, and thinned while they mix badly."""
     shape = Laplace.of(problem, request.start)
-    for target in TARGETS if request.target_accept is None else [request.target_accept]:
-        draws = _run(problem, request, shape, target)
-        if not draws.stats["diverging"].any():
-            break
-    return draws
+    targets = list(TARGETS) if request.target_accept is None else [request.target_accept]
+    thins = list(_THINNING) if request.own_length else [1]
+    while True:
+        draws = _run(problem, request, shape, targets[0], thins[0])
+        if len(targets) > 1 and draws.stats["diverging"].any():
+            del targets[0]
+        elif len(thins) > 1 and not has_mixed(draws):
+            del thins[0]
+        else:
+            return draws

@@ -84,6 +84,7 @@ def run(
         cores=available_cores() if cores is None else whole_number("cores", cores, 1),
         seed=resolve_seed(seed),
         target_accept=target_accept,
+        own_length=draws is None,
         start=_starting_row(problem, start),
     )
     began = time.perf_counter()

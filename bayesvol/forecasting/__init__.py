@@ -1,0 +1,1 @@
+"""Draws to forecasts, risk, backtests and their scores."""
