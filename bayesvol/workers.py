@@ -1,0 +1,91 @@
+"""Where jobs run: local processes, or a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from bayesvol.errors import InputError
+
+_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
+
+
+def core_count() -> int:
+    """The cores this process may use, within a container's limits."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    # On Windows a launcher may stand between the two, and orphans keep their parent's number.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class LocalWorkers(Executor):
+    """Processes with a pool each, because a process that dies takes its whole pool down.
+
+    A process starts when all the others are busy, so the caller bounds their number.
+    """
+
+    def __init__(self) -> None:
+        self._last_task: dict[Any, Future] = {}
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future:
+        from loky import ProcessPoolExecutor
+
+        for pool in [pool for pool, task in self._last_task.items() if task.done()]:
+            if not isinstance(self._last_task[pool].exception(), BrokenExecutor):
+                try:
+                    self._last_task[pool] = pool.submit(function, *arguments, **options)
+                    return self._last_task[pool]
+                except BrokenExecutor:
+                    pass
+            pool.shutdown(kill_workers=True)
+            del self._last_task[pool]
+        pool = ProcessPoolExecutor(
+            1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        self._last_task[pool] = pool.submit(function, *arguments, **options)
+        return self._last_task[pool]
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """End every process, busy or not."""
+        while self._last_task:
+            self._last_task.popitem()[0].shutdown(kill_workers=True)
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """An executor on the Dask cluster whose scheduler is at ``address``."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install it with: pip install "bayesvol[dask]"'
+        ) from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). "
+            "Give the address that `dask scheduler` printed."
+        ) from None
+    try:
+        yield client.get_executor(pure=False)
+    finally:
+        client.close()
