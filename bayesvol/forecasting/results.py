@@ -1,0 +1,290 @@
+"""What a backtest returns: its forecasts, and their scores and tests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.forecasting import losses, significance, var_tests
+from bayesvol.forecasting.levels import suffix
+
+_RISK_LOSSES = ("rql", "sts", "fz")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Backtest:
+    """Forecasts made out of sample, with their scores and tests.
+
+    All models are scored on the same days. One that lacks a forecast on any of them has NaN
+    for the scores that need it, and is left out of those ranks and tests.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        Indexed by (model, date): ``ret``, ``variance``, ``var_*`` and ``es_*`` for each level,
+        ``logp``, ``pit``, ``proxy``, ``pareto_k`` and ``refit``.
+    in_sample : DataFrame
+        The same for the first training window, without ``pareto_k`` and ``refit``.
+    refits : Series
+        How often each model was refitted.
+    weights : DataFrame or None
+        Stacking weights, a row a date and a column a model.
+    failures : dict
+        The message of each model that failed.
+    notes : dict
+        Each model's warnings.
+    levels : tuple of float
+        Tail probabilities of VaR and ES.
+    horizon : int
+        Days between a forecast's origin and its target.
+    settings : dict
+        The options of the run.
+    """
+
+    forecasts: pd.DataFrame
+    in_sample: pd.DataFrame
+    refits: pd.Series
+    weights: pd.DataFrame | None
+    failures: dict[str, str]
+    notes: dict[str, list[str]]
+    levels: tuple[float, ...]
+    horizon: int
+    settings: dict[str, Any]
+
+    def losses(self, sample: str = "out") -> pd.DataFrame:
+        """Score every model by every loss.
+
+        Parameters
+        ----------
+        sample : {"out", "in"}
+            The test days, or the first training window.
+
+        Returns
+        -------
+        DataFrame
+            A row a model. Lower is better, but for ``log_score``, the sum of ``logp``.
+            ``rank_sum`` adds the ranks under the eight distinct variance losses, and
+            ``var_rank_sum`` those under ``rql_*`` and ``sts_*``.
+        """
+        if sample not in ("out", "in"):
+            raise InputError(f'sample must be "out" or "in", not {sample!r}.')
+        panel = _Panel(self.forecasts if sample == "out" else self.in_sample, self.levels)
+        table = pd.DataFrame({name: panel.daily(name).mean(skipna=False) for name in panel.names})
+        for name in losses.ROOT_OF_MEAN:
+            table[name] = np.sqrt(table[name])
+        table["log_score"] *= -len(panel.dates)
+        table["rank_sum"] = _rank_sum(table[list(losses.RANKED)])
+        table["var_rank_sum"] = _rank_sum(table.filter(regex="^(rql|sts)_"))
+        panel.tell()
+        return table
+
+    def daily_losses(self, loss: str = "qlike") -> pd.DataFrame:
+        """Return one loss for each test day.
+
+        Parameters
+        ----------
+        loss : str
+            A column of `losses` other than the rank sums. ``rmse``, ``rmspe`` and ``hrmse``
+            give the squares under the root. ``log_score`` gives ``-logp``, so that lower is
+            always better.
+
+        Returns
+        -------
+        DataFrame
+            A row a date and a column a model.
+        """
+        panel = _Panel(self.forecasts, self.levels)
+        if str(loss).lower() not in panel.names:
+            raise InputError(f"There is no loss {loss!r}. Choose from {', '.join(panel.names)}.")
+        daily = panel.daily(loss.lower())
+        panel.tell()
+        return daily
+
+    def var_tests(self) -> pd.DataFrame:
+        """Test each model's VaR and ES. The tests are valid one day ahead only.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (model, level): ``days``, ``breaches``, ``expected`` and ``rate``; the
+            statistics ``kupiec``, ``independence``, ``conditional_coverage``, ``dq``
+            (Engle–Manganelli) and ``es`` (Du–Escanciano), each with its p-value in ``*_p``;
+            ``es_ratio``, the realised over the forecast shortfall; and ``traffic_light``.
+        """
+        panel = _Panel(self.forecasts, self.levels)
+        if self.horizon > 1:
+            warn(
+                f"Forecasts {self.horizon} days ahead overlap, so even a correct model's breaches "
+                "cluster. The independence, conditional_coverage and dq tests are invalid, and "
+                "kupiec, es and the traffic light reject too often. Read rate and es_ratio, or "
+                "test with horizon=1.",
+                FitWarning,
+            )
+        rows = []
+        for model in panel.models:
+            for level in self.levels:
+                columns = ("ret", f"var_{suffix(level)}", f"es_{suffix(level)}", "pit")
+                ret, var, es, pit = (panel.column(name)[model].to_numpy() for name in columns)
+                complete = not (np.isnan(ret).any() or np.isnan(var).any())
+                rows.append(var_tests.all_tests(ret, var, es, pit, level) if complete else {})
+                panel.note_gaps(model, np.isnan(ret + var), columns[1])
+        panel.tell()
+        index = pd.MultiIndex.from_product([panel.models, self.levels], names=["model", "level"])
+        return pd.DataFrame(rows, index=index, columns=list(var_tests.COLUMNS))
+
+    def diebold_mariano(self, loss: str = "qlike") -> pd.DataFrame:
+        """Test each pair of models for equal mean loss.
+
+        Parameters
+        ----------
+        loss : str
+            As in `daily_losses`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (model, against): the mean ``difference``, the ``statistic`` with the
+            Harvey–Leybourne–Newbold correction, and a two-sided ``pvalue``. Negative values
+            favour ``model``.
+        """
+        daily = self._comparable(loss)
+        pairs = list(combinations(daily.columns, 2))
+        rows = []
+        for pair in pairs:
+            first, second = (daily[model].to_numpy() for model in pair)
+            outcome = significance.diebold_mariano(first, second, self.horizon)
+            rows.append(((first - second).mean(), *outcome))
+        index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
+        return pd.DataFrame(rows, index, ["difference", "statistic", "pvalue"], dtype=float)
+
+    def confidence_set(
+        self, loss: str = "qlike", *, size: float = 0.1, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Find the model confidence set of Hansen, Lunde and Nason.
+
+        Parameters
+        ----------
+        loss : str
+            As in `daily_losses`.
+        size : float
+            The set holds the best model with probability ``1 - size`` in large samples.
+        seed : int or None
+            Seed of the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            A row a model, best first: mean daily ``loss``, ``pvalue`` and ``included``.
+        """
+        significance.check_size(size)
+        daily = self._comparable(loss)
+        table = daily.mean().to_frame("loss")
+        table["pvalue"] = significance.confidence_pvalues(daily.to_numpy(), self.horizon, seed)
+        table["included"] = table["pvalue"] >= size
+        return table.sort_values("loss", kind="stable")
+
+    def _comparable(self, loss: str) -> pd.DataFrame:
+        daily = self.daily_losses(loss)
+        for model in daily.columns[np.isinf(daily).any()]:
+            warn(f"{model} has an infinite {loss} loss, and is left out of the comparison.")
+        daily = daily.loc[:, np.isfinite(daily).all()]
+        if daily.empty:
+            raise InputError(f"No model has a finite {loss} on every day. Choose another loss.")
+        return daily
+
+    def __repr__(self) -> str:
+        models, days = (self.forecasts.index.unique(level) for level in (0, 1))
+        lines = [f"Backtest: {len(days)} days, horizon {self.horizon}"]
+        for model in models:
+            refits = f"  refits: {self.refits[model]}" if model in self.refits else ""
+            notes = f"  notes: {len(self.notes[model])}" if self.notes.get(model) else ""
+            lines.append(f"  {model:<{max(map(len, models))}}{refits}{notes}".rstrip())
+        lines += [f"  {model} failed: {message}" for model, message in self.failures.items()]
+        return "\n".join(lines)
+
+
+def _rank_sum(table: pd.DataFrame) -> pd.Series:
+    """Add ranks among the models that have every loss that any model has."""
+    return table.dropna(axis=1, how="all").dropna().rank().sum(axis=1, min_count=1)
+
+
+class _Panel:
+    """Forecasts as date-by-model tables on common days, noting what is left out."""
+
+    def __init__(self, table: pd.DataFrame, levels: tuple[float, ...]) -> None:
+        if table.empty:
+            raise InputError("There are no forecasts to score. See the backtest's failures.")
+        self._table = table
+        self._columns: dict[str, pd.DataFrame] = {}
+        self._levels = {suffix(level): level for level in levels}
+        self._left_out: dict[str, list[str]] = {}
+        risk = [f"{loss}_{ending}" for ending in self._levels for loss in _RISK_LOSSES]
+        self.names = [*losses.VARIANCE_LOSSES, *risk, "log_score"]
+        self.models = table.index.unique(0)
+
+        counts = table.groupby(level=1).size()
+        self.dates = counts.index[counts == len(self.models)]
+        if self.dates.empty:
+            raise InputError("The models have no day in common. Backtest them on the same days.")
+        if len(self.dates) < len(counts):
+            warn(f"Scored on the {len(self.dates)} of {len(counts)} days that all models cover.")
+
+    def column(self, name: str) -> pd.DataFrame:
+        if name not in self._columns:
+            wide = self._table[name].astype(float).unstack(0)
+            self._columns[name] = wide.reindex(index=self.dates, columns=self.models)
+        return self._columns[name]
+
+    def daily(self, name: str) -> pd.DataFrame:
+        kept = np.ones(len(self.dates), dtype=bool)
+        if name in losses.VARIANCE_LOSSES:
+            proxy = self.column("proxy")
+            kept = self._days_with_proxy(proxy, name)
+            values = losses.variance_loss(
+                name, proxy.to_numpy(), self.column("variance").to_numpy()
+            )
+        elif name == "log_score":
+            values = -self.column("logp").to_numpy()
+        else:
+            values = self._risk_loss(*name.split("_"))
+        for model, missing in zip(self.models, np.isnan(values[kept]).T, strict=True):
+            self.note_gaps(model, missing, name)
+        return pd.DataFrame(values[kept], index=self.dates[kept], columns=self.models)
+
+    def _risk_loss(self, loss: str, ending: str) -> np.ndarray:
+        ret, var, es = (self.column(n).to_numpy() for n in ("ret", f"var_{ending}", f"es_{ending}"))
+        if loss == "fz":
+            return losses.fissler_ziegel(ret, var, es, self._levels[ending])
+        return losses.lopez(ret, var) if loss == "rql" else losses.sarma_thomas_shah(ret, var)
+
+    def _days_with_proxy(self, proxy: pd.DataFrame, name: str) -> np.ndarray:
+        positive = name in losses.NEED_POSITIVE_PROXY
+        kept = (proxy > 0 if positive else proxy.notna()).all(axis=1).to_numpy()
+        if not kept.all():
+            self._note(
+                f"The proxy is {'zero or ' if positive else ''}missing on {(~kept).sum()} of "
+                f"{len(kept)} days, which are left out for every model in",
+                name,
+            )
+        return kept
+
+    def note_gaps(self, model: str, missing: np.ndarray, name: str) -> None:
+        if missing.any() and not missing.all():
+            self._note(
+                f"{model} has a missing or unusable forecast on {missing.sum()} of "
+                f"{len(missing)} days, so it has no result for",
+                name,
+            )
+
+    def _note(self, cause: str, name: str) -> None:
+        self._left_out.setdefault(cause, []).append(name)
+
+    def tell(self) -> None:
+        """Warn once for each cause, with all the scores that it touched."""
+        for cause, names in self._left_out.items():
+            warn(f"{cause} {', '.join(names)}.")
