@@ -7,11 +7,13 @@ from bayesvol._version import __version__
 from bayesvol.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
+    from bayesvol.backtesting import backtest
     from bayesvol.comparison import compare
     from bayesvol.data.daily import read_daily
     from bayesvol.data.prices import read_prices
     from bayesvol.data.simulated import simulate_prices
     from bayesvol.fitting import Fit
+    from bayesvol.forecasting.results import Backtest
     from bayesvol.inference.arwm import ARWM
     from bayesvol.measures.describe import describe
     from bayesvol.measures.repairs import repairs
@@ -23,8 +25,10 @@ if TYPE_CHECKING:
 # Names load on first use, so that reading prices never waits for PyMC.
 _HOMES = {
     "ARWM": "inference.arwm",
+    "Backtest": "forecasting.results",
     "Fit": "fitting",
     "Model": "modelling",
+    "backtest": "backtesting",
     "compare": "comparison",
     "describe": "measures.describe",
     "fit": "modelling",
@@ -41,12 +45,14 @@ _HOMES = {
 
 __all__ = [
     "ARWM",
+    "Backtest",
     "DataWarning",
     "Fit",
     "FitWarning",
     "InputError",
     "Model",
     "__version__",
+    "backtest",
     "compare",
     "describe",
     "fit",

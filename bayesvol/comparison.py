@@ -8,7 +8,7 @@ import pandas as pd
 from bayesvol.errors import InputError
 from bayesvol.fitting import Fit
 from bayesvol.inference.criteria import classical
-from bayesvol.models.checks import day_name
+from bayesvol.models.checks import require_same_returns
 from bayesvol.models.recipe import labels_for
 
 _PENALISED = ("aic", "bic", "caic", "abic")
@@ -41,7 +41,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         If the fits differ in their days or returns.
     """
     named = _named(fits)
-    _require_same_days(named)
+    require_same_returns({n: fit._problem.sample.observed["ret"] for n, fit in named.items()})
     sampled = all(fit.settings["sampler"] != "mle" for fit in named.values())
     by = ("loo" if sampled else "aic") if by is None else str(by).lower()
     if by not in (_CRITERIA if sampled else _PENALISED):
@@ -77,24 +77,6 @@ def _named(fits: Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
         return dict(fits)
     traits = [[*fit.model._recipe.traits(), fit.settings["sampler"]] for fit in listed]
     return dict(zip(labels_for([fit.name for fit in listed], traits), listed, strict=True))
-
-
-def _require_same_days(named: Mapping[str, Fit]) -> None:
-    (first, reference), *others = ((n, fit._problem.sample.observed) for n, fit in named.items())
-    for label, observed in others:
-        if not observed.index.equals(reference.index):
-            odd = set(observed.index) ^ set(reference.index)
-            raise InputError(
-                f"{first} and {label} were fitted to different days ({len(reference)} and "
-                f"{len(observed)}; only one has {day_name(min(odd, key=str))}). "
-                "Fit both to the same rows."
-            )
-        differs = ~np.isclose(observed["ret"], reference["ret"], rtol=1e-7, atol=1e-9)
-        if differs.any():
-            raise InputError(
-                f"{first} and {label} were fitted to different returns, first on "
-                f"{day_name(observed.index[differs][0])}. Fit both to the same returns."
-            )
 
 
 def _explained(fits: Sequence[Fit]) -> list[str]:

@@ -1,7 +1,7 @@
 """A fitted model and what can be read from it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +10,15 @@ import pandas as pd
 
 from bayesvol import compat, storage
 from bayesvol.errors import FitWarning, warn
+from bayesvol.forecasting.forecast import as_dataset, forecast_table, simulate
+from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
+from bayesvol.forecasting.new_days import joined_days
+from bayesvol.forecasting.origin import Origin
 from bayesvol.inference import diagnostics, groups
 from bayesvol.inference.bands import variance_bands
-from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score
+from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.models.checks import day_name
 
 if TYPE_CHECKING:
@@ -113,6 +118,94 @@ class Fit:
         """
         diagnostics.check_probability("prob", prob)
         return variance_bands(self._problem, self._draws, prob)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        prob: float = 0.95,
+        paths: int = 20_000,
+        seed: int = 0,
+        plug_in: bool = False,
+        future: Any = None,
+    ) -> pd.DataFrame:
+        """Forecast the variance and the risk of the days after the sample.
+
+        Parameters
+        ----------
+        horizon : int, default 1
+            The number of trading days.
+        levels : float or list of float, default (0.01, 0.05)
+            Tail probabilities for VaR and ES.
+        prob : float, default 0.95
+            The mass of the equal-tailed bands.
+        paths : int, default 20000
+            Simulated paths, rounded up to a multiple of the draws. Step 1 uses none.
+        seed : int, default 0
+        plug_in : bool, default False
+            Use the posterior mean alone, as the papers do.
+        future : DataFrame, optional
+            The regressors' values on the coming days, a row a step.
+
+        Returns
+        -------
+        DataFrame
+            A row a step: ``variance``, then ``var_1``, ``es_1`` and so on as percent returns, each
+            with ``_low`` and ``_high``; ``cumulative_var_1`` and so on for the return up to that
+            step; and ``statistic``, which is "median" where variance and ES have no usable mean.
+        """
+        diagnostics.check_probability("prob", prob)
+        levels, start = checked_levels(levels), self._origin(plug_in)
+        return forecast_table(start, *simulate(start, horizon, paths, seed, future), levels, prob)
+
+    def simulate(
+        self, horizon: int = 1, *, paths: int = 20_000, seed: int = 0, future: Any = None
+    ) -> Any:
+        """Simulate the days after the sample: the paths behind `forecast`.
+
+        Parameters
+        ----------
+        horizon, paths, seed, future
+            As for `forecast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``ret``, ``cumulative_ret``, ``variance`` and an LRG model's measure, by ``path`` and
+            ``step``.
+        """
+        return as_dataset(*simulate(self._origin(False), horizon, paths, seed, future))
+
+    def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit":
+        """Bring the fit up to date, reusing its compiled model and starting from its draws.
+
+        Parameters
+        ----------
+        new_days : DataFrame
+            The days that follow the sample. Days that the fit has already may be there too, if
+            they are unchanged.
+        units : {"percent", "decimal"} or dict, optional
+            Those of the new days, if they are not in percent.
+        **sampling
+            Options of `Model.fit`; by default those of this fit.
+
+        Returns
+        -------
+        Fit
+            A new fit of all the days, as exact as a first one. This one is unchanged.
+        """
+        model = self.model._on(joined_days(self.model.data, new_days, units))
+        chains, draws, _ = self._draws.values.shape
+        options = {"sampler": self.settings["sampler"]}
+        if options["sampler"] != "mle" and "sampler" not in sampling:
+            options |= {"chains": chains, "seed": self.settings["seed"]}
+            options |= {"draws": draws} if draws != SAMPLERS[options["sampler"]].draws else {}
+        return model._fit(earlier=self._draws, **options | sampling)
+
+    def _origin(self, plug_in: bool) -> Origin:
+        draws = self._draws.flat.mean(axis=0) if plug_in else thinned(self._draws)
+        return Origin.at_end(self._problem, draws)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data, options and priors to a NetCDF file that ArviZ opens too.

@@ -134,19 +134,30 @@ class Model:
             On divergences, a high R-hat, a low ESS, or an estimate on the region's edge.
         """
         self._require_unchanged()
-        with progress_bar(f"Fitting {self.name}", wanted=progress and sampler != "mle"):
-            result = samplers.run(
-                self._problem,
-                sampler,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                cores=cores,
-                seed=seed,
-                target_accept=target_accept,
-                start=start,
+        return self._fit(
+            sampler=sampler,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=cores,
+            seed=seed,
+            target_accept=target_accept,
+            start=start,
+            progress=progress,
+        )
+
+    def _fit(self, progress: bool = True, **options: Any) -> Fit:
+        if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
+            raise InputError(
+                f"{unknown[0]!r} is no option of sampling. Choose from {', '.join(SAMPLING_OPTIONS)}."
             )
+        with progress_bar(f"Fitting {self.name}", wanted=progress and options["sampler"] != "mle"):
+            result = samplers.run(self._problem, **options)
         return Fit(self, result)._warned()
+
+    def _on(self, table: pd.DataFrame) -> "Model":
+        """The same model on another table that is in percent."""
+        return Model(self._recipe, self._recipe.problem(table, "percent"))
 
     def _require_unchanged(self) -> None:
         if "pymc" in self.__dict__:

@@ -77,6 +77,13 @@ def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None)
     return found
 
 
+def forecast_complaints(draws: Draws, names: Sequence[str]) -> list[str]:
+    """Only those that bear on a forecast, which standard errors do not."""
+    if draws.covariance is None:
+        return complaints(draws, names, summarise(draws, names))
+    return [] if draws.settings["converged"] else _estimate_complaints(draws, names)[:1]
+
+
 def _estimate_complaints(draws: Draws, names: Sequence[str]) -> list[str]:
     assert draws.covariance is not None
     found = []

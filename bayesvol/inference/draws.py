@@ -31,7 +31,8 @@ def available_cores() -> int:
 class Request:
     """``start`` is a row of free parameters on their natural scale.
 
-    ``own_length`` says that the user left the run's length to the sampler.
+    ``own_length`` says that the user left the run's length to the sampler. ``earlier`` are
+    draws of the same model on nearly the same days.
     """
 
     draws: int
@@ -42,6 +43,14 @@ class Request:
     target_accept: float | None = None
     start: np.ndarray | None = None
     own_length: bool = False
+    earlier: "Draws | None" = None
+
+    @property
+    def near(self) -> np.ndarray | None:
+        """Where the search for a mode sets out."""
+        if self.start is not None or self.earlier is None:
+            return self.start
+        return np.median(self.earlier.flat, axis=0)
 
 
 @dataclass(frozen=True)

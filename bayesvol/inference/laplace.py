@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesvol.errors import InputError
+from bayesvol.inference.draws import Request
 from bayesvol.models.densities import Evaluator
 from bayesvol.models.problem import Problem
 
@@ -95,11 +96,11 @@ class Laplace:
         return np.zeros(size)
 
 
-def starting_points(problem: Problem, start: np.ndarray | None, rngs: list) -> list[np.ndarray]:
+def starting_points(problem: Problem, request: Request, rngs: list) -> list[np.ndarray]:
     """A start on the natural scale for each chain: the user's, or scattered about the mode."""
-    if start is not None:
-        return [start] * len(rngs)
-    shape = Laplace.of(problem)
+    if request.start is not None:
+        return [request.start] * len(rngs)
+    shape = Laplace.of(problem, request.near)
     return [
         problem.densities.constrain(shape.centre + shape.factor @ shape.scatter(r)) for r in rngs
     ]

@@ -24,7 +24,7 @@ def sample(problem: Problem, request: Request) -> Draws:
 
     with ThreadPoolExecutor(request.cores) as pool:
         try:
-            chains = list(pool.map(chain, starting_points(problem, request.start, rngs), rngs))
+            chains = list(pool.map(chain, starting_points(problem, request, rngs), rngs))
         finally:
             stop.set()
     stats = {name: np.stack([stats[name] for _, stats in chains]) for name in chains[0][1]}

@@ -98,8 +98,10 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin
 
 def sample(problem: Problem, request: Request) -> Draws:
     """Start again with smaller steps while draws diverge, and thinned while they mix badly."""
-    shape = Laplace.of(problem, request.start)
+    shape = Laplace.of(problem, request.near)
     targets = list(TARGETS) if request.target_accept is None else [request.target_accept]
+    if request.earlier and request.earlier.settings.get("target_accept", 0) > targets[0]:
+        targets = targets[1:] or targets
     thins = list(_THINNING) if request.own_length else [1]
     while True:
         draws = _run(problem, request, shape, targets[0], thins[0])

@@ -27,7 +27,7 @@ def sample(problem: Problem, request: Request) -> Draws:
     from bayesvol.models.pymc_model import build
 
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
-    starts = starting_points(problem, request.start, rngs)
+    starts = starting_points(problem, request, rngs)
     target = request.target_accept or _TARGET_ACCEPT
     warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental feature")
     idata = pm.sample(

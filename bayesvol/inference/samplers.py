@@ -14,6 +14,8 @@ from bayesvol.inference.draws import Draws, Request, available_cores, resolve_se
 from bayesvol.models.problem import Problem, checked_values
 from bayesvol.models.zoo import choose
 
+_WARM_TUNE = 300
+
 
 class Sampler(NamedTuple):
     """A sampler with its default lengths."""
@@ -25,7 +27,7 @@ class Sampler(NamedTuple):
 
 
 def _estimate(problem: Problem, request: Request) -> Draws:
-    found = mle.maximise(problem, [] if request.start is None else [request.start])
+    found = mle.maximise(problem, [] if request.near is None else [request.near])
     settings = {"converged": found.converged, "edges": found.edges}
     return Draws(found.point[None, None], {}, settings, found.covariance)
 
@@ -53,7 +55,7 @@ def _starting_row(problem: Problem, start: Any) -> np.ndarray | None:
     return row
 
 
-def run(
+def request(
     problem: Problem,
     sampler: str = "nuts",
     *,
@@ -64,8 +66,9 @@ def run(
     seed: int | None = None,
     target_accept: float | None = None,
     start: Any = None,
-) -> Draws:
-    """Check the options, run the sampler, and record what it ran with."""
+    earlier: Draws | None = None,
+) -> tuple[str, Request]:
+    """The sampler's name and its checked options."""
     sampler = choose("sampler", sampler, SAMPLERS)
     chosen = SAMPLERS[sampler]
     if not problem.names:
@@ -75,23 +78,31 @@ def run(
             raise InputError(f"target_accept is for NUTS. Leave it out with sampler={sampler!r}.")
         if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
             raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-    request = Request(
+    if tune is None:
+        tune = _WARM_TUNE if earlier and sampler == "nuts" else chosen.tune
+    else:
+        tune = whole_number("tune", tune, 0 if sampler == "arwm" else 10)
+    return sampler, Request(
         draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
-        tune=chosen.tune
-        if tune is None
-        else whole_number("tune", tune, 0 if sampler == "arwm" else 10),
+        tune=tune,
         chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
         cores=available_cores() if cores is None else whole_number("cores", cores, 1),
         seed=resolve_seed(seed),
         target_accept=target_accept,
         own_length=draws is None,
         start=_starting_row(problem, start),
+        earlier=earlier,
     )
+
+
+def run(problem: Problem, sampler: str = "nuts", **options: Any) -> Draws:
+    """Run a sampler, and record what it ran with."""
+    sampler, asked = request(problem, sampler, **options)
     began = time.perf_counter()
-    result = chosen.sample(problem, request)
+    result = SAMPLERS[sampler].sample(problem, asked)
     record: dict[str, Any] = {"sampler": sampler, "seconds": time.perf_counter() - began}
     if sampler != "mle":
-        record |= {"tune": request.tune, "seed": request.seed}
-    if request.start is not None:
-        record["start"] = dict(zip(problem.names, request.start.tolist(), strict=True))
+        record |= {"tune": asked.tune, "seed": asked.seed}
+    if asked.start is not None:
+        record["start"] = dict(zip(problem.names, asked.start.tolist(), strict=True))
     return replace(result, settings=record | result.settings)

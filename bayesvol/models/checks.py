@@ -1,6 +1,6 @@
 """Refuse a table that would give a wrong fit, naming the column and the first day at fault."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -117,3 +117,19 @@ def require_varying(values: pd.Series) -> None:
             f"Column {values.name!r} is constant from {day_name(values.index[0])} on, so nothing "
             "can be learnt from it. Check the data, or choose a model that does without it."
         )
+
+
+def require_same_returns(named: Mapping[str, pd.Series]) -> None:
+    (first, reference), *others = named.items()
+    for label, values in others:
+        if not values.index.equals(reference.index):
+            odd = min(set(values.index) ^ set(reference.index), key=str)
+            raise InputError(
+                f"{first} and {label} have different days ({len(reference)} and {len(values)}; "
+                f"only one has {day_name(odd)}). Give both the same rows."
+            )
+        if (differs := ~np.isclose(values, reference, rtol=1e-7, atol=1e-9)).any():
+            raise InputError(
+                f"{first} and {label} have different returns, first on "
+                f"{day_name(values.index[differs][0])}. Give both the same returns."
+            )

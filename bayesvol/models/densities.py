@@ -52,9 +52,16 @@ class Densities:
         rows = contiguous(rows, len(self.recursion.row))
         return np.concatenate([[len(rows)], constants, centre, factor.ravel(), rows.ravel()])
 
+    def _prior_terms(self, values: Mapping[str, Tensor]) -> list[Tensor]:
+        return [prior.logp(values[n], self.adjusted[n]) for n, prior in self.priors.items()]
+
     def _log_prior(self, values: Mapping[str, Tensor]) -> Tensor:
-        terms = [prior.logp(values[n], self.adjusted[n]) for n, prior in self.priors.items()]
-        return pt.add(double(0), *terms)
+        return pt.add(double(0), *self._prior_terms(values))
+
+    @cached_property
+    def prior_terms(self) -> Map:
+        """From a point and the constants to each parameter's log prior."""
+        return Map.of([*self.point, *self.constants], self._prior_terms(self.natural))
 
     def _wall(self, values: Mapping[str, Tensor]) -> Tensor:
         return pt.switch(self.region.contains(values), double(0), double(-np.inf))

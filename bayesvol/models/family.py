@@ -31,5 +31,6 @@ class Family:
     equation: str = ""
     persistence: Callable[[Any, Any], Sequence[Limit]] = _no_limits
     limits: Callable[[Any, Any], Sequence[Limit]] = _no_limits
+    linear: bool = False
     memory: str = ""
     measurement: Measurement | None = None

@@ -23,6 +23,7 @@ GARCH = Family(
     step,
     (OMEGA, ALPHA, BETA),
     equation="sigma[t]^2 = omega + alpha * e[t-1]^2 + beta * sigma[t-1]^2",
+    linear=True,
     memory="beta",
     persistence=lambda p, z: [Limit("alpha + beta < 1", {"alpha": 1, "beta": 1}, upper=1)],
 )

@@ -32,6 +32,7 @@ GJR = Family(
     equation=(
         "sigma[t]^2 = omega + (alpha + leverage * (e[t-1] < 0)) * e[t-1]^2 + beta * sigma[t-1]^2"
     ),
+    linear=True,
     memory="beta",
     persistence=persistence,
     limits=lambda p, z: [Limit("alpha + leverage >= 0", {"alpha": 1, "leverage": 1}, lower=0)],

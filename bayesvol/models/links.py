@@ -32,8 +32,9 @@ class Column(NamedTuple):
     def forward(self, value: Any, library: Any = np) -> Any:
         return getattr(library, self.transform)(value) if self.transform else value
 
-    def backward(self, value: Tensor) -> Tensor:
-        return {"": pt.identity, "log": pt.exp, "log1p": pt.expm1}[self.transform](value)
+    def backward(self, value: Any, library: Any) -> Any:
+        inverse = {"log": "exp", "log1p": "expm1"}.get(self.transform)
+        return getattr(library, inverse)(value) if inverse else value
 
 
 class Scale(NamedTuple):

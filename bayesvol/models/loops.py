@@ -140,13 +140,16 @@ def contiguous(array: Any, width: int) -> np.ndarray:
 
 
 class Filter:
-    """The named outputs of a recursion, for many draws of the parameters at once."""
+    """The named outputs of a recursion, for many draws of the parameters at once.
+
+    With no names it gives ``total``, each draw's log-likelihood.
+    """
 
     def __init__(self, recursion: Recursion, names: Sequence[str]) -> None:
         self.recursion, self.names = recursion, tuple(names)
         self.first_state = Map.of(recursion.parameters, recursion.first_state)
-        writer = Writer("ippppiii")
-        parameters, states, rows, outputs, draws, days, stride = writer.arguments
+        writer = Writer("ipppppiii")
+        parameters, states, rows, outputs, totals, draws, days, stride = writer.arguments
         width, size = len(recursion.parameters), len(recursion.state)
         with writer.loop(draws) as draw:
             loops = DayWriter(
@@ -156,7 +159,9 @@ class Filter:
             state = writer.variable(writer.read(kept, size))
             target = writer.at(outputs, writer.builder.mul(draw, days), len(names))
             stores = [(target, loops.outputs(names))]
-            loops.forward(writer.at(rows, draw, stride), days, state, stores)
+            total = loops.forward(writer.at(rows, draw, stride), days, state, stores)
+            if not names:
+                writer.write(writer.at(totals, draw), [total])
             writer.write(kept, writer.read(state, size))
         self._kernel = writer.finish()
 
@@ -174,8 +179,10 @@ class Filter:
         state = contiguous(state, len(self.recursion.state))
         if len(state) != draws or (rows.ndim == 3 and len(rows) != draws):
             raise ValueError("The parameters, the state and the rows differ in their draws.")
-        outputs = np.empty((draws, days, len(self.names)))
+        outputs, totals = np.empty((draws, days, len(self.names))), np.empty(draws)
         stride = rows[0].size if rows.ndim == 3 else 0
-        pointers = (array.ctypes.data for array in (parameters, state, rows, outputs))
+        pointers = (array.ctypes.data for array in (parameters, state, rows, outputs, totals))
         self._kernel.call(*pointers, draws, days, stride)
-        return {name: outputs[..., i] for i, name in enumerate(self.names)}, state
+        return {name: outputs[..., i] for i, name in enumerate(self.names)} or {
+            "total": totals
+        }, state

@@ -55,6 +55,9 @@ class Prior:
         ]
         return f"{self.kind}({', '.join([*map(str, self.parts), *shown])})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_sampler"}
+
     @property
     def recordable(self) -> bool:
         return self.kind in (*_ARGUMENTS, "Truncated", "Mixture") and self.original is None

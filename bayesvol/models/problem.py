@@ -106,6 +106,11 @@ class Problem:
         adjustable = [value for prior in self.priors.values() for value in prior.adjustable]
         return np.array([*self.sample.settings.values(), *adjustable])
 
+    def log_prior(self, draws: np.ndarray) -> np.ndarray:
+        """As (draws, parameters)."""
+        constants = np.broadcast_to(self.constants, (len(draws), len(self.constants)))
+        return self.densities.prior_terms(np.hstack([draws, constants]))
+
     def names_in(self, term: str) -> list[str]:
         """The free parameters that one term of the likelihood depends on."""
         recursion = self.structure.recursion

@@ -51,7 +51,8 @@ class Recipe:
     def structure(self) -> Structure:
         return zoo.structure(self.name, **self.options)
 
-    def problem(self, daily: Any, units: Units = None) -> Problem:
+    def problem(self, daily: Any, units: Units = None, checked: bool = False) -> Problem:
+        """``checked`` says that the priors and fixed values have passed on other days."""
         structure = self.structure
         problem = Problem(
             structure,
@@ -59,8 +60,17 @@ class Recipe:
             self.priors,
             self.fixed,
         )
-        problem.check(list(self.priors))
+        if not checked:
+            problem.check(list(self.priors))
         return problem
+
+    def identity(self, problem: Problem) -> dict[str, Any]:
+        """What tells this model from every other, for the key of a stored job."""
+        priors = {name: prior.to_json() for name, prior in problem.priors.items()}
+        record = {"name": self.name, "priors": priors, "fixed": self.fixed}
+        if not all(prior.recordable for prior in problem.priors.values()):
+            record["code"] = problem.densities.posterior.symbol
+        return record | {**self.options, **self.settings}
 
     def shown_settings(self, problem: Problem) -> dict[str, float]:
         settings = problem.sample.settings

@@ -8,6 +8,7 @@ from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
@@ -17,6 +18,7 @@ from bayesvol.models import checks
 from bayesvol.models.family import Family
 from bayesvol.models.innovations import INNOVATIONS, Normal
 from bayesvol.models.links import LINKS, Column, Scale
+from bayesvol.models.loops import Map
 from bayesvol.models.priors import normal
 from bayesvol.models.recursion import Recursion, Tensor, double, scalars
 from bayesvol.models.region import Limit, Parameter
@@ -49,12 +51,14 @@ class ReturnModel(Structure):
     ) -> None:
         super().__init__()
         self.name, self.family, self.mean, self.stationary = name, family, mean, stationary
+        self.dist = dist
         self.innovation, self.link = INNOVATIONS[dist], LINKS[family.state]
         drives = [(gamma, self.link.measure(column)) for gamma, column in DRIVES[drive].items()]
         drives += [(f"gamma_{Column(column).label}", Column(column)) for column in regressors]
         self.drives = dict(drives)
         self.columns = list(dict.fromkeys([Column("ret"), *self.drives.values()]))
         self.explained = self.columns[1] if family.measurement else None
+        self.unexplained = [column for column in self.columns[1:] if column != self.explained]
         self.parameters = (
             *MEANS[mean],
             *(
@@ -92,16 +96,37 @@ class ReturnModel(Structure):
 
     @cached_property
     def simulation(self) -> Recursion:
-        """New days from rows of ``z``, the measure's noise, and the unexplained columns."""
+        """New days from rows of ``z``, the measure's noise, and the other columns as they were."""
+        return self._drawing(relative=False)
+
+    @cached_property
+    def projection(self) -> Recursion:
+        """The same, with the unexplained measures given as shares of the day's variance."""
+        return self._drawing(relative=True)
+
+    def _drawing(self, relative: bool) -> Recursion:
         graph = _DayGraph(self)
         z, noise, *given = scalars(["z", "noise", *(c.label for c in self.columns[1:])])
         shock = z * pt.exp(0.5 * graph.log_variance)
-        row = [graph.mean + shock, *given]
+        row = [graph.mean + shock]
+        for column, value in zip(self.columns[1:], given, strict=True):
+            row.append(
+                column.forward(value * graph.variance, pt)
+                if relative and column.is_measure
+                else value
+            )
         drawn = {"ret": row[0]}
         if self.explained:
             row[1] = graph.measure_mean(graph.day(shock, z, row)) + graph.p.eta * noise
             drawn[self.explained.label] = row[1]
         return graph.recursion([z, noise, *given], graph.day(shock, z, row), drawn)
+
+    def negative_share(self, inputs: np.ndarray) -> np.ndarray:
+        def build() -> Map:
+            graph = _DayGraph(self)
+            return Map.of(graph.inputs, [self.innovation(graph.p).negative_share])
+
+        return self.once("negative_share", build)(inputs)
 
     def simulate_graph(self, parameters: Tensor, p: Any, rows: Tensor) -> tuple[Any, list[Tensor]]:
         def paths(parameters: Tensor, rows: Tensor, z: Tensor, noise: Tensor) -> list[Tensor]:
@@ -114,7 +139,6 @@ class ReturnModel(Structure):
     def table(
         self, daily: Any, units: Units = None, judged_days: int | None = None
     ) -> pd.DataFrame:
-        """The columns that the model reads, checked and in percent."""
         names = list(dict.fromkeys(column.name for column in self.columns))
         whole = checks.as_table(daily)
         table = checks.numeric_columns(whole, names, self.name)
@@ -126,7 +150,9 @@ class ReturnModel(Structure):
                 checks.require_variance(table[column.name], logged=column.transform == "log")
         judged = table.iloc[:judged_days].copy()
         judged.attrs = whole.attrs
-        return rescaled(table, unit_factors(judged, units))
+        table = rescaled(table, unit_factors(judged, units))
+        table.attrs = {key: whole.attrs[key] for key in ("looks_ahead",) if whole.attrs.get(key)}
+        return table
 
     def sample(self, daily: Any, *, fitting: bool = True, **settings: Any) -> Sample:
         table = self.table(daily, settings.get("units"))
@@ -183,7 +209,7 @@ class _DayGraph:
         model, p = self.model, self.p
         values = dict(zip(model.columns, row, strict=True))
         parts = [getattr(p, g) * model.link.drive(c, values[c], p) for g, c in model.drives.items()]
-        columns = {column.name: column.backward(value) for column, value in values.items()}
+        columns = {column.name: column.backward(value, pt) for column, value in values.items()}
         known = {"shock": shock, "z": z, "variance": self.variance, "drive": sum(parts, double(0))}
         return SimpleNamespace(**columns | known, innovation=model.innovation(p))
 

@@ -49,6 +49,13 @@ class Structure(ABC):
     def limits(self, p: Any) -> Sequence[Limit]: ...
 
     @abstractmethod
+    def table(self, daily: Any, units: Any = None, judged_days: int | None = None) -> pd.DataFrame:
+        """The columns that the model reads, checked and in percent.
+
+        The units are judged from the rows ``[:judged_days]``.
+        """
+
+    @abstractmethod
     def sample(self, daily: Any, *, fitting: bool = True, **settings: Any) -> Sample:
         """Check a table and prepare it; ``fitting=False`` allows one too poor to estimate from."""
 
@@ -73,7 +80,15 @@ class Structure(ABC):
         parameters: np.ndarray,
         rows: np.ndarray,
         state: np.ndarray | None = None,
+        recursion: Recursion | None = None,
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The recursion's outputs for each draw and day, and the state after the last day."""
-        run = self.once(("filter", *names), lambda: Filter(self.recursion, names))
-        return run(parameters, rows, state)
+        """A recursion's outputs for each draw and day, and the state after the last day."""
+        chosen = recursion or self.recursion
+        return self.once((chosen, *names), lambda: Filter(chosen, names))(parameters, rows, state)
+
+    def totals(
+        self, parameters: np.ndarray, rows: np.ndarray, state: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each draw's log-likelihood of the rows, and its state after them."""
+        outputs, state = self.run((), parameters, rows, state)
+        return outputs["total"], state

@@ -1,0 +1,305 @@
+"""Forecast past days from the days before them, for several models."""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.units import in_percent
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.forecasting import assembly
+from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
+from bayesvol.forecasting.results import Backtest
+from bayesvol.forecasting.walk import Design, walk
+from bayesvol.inference import samplers
+from bayesvol.inference.draws import resolve_seed, whole_number
+from bayesvol.jobs import Failure, Job, fingerprint, run_jobs
+from bayesvol.modelling import Model, split_options
+from bayesvol.models import checks
+from bayesvol.models.recipe import Recipe, labels_for
+
+Models = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
+Entry = tuple[Recipe, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A backtest's jobs, and what is needed to put their results together."""
+
+    jobs: list[Job]
+    owners: list[str]
+    entries: Mapping[str, Entry]
+    design: Design
+    proxy: tuple[pd.Series, pd.Series]
+    stacking: bool
+    settings: dict[str, Any]
+
+    def assemble(self, outcomes: Sequence[Any]) -> Backtest:
+        pairs = list(zip(self.owners, outcomes, strict=True))
+        failures = {label: each.message for label, each in pairs if isinstance(each, Failure)}
+        done = {
+            n: [each for label, each in pairs if label == n]
+            for n in self.entries
+            if n not in failures
+        }
+        if not done:
+            raise InputError(
+                "Every model failed. " + " ".join(f"{n}: {m}" for n, m in failures.items())
+            )
+        ret = next(iter(self.entries.values()))[1]["ret"]
+        tested, trained = (
+            {label: assembly.frame(payloads, part, ret, proxy) for label, payloads in done.items()}
+            for part, proxy in zip(("out.", "in."), self.proxy, strict=True)
+        )
+        refits = pd.Series(
+            {label: int(rows["refit"].sum()) for label, rows in tested.items()}, name="refits"
+        )
+        mixtures = {
+            label: (
+                self.entries[label][0].options["dist"],
+                np.concatenate([p["components"] for p in payloads]),
+            )
+            for label, payloads in done.items()
+            if "components" in payloads[0]
+        }
+        weights = None
+        if self.stacking and len(mixtures) > 1:
+            tested[assembly.STACK], weights = assembly.stack(tested, mixtures, self.design)
+        notes = {
+            n: list(dict.fromkeys(x for p in each for x in p["notes"])) for n, each in done.items()
+        }
+        return Backtest(
+            forecasts=pd.concat(tested, names=["model", "date"]),
+            in_sample=pd.concat(trained, names=["model", "date"]),
+            refits=refits.rename_axis("model"),
+            weights=weights,
+            failures=failures,
+            notes={label: each for label, each in notes.items() if each},
+            levels=self.design.levels,
+            horizon=self.design.horizon,
+            settings=self.settings,
+        )
+
+
+def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) -> dict[str, Entry]:
+    given = [models] if isinstance(models, str | Model) else models
+    listed = list(given.values() if isinstance(given, Mapping) else given)
+    if not listed:
+        raise InputError('Name at least one model, such as ["GJR-CJ"].')
+    priors, fixed = building.pop("priors", None), building.pop("fixed", None)
+    if (building or priors or fixed) and all(isinstance(each, Model) for each in listed):
+        raise InputError("These models have their own options. Give options to bv.model instead.")
+    entries = []
+    for each in listed:
+        if isinstance(each, Model):
+            entries.append((each._recipe, each.data))
+        else:
+            recipe = Recipe.of(each, priors, fixed, building)
+            # Even the guess at the units sees no test day.
+            entries.append((recipe, recipe.structure.table(daily, building.get("units"), -unseen)))
+    labels = labels_for([r.name for r, _ in entries], [r.traits() for r, _ in entries])
+    labels = list(given) if isinstance(given, Mapping) else labels
+    if assembly.STACK in labels:
+        raise InputError(f"{assembly.STACK!r} is the stacked row's name. Choose another label.")
+    named = dict(zip(labels, entries, strict=True))
+    checks.require_same_returns({label: table["ret"] for label, (_, table) in named.items()})
+    return named
+
+
+def _window(window: Any, first_origin: int) -> int | None:
+    if window in ("expanding", "rolling"):
+        return None if window == "expanding" else first_origin
+    if isinstance(window, str) or whole_number("window", window, 1) > first_origin:
+        raise InputError(
+            f'window must be "expanding", "rolling" or at most the {first_origin} days before the '
+            f"first forecast, not {window!r}."
+        )
+    return int(window)
+
+
+def _proxy(
+    proxy: Any, daily: Any, entries: Mapping[str, Entry], units: Any, scale: bool
+) -> tuple[pd.Series, str]:
+    tables = [table for _, table in entries.values()]
+    ret = tables[0]["ret"]
+    if not isinstance(proxy, pd.Series):
+        name = "rv" if proxy is None else proxy
+        holders = [
+            t for t in [*([] if daily is None else [checks.as_table(daily)]), *tables] if name in t
+        ]
+        if holders:
+            proxy = holders[0][name]
+        elif proxy is not None:
+            raise InputError(
+                f"There is no column {proxy!r} for the proxy. Name one of the table's."
+            )
+        elif "c" in tables[0]:
+            proxy = (tables[0]["c"] + tables[0]["j"]).rename("rv")
+        else:
+            return ret**2, "squared return"
+    values = assembly.aligned_proxy(proxy, ret.index)
+    if not scale:  # The factor would take care of the unit.
+        stated = units or {"ret": "percent"}
+        values = in_percent(pd.DataFrame({"ret": ret, "rv": values}), stated)["rv"]
+    return values, str(proxy.name)
+
+
+def plan(
+    models: Models,
+    daily: Any = None,
+    *,
+    test_days: int = 250,
+    window: str | int = "expanding",
+    horizon: int = 1,
+    refit_every: int | None = None,
+    levels: Any = DEFAULT_LEVELS,
+    proxy: str | pd.Series | None = None,
+    scale_proxy: bool = True,
+    plug_in: bool = False,
+    stacking: bool = True,
+    **options: Any,
+) -> Plan:
+    """Check everything that `backtest` is given, and split the work."""
+    building, sampling = split_options(options)
+    sampling.pop("progress", None)
+    sampling["seed"] = resolve_seed(sampling.get("seed"))
+    test_days, horizon = (
+        whole_number("test_days", test_days, 1),
+        whole_number("horizon", horizon, 1),
+    )
+    entries = _entries(models, daily, dict(building), test_days + horizon - 1)
+    ret = next(iter(entries.values()))[1]["ret"]
+    first_origin = len(ret) - test_days - horizon + 1
+    if first_origin < checks.FEWEST_DAYS:
+        raise InputError(
+            f"test_days={test_days} leaves {max(first_origin, 0)} of the {len(ret)} days to fit on. "
+            "Lower it, or give a longer sample."
+        )
+    if refit_every is not None:
+        refit_every = whole_number("refit_every", refit_every, 1)
+    elif str(sampling.get("sampler")).lower() == "mle":
+        refit_every = 1
+    design = Design(
+        len(ret), test_days, _window(window, first_origin), horizon, refit_every,
+        checked_levels(levels), bool(plug_in),
+    )  # fmt: skip
+    _refuse_look_ahead(daily, entries)
+    jobs, owners = [], []
+    for label, (recipe, table) in entries.items():
+        first = recipe.problem(table.iloc[slice(*design.span(design.targets[0]))], "percent")
+        samplers.request(first, **sampling)
+        for targets in design.runs():
+            known = {name: value for name, value in sampling.items() if name != "cores"}
+            key = fingerprint(
+                "backtest", recipe.identity(first), table, asdict(design), targets[0], known
+            )
+            part = f" from day {targets[0] - design.targets[0] + 1}" * (len(design.runs()) > 1)
+            jobs.append(
+                Job(
+                    f"{label} backtest{part}", key, walk, (recipe, table, design, targets, sampling)
+                )
+            )
+            owners.append(label)
+    values, name = _proxy(proxy, daily, entries, building.get("units"), scale_proxy)
+    scale = scale_proxy and name != "squared return"
+    settings = {"sampler": "nuts", **sampling, "test_days": test_days, "window": window}
+    settings |= {
+        "refit_every": refit_every,
+        "proxy": name,
+        "scale_proxy": scale,
+        "plug_in": plug_in,
+    }
+    proxies = assembly.scaled_proxy(values, ret, design, scale)
+    return Plan(jobs, owners, entries, design, proxies, stacking, settings)
+
+
+def _refuse_look_ahead(daily: Any, entries: Mapping[str, Entry]) -> None:
+    for label, (_, table) in entries.items():
+        marked = [
+            *getattr(daily, "attrs", {}).get("looks_ahead", []),
+            *table.attrs.get("looks_ahead", []),
+        ]
+        if used := [name for name in marked if name in table]:
+            raise InputError(
+                f"{label} reads {used[0]!r}, which was scaled or truncated with the whole sample "
+                "and so looks ahead. Compute it with a number of days for window=."
+            )
+
+
+def backtest(
+    models: Models,
+    daily: Any = None,
+    *,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Backtest:
+    """Forecast each of the last days from the days before it, and score the forecasts.
+
+    Parameters
+    ----------
+    models : list or dict of str or Model
+        A `Model` brings its own table and options. A dict gives the rows their names.
+    daily : DataFrame
+        The table, for the models given by name and for the proxy.
+    test_days : int, default 250
+    window : {"expanding", "rolling"} or int
+        A rolling window has the length of the first one, or the number of days given.
+    horizon : int, default 1
+        The forecast for a day is made from the data up to this many days before it.
+    refit_every : int, optional
+        Refit on this schedule, holding the draws in between. By default the draws are reweighted
+        each day and refitted when the weights fail; maximum likelihood refits each day.
+    levels : float or list of float, default (0.01, 0.05)
+    proxy : str or Series, optional
+        What the variance is scored against: ``rv``, or the squared return if there is none.
+    scale_proxy : bool, default True
+        Multiply the proxy by each training window's Hansen-Lunde factor.
+    plug_in : bool, default False
+        Forecast from the posterior mean alone, as the papers do.
+    stacking : bool, default True
+        Add a row that mixes the models by their earlier scores.
+    executor : concurrent.futures.Executor, optional
+        Where the jobs run; by default in local processes. The results do not depend on it.
+    workers : int, optional
+        The number of local processes; one for each core by default.
+    store : str or Path, optional
+        A folder for finished jobs, from which a stopped run resumes.
+    progress : bool, default True
+    **options
+        Those of `bayesvol.model` and of `Model.fit`, such as ``dist``, ``sampler`` and ``seed``.
+
+    Returns
+    -------
+    Backtest
+
+    Warns
+    -----
+    FitWarning
+        If a model failed, or some of its fits should not be trusted.
+    """
+    work = plan(models, daily, **options)
+    if workers is None and str(work.settings["sampler"]).lower() == "mle":
+        workers = 1  # Starting processes would take longer than the work.
+    folder = None if store is None else Path(store)
+    outcomes = run_jobs(
+        work.jobs,
+        executor=executor,
+        workers=workers,
+        store=folder,
+        title="Backtest",
+        progress=progress,
+    )
+    result = work.assemble(outcomes)
+    for label, message in result.failures.items():
+        warn(f"{label} failed and is left out: {message}", FitWarning)
+    for label, notes in result.notes.items():
+        warn(f"{label}: {' '.join(notes)}", FitWarning)
+    return result

@@ -1,0 +1,50 @@
+"""Add days to a fitted table without losing, repeating or misreading one."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.units import Units, in_percent
+from bayesvol.errors import InputError
+from bayesvol.models import checks
+
+# Real days are never this small beside the last 250; decimals are 100 or 10,000 times smaller.
+_RECENT_DAYS, _FAR_SMALLER = 250, {"ret": 0.03, "rv": 0.002, "c": 0.002}
+_FEWEST_RETURNS_TO_JUDGE = 5
+
+
+def joined_days(table: pd.DataFrame, new_days: Any, units: Units) -> pd.DataFrame:
+    if isinstance(new_days, pd.Series) and set(table.columns) <= set(new_days.index):
+        new_days = new_days.to_frame().T.infer_objects()
+    new = checks.numeric_columns(checks.as_table(new_days), list(table.columns), "The fit")
+    if isinstance(new.index, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
+        raise InputError("One table has dates and the other none. Index the new days as the old.")
+    if units is not None:
+        new = in_percent(new, units)
+    known = new.loc[new.index.intersection(table.index)]
+    changed = known.notna() & ~np.isclose(known, table.loc[known.index], rtol=1e-7, atol=1e-9)
+    for name, faulty in changed.items():
+        advice = "Give only later days, with an index that goes on from the fit's, or fit anew."
+        checks.refuse(faulty, str(name), "differs from the fitted data", advice)
+    within = new.index[(new.index > table.index[0]) & (new.index < table.index[-1])]
+    if len(missed := within.difference(table.index)):
+        raise InputError(f"{checks.day_name(missed[0])} lies inside the fitted days. Fit anew.")
+    new = new[new.index > table.index[-1]]
+    if new.empty:
+        last = checks.day_name(table.index[-1])
+        raise InputError(f"No day follows {last}, the fit's last. Give later ones.")
+    if units is None:
+        _refuse_decimals(table.iloc[-_RECENT_DAYS:], new)
+    # A missing first return is dropped only at the start of a sample, so the model checks it.
+    return pd.concat([table, new])
+
+
+def _refuse_decimals(recent: pd.DataFrame, new: pd.DataFrame) -> None:
+    for name, share in _FAR_SMALLER.items():
+        judged = name in new and (name != "ret" or len(new) >= _FEWEST_RETURNS_TO_JUDGE)
+        if judged and new[name].abs().median() < share * recent[name].abs().median():
+            raise InputError(
+                f"The new days' {name!r} is far smaller than the fit's, which is in percent. Say "
+                'which they are in with units="decimal" or units="percent".'
+            )

@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayesvol as bv
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+SHORT = {"seed": 1, "draws": 200, "tune": 200, "chains": 2, "workers": 1}
+FORECASTS = ["variance", "var_1", "var_5", "es_1", "es_5"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"window": "rolling"},
+        {"horizon": 3},
+        {"sampler": "mle"},
+        {"sampler": "arwm", "refit_every": 5},
+    ],
+)
+def test_no_look_ahead(simulated, options):
+    changed, day = simulated.copy(), simulated.index[-6]
+    changed.loc[day:, ["ret", "rv", "c", "j"]] *= [-9, 30, 30, 30]
+    runs = [
+        bv.backtest(["GJR-CJ", "LRG"], daily, test_days=12, **SHORT | options)
+        for daily in (simulated, changed)
+    ]
+    a, b = (run.forecasts.swaplevel().sort_index() for run in runs)
+    pd.testing.assert_frame_equal(a.loc[:day, FORECASTS], b.loc[:day, FORECASTS], check_exact=True)
+    pd.testing.assert_frame_equal(runs[0].weights[:day], runs[1].weights[:day], check_exact=True)
+    np.testing.assert_allclose(b.loc[day, "proxy"], 30 * a.loc[day, "proxy"], rtol=1e-14)
+    assert (a.loc[simulated.index[-1], "variance"] != b.loc[simulated.index[-1], "variance"]).all()
+
+
+@pytest.mark.parametrize(("window", "horizon"), [("expanding", 1), (200, 1), (200, 4)])
+def test_each_row_is_the_forecast_of_a_fit_to_the_days_before(simulated, window, horizon):
+    run = bv.backtest("GJR", simulated, test_days=3, window=window, horizon=horizon, sampler="mle")
+    for day, row in run.forecasts.loc["GJR"].iterrows():
+        seen = simulated.iloc[1 : simulated.index.get_loc(day) - horizon + 1]
+        seen = seen if window == "expanding" else seen.iloc[-window:]
+        expected = bv.fit("GJR", seen, sampler="mle").forecast(horizon).loc[horizon]
+        assert row["variance"] == pytest.approx(expected["variance"], rel=1e-4)
+        assert row["ret"] == simulated["ret"][day]
+        factor = seen["ret"].var(ddof=0) / seen["rv"].mean()
+        assert row["proxy"] == pytest.approx(simulated["rv"][day] * factor)
+        if horizon == 1:
+            predictive = stats.norm(0, row["variance"] ** 0.5)
+            assert row["logp"] == pytest.approx(predictive.logpdf(row["ret"]))
+            assert row["pit"] == pytest.approx(predictive.cdf(row["ret"]))
+            assert row["var_1"] == pytest.approx(predictive.ppf(0.01))
+
+
+def test_stacking_is_the_weighted_mixture(simulated):
+    run = bv.backtest(["GARCH", "LRG"], simulated, test_days=30, sampler="mle", refit_every=10)
+    assert run.refits.to_dict() == {"GARCH": 3, "LRG": 3}
+    sd = run.forecasts["variance"].unstack("model")[run.weights.columns] ** 0.5
+    stacked = run.forecasts.loc["Stacking"]
+    below = stats.norm.cdf(stacked[["var_5"]].to_numpy() / sd) * run.weights
+    np.testing.assert_allclose(below.sum(axis=1), 0.05)
+    density = stats.norm.pdf(stacked[["ret"]].to_numpy(), 0, sd) * run.weights
+    np.testing.assert_allclose(np.log(density.sum(axis=1)), stacked["logp"])
+    assert (stacked["es_5"] < stacked["var_5"]).all()
+
+
+def test_a_models_own_var_has_the_nominal_breach_rate():
+    rng, variance, ret = np.random.default_rng(0), 1.0, []
+    for z in rng.standard_t(6, 5000) * np.sqrt(4 / 6):
+        ret.append(z * variance**0.5)
+        variance = 0.04 + (0.03 + 0.12 * (z < 0)) * ret[-1] ** 2 + 0.87 * variance
+    run = bv.backtest(
+        "GJR", pd.Series(ret), test_days=3000, dist="t", sampler="mle", refit_every=250
+    )
+    assert (run.var_tests()["kupiec_p"] > 0.01).all()
+    assert stats.kstest(run.forecasts["pit"], "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"test_days": 390}, "test_days"),
+        ({"window": 1000}, "window"),
+        ({"proxy": "nothing"}, "proxy"),
+        ({"levels": 0.99}, "level"),
+        ({"draws": 1}, "draws"),
+        ({"refit_evry": 1}, "refit_evry"),
+    ],
+)
+def test_faulty_options_are_refused_before_any_work(simulated, options, words):
+    with pytest.raises(bv.InputError, match=words):
+        bv.backtest("GARCH", simulated, **options)
+
+
+def test_a_measure_scaled_with_the_whole_sample_is_refused():
+    daily = bv.realized_measures(bv.simulate_prices(200), overnight="scale", window=None)
+    with pytest.raises(bv.InputError, match="looks ahead"):
+        bv.backtest("GARCH-X", daily, test_days=10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "window"), [("LRG-CJ", "expanding"), ("GJR-CJ", "expanding"), ("GARCH", 500)]
+)
+def test_reweighting_agrees_with_exact_refits_across_march_2020(nifty, name, window):
+    daily, options = nifty[:"2020-03-31"], {"test_days": 25, "window": window, "workers": 1}
+    quick = bv.backtest(name, daily, seed=1, **options)
+    assert quick.refits[name] < 13
+    for day, row in quick.forecasts.loc[name].iterrows():
+        seen = daily[: day - pd.Timedelta(days=1)]
+        fit = bv.fit(name, seen if window == "expanding" else seen.iloc[-window:], seed=2)
+        exact = fit.forecast().loc[1]
+        # Weights keep a tenth of the draws effective, and so of the sampler's ESS.
+        sd = (exact["variance_high"] - exact["variance_low"]) / 3.92
+        error = sd * np.sqrt(11 / fit.summary()["ess"].median())
+        assert abs(row["variance"] - exact["variance"]) < 4 * error
