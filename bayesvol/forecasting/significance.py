@@ -12,6 +12,7 @@ from bayesvol.forecasting.var_tests import Outcome
 
 BOOTSTRAP_SAMPLES = 5_000
 _FEWEST_DAYS = 5
+_DAYS_TO_ESTIMATE_MEMORY = 30
 _ROUNDING = 1e-12
 
 
@@ -80,12 +81,12 @@ def confidence_pvalues(losses: np.ndarray, horizon: int, seed: int | None) -> np
         pvalues[distinct] = 1.0
     else:
         gaps = losses[:, distinct] - losses[:, distinct[:1]]
+        gaps /= np.abs(gaps).max()
         search = MCS(
-            gaps / np.abs(gaps).max(),
+            gaps,
             size=0.1,  # The p-values do not depend on it.
             reps=BOOTSTRAP_SAMPLES,
-            block_size=max(int(np.sqrt(days)), horizon),
-            method="R",
+            block_size=max(_block_length(gaps[:, 1:]), horizon),
             seed=seed,
         )
         search.compute()
@@ -93,6 +94,17 @@ def confidence_pvalues(losses: np.ndarray, horizon: int, seed: int | None) -> np
     for model, other in original.items():
         pvalues[model] = pvalues[other]
     return pvalues
+
+
+def _block_length(gaps: np.ndarray) -> int:
+    """Fit the blocks to the gaps' memory: arch's default, the root of the days, over-rejects."""
+    from arch.bootstrap import optimal_block_length
+
+    if len(gaps) < _DAYS_TO_ESTIMATE_MEMORY:
+        return 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lengths = optimal_block_length(gaps)["stationary"]
+    return int(np.ceil(lengths.fillna(1).max()))
 
 
 def check_size(size: float) -> None:

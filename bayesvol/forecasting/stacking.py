@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayesvol.errors import InputError
 
@@ -45,8 +46,10 @@ def earlier_weights(logp: np.ndarray, horizon: int) -> np.ndarray:
     known = np.cumsum(informative)
 
     weights = np.full(logp.shape, 1 / logp.shape[1])
-    for day in range(horizon, len(logp)):
-        weights[day] = _best_weights(density[: known[day - horizon]], weights[day - 1])
+    # On matrices this small BLAS threads cost time, and their number could change the last bit.
+    with threadpool_limits(1, user_api="blas"):
+        for day in range(horizon, len(logp)):
+            weights[day] = _best_weights(density[: known[day - horizon]], weights[day - 1])
     return weights
 
 
@@ -60,8 +63,21 @@ def _best_weights(density: np.ndarray, weights: np.ndarray) -> np.ndarray:
         gradient = shares.sum(axis=0) + pull - (days + PRIOR_DAYS) * weights
         step = np.linalg.solve(shares.T @ shares + pull * np.eye(models), gradient)
         decrement = np.sqrt(max(gradient @ step, 0.0) / pull)
-        # The objective is self-concordant, so this damping always climbs and stays positive.
-        weights = weights * (1 + step / (1 + decrement))
+        weights = weights * (1 + _length(step, shares @ step, weights, decrement) * step)
         if decrement < _TOLERANCE:
             return weights / weights.sum()
     raise RuntimeError("The stacking weights did not converge.")
+
+
+def _length(step: np.ndarray, change: np.ndarray, weights: np.ndarray, decrement: float) -> float:
+    """Return how much of ``step`` to take, given each day's relative ``change`` of density."""
+    # The objective is self-concordant, so `safe` always climbs and keeps the weights positive.
+    safe = 1 / (1 + decrement)
+    longest = 0.95 / max(-step.min(), 0.95)
+    lengths = np.array([safe, longest, longest / 2])
+    gains = (
+        np.log1p(np.outer(lengths, change)).sum(axis=1)
+        + PRIOR_DAYS * np.log1p(np.outer(lengths, step)).mean(axis=1)
+        - (len(change) + PRIOR_DAYS) * lengths * (weights @ step)
+    )
+    return float(lengths[gains.argmax()])

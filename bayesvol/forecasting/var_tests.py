@@ -91,7 +91,7 @@ def shortfall(pit: np.ndarray, level: float) -> Outcome:
     for count, chance in enumerate(chances, start=1):
         beyond[:-1] = (points[:-1] * beyond[:-1] + (count - points[:-1]) * beyond[1:]) / count
         pvalue += chance * beyond[0]
-    return Outcome(float(statistic), float(pvalue))
+    return Outcome(float(statistic), min(float(pvalue), 1.0))
 
 
 def traffic_light(breaches: int, days: int, level: float) -> str:

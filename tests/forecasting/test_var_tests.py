@@ -1,0 +1,99 @@
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayesvol.forecasting import var_tests
+
+RUNS = 400
+
+
+def rejections(days, level, *, scale=1.0, constant=False, runs=RUNS):
+    """Share of samples that each test rejects at 5%, under persistent volatility."""
+    rng = np.random.default_rng(0)
+    pvalues = []
+    for _ in range(runs):
+        sd = np.exp(0.7 * np.sin(np.arange(days) / 20 + rng.uniform(0, 7)))
+        ret = rng.normal(0, sd)
+        said = scale * (np.full(days, ret.std()) if constant else sd)
+        var = said * stats.norm.ppf(level)
+        row = var_tests.all_tests(ret, var, 1.2 * var, stats.norm.cdf(ret / said), level)
+        pvalues.append([row[f"{test}_p"] for test in var_tests.TESTS])
+    return dict(zip(var_tests.TESTS, (np.array(pvalues) < 0.05).mean(axis=0), strict=True))
+
+
+def test_kupiec_with_no_breach():
+    assert var_tests.kupiec(np.zeros(250, bool), 0.01).statistic == pytest.approx(5.0252, abs=5e-5)
+
+
+@pytest.mark.parametrize("breaches", [0, 1, 250, 5000])
+def test_every_test_is_finite_at_5000_days(breaches):
+    ret, var = np.where(np.arange(5000) < breaches, -3.0, 0.0), np.full(5000, -2.0)
+    row = var_tests.all_tests(ret, var, var - 1, stats.norm.cdf(ret), 0.05)
+    for test in var_tests.TESTS:
+        assert np.isfinite(row[test])
+        assert 0 <= row[f"{test}_p"] <= 1
+
+
+def test_independence_against_the_markov_likelihoods():
+    breached = np.random.default_rng(0).random(300) < 0.2
+    pairs = list(pairwise(breached))
+    after = {state: np.mean([b for a, b in pairs if a == state]) for state in (False, True)}
+    rate = breached[1:].mean()
+    ratio = sum(math.log(after[a] / rate if b else (1 - after[a]) / (1 - rate)) for a, b in pairs)
+    assert var_tests.independence(breached).statistic == pytest.approx(2 * ratio)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-12])
+def test_dynamic_quantile_against_the_normal_equations(unit):
+    rng = np.random.default_rng(0)
+    breached, var = rng.random(300) < 0.1, -rng.gamma(5, size=300)
+    hits = breached - 0.05
+    x = np.array([[1, var[t], *hits[t - 4 : t]] for t in range(4, 300)])
+    expected = hits[4:] @ x @ np.linalg.inv(x.T @ x) @ x.T @ hits[4:] / (0.05 * 0.95)
+    outcome = var_tests.dynamic_quantile(breached, unit * var, 0.05)
+    assert outcome == pytest.approx((expected, stats.chi2.sf(expected, 6)))
+
+
+@pytest.mark.parametrize("breaches", [1, 5, 9])
+def test_shortfall_pvalue_against_simulation(breaches):
+    pit = np.where(np.arange(100) < breaches, 0.02, 0.5)
+    totals = np.maximum(1 - np.random.default_rng(0).random((40_000, 100)) / 0.05, 0).sum(axis=1)
+    expected = (totals >= 0.6 * breaches).mean()
+    outcome = var_tests.shortfall(pit, 0.05)
+    assert outcome.pvalue == pytest.approx(expected, abs=4 * stats.bernoulli.std(expected) / 200)
+    assert outcome.statistic == pytest.approx((0.6 * breaches - 2.5) / totals.std(), rel=0.02)
+
+
+def test_basel_zones():
+    zones = [var_tests.traffic_light(count, 250, 0.01) for count in range(12)]
+    assert zones == 5 * ["green"] + 5 * ["yellow"] + 2 * ["red"]
+    assert var_tests.traffic_light(0, 3, 0.01) == "green"
+
+
+def test_size_is_near_the_level():
+    for test, rate in rejections(2500, 0.05).items():
+        assert rate == pytest.approx(0.05, abs=3 * math.sqrt(0.05 * 0.95 / RUNS)), test
+
+
+def test_power_against_too_little_risk():
+    rates = rejections(1000, 0.05, scale=0.8, runs=50)
+    assert min(rates[test] for test in ("kupiec", "conditional_coverage", "dq", "es")) > 0.9
+
+
+def test_power_against_clustered_breaches():
+    assert rejections(2500, 0.05, constant=True, runs=50)["dq"] > 0.8
+
+
+def test_power_against_breaches_that_follow_breaches():
+    # Christoffersen's own alternative: a Markov chain, here with the right rate of 5%.
+    draws = np.random.default_rng(0).random((1000, 100))
+    breached = np.zeros(draws.shape, bool)
+    for day in range(1, len(draws)):
+        breached[day] = draws[day] < np.where(breached[day - 1], 0.3, 0.7 * 0.05 / 0.95)
+    assert np.mean([var_tests.independence(x).pvalue < 0.05 for x in breached.T]) > 0.8
+    assert (
+        np.mean([var_tests.conditional_coverage(x, 0.05).pvalue < 0.05 for x in breached.T]) > 0.8
+    )
