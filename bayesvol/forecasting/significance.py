@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy import stats
 
-from bayesvol.errors import InputError
+from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting.var_tests import Outcome
 
 BOOTSTRAP_SAMPLES = 5_000
@@ -101,6 +101,10 @@ def _block_length(gaps: np.ndarray) -> int:
     from arch.bootstrap import optimal_block_length
 
     if len(gaps) < _DAYS_TO_ESTIMATE_MEMORY:
+        warn(
+            f"On {len(gaps)} days the confidence set excludes models too readily. Raise test_days.",
+            FitWarning,
+        )
         return 2
     with np.errstate(divide="ignore", invalid="ignore"):
         lengths = optimal_block_length(gaps)["stationary"]

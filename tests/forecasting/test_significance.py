@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesvol.errors import InputError
+from bayesvol.errors import FitWarning, InputError
 from bayesvol.forecasting import significance
 from bayesvol.forecasting.significance import confidence_pvalues, diebold_mariano
 
@@ -56,6 +56,11 @@ def test_confidence_set_with_copies_and_constant_gaps():
     wider = np.column_stack([LOSSES, LOSSES[:, :2], LOSSES[:, 0] + 0.01])
     np.testing.assert_allclose(confidence_pvalues(wider, 1, 0), [*pvalues, *pvalues[:2], 0])
     assert confidence_pvalues(np.zeros((20, 2)), 1, 0).tolist() == [1, 1]
+
+
+def test_confidence_set_warns_on_few_days():
+    with pytest.warns(FitWarning, match="On 10 days"):
+        confidence_pvalues(LOSSES[:10], 1, 0)
 
 
 @pytest.mark.slow
