@@ -4,7 +4,8 @@ import sys
 import warnings
 from typing import Any
 
-from bayesvol.cli.commands import app, tell
+from bayesvol.cli.commands import app
+from bayesvol.cli.messages import tell
 from bayesvol.errors import DataWarning, FitWarning, InputError
 
 

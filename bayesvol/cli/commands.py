@@ -1,19 +1,26 @@
 """The commands."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bayesvol._version import __version__
+from bayesvol.cli.messages import flags_on_offer, tell
 from bayesvol.cli.options import (
+    ASSETS,
+    BACKTESTING,
     DAILY,
     MEASURING,
     MODELLING,
     READING,
+    RUNNING,
     SAMPLING,
     given,
+    levels_of,
     listed,
     with_options,
 )
@@ -35,10 +42,7 @@ Files = Annotated[
 Folder = Annotated[Path, typer.Option(help="The folder for the results.")]
 Models = Annotated[str | None, typer.Option(help="Names with commas between; all by default.")]
 CsvOut = Annotated[Path | None, typer.Option(help="A CSV file; standard output by default.")]
-
-
-def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+_STUDYING = (READING, MEASURING, DAILY, ASSETS, MODELLING, SAMPLING, BACKTESTING, RUNNING)
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,35 +53,43 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
     """Bayesian volatility models with realized measures and jumps."""
+    command = context.command.commands[context.invoked_subcommand]  # type: ignore[attr-defined]
+    flags_on_offer.set({flag for parameter in command.params for flag in parameter.opts})
 
 
-def _study(daily: "pd.DataFrame", out: Path, models: str | None, **options: Any) -> None:
-    from bayesvol.study import run_study
-
-    tell(f"{len(daily)} days")
-    table = run_study(daily, out, listed(models), tell, **options)
-    print(f"\nRanked by {table['ranked_by'].iloc[0]}; lower is better.")
-    shown = table[["rank", "score", "difference", "difference_se"]]
-    print(shown.to_string(float_format="{:.1f}".format))
-    print(f"\nResults are in {out}")
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell("Stopped. Finished jobs are kept: run the same command again to go on.")
+        raise typer.Exit(130) from None
 
 
 @app.command()
-def demo(out: Folder = Path("bayesvol-demo"), models: Models = None, seed: int = 1) -> None:
+@with_options(BACKTESTING, RUNNING)
+def demo(
+    out: Folder = Path("bayesvol-demo"), models: Models = None, seed: int = 1, **flags: Any
+) -> None:
     """Run the whole study on simulated prices."""
-    from bayesvol import realized_measures, simulate_prices
-
     print(
         "These prices are simulated: 1,000 days of stochastic volatility with leverage, "
         "an intraday pattern and jumps.",
         flush=True,
     )
-    _study(realized_measures(simulate_prices(seed=seed)), out, models, seed=seed)
+    with _resumable():
+        from bayesvol import realized_measures, simulate_prices
+        from bayesvol.cli.studies import study_of
+        from bayesvol.study import Asset
+
+        asset = Asset("simulated", {"5min": realized_measures(simulate_prices(seed=seed))})
+        study_of([asset], out, models, flags | {"seed": seed})
 
 
 def _emit(table: "pd.DataFrame", out: Path | None) -> None:
@@ -88,12 +100,44 @@ def _emit(table: "pd.DataFrame", out: Path | None) -> None:
 
 
 @app.command()
-@with_options(READING, MEASURING, DAILY, MODELLING, SAMPLING)
+@with_options(*_STUDYING)
 def study(files: Files, out: Folder = Path("results"), models: Models = None, **flags: Any) -> None:
-    """Measure, fit and compare the models."""
-    from bayesvol.cli.reading import daily_of
+    """Measure, then fit, compare and backtest the models."""
+    with _resumable():
+        from bayesvol.cli.assets import assets_of
+        from bayesvol.cli.studies import study_of
 
-    _study(daily_of(files, flags), out, models, **given(flags, MODELLING), **given(flags, SAMPLING))
+        study_of(assets_of(files, flags), out, models, flags)
+
+
+@app.command()
+@with_options(*_STUDYING)
+def backtest(
+    models: Annotated[str, typer.Argument(metavar="MODELS", help="Such as LRG-CJ,GJR-CJ.")],
+    files: Files,
+    out: Folder = Path("backtest"),
+    **flags: Any,
+) -> None:
+    """Forecast the last days from those before them, and score the forecasts."""
+    with _resumable():
+        from bayesvol.cli.assets import assets_of
+        from bayesvol.cli.studies import study_of
+
+        study_of(assets_of(files, flags), out, models, flags, fits=False)
+
+
+@app.command()
+def forecast(
+    file: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit.")],
+    horizon: Annotated[int, typer.Option(help="Days ahead.")] = 1,
+    levels: Annotated[str, typer.Option(help="The levels of VaR and ES.")] = "0.01,0.05",
+    seed: Annotated[int, typer.Option(help="The same seed gives the same results.")] = 1,
+    out: CsvOut = None,
+) -> None:
+    """Forecast variance, VaR and ES from a saved fit."""
+    from bayesvol import load
+
+    _emit(load(file).forecast(horizon, levels=levels_of(levels), seed=seed), out)
 
 
 @app.command()
@@ -123,7 +167,7 @@ def fit(
     from bayesvol.cli.reading import daily_of
 
     daily = daily_of(files, flags)
-    options = given(flags, MODELLING) | given(flags, SAMPLING)
+    options = given(flags, MODELLING) | given(flags, SAMPLING) | {"units": "percent"}
     result = bayesvol.fit(model, daily, **options)
     if out is not None:
         result.save(out)

@@ -47,10 +47,28 @@ SAMPLING: Group = {
     "chains": (int | None, None, "The number of chains; 4 by default."),
     "seed": (int, 1, "The same seed gives the same results."),
 }
+ASSETS: Group = {
+    "column": (str | None, None, "The column of prices; A,B for several assets."),
+    "symbol": (str | None, None, "The symbol, in a file of several; A,B for several assets."),
+    "every": (str, "5min", "The sampling interval, or several, as 1min,5min,10min."),
+    "files_are": (str | None, None, "assets, or parts of one series; by default their days tell."),
+}
+BACKTESTING: Group = {
+    "test_days": (int | None, None, "The last days to forecast: 250 by default; 0 skips."),
+    "window": (str | None, None, "expanding (default), rolling, or a number of days."),
+    "horizon": (int | None, None, "Days ahead; 1 by default."),
+    "refit_every": (int | None, None, "Refit after this many days; by default when needed."),
+    "levels": (str | None, None, "The levels of VaR and ES; 0.01,0.05 by default."),
+}
+RUNNING: Group = {
+    "workers": (int | None, None, "Local processes; one a core by default."),
+    "scheduler": (str | None, None, "The address of a Dask scheduler to run on."),
+}
 
 
 def with_options(*groups: Group) -> Callable[[Callable], Callable]:
-    """Add the groups' flags to a command, which gets them as ``**flags``."""
+    """Add the groups' flags to a command, which gets them as ``**flags``. The last group wins."""
+    merged = {name: flag for group in groups for name, flag in group.items()}
 
     def add(command: Any) -> Callable:
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
@@ -61,8 +79,7 @@ def with_options(*groups: Group) -> Callable[[Callable], Callable]:
                 default=default,
                 annotation=Annotated[kind, typer.Option(help=text)],
             )
-            for group in groups
-            for name, (kind, default, text) in group.items()
+            for name, (kind, default, text) in merged.items()
         ]
         command.__signature__ = inspect.Signature([*own, *shared])
         command.__annotations__ = {p.name: p.annotation for p in [*own, *shared]}
@@ -92,3 +109,11 @@ def number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"--{flag} takes a number, not {text!r}.") from None
+
+
+def levels_of(text: str) -> tuple[float, ...]:
+    """Levels written as 0.01,0.05 or as 1%,5%."""
+    return tuple(
+        number("levels", part.removesuffix("%")) / (100 if part.endswith("%") else 1)
+        for part in listed(text)
+    )

@@ -18,7 +18,8 @@ Flags = Mapping[str, Any]
 def _refuse(flags: Flags, names: list[str], kind: str) -> None:
     defaults = {**READING, **MEASURING, **DAILY}
     if used := [name for name in names if flags.get(name) not in (None, defaults[name][1])]:
-        raise InputError(f"The file holds {kind}, so --{used[0]} has no use. Leave it out.")
+        flag = used[0].replace("_", "-")
+        raise InputError(f"The file holds {kind}, so --{flag} has no use. Leave it out.")
 
 
 def measured(prices: pd.Series, flags: Flags, **more: Any) -> pd.DataFrame:

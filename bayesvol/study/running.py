@@ -1,0 +1,107 @@
+"""Run every asset's fits and backtests in one pool."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from bayesvol.errors import InputError
+from bayesvol.inference.draws import resolve_seed, whole_number
+from bayesvol.inference.samplers import SAMPLERS
+from bayesvol.jobs import Failure, Job, Payload, check_workers, run_jobs
+from bayesvol.modelling import split_options
+from bayesvol.models import zoo
+from bayesvol.study.assets import Asset
+from bayesvol.study.one_asset import AssetRun, Choices
+from bayesvol.study.records import AssetStudy, Study
+from bayesvol.study.tables import file_names
+
+_STORE = "jobs"
+_BACKTESTING = ("window", "horizon", "refit_every", "levels", "stacking", "plug_in", "scale_proxy")
+
+
+def _choices(
+    models: Sequence[str] | None, test_days: int | None, fits: bool, options: dict[str, Any]
+) -> Choices:
+    """Sort the options by what they are for."""
+    backtesting = {name: options.pop(name) for name in _BACKTESTING if name in options}
+    building, sampling = split_options(options)
+    sampler = zoo.choose("sampler", sampling.get("sampler", "nuts"), SAMPLERS)
+    sampling |= {"sampler": sampler, "seed": resolve_seed(sampling.get("seed"))}
+    names = list(dict.fromkeys(map(zoo.canonical_name, models or [])))
+    test_days = None if test_days is None else whole_number("test_days", test_days, int(not fits))
+    return Choices(names, fits, test_days, building, sampling, backtesting)
+
+
+def run_study(
+    assets: Sequence[Asset],
+    out: Path,
+    models: Sequence[str] | None = None,
+    *,
+    test_days: int | None = None,
+    fits: bool = True,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    command: str | None = None,
+    progress: bool = True,
+    tell: Callable[[str], None] = lambda line: None,
+    on_compared: Callable[[AssetStudy], None] = lambda asset: None,
+    **options: Any,
+) -> Study:
+    """Fit, compare and backtest the models, and write every result under ``out``.
+
+    Parameters
+    ----------
+    assets
+        With several, each gets a subfolder.
+    out
+        Finished jobs are kept in its subfolder ``jobs``, from which a later run resumes.
+    models
+        By default, every model for which a table has the columns.
+    test_days
+        250 by default, or fewer if the sample is short; 0 skips the backtest.
+    fits
+        False leaves out the fits to the whole sample, and their comparison.
+    executor, workers
+        As in `bayesvol.backtest`.
+    command
+        What the user typed, for the record.
+    tell, on_compared
+        Called with a line as each job ends, and with an asset as soon as its fits are compared.
+    **options
+        Those of `bayesvol.backtest`, `bayesvol.model` and `Model.fit`.
+    """
+    check_workers(executor, workers)
+    choices, out = _choices(models, test_days, fits, options), Path(out)
+    names = [asset.name for asset in assets]
+    if not names or len(set(names)) < len(names):
+        raise InputError("A study needs at least one asset, and a different name for each.")
+    several, folders = len(assets) > 1, file_names(names, taken=[_STORE])
+    # All is planned first, so that a fault shows before any waiting and overwrites nothing.
+    runs = [
+        AssetRun(asset, out / folders[asset.name] if several else out, several, choices, tell)
+        for asset in assets
+    ]
+    for run in runs:
+        run.begin(on_compared)
+    steps = [step for run in runs for step in run.fit_steps]
+    steps += [step for run in runs for step in run.backtest_steps]
+    waiting = {id(job): take for job, take in steps}
+
+    def on_done(job: Job, outcome: Payload | Failure, stored: bool) -> None:
+        take = waiting.pop(id(job))
+        ending = "taken from an earlier run" if stored else "done"
+        ending = f"failed: {outcome.message}" if isinstance(outcome, Failure) else ending
+        tell(f"[{len(steps) - len(waiting)}/{len(steps)}] {job.label} {ending}")
+        take(outcome)
+
+    run_jobs(
+        [job for job, _ in steps],
+        executor=executor,
+        workers=workers,
+        store=out / _STORE,
+        title="Study",
+        progress=progress,
+        on_done=on_done,
+    )
+    return Study({run.result.name: run.result for run in runs}, choices.sampling["seed"], command)
