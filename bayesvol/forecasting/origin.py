@@ -59,6 +59,13 @@ class Origin:
         day, _ = self.model.run(["mean", "variance"], self.inputs, self.history[-1:], self.state)
         return self.mixture(day["mean"][:, 0], day["variance"][:, 0])
 
+    @property
+    def is_sound(self) -> bool:
+        """False once a wild day has made some draw's variance overflow or vanish."""
+        with np.errstate(invalid="ignore"):
+            sd = self.tomorrow().components[1]
+        return bool(((sd > 0) & (sd < np.inf)).all())
+
     def paths(
         self, horizon: int, rng: np.random.Generator, future: Mapping[str, np.ndarray] | None = None
     ) -> dict[str, np.ndarray]:

@@ -48,6 +48,7 @@ class Tracker:
         elif self.refit_every is not None:
             due = stop - self._fitted[1] >= self.refit_every
             self._add_day(stop)
+            due = due or not self.origin.is_sound
         else:
             if start == self._fitted[0]:
                 self._log_weights += self._add_day(stop)
@@ -58,7 +59,7 @@ class Tracker:
             smoothed, (pareto_k,) = pareto_smooth(np.fmax(self._log_weights, -1e300)[None])
             self.origin = replace(self.origin, weights=np.exp(smoothed[0]))
             share = 1 / np.square(self.origin.weights).sum() / len(smoothed[0])
-            sound = np.isfinite(self.origin.state).all() and np.isfinite(self._log_weights).all()
+            sound = self.origin.is_sound and np.isfinite(self._log_weights).all()
             due = not (sound and pareto_k <= HIGH_PARETO_K and share >= _LEAST_EFFECTIVE_SHARE)
         if due:
             self._refit(start, stop)
