@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from bayesvol.errors import DataWarning, FitWarning, InputError, warn
 from bayesvol.job_store import JobStore, Packed, Payload, fingerprint
 from bayesvol.progress import progress_bar
@@ -50,15 +52,21 @@ def _failure(job: Job, error: BaseException) -> Failure:
     return Failure(job.label, f"{named}{error}")
 
 
+def _call(job: Job, cores: int) -> Payload:
+    # BLAS rounds differently with more threads, and results must not depend on where they ran.
+    with threadpool_limits(1, user_api="blas"):
+        return job.function(*job.arguments, cores=cores)
+
+
 def _attempt(job: Job, cores: int, listen: bool = True) -> Packed | Failure:
     """Run a job. Our warnings travel with the result, so that a resumed run gives them too."""
     try:
         if not listen:
-            return Packed.of(job.function(*job.arguments, cores=cores), [])
+            return Packed.of(_call(job, cores), [])
         with warnings.catch_warnings(record=True) as heard:
             for category in _CATEGORIES.values():
                 warnings.simplefilter("always", category)
-            payload = job.function(*job.arguments, cores=cores)
+            payload = _call(job, cores)
         told = dict.fromkeys((each.category.__name__, str(each.message)) for each in heard)
         return Packed.of(payload, list(told))
     except Exception as error:

@@ -17,7 +17,8 @@ from bayesvol.models.recipe import Recipe
 def _fit(recipe: Recipe, table: pd.DataFrame, sampling: dict[str, Any], *, cores: int) -> Payload:
     # Built anew from the recipe, so that a worker reuses the code it compiled for earlier jobs.
     problem = recipe.problem(table, "percent")
-    draws = samplers.run(problem, **{"cores": cores} | sampling)
+    options: dict[str, Any] = {"cores": cores} | sampling
+    draws = samplers.run(problem, **options)
     scores = Fit(Model(recipe, problem), draws)._scores
     return {
         "draws": vars(draws),

@@ -112,7 +112,7 @@ class AssetRun:
 
     def _build(self, daily: pd.DataFrame) -> dict[str, Model]:
         # The tables were converted when they were read; a second guess could only spoil them.
-        building = self._choices.building | {"units": "percent"}
+        building: dict[str, Any] = self._choices.building | {"units": "percent"}
         intervals, built = self.result.tables, {}
         for name in self._choices.models or default_models(daily):
             reads_measures = zoo.columns_of(name) != ["ret"] or building.get("regressors")
