@@ -1,5 +1,6 @@
 """EGARCH: the log variance follows the standardised shock."""
 
+from dataclasses import replace
 from typing import Any
 
 from bayesvol.models.family import Family
@@ -16,11 +17,17 @@ OMEGA = Parameter(
 ALPHA = Parameter("alpha", normal(0, 0.3), 0.1, meaning="response to a shock's size")
 LEVERAGE = Parameter("leverage", normal(0, 0.3), 0.0, meaning="response to a shock's sign")
 BETA = Parameter("beta", normal(0.5, 0.5), 0.8, meaning="memory")
+TAU1 = Parameter("tau1", normal(0, 0.3), 0.0, meaning="response to a shock's sign")
+TAU2 = Parameter("tau2", normal(0, 0.3), 0.01, meaning="response to a shock's size")
 
 
 def step(h: Any, day: Any, p: Any) -> Any:
     news = p.alpha * (abs(day.z) - day.innovation.mean_abs) + p.leverage * day.z
     return p.omega + day.drive + p.beta * h + news
+
+
+def quadratic_step(h: Any, day: Any, p: Any) -> Any:
+    return p.omega + day.drive + p.beta * h + p.tau1 * day.z + p.tau2 * (day.z**2 - 1)
 
 
 EGARCH = Family(
@@ -31,4 +38,10 @@ EGARCH = Family(
     equation="h[t] = omega + alpha * (|z[t-1]| - E|z|) + leverage * z[t-1] + beta * h[t-1]",
     memory="beta",
     persistence=lambda p, z: [Limit("|beta| < 1", {"beta": 1}, lower=-1, upper=1)],
+)
+QUADRATIC_EGARCH = replace(
+    EGARCH,
+    step=quadratic_step,
+    parameters=(OMEGA, TAU1, TAU2, BETA),
+    equation="h[t] = omega + tau1 * z[t-1] + tau2 * (z[t-1]^2 - 1) + beta * h[t-1]",
 )

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,4 +138,79 @@ class LogLink(Link):
         )
 
 
-LINKS: dict[str, Link] = {"variance": VarianceLink(), "log": LogLink()}
+def raised(base: Tensor, power: Any) -> Tensor:
+    """``base ** power`` for a base that may be 0, where the plain gradient is not a number."""
+    zero = pt.eq(base, 0)
+    return pt.switch(zero, 0.0, pt.exp(power * pt.log(pt.switch(zero, 1.0, base))))
+
+
+class PowerLink(Link):
+    """The state is the volatility raised to the parameter ``power``."""
+
+    usual_power = 1.5
+
+    def usual(self, variance: float) -> float:
+        """A variance on the state's scale, at the starting power."""
+        return variance ** (self.usual_power / 2)
+
+    def widest(self, variance: float) -> float:
+        """The most that a variance comes to on the state's scale, for powers from 1 to 2."""
+        return max(math.sqrt(variance), variance)
+
+    def state(self, variance: Tensor, p: Any) -> Tensor:
+        return raised(variance, p.power / 2)
+
+    def log_variance(self, state: Tensor, p: Any) -> Tensor:
+        return pt.log(state) * (2 / p.power)
+
+    def drive(self, column: Column, value: Tensor, p: Any) -> Tensor:
+        return self.state(value, p) if column.is_measure else value
+
+    def drive_formula(self, column: Column) -> str:
+        return column.formula("t-1") + "^(power/2)" * column.is_measure
+
+    def coefficient(self, name: str, column: Column) -> Parameter:
+        jumps = column == self.measure("j")
+
+        def whole_state(s: Scale, on_scale: Callable[[float], float]) -> float:
+            """The coefficient at which the column alone would make up the state."""
+            size = s.drives["c" if jumps else column.label].abs().mean()
+            return on_scale(s.variance / size) if column.is_measure else on_scale(s.variance) / size
+
+        return Parameter(
+            name,
+            lambda s: half_normal((2 if jumps else 1) * whole_state(s, self.widest)),
+            lambda s: (0.1 if column.is_measure else 0.01) * whole_state(s, self.usual),
+            lower=0.0,
+            meaning=f"weight of yesterday's {column.name}",
+        )
+
+
+class VolatilityLink(PowerLink):
+    """The state is the volatility."""
+
+    usual_power = 1.0
+
+    def widest(self, variance: float) -> float:
+        return math.sqrt(variance)
+
+    def state(self, variance: Tensor, p: Any) -> Tensor:
+        return pt.sqrt(variance)
+
+    def log_variance(self, state: Tensor, p: Any) -> Tensor:
+        return 2 * pt.log(state)
+
+    def standardise(self, shock: Tensor, state: Tensor, p: Any) -> Tensor:
+        return shock / state
+
+    def drive_formula(self, column: Column) -> str:
+        return column.formula("t-1") + "^(1/2)" * column.is_measure
+
+
+POWER_LINK, VOLATILITY_LINK = PowerLink(), VolatilityLink()
+LINKS: dict[str, Link] = {
+    "variance": VarianceLink(),
+    "log": LogLink(),
+    "power": POWER_LINK,
+    "volatility": VOLATILITY_LINK,
+}

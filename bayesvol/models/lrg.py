@@ -2,15 +2,11 @@
 
 from typing import Any
 
-from bayesvol.models.egarch import BETA, OMEGA
+from bayesvol.models.egarch import QUADRATIC_EGARCH
 from bayesvol.models.family import Family, Measurement
 from bayesvol.models.links import Scale
 from bayesvol.models.priors import half_normal, normal
 from bayesvol.models.region import Limit, Parameter
-
-
-def step(h: Any, day: Any, p: Any) -> Any:
-    return p.omega + day.drive + p.beta * h + p.tau1 * day.z + p.tau2 * (day.z**2 - 1)
 
 
 def measure_mean(h: Any, day: Any, p: Any) -> Any:
@@ -29,15 +25,10 @@ def _gap(s: Scale) -> float:
 
 LRG = Family(
     "LRG",
-    step,
-    (
-        OMEGA,
-        Parameter("tau1", normal(0, 0.3), 0.0, meaning="response to a shock's sign"),
-        Parameter("tau2", normal(0, 0.3), 0.01, meaning="response to a shock's size"),
-        BETA,
-    ),
+    QUADRATIC_EGARCH.step,
+    QUADRATIC_EGARCH.parameters,
     state="log",
-    equation="h[t] = omega + tau1 * z[t-1] + tau2 * (z[t-1]^2 - 1) + beta * h[t-1]",
+    equation=QUADRATIC_EGARCH.equation,
     persistence=persistence,
     measurement=Measurement(
         measure_mean,
