@@ -1,0 +1,49 @@
+"""The command of the truncated-variance study."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesvol.cli.options import MEASURING, READING, Group, given, levels_of, with_options
+from bayesvol.files import write_csv, write_text
+
+_STUDYING: Group = {
+    "every": MEASURING["every"],
+    "session": MEASURING["session"],
+    "window": (int, 250, "The earlier days behind each threshold and fit."),
+    "test_days": (int | None, None, "The last days, to score switching on; half by default."),
+    "share": (float, 0.01, "The share of returns that the fixed rule drops."),
+    "loss": (str, "rmspe", "What picks each phase's measure: rmspe or mape."),
+    "levels": (str, "0.01,0.05", "The levels of VaR and ES."),
+    "returns": (str, "intraday", "What VaR is scored against: intraday or close-to-close."),
+    "paths": (int | None, None, "Simulate VaR and ES from this many days; exact by default."),
+    "seed": (int, 0, "The seed of that simulation."),
+}
+_TABLES = ("measures", "forecasts", "losses", "phases", "choices", "switching", "merton_parameters")
+
+
+@with_options(READING, _STUDYING)
+def truncation(
+    files: Annotated[list[str], typer.Argument(metavar="PRICES...", help="Intraday prices.")],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("truncation"),
+    **flags: Any,
+) -> None:
+    """Forecast truncated variances, switch among them by phase, and test Merton VaR."""
+    from bayesvol.cli.reading import prices_of
+    from bayesvol.study.truncation import truncation_study
+
+    options = given(flags, _STUDYING)
+    options["levels"] = levels_of(options["levels"])
+    study = truncation_study(prices_of(files, flags), **options, repair=flags["repair"])
+    print(summary := repr(study), flush=True)
+    tables = {name: getattr(study, name) for name in _TABLES} | {
+        "merton_forecasts": study.merton.forecasts,
+        "merton_losses": study.merton.losses(),
+        "merton_var_tests": study.merton.var_tests(),
+    }
+    for name, table in tables.items():
+        write_csv(table, out / f"{name}.csv")
+    settings = ", ".join(f"{name}={value}" for name, value in study.settings.items())
+    write_text(f"{summary}\n\nSettings: {settings}\n", out / "summary.txt")
+    print(f"\nResults are in {out}")

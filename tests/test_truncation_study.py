@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import bayesvol as bv
+from bayesvol.cli.truncation import truncation
+from bayesvol.forecasting import arma
+from bayesvol.study.truncation import truncation_study
+
+pytestmark = pytest.mark.filterwarnings("ignore:Some ARMA", "ignore:The first period has no")
+OPTIONS = {"window": 40, "test_days": 12, "paths": 2000}
+
+
+@pytest.fixture(scope="module")
+def prices():
+    return bv.simulate_prices(days=110, seed=1)
+
+
+@pytest.fixture(scope="module")
+def study(prices):
+    return truncation_study(prices, **OPTIONS)
+
+
+def test_measures_are_those_of_the_daily_table(prices, study):
+    names = list(study.losses.index)
+    daily = bv.realized_measures(prices, "5min", window=40, extra=names[1:])
+    pd.testing.assert_frame_equal(study.measures.loc[daily.index, names], daily[names])
+
+
+@pytest.mark.parametrize("position", [90, 98])
+def test_prices_from_a_day_on_change_nothing_up_to_that_day(prices, study, position):
+    day = study.measures.index[position]
+    noise = np.random.default_rng(0).normal(0, 0.002, len(prices)) * (prices.index >= day)
+    other = truncation_study(prices * np.exp(noise.cumsum()), **OPTIONS)
+
+    def known(run):
+        return [
+            run.measures.filter(like="threshold"),
+            (run.measures["rvhl"] / run.measures["rv"]).to_frame(),
+            run.phases,
+            run.forecasts.drop(columns="actual"),
+            run.merton_parameters,
+            run.merton.forecasts.filter(regex="^(var|es)"),
+        ]
+
+    for ours, theirs in zip(known(study), known(other), strict=True):
+        early = ours.index.get_level_values(-1) <= day
+        pd.testing.assert_frame_equal(ours[early], theirs[early], rtol=1e-12, atol=0)
+        assert not ours[~early].equals(theirs[~early])
+    assert study.choices.equals(other.choices) == (position == 98)
+
+
+def test_losses_choices_and_switching_are_those_of_a_plain_loop(study):
+    errors = (1 - study.forecasts["forecast"] / study.forecasts["actual"]).unstack(0)
+    first, second = errors.iloc[:-12], errors.iloc[-12:]
+    assert len(errors) == 30 and (study.forecasts["forecast"] > 0).all()
+    assert study.losses["rmspe"].to_dict() == pytest.approx(dict((errors**2).mean() ** 0.5))
+    for indicator, phase in study.phases.items():
+        chosen = []
+        for day in second.index:
+            alike = first[phase[first.index] == phase[day]]
+            chosen.append(second.loc[day, ((alike if len(alike) else first) ** 2).sum().idxmin()])
+        assert study.switching.loc[f"switch_{indicator}"].tolist() == pytest.approx(
+            [np.sqrt(np.mean(np.square(chosen))), np.mean(np.abs(chosen)), 12]
+        )
+
+
+def test_merton_is_scored_on_the_returns_that_it_names(prices, study):
+    logs = (100 * np.log(prices)).groupby(prices.index.normalize())
+    whole = truncation_study(prices, window=50, returns="close-to-close")
+    for run, ret, words in [
+        (study, (logs.last() - logs.first())[40:], "sum of intraday returns"),
+        (whole, logs.last().diff()[50:], "against close-to-close"),
+    ]:
+        rows = run.merton.forecasts.loc["Merton-asj"]
+        np.testing.assert_allclose(rows["ret"], ret, atol=1e-9)
+        breaches = run.merton.var_tests().loc[("Merton-asj", 0.05), "breaches"]
+        assert breaches == (rows["ret"] < rows["var_5"]).sum()
+        assert words in repr(run)
+
+
+def test_failed_fits_are_counted_and_told(prices, monkeypatch):
+    monkeypatch.setattr(arma, "fit_arma", lambda values: None)
+    with pytest.warns(bv.FitWarning, match="fits failed.*30 for rv,"):
+        assert (truncation_study(prices, **OPTIONS).losses["failed"] == 30).all()
+
+
+def test_a_day_without_a_measure_is_left_out_and_told(prices, study):
+    day = study.measures.index[105]
+    holed = prices[(prices.index.normalize() != day) | (prices.index == day + pd.Timedelta("10h"))]
+    with pytest.warns(bv.DataWarning) as told:
+        run = truncation_study(holed, window=50, repair=False)
+    assert any("zero or missing on 1 of 10" in str(each.message) for each in told)
+    assert (run.losses["days"] == 9).all() and (run.merton.var_tests()["days"] == 59).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"window": 250}, "leaves 0 to forecast"),
+        ({"window": None}, "window= takes"),
+        ({"test_days": 30}, "no first period"),
+        ({"loss": "mse"}, "rmspe or mape"),
+        ({"returns": "night"}, "intraday or close-to-close"),
+        ({"levels": 0.99}, "tail probability"),
+        ({"paths": 1}, "paths= takes"),
+    ],
+)
+def test_faulty_options_are_refused(prices, options, words):
+    with pytest.raises(bv.InputError, match=words):
+        truncation_study(prices, **OPTIONS | options)
+
+
+def test_the_command_prints_and_writes_the_study(prices, study, tmp_path):
+    prices.to_csv(tmp_path / "prices.csv")
+    app = typer.Typer()
+    app.command()(truncation)
+    flags = ["--out", str(tmp_path), "--window", "40", "--test-days", "12", "--paths", "2000"]
+    result = CliRunner().invoke(app, [str(tmp_path / "prices.csv"), *flags], catch_exceptions=False)
+    assert "smooth, not that it is accurate" in result.output
+    assert "leave out the night" in (tmp_path / "summary.txt").read_text()
+    written = pd.read_csv(tmp_path / "merton_forecasts.csv")
+    np.testing.assert_allclose(written["var_1"], study.merton.forecasts["var_1"])
