@@ -52,14 +52,21 @@ def nutpie_options(low_rank: bool) -> dict[str, Any]:
     return {"low_rank_modified_mass_matrix": low_rank}
 
 
-class _UnsharedList(list):
-    def __iadd__(self, others: Any) -> Any:  # type: ignore[misc]
-        return list(dict.fromkeys([*self, *others]))
+@cache
+def _unshared_list() -> type:
+    from pymc.util import treelist
+
+    class UnsharedList(treelist):
+        def __iadd__(self, others: Any) -> Any:  # type: ignore[misc]
+            return list(dict.fromkeys([*self, *others]))
+
+    return UnsharedList
 
 
 def protect_observed(model: Any) -> None:
     """PyMC 5.28's posterior predictive appends to the model's own list, which breaks its logp."""
     import pymc as pm
 
-    if pm.__version__.startswith("5.") and model.parent is None:
-        model.observed_RVs = _UnsharedList(model.observed_RVs)
+    if pm.__version__.startswith("5."):
+        # In place, because nested models add their variables to this very list.
+        model.root.observed_RVs.__class__ = _unshared_list()

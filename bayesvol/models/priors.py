@@ -14,6 +14,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import find_rng_nodes, reseed_rngs
+from pytensor.graph.traversal import ancestors
 
 from bayesvol.errors import InputError
 from bayesvol.models.native.program import fold
@@ -32,6 +33,7 @@ _ARGUMENTS = {
     "Weibull": ("alpha", "beta"),
 }  # fmt: skip
 _OP_NAMES = {"InvGamma": "InverseGamma", "WeibullBeta": "Weibull", "Lognormal": "LogNormal"}
+ARGUMENT_COUNTS = {kind: len(names) for kind, names in _ARGUMENTS.items()}
 # The defaults' kinds. Their arguments are read at run time, so new data compiles nothing.
 _SUPPORT = {"Normal": -math.inf, "Flat": -math.inf, "HalfNormal": 0.0, "Gamma": 0.0}
 
@@ -154,10 +156,24 @@ def half_normal(sigma: float) -> Prior:
     return Prior("HalfNormal", {"sigma": float(sigma)})
 
 
+def _model_variable(given: Any) -> str | None:
+    """The name of a model's random variable in an expression; those from ``dist`` have none."""
+    if not isinstance(given, pt.TensorVariable):
+        return None
+    random = (v for v in ancestors([given]) if v.owner and isinstance(v.owner.op, MeasurableOp))
+    return next((v.name for v in random if v.name and isinstance(v.type, pt.TensorType)), None)
+
+
 def as_prior(name: str, given: Any) -> Prior:
     """The record of a user's distribution, checked against the distribution itself."""
     if isinstance(given, Prior):
         return given
+    if variable := _model_variable(given):
+        raise InputError(
+            f"The prior of {name} uses {variable!r}, a random variable of a PyMC model. priors= "
+            "takes a distribution with fixed arguments, such as pm.Normal.dist(0, 1). To use the "
+            f"variable, call model.embed(prefix, parameters={{'{name}': ...}}) inside that model."
+        )
     op = getattr(getattr(given, "owner", None), "op", None)
     if not isinstance(op, MeasurableOp):
         raise InputError(

@@ -1,4 +1,4 @@
-"""A problem as an ordinary ``pm.Model``."""
+"""A problem as an ordinary ``pm.Model``, or as part of the user's own."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -9,12 +9,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
+from pymc.logprob.abstract import MeasurableOp
+from pytensor.graph.traversal import ancestors
 
 from bayesvol import compat
-from bayesvol.models.problem import Problem
+from bayesvol.errors import InputError
+from bayesvol.models.problem import Problem, check_names
 from bayesvol.models.recursion import Tensor, double
 from bayesvol.models.recursion_op import FastScan
-from bayesvol.models.region import Axis
+from bayesvol.models.region import Axis, Region
 from bayesvol.models.restricted import RestrictedPrior
 
 # PyMC jitters each start by up to 1. That much in a response to shocks makes the recursion
@@ -38,19 +41,98 @@ class AxisTransform(Interval):
         return self.axis(*inputs).natural(value / STRETCH)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.axis(*inputs).log_jacobian(value / STRETCH) - np.log(STRETCH)
+        axis = self.axis(*inputs)
+        stretched = axis.log_jacobian(value / STRETCH) - np.log(STRETCH)
+        if axis.low is None or axis.high is None:
+            return stretched
+        # A user's own variable may leave no room, which is zero density and not NaN.
+        return pt.switch(axis.high > axis.low, stretched, -np.inf)
 
 
 def build(problem: Problem) -> pm.Model:
     with pm.Model(coords={"date": problem.sample.rows.index}, model=None) as model:
-        joint = RestrictedPrior(problem.region, problem.priors)
-        guess = dict(zip(problem.names, problem.guess, strict=True))
-        values: dict[str, Tensor] = {}
-        for name in problem.region.order:
-            values[name] = _parameter(name, joint, values, guess[name])
-        _observe(problem, problem.region.complete(values))
+        _add(problem, problem.region, {})
     compat.protect_observed(model)
     return model
+
+
+def embed(problem: Problem, prefix: str, parameters: Mapping[str, Any]) -> dict[str, Tensor]:
+    """Add the problem to the open model, with the user's variables for some parameters."""
+    outer = pm.Model.get_context(error_if_none=False)
+    if outer is None:
+        raise InputError("embed adds to a model of yours. Call it inside `with pm.Model():`.")
+    _check_prefix(problem, prefix, outer)
+    check_names("parameters", parameters, [*problem.names, *problem.fixed], problem.structure.name)
+    if held := [name for name in parameters if name in problem.fixed]:
+        raise InputError(f"{held[0]} is fixed and also given a variable. Keep one of the two.")
+    given = {name: _checked_variable(name, value, outer) for name, value in parameters.items()}
+    boxes = {name: prior.support for name, prior in problem.priors.items() if name not in given}
+    region = Region(problem.structure.parameters, problem.structure.limits, problem.fixed, boxes)
+    # The given parameters come first, so that the others' intervals make room for them.
+    region.order.sort(key=lambda name: name not in given)
+    with pm.Model(prefix) as model:
+        model.add_coord(_named("date"), problem.sample.rows.index)
+        values = _add(problem, region, given)
+    compat.protect_observed(model)
+    return values
+
+
+def _check_prefix(problem: Problem, prefix: Any, outer: pm.Model) -> None:
+    if not isinstance(prefix, str) or not prefix or "/" in prefix or prefix.endswith(":"):
+        raise InputError(
+            f"The prefix must be a name such as 'nifty', with no '/' and no ':' at its end, not "
+            f"{prefix!r}."
+        )
+    taken = {*outer.root.named_vars, *outer.coords}
+    for name in ["date", *problem.names, *_data(problem), *problem.structure.recursion.terms]:
+        if (full := _named(f"{prefix}::{name}")) in taken:
+            raise InputError(
+                f"The prefix {prefix!r} is in use: the model has {full!r} already. Choose another."
+            )
+
+
+def _checked_variable(name: str, value: Any, outer: pm.Model) -> Tensor:
+    if not isinstance(value, pt.TensorVariable):
+        raise InputError(
+            f"parameters must give {name} a variable of your model or an expression in them, not "
+            f"{value!r}. To hold {name} at a number, use bv.model(..., fixed={{'{name}': ...}})."
+        )
+    if value.ndim:
+        raise InputError(
+            f"{name} must be a scalar, but its variable has {value.ndim} dimension(s). Pass one "
+            "element, such as x[0]."
+        )
+    own = set(outer.root.basic_RVs)
+    # PyMC would draw such a variable afresh at each evaluation of the density.
+    if any(
+        v.owner and isinstance(v.owner.op, MeasurableOp) and v not in own
+        for v in ancestors([value], blockers=own)
+    ):
+        raise InputError(
+            f"{name} depends on a random variable that is not in the open model. Make it there "
+            "with a name, as in pm.Normal('x'), or pass a .dist() in bv.model(..., priors=...)."
+        )
+    return double(value)
+
+
+def _named(name: str) -> str:
+    """With the open model's prefix, which PyMC does not put on a dimension."""
+    prefix = pm.modelcontext(None).prefix
+    return f"{prefix}::{name}" if prefix else name
+
+
+def _add(problem: Problem, region: Region, given: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    joint = RestrictedPrior(region, problem.priors)
+    guess = dict(zip(problem.names, problem.guess, strict=True))
+    values: dict[str, Tensor] = {}
+    for name in region.order:
+        if name in given:
+            values[name] = pm.Deterministic(_named(name), given[name])
+        else:
+            values[name] = _parameter(name, joint, values, guess[name])
+    values = region.complete(values)
+    _observe(problem, values, region if given else None)
+    return values
 
 
 def _data(problem: Problem) -> dict[str, np.ndarray]:
@@ -100,11 +182,11 @@ def _parameter(
     unbounded = region.boxes[name] == (-np.inf, np.inf)
     if unbounded and prior.kind == "Normal" and not (parents or name in joint.linked):
         model = pm.modelcontext(None)
-        return model.register_rv(prior.dist(), name, default_transform=AxisTransform(axis))
+        return model.register_rv(prior.dist(), _named(name), default_transform=AxisTransform(axis))
     # One draw a parameter costs nothing, in object mode or not.
     warnings.filterwarnings("ignore", "Numba will use object mode to run Restricted")
     return pm.CustomDist(
-        name,
+        _named(name),
         *inputs,
         logp=logp,
         random=random,
@@ -114,9 +196,14 @@ def _parameter(
     )
 
 
-def _observe(problem: Problem, values: Mapping[str, Tensor]) -> None:
+def _observe(problem: Problem, values: Mapping[str, Tensor], wall: Region | None) -> None:
+    """Outside ``wall`` the density is zero; as a Potential it would make predictions warn."""
     structure, sample = problem.structure, problem.sample
-    held = {n: pm.Data(n, x, dims="date" if x.ndim else None) for n, x in _data(problem).items()}
+    date = _named("date")
+    held = {
+        name: pm.Data(_named(name), x, dims=date if x.ndim else None)
+        for name, x in _data(problem).items()
+    }
     data = {label: held[f"{label}_data"] for label in sample.rows.columns}
     settings = [held[name] for name in sample.settings]
     parameters = pt.stack([*values.values(), *settings])
@@ -135,10 +222,14 @@ def _observe(problem: Problem, values: Mapping[str, Tensor]) -> None:
         def logp(value: Tensor, parameters: Tensor, *inputs: Tensor) -> Tensor:
             columns = list(inputs[: len(data)])
             columns[position] = value
-            return op(parameters, pt.stack(columns, axis=1))[0][:, term]
+            daily = op(parameters, pt.stack(columns, axis=1))[0][:, term]
+            if wall is None:
+                return daily
+            inside = wall.contains({name: parameters[i] for i, name in enumerate(values)})
+            return pt.switch(inside, daily, -np.inf)
 
         pm.CustomDist(
-            label,
+            _named(label),
             parameters,
             *data.values(),
             *noise,
@@ -146,7 +237,7 @@ def _observe(problem: Problem, values: Mapping[str, Tensor]) -> None:
             logp=logp,
             support_point=lambda variable, size, parameters, *inputs: inputs[position],
             observed=data[label],
-            dims="date",
+            dims=date,
             class_name="Recursion",
         )
 

@@ -58,8 +58,11 @@ class RestrictedPrior:
         for count in _BATCHES:
             if len(found := self.candidates(name, earlier, count, rng)):
                 return found[0]
+        before = ", ".join(f"{n} = {x:.4g}" for n, x in zip(self.linked, earlier, strict=False))
         raise InputError(
-            f"Almost no draw from the priors gives an admissible {name}. Use narrower priors."
+            f"Almost no draw from the priors gives an admissible {name}"
+            + (f" when {before}" if before else "")
+            + ". Use narrower priors."
         )
 
 
