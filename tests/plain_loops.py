@@ -1,23 +1,33 @@
 """Every model as a plain loop, written from the equations. Nothing here comes from bayesvol."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from arch.univariate import SkewStudent
+from scipy import integrate, special, stats
 
 MODELS = [
-    *(family + drive for family in ("GARCH", "GJR", "EGARCH") for drive in ("", "-X", "-CJ")),
+    *(
+        family + drive
+        for family in ("GARCH", "GJR", "APARCH", "TGARCH", "EGARCH")
+        for drive in ("", "-X", "-CJ")
+    ),
     "LRG",
     "LRG-CJ",
 ]
 _FAMILY_VALUES = {
     "GARCH": {"omega": 0.1, "alpha": 0.08, "beta": 0.6},
     "GJR": {"omega": 0.1, "alpha": 0.04, "leverage": 0.15, "beta": 0.6},
+    "APARCH": {"omega": 0.1, "power": 1.4, "alpha": 0.12, "leverage": 0.4, "beta": 0.6},
+    "TGARCH": {"omega": 0.1, "alpha": 0.12, "leverage": 0.4, "beta": 0.6},
     "EGARCH": {"omega": 0.02, "alpha": 0.15, "leverage": -0.08, "beta": 0.7},
     "LRG": {"omega": 0.05, "tau1": -0.07, "tau2": 0.035, "beta": 0.6}
     | {"xi": -0.2, "phi": 0.95, "delta1": -0.06, "delta2": 0.04, "eta": 0.45},
 }
+_QUADRATIC_VALUES = {"omega": 0.02, "tau1": -0.08, "tau2": 0.03, "beta": 0.7}
+_TAIL_VALUES = {"normal": {}, "t": {"nu": 6.5}, "skewt": {"nu": 6.5, "skew": -0.25}}
 _DRIVE_VALUES = {"": {}, "X": {"gamma_x": 0.22}, "CJ": {"gamma_c": 0.2, "gamma_j": 0.35}}
 _MEAN_VALUES = {"zero": {}, "constant": {"mu": 0.04}, "ar1": {"mu": 0.04, "ar1": -0.12}}
 
@@ -27,29 +37,72 @@ def _parts(name):
     return family, drive or ("X" if family == "LRG" else "")
 
 
-def typical(name, dist="normal", mean="zero"):
+def typical(name, dist="normal", mean="zero", news="absolute"):
     """Admissible values, none of them zero."""
     family, drive = _parts(name)
-    tails = {"nu": 6.5} if dist == "t" else {}
-    return _MEAN_VALUES[mean] | _FAMILY_VALUES[family] | _DRIVE_VALUES[drive] | tails
+    own = _QUADRATIC_VALUES if news == "quadratic" else _FAMILY_VALUES[family]
+    return _MEAN_VALUES[mean] | own | _DRIVE_VALUES[drive] | _TAIL_VALUES[dist]
+
+
+class Hansen:
+    """Equations 10 to 13 of Hansen (1994)."""
+
+    def __init__(self, nu, skew):
+        self.nu, self.skew = nu, skew
+        ratio = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2))
+        self.c = ratio / math.sqrt(math.pi * (nu - 2))
+        self.a = 4 * skew * self.c * (nu - 2) / (nu - 1)
+        self.b = math.sqrt(1 + 3 * skew**2 - self.a**2)
+        self.mode = -self.a / self.b
+
+    def logpdf(self, z):
+        x = (self.b * z + self.a) / (1 + self.skew * np.sign(z - self.mode))
+        return math.log(self.b * self.c) - (self.nu + 1) / 2 * np.log1p(x**2 / (self.nu - 2))
+
+    def pdf(self, z):
+        return np.exp(self.logpdf(z))
+
+    def cdf(self, z):
+        return SkewStudent().cdf(z, [self.nu, self.skew])
+
+    def rvs(self, size, random_state):
+        return SkewStudent().ppf(random_state.random(size), [self.nu, self.skew])
 
 
 def innovation(p):
+    if "skew" in p:
+        return Hansen(p["nu"], p["skew"])
     if "nu" in p:
         return stats.t(p["nu"], scale=math.sqrt(1 - 2 / p["nu"]))
     return stats.norm()
 
 
+def expectation(p, f):
+    """E f(z) by adaptive quadrature, split where the integrand has kinks."""
+    z = innovation(p)
+    cuts = sorted({-np.inf, 0.0, getattr(z, "mode", 0.0), np.inf})
+    return sum(
+        integrate.quad(lambda x: f(x) * z.pdf(x), *ends, epsabs=1e-11, epsrel=1e-11, limit=200)[0]
+        for ends in pairwise(cuts)
+    )
+
+
 def _mean_abs(p):
     if "nu" not in p:
         return math.sqrt(2 / math.pi)
-    return 2 * innovation(p).expect(lambda z: z, lb=0, epsabs=1e-13, epsrel=1e-13)
+    return expectation(p, abs)
 
 
 def _next_variance(name, p, variance, shock, day, mean_abs, regressors):
     family, kind = _parts(name)
     logged = family in ("EGARCH", "LRG")
     drive = sum(p[f"gamma_{column}".replace("/", "_")] * day[column] for column in regressors)
+    if family in ("APARCH", "TGARCH"):
+        power = p.get("power", 1)
+        for gamma, column in [("gamma_x", "rv"), ("gamma_c", "c"), ("gamma_j", "j")]:
+            drive += p[gamma] * day[column] ** (power / 2) if gamma in p else 0
+        news = p["alpha"] * (abs(shock) - p["leverage"] * shock) ** power
+        return (p["omega"] + news + p["beta"] * variance ** (power / 2) + drive) ** (2 / power)
     if kind == "X":
         drive += p["gamma_x"] * (math.log(day["rv"]) if logged else day["rv"])
     if kind == "CJ":
@@ -59,7 +112,7 @@ def _next_variance(name, p, variance, shock, day, mean_abs, regressors):
         weight = p["alpha"] + (p["leverage"] if family == "GJR" and shock < 0 else 0)
         return p["omega"] + weight * shock**2 + p["beta"] * variance + drive
     z = shock / math.sqrt(variance)
-    if family == "EGARCH":
+    if "tau1" not in p:
         news = p["alpha"] * (abs(z) - mean_abs) + p["leverage"] * z
     else:
         news = p["tau1"] * z + p["tau2"] * (z**2 - 1)
@@ -107,12 +160,85 @@ def simulate(name, p, days, seed):
 
 def admissible(name, p):
     family, _ = _parts(name)
-    if p.get("nu", 3) <= 2 or abs(p.get("ar1", 0)) >= 1:
+    if p.get("nu", 3) <= 2 or abs(p.get("ar1", 0)) >= 1 or abs(p.get("skew", 0)) >= 1:
         return False
     if family == "EGARCH":
         return abs(p["beta"]) < 1
     if family == "LRG":
         return p["eta"] > 0 and abs(p["beta"] + p.get("gamma_x", p.get("gamma_c")) * p["phi"]) < 1
-    leverage = p.get("leverage", 0)
-    signed = [p["alpha"], p["beta"], p["alpha"] + leverage, *(p[n] for n in p if "gamma" in n)]
-    return p["omega"] > 0 and min(signed) >= 0 and p["alpha"] + leverage / 2 + p["beta"] < 1
+    if p["omega"] <= 0 or min(p["alpha"], p["beta"], *(p[n] for n in p if "gamma" in n)) < 0:
+        return False
+    leverage, power = p.get("leverage", 0), p.get("power", 1)
+    if family in ("APARCH", "TGARCH"):
+        if abs(leverage) >= 1 or not 0 < power < p.get("nu", math.inf):
+            return False
+        return p["alpha"] * _power_moment(p, power, leverage) + p["beta"] < 1
+    falls = expectation(p, lambda z: min(z, 0) ** 2) if "skew" in p else 0.5
+    return p["alpha"] + leverage >= 0 and p["alpha"] + leverage * falls + p["beta"] < 1
+
+
+def _power_moment(p, power, leverage):
+    if "skew" in p:
+        return expectation(p, lambda z: (abs(z) - leverage * z) ** power)
+    # Quadrature fails as power nears nu. z² is a scaled F(1, nu), or a chi-squared.
+    half, moment = power / 2, 2 ** (power / 2)
+    if "nu" in p:
+        moment = (p["nu"] - 2) ** half * special.poch(p["nu"] / 2, -half)
+    return (
+        moment * special.poch(0.5, half) * ((1 + leverage) ** power + (1 - leverage) ** power) / 2
+    )
+
+
+_HAR_TERMS = {
+    "": {"rv_d": 0.35, "rv_w": 0.25, "rv_m": 0.1},
+    "JR": {"medrv_d": 0.35, "medrv_w": 0.25, "medrv_m": 0.1},
+    "RV-J": {"rv_d": 0.35, "rv_w": 0.25, "rv_m": 0.1, "j_d": -0.15},
+    "CJ": {"c_d": 0.35, "c_w": 0.25, "c_m": 0.1, "j_d": 0.15, "j_w": 0.1, "j_m": 0.05},
+}
+
+
+def typical_har(name):
+    """A vector model has the series a and b, and a spills over into b."""
+    stem, _, terms = name.partition("-")
+    own = {"intercept": 0.3, **_HAR_TERMS[terms], "sigma": 0.1}
+    if stem == "HAR":
+        return own
+    values = {f"{s}.{n}": own[n] for s in "ab" for n in ("intercept", "sigma")} | {"rho.a.b": 0.4}
+    for term, weight in _HAR_TERMS[terms].items():
+        values |= {f"a.a.{term}": weight, f"b.b.{term}": weight, f"a.b.{term}": 0.0}
+        values[f"b.a.{term}"] = 0.2 * term.endswith("_d")
+    return values
+
+
+def simulate_har(p, days, seed):
+    """A table for each series, from the equation for sqrt(rv). A lone series is named ''."""
+    rng = np.random.default_rng(seed)
+    prefixes = [name.removesuffix("sigma") for name in p if name.endswith("sigma")]
+    roots = {s + column: [1.0] * 22 for s in prefixes for column in ("rv", "c", "j", "medrv")}
+    rho, burn = p.get("rho.a.b", 0), 100
+    for _ in range(burn + days):
+        means = {
+            f"{column}_{span}": sum(past[-length:]) / length
+            for column, past in roots.items()
+            for span, length in [("d", 1), ("w", 5), ("m", 22)]
+        }
+        first, other = rng.normal(size=2)
+        errors = [first, rho * first + math.sqrt(1 - rho**2) * other]
+        for s, error in zip(prefixes, errors, strict=False):
+            root = sum(p.get(s + term, 0) * mean for term, mean in means.items())
+            root += p[s + "intercept"] + p[s + "sigma"] * error
+            jump = rng.uniform(0, 0.5) if rng.random() < 0.3 else 0.0
+            shares = {
+                "rv": 1,
+                "c": 1 - jump,
+                "j": jump,
+                "medrv": (1 - jump) * rng.uniform(0.8, 1.2),
+            }
+            for column, share in shares.items():
+                roots[s + column].append(root * math.sqrt(share))
+    dates = pd.bdate_range("2020-01-01", periods=days, name="date")
+    table = pd.DataFrame({column: past[-days:] for column, past in roots.items()}, dates) ** 2
+    return {
+        s.rstrip("."): pd.DataFrame({c: table[s + c] for c in ("rv", "c", "j", "medrv")})
+        for s in prefixes
+    }

@@ -10,8 +10,8 @@ from bayesvol.models.recursion import Tensor, double
 Integrand = Callable[[Tensor], Tensor]
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_STEP = 0.15
-_GRID = _STEP * np.arange(-20, 23)
+_STEP = 0.175
+_GRID = _STEP * np.arange(-24, 24)
 
 
 def over_unit_interval(f: Integrand) -> Tensor:
@@ -20,6 +20,6 @@ def over_unit_interval(f: Integrand) -> Tensor:
 
 
 def over_half_line(f: Integrand) -> Tensor:
-    """The trapezoid rule on ``exp(sinh u)``, for a bulk near 1 and a tail below ``1 / x²``."""
-    nodes = np.exp(np.sinh(_GRID))
-    return pt.sum(double(_STEP * np.cosh(_GRID) * nodes) * f(double(nodes)))
+    """The trapezoid rule on ``exp(1 + 0.6 sinh u)``, for a bulk near 1 and a ``1 / x²`` tail."""
+    nodes = np.exp(1 + 0.6 * np.sinh(_GRID))
+    return pt.sum(double(_STEP * 0.6 * np.cosh(_GRID) * nodes) * f(double(nodes)))

@@ -1,11 +1,18 @@
 import numpy as np
 import pytest
+from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
 from bayesvol.forecasting.mixture import Mixture, Pool
 from bayesvol.forecasting.shapes import SHAPES
 
-CASES = [("normal", []), ("t", [3.2]), ("t", [30.0])]
+CASES = [
+    ("normal", []),
+    ("t", [3.2]),
+    ("t", [30.0]),
+    ("skewt", [4.0, -0.4]),
+    ("skewt", [12.0, 0.6]),
+]
 
 
 def integral(f, low, high):
@@ -27,6 +34,19 @@ def test_quantile_and_shortfall_agree_with_quadrature(dist, parameters, level):
 def test_draws_follow_the_distribution(dist, parameters):
     shape = SHAPES[dist](*parameters)
     assert stats.kstest(shape.draw(np.random.default_rng(0), (20_000,)), shape.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("level", [0.001, 0.05, 0.5, 0.99])
+def test_skewed_shape_is_that_of_arch_for_each_draw(level):
+    draws = np.array([[2.5, -0.7], [6.0, 0.0], [9.0, 0.95], [80.0, -0.1]])
+    shape, arch = SHAPES["skewt"](*draws.T), SkewStudent()
+    cuts = shape.quantile(level)
+    np.testing.assert_allclose(cuts, [arch.ppf(level, draw) for draw in draws], atol=1e-8)
+    np.testing.assert_allclose(shape.cdf(cuts), level)
+    below = [arch.partial_moment(1, cut, draw) for cut, draw in zip(cuts, draws, strict=True)]
+    np.testing.assert_allclose(shape.partial_mean(cuts), below, rtol=1e-6)
+    drawn = shape.draw(np.random.default_rng(0), (20_000, len(draws)))
+    np.testing.assert_allclose((drawn < cuts).mean(0), level, atol=4 * np.sqrt(level / 20_000))
 
 
 def test_the_published_quantile_of_a_unit_variance_t():

@@ -1,15 +1,22 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
-from plain_loops import innovation
-from scipy import integrate, stats
+from arch.univariate import SkewStudent
+from plain_loops import expectation, innovation
+from scipy import stats
 
 from bayesvol.models.innovations import INNOVATIONS
+from bayesvol.models.loops import Map
 from bayesvol.models.native.program import fold
 from bayesvol.models.recursion import double
 
 CASES = [("normal", {}), ("t", {"nu": 3.0}), ("t", {"nu": 7.5}), ("t", {"nu": 300.0})]
+CASES += [
+    ("skewt", {"nu": nu, "skew": skew})
+    for nu, skew in [(3.0, -0.4), (6.5, 0.0), (6.5, 0.9), (40.0, -0.8), (300.0, 0.15)]
+]
 
 
 def built(dist, values):
@@ -22,15 +29,58 @@ def test_density_and_moments_against_quadrature(dist, values):
     grid = np.linspace(-30, 30, 41)
     np.testing.assert_allclose(fold(z.logp(double(grid))), reference.logpdf(grid), rtol=1e-10)
 
-    def below_zero(power):
-        return integrate.quad(lambda x: abs(x) ** power * reference.pdf(x), -np.inf, 0)[0]
+    assert expectation(values, lambda x: 1) == pytest.approx(1)
+    assert expectation(values, lambda x: x) == pytest.approx(0, abs=1e-9)
+    assert expectation(values, lambda x: x**2) == pytest.approx(1)
+    assert fold(z.mean_abs) == pytest.approx(expectation(values, abs), rel=1e-9)
+    falls = expectation(values, lambda x: min(x, 0) ** 2)
+    assert fold(z.negative_share) == pytest.approx(falls, rel=1e-8)
 
-    assert 2 * below_zero(2) == pytest.approx(1)
-    assert fold(z.mean_abs) == pytest.approx(2 * below_zero(1))
-    assert fold(z.negative_share) == pytest.approx(below_zero(2))
+
+@pytest.mark.parametrize(("dist", "values"), CASES)
+@pytest.mark.parametrize(("power", "leverage"), [(0.3, 0.5), (1, -0.9), (1.4, 0.4), (2.1, 0.99)])
+def test_power_moment_against_quadrature(dist, values, power, leverage):
+    found = fold(built(dist, values).power_moment(double(power), double(leverage)))
+    assert found == pytest.approx(expectation(values, lambda x: (abs(x) - leverage * x) ** power))
 
 
-@pytest.mark.parametrize(("dist", "values"), CASES[:3])
+@pytest.mark.parametrize("nu", [2.001, 2.1, 5.0, 1e4])
+@pytest.mark.parametrize("skew", [-0.95, 0.2])
+def test_second_moments_of_the_sides_where_the_tail_is_too_long_for_quadrature(nu, skew):
+    z = built("skewt", {"nu": nu, "skew": skew})
+    falls, rises = map(fold, z.side_moments(double(2)))
+    assert falls + rises == pytest.approx(1)
+    assert falls == pytest.approx(fold(z.negative_share))
+
+
+@pytest.mark.parametrize("dist", ["t", "skewt"])
+@pytest.mark.parametrize("power", [3.0, 4.5])
+def test_a_moment_that_does_not_exist_is_infinite(dist, power):
+    z = built(dist, {"nu": 3.0, "skew": 0.2})
+    assert fold(z.power_moment(double(power), double(0.3))) == np.inf
+
+
+@pytest.mark.parametrize("skew", [-0.3, 0.0, 0.3])
+def test_moments_have_the_right_slope_in_skew(skew):
+    def moments(value):
+        z = INNOVATIONS["skewt"](SimpleNamespace(nu=double(5), skew=value))
+        return [z.mean_abs, z.negative_share, z.power_moment(double(1.4), double(0.4))]
+
+    symbol = pt.dscalar("skew")
+    outputs = moments(symbol)
+    at = Map.of([symbol], [*outputs, *(pt.grad(moment, symbol) for moment in outputs)])
+    lower, centre, upper = at(skew + np.array([[-1e-6], [0], [1e-6]]))
+    np.testing.assert_allclose(centre[3:], (upper - lower)[:3] / 2e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("values", [values for dist, values in CASES if dist == "skewt"])
+def test_skewed_density_is_that_of_arch(values):
+    grid = np.linspace(-8, 8, 33)
+    expected = SkewStudent().loglikelihood([*values.values()], grid, np.ones(33), individual=True)
+    np.testing.assert_allclose(fold(built("skewt", values).logp(double(grid))), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("dist", "values"), CASES)
 def test_noise_follows_the_density(dist, values):
     import pymc as pm
 

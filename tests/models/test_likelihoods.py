@@ -69,7 +69,7 @@ def test_maximum_likelihood_reaches_the_reference(nifty, name):
 
 
 @pytest.mark.parametrize("mean", ["zero", "constant", "ar1"])
-@pytest.mark.parametrize("dist", ["normal", "t"])
+@pytest.mark.parametrize("dist", ["normal", "t", "skewt"])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_equals_the_plain_loop(name, dist, mean):
     values = typical(name, dist, mean)
@@ -78,7 +78,27 @@ def test_every_model_equals_the_plain_loop(name, dist, mean):
     np.testing.assert_allclose(model.filter(values), likelihood(name, DAILY, values), rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["GJR-X", "EGARCH", "LRG-CJ"])
+@pytest.mark.parametrize("dist", ["normal", "skewt"])
+@pytest.mark.parametrize("name", ["EGARCH", "EGARCH-X", "EGARCH-CJ"])
+def test_quadratic_news_equals_the_plain_loop(name, dist):
+    values = typical(name, dist, news="quadratic")
+    found = bv.model(name, DAILY, dist=dist, news="quadratic").filter(values)
+    np.testing.assert_allclose(found, likelihood(name, DAILY, values), rtol=1e-9)
+
+
+@pytest.mark.parametrize("dist", ["normal", "t", "skewt"])
+@pytest.mark.parametrize("drive", ["", "-X", "-CJ"])
+def test_aparch_contains_gjr_and_tgarch(drive, dist):
+    values = typical(f"TGARCH{drive}", dist)
+    rise, fall = (values["alpha"] * (1 + sign * values["leverage"]) ** 2 for sign in (-1, 1))
+    matching = {1: ("TGARCH", {}), 2: ("GJR", {"alpha": rise, "leverage": fall - rise})}
+    aparch = bv.model(f"APARCH{drive}", DAILY, dist=dist)
+    for power, (family, changes) in matching.items():
+        expected = bv.model(family + drive, DAILY, dist=dist).filter(values | changes)
+        np.testing.assert_allclose(aparch.filter(values | {"power": power}), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["GJR-X", "APARCH-X", "TGARCH", "EGARCH", "LRG-CJ"])
 @pytest.mark.parametrize("column", ["z", "variance", "EUR/USD"])
 def test_regressors_and_first_variance(name, column):
     daily = DAILY.assign(**{column: np.random.default_rng(1).random(len(DAILY))})

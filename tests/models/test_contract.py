@@ -1,0 +1,86 @@
+"""What every model in the list must do."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from plain_loops import simulate, simulate_har, typical, typical_har
+
+import bayesvol as bv
+from bayesvol.inference.laplace import posterior_density
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+ZOO = bv.models()
+DAYS = 800
+
+
+def assert_gradient_is_right(model, values):
+    problem = model._problem
+    density = posterior_density(problem)
+    point = problem.densities.unconstrain(np.array([values[name] for name in problem.names]))
+    logp, gradient = density(point)
+    assert np.isfinite(logp)
+    moves = 1e-6 * np.eye(len(point))
+    slopes = [(density(point + move)[0] - density(point - move)[0]) / 2e-6 for move in moves]
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
+
+
+def assert_contract(model, truth, folder):
+    assert set(model.parameters) == set(truth)
+    assert_gradient_is_right(model, truth)
+
+    fit = model.fit(draws=150, tune=150, chains=2, seed=0)
+    found = fit.summary()
+    errors = (found["mean"] - pd.Series(truth)) / found["sd"]
+    assert (errors.abs() < 4).all(), errors
+    # Chains that wander, or that return the prior, would cover the truth too.
+    assert found["r_hat"].max() < 1.2
+    assert found["sd"].median() < 0.15
+
+    fit.save(folder / "fit.nc")
+    back = bv.load(folder / "fit.nc")
+    pd.testing.assert_frame_equal(back.summary(), found)
+
+    forecast = fit.forecast(3, paths=300)
+    pd.testing.assert_frame_equal(back.forecast(3, paths=300), forecast)
+    assert np.isfinite(forecast.select_dtypes("number")).all(axis=None)
+    variances = forecast.filter(like="variance")
+    assert variances.size >= 3 and (variances > 0).all(axis=None)
+
+
+@pytest.mark.parametrize("name", ZOO.index)
+def test_every_listed_model(name, tmp_path):
+    listed = ZOO.loc[name, "columns"]
+    columns = listed.replace(",", " ").split() if isinstance(listed, str) else list(listed)
+    if ZOO.loc[name, "explains"] == "returns":
+        truth = typical(name)
+        daily = simulate(name, truth, DAYS, seed=0)[columns]
+    else:
+        truth = typical_har(name)
+        tables = {s: table[columns] for s, table in simulate_har(truth, DAYS, seed=0).items()}
+        daily = tables.get("", tables)
+    assert_contract(bv.model(name, daily), truth, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("GJR", {"dist": "skewt"}),
+        ("APARCH", {"dist": "skewt"}),
+        ("EGARCH-X", {"news": "quadratic"}),
+    ],
+)
+def test_options_that_change_the_equations(name, options, tmp_path):
+    truth = typical(name, **options)
+    model = bv.model(name, simulate(name, truth, DAYS, seed=0), **options)
+    assert_contract(model, truth, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("APARCH-CJ", {"power": 0.6}), ("APARCH-CJ", {"power": 2.5}), ("TGARCH-CJ", {})],
+)
+def test_gradient_on_days_with_no_shock_and_no_jump(name, changes):
+    values = typical(name, "t") | changes
+    daily = simulate(name, values, 100, seed=0)
+    daily.loc[daily.index[::7], ["ret", "j"]] = 0.0
+    assert_gradient_is_right(bv.model(name, daily, dist="t"), values)
