@@ -1,16 +1,17 @@
-"""Adaptive random-walk Metropolis, one parameter at a time.
+"""Adaptive random-walk Metropolis, one parameter at a time or all at once.
 
 `sweep` and `adapt` are plain Python to the PyMC step method, and Numba compiles the same two
 functions into `run_chain`. All that is compiled stays in this file, because Numba's disk cache
 notices changes to one file only.
 """
 
+import ctypes
 import functools
 import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numba
 import numpy as np
@@ -21,6 +22,8 @@ from bayesvol.errors import InputError
 
 TARGET_ACCEPTANCE = 0.44
 DECAY = 0.6
+BLOCK_ACCEPTANCE = 0.234
+BLOCK_DECAY = 2 / 3
 
 # Delta, the proposal's variance, moves by additive steps that total about i^0.4 by iteration i.
 # From 1 it can reach the floor within five iterations; from 10 that takes hundreds.
@@ -31,6 +34,7 @@ MIN_VARIANCE = 1e-6
 # Above the best variance for a posterior SD of 10, which is (2.4 * 10)^2.
 MAX_VARIANCE = 1e3
 
+_C_DENSITY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)
 _CHUNK_SECONDS = 0.05
 _compiling = threading.Lock()
 
@@ -95,9 +99,18 @@ def adapt(
         variance[k] = min(max(moved, MIN_VARIANCE), MAX_VARIANCE)
 
 
+@register_jitable
+def _adapt_logarithm(variance: np.ndarray, accepted: np.ndarray, iteration: int) -> None:
+    """Move the log of each width by the last outcome; the share so far lags, and overshoots."""
+    for k in range(variance.size):
+        variance[k] *= math.exp(2 * (accepted[k] - TARGET_ACCEPTANCE) * iteration**-DECAY)
+
+
 def _advance(
     target: Any,
     position: np.ndarray,
+    logp: float,
+    logarithmic: bool,
     variance: np.ndarray,
     accepted_count: np.ndarray,
     rng: np.random.Generator,
@@ -108,10 +121,15 @@ def _advance(
     done, until, tune = iterations
     draws, accepts, rates, widths, logps = record
     accepted = np.empty(position.size, np.bool_)
-    logp = _log_density(target, position)
     for i in range(done, until):
         logp = sweep(target, position, logp, variance, accepted, rng)
-        adapt(variance, accepted_count, accepted, i + 1)
+        if logarithmic:
+            for k in range(position.size):
+                accepted_count[k] += accepted[k]
+            if i < tune:
+                _adapt_logarithm(variance, accepted, i + 1)
+        else:
+            adapt(variance, accepted_count, accepted, i + 1)
         row = i - tune
         if row >= 0:
             logps[row] = logp
@@ -123,24 +141,81 @@ def _advance(
     return logp
 
 
-@functools.cache
-def _compiled_advance() -> Callable[..., float]:
-    vector, table = numba.float64[::1], numba.float64[:, ::1]
+def _advance_block(
+    target: Any,
+    position: np.ndarray,
+    logp: float,
+    factor: np.ndarray,
+    rng: np.random.Generator,
+    iterations: tuple[int, int, int],
+    record: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> float:
+    """As `_advance`, by Vihola's (2012) robust adaptive Metropolis."""
+    done, until, tune = iterations
+    draws, accepts, logps = record
+    size = position.size
+    noise, move, proposal = np.empty(size), np.empty(size), np.empty(size)
+    for i in range(done, until):
+        length = 0.0
+        for k in range(size):
+            noise[k] = rng.standard_normal()
+            length += noise[k] ** 2
+        for k in range(size):
+            move[k] = 0.0
+            for j in range(size):
+                move[k] += factor[k, j] * noise[j]
+            proposal[k] = position[k] + move[k]
+        proposed = _log_density(target, proposal)
+        chance = math.exp(min(proposed - logp, 0.0)) if math.isfinite(proposed) else 0.0
+        accepted = rng.random() < chance
+        if accepted:
+            logp = proposed
+            for k in range(size):
+                position[k] = proposal[k]
+        if i < tune:
+            # A root of S (I + change u u' / u'u) S'. The noise is spherical, so any root serves.
+            change = min(1.0, size * (i + 1) ** -BLOCK_DECAY) * (chance - BLOCK_ACCEPTANCE)
+            stretch = (math.sqrt(1 + change) - 1) / length
+            for k in range(size):
+                for j in range(size):
+                    factor[k, j] += stretch * move[k] * noise[j]
+        else:
+            accepts[i - tune], logps[i - tune] = accepted, logp
+            for k in range(size):
+                draws[i - tune, k] = position[k]
+    return logp
+
+
+_VECTOR, _TABLE = numba.float64[::1], numba.float64[:, ::1]
+
+
+def _compile(function: Callable[..., float], tuning: tuple, record: tuple) -> Callable[..., float]:
     signature = numba.float64(
         numba.types.UniTuple(numba.uintp, 2),
-        vector,
-        vector,
-        numba.int64[::1],
+        _VECTOR,
+        numba.float64,
+        *tuning,
         numba.typeof(np.random.default_rng(0)),
         numba.types.UniTuple(numba.int64, 3),
-        numba.types.Tuple((table, numba.boolean[:, ::1], table, table, vector)),
+        numba.types.Tuple(record),
     )
     compile_with = functools.partial(numba.njit, signature, nogil=True, error_model="numpy")
     try:
-        return compile_with(cache=True)(_advance)
+        return compile_with(cache=True)(function)
     except Exception:
         # No writable folder, a full disk or a damaged cache. Any other fault is raised again here.
-        return compile_with(cache=False)(_advance)
+        return compile_with(cache=False)(function)
+
+
+@functools.cache
+def _compiled_advance() -> Callable[..., float]:
+    record = (_TABLE, numba.boolean[:, ::1], _TABLE, _TABLE, _VECTOR)
+    return _compile(_advance, (numba.boolean, _VECTOR, numba.int64[::1]), record)
+
+
+@functools.cache
+def _compiled_advance_block() -> Callable[..., float]:
+    return _compile(_advance_block, (_TABLE,), (_TABLE, numba.boolean[::1], _VECTOR))
 
 
 def run_chain(
@@ -152,6 +227,8 @@ def run_chain(
     draws: int,
     rng: np.random.Generator,
     stop: threading.Event | None = None,
+    rule: Literal["published", "log", "block"] = "published",
+    factor: np.ndarray | None = None,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Run one chain in compiled code, without holding the GIL.
 
@@ -165,11 +242,15 @@ def run_chain(
     start : numpy.ndarray
         The first position.
     tune, draws : int
-        How many iterations to discard and to keep. Adaptation goes on through both.
+        How many iterations to discard and to keep. Only the published rule adapts through both.
     rng : numpy.random.Generator
         For this chain alone: it is used without its lock.
     stop : threading.Event, optional
         Once it is set, the chain returns the draws it has, which may be none.
+    rule : {"published", "log", "block"}
+        One parameter at a time, adapting Delta or its logarithm; or all at once.
+    factor : numpy.ndarray, optional
+        For "block", a root of the first proposal's covariance. By default the identity.
 
     Returns
     -------
@@ -178,43 +259,45 @@ def run_chain(
     statistics : dict of numpy.ndarray
         ``lp`` for each draw. For each draw and parameter: ``accepted``; ``acceptance_rate``, the
         share accepted so far, burn-in included; and ``step_width``, the proposal's standard
-        deviation (the root of Delta) after that iteration's adaptation.
+        deviation (the root of Delta) after that iteration's adaptation. "block" gives ``lp``
+        and ``accepted`` for each draw.
     """
     if tune < 0 or draws < 0:
         raise InputError(f"tune and draws cannot be negative; got tune={tune}, draws={draws}.")
-    with _compiling:
-        advance = _compiled_advance()
-
     position = np.array(start, dtype=np.float64).ravel()
-    shape = (draws, position.size)
-    kept = np.empty(shape)
-    statistics = {
-        "accepted": np.empty(shape, bool),
-        "acceptance_rate": np.empty(shape),
-        "step_width": np.empty(shape),
-        "lp": np.empty(draws),
-    }
-    target = (np.uintp(address), np.uintp(context))
-    variance = np.full(position.size, FIRST_VARIANCE)
-    accepted_count = np.zeros(position.size, np.int64)
-    record = (kept, *statistics.values())
-
-    def run(done: int, until: int) -> float:
-        iterations = (int(done), int(until), int(tune))
-        return advance(target, position, variance, accepted_count, rng, iterations, record)
-
-    if not math.isfinite(run(0, 0)):
+    logp = _C_DENSITY(address)(position.ctypes.data, context)
+    if not math.isfinite(logp):
         raise InputError(
             f"The log density is not finite at the starting point {position.tolist()}. "
             "Start inside the admissible region."
         )
+    with _compiling:
+        advance = _compiled_advance_block() if rule == "block" else _compiled_advance()
+
+    size = position.size
+    kept = np.empty((draws, size))
+    tuning: tuple[Any, ...]
+    statistics: dict[str, np.ndarray]
+    if rule == "block":
+        first = np.eye(size) if factor is None else np.reshape(factor, (size, size))
+        tuning = (np.array(first, np.float64, order="C"),)
+        statistics = {"accepted": np.empty(draws, bool)}
+    else:
+        tuning = (rule == "log", np.full(size, FIRST_VARIANCE), np.zeros(size, np.int64))
+        statistics = {
+            "accepted": np.empty(kept.shape, bool),
+            "acceptance_rate": np.empty(kept.shape),
+            "step_width": np.empty(kept.shape),
+        }
+    statistics["lp"] = np.empty(draws)
+    target, record = (np.uintp(address), np.uintp(context)), (kept, *statistics.values())
 
     # Chunks are sized by the clock. The draws do not depend on where one ends.
     done, chunk = 0, 1
     while done < tune + draws and not (stop is not None and stop.is_set()):
-        until = min(done + chunk, tune + draws)
+        until = int(min(done + chunk, tune + draws))
         began = time.perf_counter()
-        run(done, until)
+        logp = advance(target, position, logp, *tuning, rng, (done, until, int(tune)), record)
         quick = time.perf_counter() - began < _CHUNK_SECONDS
         done, chunk = until, 2 * chunk if quick else max(chunk // 2, 1)
 

@@ -36,6 +36,8 @@ SAMPLERS = {
     "nuts": Sampler(nuts.sample, 1000, 1000),
     "pymc": Sampler(pymc_nuts.sample, 1000, 1000),
     "arwm": Sampler(metropolis.sample, 20_000, 5000),
+    "arwm-log": Sampler(metropolis.sample_log, 20_000, 5000),
+    "ram": Sampler(metropolis.sample_block, 50_000, 20_000),
     "mle": Sampler(_estimate, 1, 0, 1),
 }
 

@@ -159,3 +159,43 @@ def test_a_second_process_reuses_the_compiled_code(tmp_path):
     )
     assert first[:2] == ["0", "False"]
     assert second == ["1", "False", first[2]]
+
+
+@numba.cfunc(numba.float64(POINTER, POINTER))
+def correlated_normal(x, scales):
+    a, b = x[0] / scales[0], x[1] / scales[1]
+    return -0.5 * (a * a - 1.8 * a * b + b * b) / (1 - 0.9**2)
+
+
+@pytest.mark.parametrize(("rule", "acceptance"), [("log", 0.44), ("block", 0.234)])
+def test_the_other_rules_find_a_correlated_posterior_at_their_acceptance(rule, acceptance):
+    # The block rule needs long to learn scales 30 times apart from the identity.
+    target = (correlated_normal.address, SCALES.ctypes.data, START)
+    chains = [
+        run_chain(*target, tune=200_000, draws=20_000, rng=np.random.default_rng(seed), rule=rule)
+        for seed in range(20)
+    ]
+    a, b = np.moveaxis(np.array([draws for draws, _ in chains]) / SCALES, -1, 0)
+    for moment, exact in [(a, 0), (b, 0), (a * a, 1), (b * b, 1), (a * b, 0.9)]:
+        means = moment.mean(axis=1)
+        error = means.std(ddof=1) / math.sqrt(len(means))
+        assert abs(means.mean() - exact) < 4 * error < 0.06
+    rates = [stats["accepted"].mean() for _, stats in chains]
+    assert np.mean(rates) == pytest.approx(acceptance, abs=0.01)
+
+
+def test_the_block_rule_learns_the_posteriors_shape():
+    target = (correlated_normal.address, SCALES.ctypes.data, START)
+    draws, _ = run_chain(
+        *target, tune=20_000, draws=20_000, rng=np.random.default_rng(1), rule="block"
+    )
+    moves = np.diff(draws / SCALES, axis=0)
+    assert np.corrcoef(moves.T)[0, 1] == pytest.approx(0.9, abs=0.02)
+
+
+@pytest.mark.parametrize(("rule", "proposals"), [("published", 2), ("log", 2), ("block", 1)])
+def test_the_density_is_called_at_the_start_and_once_a_proposal(rule, proposals):
+    calls = []
+    _callback, address = python_density(lambda x, _: calls.append(None) or -(x[0] ** 2 + x[1] ** 2))
+    run_chain(address, 0, START, tune=30, draws=70, rng=np.random.default_rng(1), rule=rule)
+    assert len(calls) == 1 + 100 * proposals
