@@ -7,6 +7,7 @@ from bayesvol._version import __version__
 from bayesvol.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
+    from bayesvol import models
     from bayesvol.backtesting import backtest
     from bayesvol.comparison import compare
     from bayesvol.data.daily import read_daily
@@ -21,17 +22,26 @@ if TYPE_CHECKING:
     from bayesvol.measures.table import realized_measures
     from bayesvol.measures.truncation import truncated_variance
     from bayesvol.modelling import Model, fit, load, model
+    from bayesvol.models.own import define_model
+    from bayesvol.models.region import Limit, Parameter
+    from bayesvol.sampler_study import compare_samplers
+    from bayesvol.study.har import har_study
 
 # Names load on first use, so that reading prices never waits for PyMC.
 _HOMES = {
     "ARWM": "inference.arwm",
     "Backtest": "forecasting.results",
     "Fit": "fitting",
+    "Limit": "models.region",
     "Model": "modelling",
+    "Parameter": "models.region",
     "backtest": "backtesting",
     "compare": "comparison",
+    "compare_samplers": "sampler_study",
+    "define_model": "models.own",
     "describe": "measures.describe",
     "fit": "modelling",
+    "har_study": "study.har",
     "load": "modelling",
     "model": "modelling",
     "read_daily": "data.daily",
@@ -50,14 +60,20 @@ __all__ = [
     "Fit",
     "FitWarning",
     "InputError",
+    "Limit",
     "Model",
+    "Parameter",
     "__version__",
     "backtest",
     "compare",
+    "compare_samplers",
+    "define_model",
     "describe",
     "fit",
+    "har_study",
     "load",
     "model",
+    "models",
     "read_daily",
     "read_prices",
     "realized_measures",
@@ -69,6 +85,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("bayesvol.models")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesvol' has no attribute {name!r}")
     return getattr(import_module(f"bayesvol.{_HOMES[name]}"), name)

@@ -21,7 +21,9 @@ from bayesvol.inference.draws import resolve_seed, whole_number
 from bayesvol.jobs import Failure, Job, fingerprint, run_jobs
 from bayesvol.modelling import Model, split_options
 from bayesvol.models import checks
+from bayesvol.models.har_terms import on_common_days
 from bayesvol.models.recipe import Recipe, labels_for
+from bayesvol.models.zoo import canonical_name
 
 Models = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
 Entry = tuple[Recipe, pd.DataFrame]
@@ -35,7 +37,9 @@ class Plan:
     owners: list[str]
     entries: Mapping[str, Entry]
     design: Design
-    proxy: tuple[pd.Series, pd.Series]
+    ret: pd.Series
+    proxy: pd.Series
+    factors: tuple[pd.Series, pd.Series]
     stacking: bool
     settings: dict[str, Any]
 
@@ -51,10 +55,12 @@ class Plan:
             raise InputError(
                 "Every model failed. " + " ".join(f"{n}: {m}" for n, m in failures.items())
             )
-        ret = next(iter(self.entries.values()))[1]["ret"]
         tested, trained = (
-            {label: assembly.frame(payloads, part, ret, proxy) for label, payloads in done.items()}
-            for part, proxy in zip(("out.", "in."), self.proxy, strict=True)
+            {
+                n: assembly.frame(each, part, self.ret, self.proxy, factor)
+                for n, each in done.items()
+            }
+            for part, factor in zip(("out.", "in."), self.factors, strict=True)
         )
         refits = pd.Series(
             {label: int(rows["refit"].sum()) for label, rows in tested.items()}, name="refits"
@@ -99,16 +105,37 @@ def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) 
         if isinstance(each, Model):
             entries.append((each._recipe, each.data))
         else:
-            recipe = Recipe.of(each, priors, fixed, building)
+            data = daily if canonical_name(each).startswith("VHAR") else _first_series(daily)
+            recipe = Recipe.of(each, priors, fixed, building, data)
             # Even the guess at the units sees no test day.
-            entries.append((recipe, recipe.structure.table(daily, building.get("units"), -unseen)))
+            entries.append((recipe, recipe.structure.table(data, building.get("units"), -unseen)))
     labels = labels_for([r.name for r, _ in entries], [r.traits() for r, _ in entries])
     labels = list(given) if isinstance(given, Mapping) else labels
     if assembly.STACK in labels:
         raise InputError(f"{assembly.STACK!r} is the stacked row's name. Choose another label.")
-    named = dict(zip(labels, entries, strict=True))
-    checks.require_same_returns({label: table["ret"] for label, (_, table) in named.items()})
-    return named
+    return dict(zip(labels, entries, strict=True))
+
+
+def _first_series(daily: Any) -> Any:
+    return next(iter(daily.values())) if isinstance(daily, Mapping) else daily
+
+
+def _returns(entries: Mapping[str, Entry], daily: Any, units: Any, unseen: int) -> pd.Series:
+    """The returns of the days that the backtest covers; NaN if only measures are known."""
+    if held := {label: table["ret"] for label, (_, table) in entries.items() if "ret" in table}:
+        checks.require_same_returns(held)
+        return next(iter(held.values()))
+    if isinstance(daily, pd.DataFrame) and "ret" in daily:
+        return Recipe.of("GARCH", None, None, {}).structure.table(daily, units, -unseen)["ret"]
+    return pd.Series(np.nan, next(iter(entries.values()))[1].index)
+
+
+def _on_days(label: str, table: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
+    if len(absent := days.difference(table.index)):
+        raise InputError(
+            f"{label} lacks {checks.day_name(absent[0])}. Give all models the same days."
+        )
+    return table.loc[days]
 
 
 def _window(window: Any, first_origin: int) -> int | None:
@@ -123,25 +150,26 @@ def _window(window: Any, first_origin: int) -> int | None:
 
 
 def _proxy(
-    proxy: Any, daily: Any, entries: Mapping[str, Entry], units: Any, scale: bool
+    proxy: Any, daily: Any, entries: Mapping[str, Entry], ret: pd.Series, units: Any, scale: bool
 ) -> tuple[pd.Series, str]:
-    tables = [table for _, table in entries.values()]
-    ret = tables[0]["ret"]
+    tables = [daily] if isinstance(daily, pd.DataFrame) else []
+    for recipe, table in entries.values():
+        first = "".join(f"{name}." for name in recipe.options.get("series", ())[:1])
+        tables.append(table.rename(columns={f"{first}rv": "rv"}))
     if not isinstance(proxy, pd.Series):
-        name = "rv" if proxy is None else proxy
-        holders = [
-            t for t in [*([] if daily is None else [checks.as_table(daily)]), *tables] if name in t
-        ]
-        if holders:
-            proxy = holders[0][name]
-        elif proxy is not None:
+        found = [checks.as_table(t)[proxy or "rv"] for t in tables if (proxy or "rv") in t]
+        if proxy is not None and not found:
             raise InputError(
                 f"There is no column {proxy!r} for the proxy. Name one of the table's."
             )
-        elif "c" in tables[0]:
-            proxy = (tables[0]["c"] + tables[0]["j"]).rename("rv")
-        else:
+        found += [
+            checks.as_table(t["c"] + t["j"])["ret"].rename("rv")
+            for t in tables
+            if {"c", "j"} <= set(t)
+        ]
+        if not found:
             return ret**2, "squared return"
+        proxy = found[0]
     values = assembly.aligned_proxy(proxy, ret.index)
     if not scale:  # The factor would take care of the unit.
         stated = units or {"ret": "percent"}
@@ -172,8 +200,12 @@ def plan(
         whole_number("test_days", test_days, 1),
         whole_number("horizon", horizon, 1),
     )
-    entries = _entries(models, daily, dict(building), test_days + horizon - 1)
-    ret = next(iter(entries.values()))[1]["ret"]
+    units, unseen = building.get("units"), test_days + horizon - 1
+    daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
+    entries = _entries(models, daily, dict(building), unseen)
+    daily = _first_series(daily)
+    ret = _returns(entries, daily, units, unseen)
+    entries = {n: (recipe, _on_days(n, table, ret.index)) for n, (recipe, table) in entries.items()}
     first_origin = len(ret) - test_days - horizon + 1
     if first_origin < checks.FEWEST_DAYS:
         raise InputError(
@@ -205,8 +237,9 @@ def plan(
                 )
             )
             owners.append(label)
-    values, name = _proxy(proxy, daily, entries, building.get("units"), scale_proxy)
-    scale = scale_proxy and name != "squared return"
+    scale = scale_proxy and bool(ret.notna().all())
+    values, name = _proxy(proxy, daily, entries, ret, units, scale)
+    scale = scale and name != "squared return"
     settings = {"sampler": "nuts", **sampling, "test_days": test_days, "window": window}
     settings |= {
         "refit_every": refit_every,
@@ -214,8 +247,8 @@ def plan(
         "scale_proxy": scale,
         "plug_in": plug_in,
     }
-    proxies = assembly.scaled_proxy(values, ret, design, scale)
-    return Plan(jobs, owners, entries, design, proxies, stacking, settings)
+    factors = assembly.proxy_factors(values, ret, design, scale)
+    return Plan(jobs, owners, entries, design, ret, values, factors, stacking, settings)
 
 
 def _refuse_look_ahead(daily: Any, entries: Mapping[str, Entry]) -> None:
@@ -247,8 +280,9 @@ def backtest(
     ----------
     models : list or dict of str or Model
         A `Model` brings its own table and options. A dict gives the rows their names.
-    daily : DataFrame
-        The table, for the models given by name and for the proxy.
+    daily : DataFrame or dict of DataFrame
+        The table, for the models given by name and for the proxy. Of several series the first is
+        forecast, and vector HAR models read them all.
     test_days : int, default 250
     window : {"expanding", "rolling"} or int
         A rolling window has the length of the first one, or the number of days given.

@@ -41,14 +41,21 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         If the fits differ in their days or returns.
     """
     named = _named(fits)
-    require_same_returns({n: fit._problem.sample.observed["ret"] for n, fit in named.items()})
+    observed = {label: fit._problem.sample.observed for label, fit in named.items()}
+    explains = _explained(list(named.values()))
+    joint = len(set(explains)) == 1
+    if all("ret" in each for each in observed.values()):
+        require_same_returns({label: each["ret"] for label, each in observed.items()})
+    elif not joint:
+        raise InputError(
+            f"These fits explain different series or days ({'; '.join(dict.fromkeys(explains))}), and "
+            "not all of them the returns. Fit them to the same ones, or use bv.backtest."
+        )
     sampled = all(fit.settings["sampler"] != "mle" for fit in named.values())
     by = ("loo" if sampled else "aic") if by is None else str(by).lower()
     if by not in (_CRITERIA if sampled else _PENALISED):
         choices = ", ".join(_CRITERIA if sampled else _PENALISED)
         raise InputError(f"These fits cannot be ranked by {by!r}. Choose from {choices}.")
-    explains = _explained(list(named.values()))
-    joint = len(set(explains)) == 1
     daily = pd.DataFrame({label: _daily_score(fit, by, joint) for label, fit in named.items()})
     scores = daily.sum(skipna=False)
     differences = daily.sub(daily[scores.idxmin()], axis=0)
@@ -81,15 +88,18 @@ def _named(fits: Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
 
 def _explained(fits: Sequence[Fit]) -> list[str]:
     """Name each fit's observed series; the same names with other values get a number."""
-    seen: dict[str, list[np.ndarray]] = {}
+    seen: dict[str, list[pd.DataFrame]] = {}
     labels = []
     for fit in fits:
         observed = fit._problem.sample.observed
-        name, values = ", ".join(observed.columns), observed.to_numpy()
+        name = ", ".join(observed.columns)
         variants = seen.setdefault(name, [])
-        same = [np.allclose(values, other, rtol=1e-7, atol=1e-9) for other in variants]
+        same = [
+            observed.index.equals(other.index) and np.allclose(observed, other, 1e-7, 1e-9)
+            for other in variants
+        ]
         if not any(same):
-            variants.append(values)
+            variants.append(observed)
         number = [*same, True].index(True)
         labels.append(f"{name} ({number + 1})" if number else name)
     return labels

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat, storage
-from bayesvol.errors import FitWarning, warn
-from bayesvol.forecasting.forecast import as_dataset, forecast_table, simulate
+from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
 from bayesvol.forecasting.origin import Origin
+from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
+from bayesvol.forecasting.tracking import origin_of
 from bayesvol.inference import diagnostics, groups
 from bayesvol.inference.bands import variance_bands
 from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
-from bayesvol.inference.draws import Draws
+from bayesvol.inference.draws import Draws, whole_number
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.models.checks import day_name
 
@@ -154,10 +155,11 @@ class Fit:
             A row a step: ``variance``, then ``var_1``, ``es_1`` and so on as percent returns, each
             with ``_low`` and ``_high``; ``cumulative_var_1`` and so on for the return up to that
             step; and ``statistic``, which is "median" where variance and ES have no usable mean.
+            A HAR model gives ``forecast`` on its own scale and ``variance``, with predictive bands.
         """
         diagnostics.check_probability("prob", prob)
         levels, start = checked_levels(levels), self._origin(plug_in)
-        return forecast_table(start, *simulate(start, horizon, paths, seed, future), levels, prob)
+        return start.forecast(*start.spread(horizon, paths, seed, future), levels, prob)
 
     def simulate(
         self, horizon: int = 1, *, paths: int = 20_000, seed: int = 0, future: Any = None
@@ -175,7 +177,8 @@ class Fit:
             ``ret``, ``cumulative_ret``, ``variance`` and an LRG model's measure, by ``path`` and
             ``step``.
         """
-        return as_dataset(*simulate(self._origin(False), horizon, paths, seed, future))
+        origin, drawn = self._origin(False).spread(horizon, paths, seed, future)
+        return groups.by_path(origin.simulated(drawn))
 
     def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit":
         """Bring the fit up to date, reusing its compiled model and starting from its draws.
@@ -195,6 +198,8 @@ class Fit:
         Fit
             A new fit of all the days, as exact as a first one. This one is unchanged.
         """
+        self._require_own_priors()
+        new_days = self._problem.structure.flattened(new_days)
         model = self.model._on(joined_days(self.model.data, new_days, units))
         chains, draws, _ = self._draws.values.shape
         options = {"sampler": self.settings["sampler"]}
@@ -203,9 +208,57 @@ class Fit:
             options |= {"draws": draws} if draws != SAMPLERS[options["sampler"]].draws else {}
         return model._fit(earlier=self._draws, **options | sampling)
 
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """Show by power scaling which parameters lean on the prior.
+
+        Returns
+        -------
+        DataFrame
+            A row a parameter: its sensitivity to the ``prior`` and to the ``likelihood``, how far
+            its mean shifts, and a ``diagnosis``.
+        """
+        from bayesvol.inference.sensitivity import power_scaling
+
+        self._require_own_priors()
+        return power_scaling(self._problem, self._draws)
+
+    def r_squared(self) -> pd.Series:
+        """The share of each series' variance that a HAR model explains, at the posterior mean.
+
+        Returns
+        -------
+        Series
+            By series, on the model's scale.
+        """
+        return r_squared(self._problem, self._draws)
+
+    def spillover(self, horizon: int = 10, *, prob: float = 0.95) -> Spillover:
+        """How the series of a vector HAR model move one another.
+
+        Parameters
+        ----------
+        horizon : int, default 10
+            The days over which forecast errors are traced to their sources.
+        prob : float, default 0.95
+            The mass of the equal-tailed intervals.
+
+        Returns
+        -------
+        Spillover
+        """
+        diagnostics.check_probability("prob", prob)
+        return spillover(self._problem, self._draws, whole_number("horizon", horizon, 1), prob)
+
+    def _require_own_priors(self) -> None:
+        if self.settings["sampler"] == "external":
+            raise InputError(
+                "These draws came from your own pm.Model, whose priors are not known here. Work "
+                "with that model instead."
+            )
+
     def _origin(self, plug_in: bool) -> Origin:
         draws = self._draws.flat.mean(axis=0) if plug_in else thinned(self._draws)
-        return Origin.at_end(self._problem, draws)
+        return origin_of(self._problem, draws)[0]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data, options and priors to a NetCDF file that ArviZ opens too.

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol import storage
+from bayesvol import compat, storage
 from bayesvol.errors import InputError
 from bayesvol.fitting import Fit
 from bayesvol.inference import samplers
+from bayesvol.inference.pymc_nuts import draws_of
 from bayesvol.models.checks import day_name
 from bayesvol.models.problem import Problem, checked_values
 from bayesvol.models.recipe import Recipe
@@ -74,11 +75,11 @@ class Model:
             raise InputError(f"{moved[0]} is fixed at {problem.fixed[moved[0]]:g}. Leave it out.")
         inputs = problem.inputs(np.array([values[name] for name in problem.names]))
         terms = problem.structure.recursion.terms
-        outputs, _ = problem.structure.run(["variance", *terms], inputs, problem.rows)
-        columns = {
-            "variance": outputs["variance"][0],
+        variances = list(problem.structure.variances.values())
+        outputs, _ = problem.structure.run([*variances, *terms], inputs, problem.rows)
+        columns = {name: outputs[name][0] for name in variances} | {
             "loglik": sum(outputs[term][0] for term in terms),
-            "loglik_returns": outputs["ret"][0],
+            "loglik_returns": outputs["ret"][0] if "ret" in terms else np.nan,
         }
         table = pd.DataFrame(columns, problem.sample.rows.index)
         if (undefined := table["loglik"].isna()).any():
@@ -146,6 +147,49 @@ class Model:
             progress=progress,
         )
 
+    def embed(self, prefix: str, *, parameters: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Add this model to the ``pm.Model`` that you are building.
+
+        Parameters
+        ----------
+        prefix : str
+            Its variables are named ``prefix::name``.
+        parameters : dict, optional
+            Your own scalar random variables or expressions, to stand for these parameters.
+
+        Returns
+        -------
+        dict
+            Every parameter's tensor by name.
+        """
+        from bayesvol.models import pymc_model
+
+        return pymc_model.embed(self._problem, prefix, {} if parameters is None else parameters)
+
+    def fit_from(self, idata: Any, prefix: str = "") -> Fit:
+        """Make a `Fit` of draws that you sampled yourself, to forecast with or to save.
+
+        Its priors are not known, so `Fit.update` and `Fit.prior_sensitivity` refuse it.
+
+        Parameters
+        ----------
+        idata : ArviZ data
+            From ``pm.sample`` on `pymc`, or on a model that this one was embedded in.
+        prefix : str, optional
+            As given to `embed`.
+
+        Returns
+        -------
+        Fit
+        """
+        names = [f"{prefix}::{name}" if prefix else name for name in self.parameters]
+        posterior = compat.groups_of(idata).get("posterior", {})
+        if missing := [name for name in names if name not in posterior]:
+            raise InputError(
+                f"The posterior has no {missing[0]!r}. Check the prefix and the model."
+            )
+        return Fit(self, draws_of(idata, names, {"sampler": "external"}))._warned()
+
     def _fit(self, progress: bool = True, **options: Any) -> Fit:
         if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
             raise InputError(
@@ -202,8 +246,8 @@ def model(
     Parameters
     ----------
     name : str
-        GARCH, GJR or EGARCH, each plain or with -X or -CJ; LRG or LRG-CJ. In any case.
-    daily : DataFrame
+        One of `bayesvol.models`, in any case.
+    daily : DataFrame, or a dict of them for vector HAR
         A row a day, oldest first, with log returns ``ret`` and the measures that the model
         reads. A first day without a return is dropped.
     priors : dict or "flat", optional
@@ -211,8 +255,14 @@ def model(
         restricted to the admissible region. "flat" is uniform over that region.
     fixed : dict, optional
         Parameters to hold at given values.
-    dist : {"normal", "t"}
-        The innovation.
+    dist : {"normal", "t", "skewt"}
+        The innovation. HAR models take the first two.
+    news : {"absolute", "quadratic"}
+        For EGARCH.
+    scale : {"volatility", "variance", "log"}
+        For HAR models.
+    robust : {"medrv", "bv", "minrv"}, optional
+        For HAR models with jumps: the measure that splits ``rv``, in place of ``c`` and ``j``.
     mean : {"zero", "constant", "ar1"}
     regressors : list of str, optional
         Columns that enter the recursion a day later, with coefficients ``gamma_<column>``.
@@ -233,7 +283,7 @@ def model(
     InputError
         If the table or an option is at fault.
     """
-    recipe = Recipe.of(name, priors, fixed, options)
+    recipe = Recipe.of(name, priors, fixed, options, daily)
     return Model(recipe, recipe.problem(daily, options.get("units")))
 
 

@@ -35,6 +35,10 @@ class Stored(NamedTuple):
     other_groups: Mapping[str, Any]
 
 
+def _first_loglik(problem: Problem, draws: Draws) -> float:
+    return float(problem.terms(draws.flat[0]).sum())
+
+
 def _record(stored: Stored) -> dict[str, Any]:
     recipe, problem, draws, _ = stored
     for name, prior in problem.priors.items():
@@ -51,6 +55,7 @@ def _record(stored: Stored) -> dict[str, Any]:
         "priors": {name: prior.to_json() for name, prior in problem.priors.items()},
         "chosen_priors": list(recipe.priors),
         "columns": list(problem.sample.table.columns),
+        "loglik": _first_loglik(problem, draws),
         "sampling": draws.settings,
         "statistics": list(draws.stats),
         "covariance": None if draws.covariance is None else draws.covariance.tolist(),
@@ -133,10 +138,18 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     sample = recipe.structure.sample(table, fitting=False, units="percent", **recipe.settings)
     # The stored defaults, not today's, are what the draws came from.
     problem = Problem(recipe.structure, sample, priors, recipe.fixed)
+    changed = InputError(
+        f"{recipe.name} is now defined differently from when this fit was saved. Define it as it "
+        "was, or fit again."
+    )
+    if recipe.own and set(problem.names) != set(priors):
+        raise changed
     draws = Draws(
         np.stack([datasets["posterior"][name].to_numpy() for name in problem.names], axis=-1),
         {name: datasets["sample_stats"][name].to_numpy() for name in record["statistics"]},
         record["sampling"],
         None if record["covariance"] is None else np.array(record["covariance"]),
     )
+    if recipe.own and not np.isclose(_first_loglik(problem, draws), record["loglik"], rtol=1e-9):
+        raise changed
     return Stored(recipe, problem, draws, datasets)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesvol._version import __version__
+from bayesvol.cli.har import har
 from bayesvol.cli.messages import flags_on_offer, tell
 from bayesvol.cli.options import (
     ASSETS,
@@ -22,6 +23,7 @@ from bayesvol.cli.options import (
     given,
     levels_of,
     listed,
+    model_options,
     with_options,
 )
 from bayesvol.files import csv_text, write_csv
@@ -40,7 +42,12 @@ Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Intraday prices, or a daily table.")
 ]
 Folder = Annotated[Path, typer.Option(help="The folder for the results.")]
-Models = Annotated[str | None, typer.Option(help="Names with commas between; all by default.")]
+Models = Annotated[
+    str | None,
+    typer.Option(
+        help="Names with commas between; by default GARCH, GJR, EGARCH and LRG in each form."
+    ),
+]
 CsvOut = Annotated[Path | None, typer.Option(help="A CSV file; standard output by default.")]
 _STUDYING = (READING, MEASURING, DAILY, ASSETS, MODELLING, SAMPLING, BACKTESTING, RUNNING)
 
@@ -167,9 +174,22 @@ def fit(
     from bayesvol.cli.reading import daily_of
 
     daily = daily_of(files, flags)
-    options = given(flags, MODELLING) | given(flags, SAMPLING) | {"units": "percent"}
+    options = model_options(flags) | given(flags, SAMPLING) | {"units": "percent"}
     result = bayesvol.fit(model, daily, **options)
     if out is not None:
         result.save(out)
     print(result._table())
     print("\n" + result.criteria().dropna().to_string(float_format="{:.2f}".format))
+
+
+@app.command("models")
+def list_models() -> None:
+    """List the models, with the columns that each needs."""
+    from bayesvol import models
+
+    table = models()  # type: ignore[operator]
+    for name, row in [("model", {column: column for column in table}), *table.iterrows()]:
+        print(f"{name:<11}{row['explains']:<10}{row['columns']:<12}{row['parameters']}")
+
+
+app.command()(har)

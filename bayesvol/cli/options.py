@@ -37,11 +37,15 @@ DAILY: Group = {
     "units": (str | None, None, "For a daily table: percent or decimal; guessed by default."),
 }
 MODELLING: Group = {
-    "dist": (str | None, None, "The innovation: normal (default) or t."),
+    "dist": (str | None, None, "The innovation: normal (default), t or skewt."),
     "mean": (str | None, None, "zero (default), constant or ar1."),
+    "news": (str | None, None, "For EGARCH: absolute (default) or quadratic."),
+    "scale": (str | None, None, "For HAR: volatility (default), variance or log."),
+    "prior": (list[str] | None, None, 'Such as "beta=Beta(20,5)", or flat. May be repeated.'),
+    "fixed": (str | None, None, "Parameters to hold, as alpha=0,gamma_j=0."),
 }
 SAMPLING: Group = {
-    "sampler": (str, "nuts", "nuts, pymc, arwm or mle."),
+    "sampler": (str, "nuts", "nuts, pymc, arwm, arwm-log, ram or mle."),
     "draws": (int | None, None, "Kept iterations of each chain."),
     "tune": (int | None, None, "Discarded iterations of each chain."),
     "chains": (int | None, None, "The number of chains; 4 by default."),
@@ -117,3 +121,16 @@ def levels_of(text: str) -> tuple[float, ...]:
         number("levels", part.removesuffix("%")) / (100 if part.endswith("%") else 1)
         for part in listed(text)
     )
+
+
+def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
+    options = given(flags, MODELLING)
+    if texts := options.pop("prior", None):
+        from bayesvol.cli.prior_flags import parse_priors
+
+        options["priors"] = parse_priors(texts)
+    if "fixed" in options:
+        options["fixed"] = {
+            n: number("fixed", x) for n, x in pairs("fixed", options["fixed"]).items()
+        }
+    return options

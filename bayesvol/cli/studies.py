@@ -11,7 +11,7 @@ from typing import Any
 import typer
 
 from bayesvol.cli.messages import tell
-from bayesvol.cli.options import BACKTESTING, MODELLING, SAMPLING, given, levels_of, listed
+from bayesvol.cli.options import BACKTESTING, SAMPLING, given, levels_of, listed, model_options
 from bayesvol.errors import InputError
 from bayesvol.study import Asset, AssetStudy, run_study
 from bayesvol.workers import dask_executor
@@ -39,7 +39,7 @@ def _show_backtest(asset: AssetStudy, named: bool) -> None:
 
 
 def _options(flags: Mapping[str, Any]) -> dict[str, Any]:
-    options = given(flags, MODELLING) | given(flags, SAMPLING) | given(flags, BACKTESTING)
+    options = model_options(flags) | given(flags, SAMPLING) | given(flags, BACKTESTING)
     if options.get("window", "").isdecimal():
         options["window"] = int(options["window"])
     if "levels" in options:

@@ -16,10 +16,10 @@ from bayesvol.models import checks
 STACK = "Stacking"
 
 
-def scaled_proxy(
+def proxy_factors(
     proxy: pd.Series, ret: pd.Series, design: Design, scale: bool
 ) -> tuple[pd.Series, pd.Series]:
-    """The proxy on the test days and on the first window, by each one's own training factor."""
+    """The Hansen-Lunde factor of each test day's training window, and of the first window's days."""
 
     def factor(target: int) -> float:
         seen = slice(*design.span(target))
@@ -30,8 +30,8 @@ def scaled_proxy(
         return float(np.var(ret.to_numpy()[seen]) / np.mean(proxy.to_numpy()[seen]))
 
     first = design.targets[0]
-    tested = proxy.iloc[first:] * [factor(target) for target in design.targets]
-    return tested, proxy.iloc[slice(*design.span(first))] * factor(first)
+    tested = pd.Series([factor(target) for target in design.targets], proxy.index[first:])
+    return tested, pd.Series(factor(first), proxy.index[slice(*design.span(first))])
 
 
 def aligned_proxy(proxy: pd.Series, days: pd.Index) -> pd.Series:
@@ -43,15 +43,23 @@ def aligned_proxy(proxy: pd.Series, days: pd.Index) -> pd.Series:
 
 
 def frame(
-    payloads: Sequence[Mapping[str, Any]], part: str, ret: pd.Series, proxy: pd.Series
+    payloads: Sequence[Mapping[str, Any]],
+    part: str,
+    ret: pd.Series,
+    proxy: pd.Series,
+    factor: pd.Series,
 ) -> pd.DataFrame:
     """One model's rows, out of sample (``part="out."``) or in (``"in."``)."""
     names = [name for name in payloads[0] if name.startswith(part)]
     values = {
         n.removeprefix(part): np.concatenate([p[n] for p in payloads if n in p]) for n in names
     }
-    days = proxy.index[len(proxy) - len(values["variance"]) :]
-    return pd.DataFrame({"ret": ret[days], **values, "proxy": proxy[days]}, days)
+    factor = factor.iloc[len(factor) - len(values["variance"]) :]
+    if "components" not in payloads[0]:
+        # A forecast of the measure is put on the returns' scale as the proxy is.
+        values["variance"] = values["variance"] * factor.to_numpy()
+    days = factor.index
+    return pd.DataFrame({"ret": ret[days], **values, "proxy": proxy[days] * factor}, days)
 
 
 def stack(

@@ -1,53 +1,17 @@
-"""Forecasts from the end of a fit's sample."""
+"""The table of forecasts from a model of returns."""
 
-import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.errors import FitWarning, warn
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.mixture import Mixture
-from bayesvol.forecasting.origin import Origin
-from bayesvol.inference.draws import whole_number
-from bayesvol.models import checks
 
-_MOST_CELLS = 50_000_000
-
-
-def simulate(
-    origin: Origin, horizon: int, paths: int, seed: int, future: Any
-) -> tuple[Origin, dict[str, np.ndarray]]:
-    """At least ``paths`` paths, equally many from each draw."""
-    horizon, paths = whole_number("horizon", horizon, 1), whole_number("paths", paths, 1)
-    if horizon * paths > _MOST_CELLS:
-        raise InputError(f"{paths} paths of {horizon} days are too many. Lower paths= or horizon=.")
-    draws = len(origin.inputs)
-    origin = origin.resampled(paths if paths < draws else draws * math.ceil(paths / draws))
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
-    return origin, origin.paths(horizon, rng, _future_regressors(origin, horizon, future))
-
-
-def _future_regressors(origin: Origin, horizon: int, future: Any) -> dict[str, np.ndarray]:
-    names = [column.name for column in origin.model.unexplained if not column.is_measure]
-    if future is None:
-        if names and horizon > 1:
-            warn(
-                f"The coming values of {', '.join(names)} are drawn from the fitted days. If you "
-                "know them, pass future=, a table with a row a step."
-            )
-        return {}
-    table = checks.numeric_columns(pd.DataFrame(future), names, "future=").iloc[:horizon]
-    if not names or len(table) < horizon - 1:
-        raise InputError(
-            f"future= gives a model's regressors, in a row for each of the {horizon} steps. "
-            "Add rows, or leave it out."
-        )
-    checks.require_finite(table)
-    # The last step's value would act only on the day after.
-    return {name: np.append(table[name], 0.0)[:horizon] for name in names}
+if TYPE_CHECKING:
+    from bayesvol.forecasting.return_origin import ReturnOrigin
 
 
 def _draw_bands(mixture: Mixture, levels: Sequence[float], ends: list[float]) -> dict[str, Any]:
@@ -74,8 +38,8 @@ def _empirical_risk(totals: np.ndarray, levels: Sequence[float], median: bool) -
 
 
 def forecast_table(
-    start: Origin,
-    origin: Origin,
+    start: "ReturnOrigin",
+    origin: "ReturnOrigin",
     paths: dict[str, np.ndarray],
     levels: Sequence[float],
     prob: float,
@@ -106,18 +70,3 @@ def forecast_table(
             | {"statistic": "median" if median else "mean"}
         )
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="step"))
-
-
-def as_dataset(origin: Origin, paths: dict[str, np.ndarray]) -> Any:
-    import xarray as xr
-
-    series = {
-        "ret": paths["ret"],
-        "cumulative_ret": paths["ret"].cumsum(axis=1),
-        "variance": paths["variance"],
-    }
-    if explained := origin.model.explained:
-        series[explained.name] = np.exp(paths[explained.label])
-    count, horizon = paths["ret"].shape
-    coords = {"path": np.arange(count), "step": np.arange(1, horizon + 1)}
-    return xr.Dataset({name: (("path", "step"), x) for name, x in series.items()}, coords)

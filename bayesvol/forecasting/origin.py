@@ -1,23 +1,24 @@
-"""The posterior at the end of a day, from which a model of returns looks ahead."""
+"""The posterior at the end of a day, from which a model looks ahead."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
-from bayesvol.forecasting.mixture import Mixture, systematic, weighted_median
-from bayesvol.forecasting.shapes import SHAPES
+from bayesvol.errors import InputError
+from bayesvol.forecasting.mixture import Mixture, systematic
+from bayesvol.inference.draws import whole_number
 from bayesvol.models.problem import Problem
 
-# An exploded path stays a number, so that quantiles over the paths do too.
-_LARGEST_VARIANCE = 1e100
-# A mean of which one path makes up more than this share says nothing.
-_MOST_FROM_ONE_PATH = 0.05
+_MOST_CELLS = 50_000_000
 
 
 @dataclass(frozen=True)
-class Origin:
+class Origin(ABC):
     """Weighted draws, with each one's state after the last row of ``history``."""
 
     problem: Problem
@@ -25,12 +26,7 @@ class Origin:
     state: np.ndarray
     weights: np.ndarray
     history: np.ndarray
-
-    @classmethod
-    def at_end(cls, problem: Problem, draws: np.ndarray) -> "Origin":
-        inputs = problem.inputs(draws)
-        state = problem.structure.totals(inputs, problem.rows)[1]
-        return cls(problem, inputs, state, np.full(len(inputs), 1 / len(inputs)), problem.rows)
+    BACKTEST_PATHS: ClassVar[int] = 10_000
 
     @property
     def model(self) -> Any:
@@ -41,84 +37,55 @@ class Origin:
         """The posterior mean, as one row of inputs."""
         return (self.weights[:, None] * self.inputs).sum(axis=0, keepdims=True)
 
-    def resampled(self, count: int) -> "Origin":
-        kept = systematic(self.weights, count)
-        even = np.full(count, 1 / count)
-        return Origin(self.problem, self.inputs[kept], self.state[kept], even, self.history)
-
-    def shape_parameters(self) -> np.ndarray:
-        names = [parameter.name for parameter in self.model.parameters]
-        return self.inputs[:, [names.index(p.name) for p in self.model.innovation.parameters]].T
-
-    def mixture(self, mean: np.ndarray, variance: np.ndarray) -> Mixture:
-        components = np.vstack([mean, np.sqrt(variance), self.shape_parameters()])
-        return Mixture(self.model.dist, components, self.weights)
-
-    def tomorrow(self) -> Mixture:
-        # Neither depends on the day's own row, so any row will do.
-        day, _ = self.model.run(["mean", "variance"], self.inputs, self.history[-1:], self.state)
-        return self.mixture(day["mean"][:, 0], day["variance"][:, 0])
-
     @property
     def is_sound(self) -> bool:
-        """False once a wild day has made some draw's variance overflow or vanish."""
-        with np.errstate(invalid="ignore"):
-            sd = self.tomorrow().components[1]
-        return bool(((sd > 0) & (sd < np.inf)).all())
+        return True
 
+    def resampled(self, count: int) -> Self:
+        kept, even = systematic(self.weights, count), np.full(count, 1 / count)
+        return replace(self, inputs=self.inputs[kept], state=self.state[kept], weights=even)
+
+    def at_centre(self) -> Self:
+        """The posterior mean alone."""
+        state = self.model.totals(self.centre, self.history)[1]
+        return replace(self, inputs=self.centre, state=state, weights=np.ones(1))
+
+    def spread(
+        self, horizon: int, paths: int, seed: int, future: Any
+    ) -> tuple[Self, dict[str, np.ndarray]]:
+        """At least ``paths`` paths, equally many from each draw, and the draws that they are from."""
+        horizon, paths = whole_number("horizon", horizon, 1), whole_number("paths", paths, 1)
+        if horizon * paths > _MOST_CELLS:
+            raise InputError(
+                f"{paths} paths of {horizon} days are too many. Lower paths= or horizon=."
+            )
+        draws = len(self.inputs)
+        origin = self.resampled(paths if paths < draws else draws * math.ceil(paths / draws))
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        return origin, origin.paths(horizon, rng, future)
+
+    @abstractmethod
     def paths(
-        self, horizon: int, rng: np.random.Generator, future: Mapping[str, np.ndarray] | None = None
+        self, horizon: int, rng: np.random.Generator, future: Any = None
     ) -> dict[str, np.ndarray]:
-        """A path from each draw, as (draws, steps): ``mean``, ``variance`` and the drawn series."""
-        model, size = self.model, (horizon, len(self.inputs))
-        rows = np.zeros((*size[::-1], 1 + len(model.columns)))
-        rows[..., 0] = SHAPES[model.dist](*self.shape_parameters()).draw(rng, size).T
-        rows[..., 1] = rng.standard_normal(size).T
-        if model.unexplained:
-            self._resample_days(rows, rng.integers(len(self.history), size=size).T, future or {})
-        names = ["mean", "variance", *model.recursion.terms]
-        paths, _ = model.run(names, self.inputs, rows, self.state, recursion=model.projection)
-        bound = np.sqrt(_LARGEST_VARIANCE)
-        paths["variance"] = np.fmax(np.fmin(paths["variance"], _LARGEST_VARIANCE), 1e-100)
-        for name in ("mean", "ret"):
-            paths[name] = np.clip(np.nan_to_num(paths[name]), -bound, bound)
-        return paths
+        """A path from each draw."""
 
-    def _resample_days(self, rows: np.ndarray, days: np.ndarray, future: Mapping) -> None:
-        """Draw each shock together with that day's measures, as shares of its variance."""
-        model = self.model
-        fitted, _ = model.run(["z", "variance"], self.centre, self.history)
-        if any(column.name not in future for column in model.unexplained):
-            rows[..., 0] = fitted["z"][0, days]
-        for column in model.unexplained:
-            position = model.columns.index(column)
-            values = column.backward(self.history[:, position], np)
-            values = values / fitted["variance"][0] if column.is_measure else values
-            given = None if column.is_measure else future.get(column.name)
-            rows[..., 1 + position] = values[days] if given is None else given
+    @abstractmethod
+    def forecast(
+        self, spread: Any, paths: dict[str, np.ndarray], levels: Sequence[float], prob: float
+    ) -> pd.DataFrame:
+        """The table of `Fit.forecast`, from what ``spread`` returned."""
 
-    def central_variance(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each step's forecast from the paths' (draws, steps), and whether it is a median."""
-        family, (paths, horizon) = self.model.family, variances.shape
-        if family.linear and not self.model.drives:
-            return self._expected_variance(horizon), np.zeros(horizon, bool)
-        parts = self.weights[:, None] * variances
-        central = parts.sum(axis=0)
-        no_mean = family.state == "log" and SHAPES[self.model.dist].heavy_tailed
-        exploded = parts.max(axis=0) > max(_MOST_FROM_ONE_PATH, 20 / paths) * central
-        medians = np.logical_or.accumulate((no_mean | exploded) & (np.arange(horizon) > 0))
-        central[medians] = [weighted_median(step, self.weights) for step in variances.T[medians]]
-        return central, medians
+    @abstractmethod
+    def simulated(self, paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The series that a user sees, as (paths, steps)."""
 
-    def _expected_variance(self, horizon: int) -> np.ndarray:
-        """Exact where the step is linear in the variance and in each side's squared shock."""
-        model, state, expected = self.model, self.state, []
-        falls = model.negative_share(self.inputs)
-        for _ in range(horizon):
-            sides = [
-                model.run(["variance"], self.inputs, [[z, 0]], state, recursion=model.projection)
-                for z in (-1.0, 1.0)
-            ]
-            expected.append((self.weights * sides[0][0]["variance"][:, 0]).sum())
-            state = falls * sides[0][1] + (1 - falls) * sides[1][1]
-        return np.array(expected)
+    @abstractmethod
+    def predict(
+        self, horizon: int, levels: Sequence[float], rng: np.random.Generator
+    ) -> tuple[dict[str, float], Mixture | None, bool]:
+        """A backtest's row, the return's distribution, and whether the variance is a median."""
+
+    @abstractmethod
+    def in_sample(self, levels: Sequence[float]) -> dict[str, np.ndarray]:
+        """The fitted days at the posterior mean, as the papers score them."""

@@ -7,17 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.forecasting.har_origin import HarOrigin
 from bayesvol.forecasting.origin import Origin
+from bayesvol.forecasting.return_origin import ReturnOrigin
 from bayesvol.inference import diagnostics, samplers
 from bayesvol.inference.criteria import HIGH_PARETO_K, thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.pareto import pareto_smooth
+from bayesvol.models.har import HarModel
 from bayesvol.models.problem import Problem
 from bayesvol.models.recipe import Recipe
 
 _MOST_DRAWS = 4000
 # Weights can be too uneven to use well before their tail looks heavy.
 _LEAST_EFFECTIVE_SHARE = 0.1
+
+
+def origin_of(problem: Problem, draws: np.ndarray) -> tuple[Origin, np.ndarray]:
+    """The origin after a problem's last day, and each draw's log-likelihood."""
+    inputs = problem.inputs(draws)
+    loglik, state = problem.structure.totals(inputs, problem.rows)
+    kind = HarOrigin if isinstance(problem.structure, HarModel) else ReturnOrigin
+    return kind(problem, inputs, state, np.full(len(inputs), 1 / len(inputs)), problem.rows), loglik
 
 
 class Tracker:
@@ -31,10 +42,9 @@ class Tracker:
         table: pd.DataFrame,
         sampling: Mapping[str, Any],
         refit_every: int | None,
-        plug_in: bool,
     ) -> None:
         self.recipe, self.table, self.sampling = recipe, table, dict(sampling)
-        self.refit_every, self.plug_in = refit_every, plug_in
+        self.refit_every = refit_every
         self.complaints: list[list[str]] = []
         self._rows = recipe.structure.sample(table, fitting=False, units="percent").rows.to_numpy()
         self._lead = len(table) - len(self._rows)
@@ -65,14 +75,6 @@ class Tracker:
             self._refit(start, stop)
         return float(pareto_k), due
 
-    def outlook(self) -> Origin:
-        """What to forecast from: the posterior, or its mean alone."""
-        if not self.plug_in:
-            return self.origin
-        centre, history = self.origin.centre, self.origin.history
-        state = self.recipe.structure.totals(centre, history)[1]
-        return replace(self.origin, inputs=centre, state=state, weights=np.ones(1))
-
     def _problem(self, start: int, stop: int) -> Problem:
         return self.recipe.problem(
             self.table.iloc[start:stop], "percent", checked=self._draws is not None
@@ -86,10 +88,7 @@ class Tracker:
 
     def _log_posterior(self, problem: Problem) -> np.ndarray:
         """Start over on a window, since losing its first day changes every later state."""
-        inputs = problem.inputs(self._kept)
-        loglik, state = problem.structure.totals(inputs, problem.rows)
-        even = np.full(len(inputs), 1 / len(inputs))
-        self.origin = Origin(problem, inputs, state, even, problem.rows)
+        self.origin, loglik = origin_of(problem, self._kept)
         return loglik + problem.log_prior(self._kept).sum(axis=1)
 
     def _refit(self, start: int, stop: int) -> None:

@@ -1,20 +1,16 @@
 """One job of a backtest: a model's forecasts for a run of days."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvol.forecasting.levels import suffix
-from bayesvol.forecasting.mixture import Mixture, Predictive
-from bayesvol.forecasting.origin import Origin
 from bayesvol.forecasting.tracking import Tracker
 from bayesvol.models.recipe import Recipe
 
-_PATHS = 10_000
 # What stacking keeps of each day's predictive distribution.
 _COMPONENTS = 256
 _DAYS_A_JOB = 250
@@ -48,37 +44,6 @@ class Design:
         return [self.targets[i : i + length] for i in range(0, self.test_days, length)]
 
 
-def scored(predictive: Predictive, ret: float) -> dict[str, float]:
-    return {"logp": predictive.logpdf(ret), "pit": min(predictive.cdf(ret), 1.0)}
-
-
-def _predict(origin: Origin, horizon: int, rng: np.random.Generator) -> tuple[Mixture, float, bool]:
-    if horizon == 1:
-        mixture = origin.tomorrow()
-        return mixture, float((mixture.weights * mixture.components[1] ** 2).sum()), False
-    origin = origin.resampled(_PATHS)
-    paths = origin.paths(horizon, rng)
-    mixture = origin.mixture(paths["mean"][:, -1], paths["variance"][:, -1])
-    central, medians = origin.central_variance(paths["variance"])
-    return mixture, central[-1], bool(medians[-1])
-
-
-def _in_sample(origin: Origin, levels: Sequence[float]) -> dict[str, np.ndarray]:
-    """The fitted days at the posterior mean, as the papers score them."""
-    point = Origin(origin.problem, origin.centre, origin.state[:1], np.ones(1), origin.history)
-    days, _ = origin.model.run(["mean", "variance", "z", "ret"], point.inputs, point.history)
-    mean, variance, z, logp = (x[0] for x in days.values())
-    shape, sd = point.tomorrow().shape, np.sqrt(variance)
-    cuts = {level: shape.quantile(level) for level in levels}
-    return {
-        "variance": variance,
-        **{f"var_{suffix(a)}": mean + sd * cut for a, cut in cuts.items()},
-        **{f"es_{suffix(a)}": mean + sd * shape.partial_mean(cut) / a for a, cut in cuts.items()},
-        "logp": logp,
-        "pit": shape.cdf(z),
-    }
-
-
 def walk(
     recipe: Recipe,
     table: pd.DataFrame,
@@ -89,20 +54,22 @@ def walk(
 ) -> dict[str, Any]:
     """Arrays a day under ``out.`` and ``in.``, the condensed mixtures, and what went wrong."""
     sampling = {"cores": cores, **sampling}
-    tracker = Tracker(recipe, table, sampling, design.refit_every, design.plug_in)
+    tracker = Tracker(recipe, table, sampling, design.refit_every)
     rows, components, payload = [], [], {}
     medians = 0
     for target in targets:
         pareto_k, refit = tracker.move(*design.span(target))
-        origin, rng = tracker.outlook(), np.random.default_rng([sampling["seed"], target])
+        origin = tracker.origin.at_centre() if design.plug_in else tracker.origin
+        rng = np.random.default_rng([sampling["seed"], target])
         if target == design.targets[0]:
-            payload = {f"in.{name}": x for name, x in _in_sample(origin, design.levels).items()}
-        mixture, variance, median = _predict(origin, design.horizon, rng)
-        risk = mixture.risk(design.levels, median)
+            payload = {f"in.{name}": x for name, x in origin.in_sample(design.levels).items()}
+        row, mixture, median = origin.predict(design.horizon, design.levels, rng)
+        if mixture is not None:
+            ret = table["ret"].iloc[target]
+            row |= {"logp": mixture.logpdf(ret), "pit": min(mixture.cdf(ret), 1.0)}
+            components.append(mixture.condensed(_COMPONENTS))
+        rows.append(row | {"pareto_k": pareto_k, "refit": refit})
         medians += median
-        outcome = scored(mixture, table["ret"].iloc[target])
-        rows.append({"variance": variance, **risk, **outcome, "pareto_k": pareto_k, "refit": refit})
-        components.append(mixture.condensed(_COMPONENTS))
     notes = _notes(tracker.complaints)
     if medians:
         notes.append(
@@ -110,7 +77,8 @@ def walk(
             "far ahead, so variance and ES are medians."
         )
     columns = {f"out.{name}": np.array([row[name] for row in rows]) for name in rows[0]}
-    return payload | columns | {"components": np.array(components), "notes": notes}
+    mixtures = {"components": np.array(components)} if components else {}
+    return {**payload, **columns, **mixtures, "notes": notes}
 
 
 def _notes(complaints: list[list[str]]) -> list[str]:

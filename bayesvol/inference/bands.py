@@ -23,11 +23,19 @@ def spread_of(problem: Problem, draws: Draws) -> np.ndarray:
 
 
 def variance_bands(problem: Problem, draws: Draws, prob: float) -> pd.DataFrame:
+    tables = {
+        series: _bands(problem, draws, prob, name)
+        for series, name in problem.structure.variances.items()
+    }
+    return tables[""] if "" in tables else pd.concat(tables, names=["series"])
+
+
+def _bands(problem: Problem, draws: Draws, prob: float, output: str) -> pd.DataFrame:
     spread = spread_of(problem, draws)
     estimated = draws.covariance is not None
     blocks = []
-    for outputs in problem.blocks(np.vstack([draws.flat[:estimated], spread]), ["variance"]):
-        variance = outputs["variance"]
+    for outputs in problem.blocks(np.vstack([draws.flat[:estimated], spread]), [output]):
+        variance = outputs[output]
         central, around = (variance[:1], variance[1:]) if estimated else (variance, variance)
         if not len(around):
             around = np.full_like(central, np.nan)

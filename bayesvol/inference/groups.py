@@ -54,3 +54,11 @@ def pointwise(problem: Problem, draws: Draws) -> dict[str, Any]:
         x[:, np.ptp(x, axis=0) == 0] += np.linspace(0, 1e-11, len(x), endpoint=False)[:, None]
     arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in outputs.items()}
     return {"log_likelihood": _sampled(draws, arrays, date=problem.sample.rows.index.to_numpy())}
+
+
+def by_path(series: dict[str, np.ndarray]) -> Any:
+    import xarray as xr
+
+    count, horizon = next(iter(series.values())).shape
+    coords = {"path": np.arange(count), "step": np.arange(1, horizon + 1)}
+    return xr.Dataset({name: (("path", "step"), x) for name, x in series.items()}, coords)

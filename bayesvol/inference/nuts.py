@@ -75,7 +75,6 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin
         cores=request.cores,
         seed=int(np.random.SeedSequence(request.seed).generate_state(1)[0]),
         target_accept=target,
-        save_warmup=False,
         progress_bar=False,
         blocking=False,
         **compat.nutpie_options(low_rank=False),
@@ -92,8 +91,9 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin
         # Thinning hides neither a divergence nor the work done.
         combine = {"diverging": np.any, "n_steps": np.sum}.get(ours)
         stats[ours] = combine(each, axis=-1) if combine else each[..., -1]
+    steps = sum(int(groups[g]["n_steps"].sum()) for g in ("warmup_sample_stats", "sample_stats"))
     values = densities.constrain(shape.centre + whitened @ shape.factor.T)
-    return Draws(values, stats, {"target_accept": target, "thin": thin})
+    return Draws(values, stats, {"target_accept": target, "thin": thin, "evaluations": steps})
 
 
 def sample(problem: Problem, request: Request) -> Draws:
@@ -103,8 +103,10 @@ def sample(problem: Problem, request: Request) -> Draws:
     if request.earlier and request.earlier.settings.get("target_accept", 0) > targets[0]:
         targets = targets[1:] or targets
     thins = list(_THINNING) if request.own_length else [1]
+    evaluations = 0
     while True:
         draws = _run(problem, request, shape, targets[0], thins[0])
+        evaluations = draws.settings["evaluations"] = evaluations + draws.settings["evaluations"]
         if len(targets) > 1 and draws.stats["diverging"].any():
             del targets[0]
         elif len(thins) > 1 and not has_mixed(draws):

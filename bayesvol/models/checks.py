@@ -75,7 +75,9 @@ def numeric_columns(daily: pd.DataFrame, names: Sequence[str], model: str) -> pd
             raise InputError(f"Column {name!r} holds times. Give a column of numbers.")
         columns[name] = pd.to_numeric(daily[name], errors="coerce").astype(float)
         refuse(columns[name].isna() & daily[name].notna(), name, "is not a number", "Mend it.")
-    return pd.DataFrame(columns)
+    table = pd.DataFrame(columns)
+    table.attrs = {"looks_ahead": marked} if (marked := daily.attrs.get("looks_ahead")) else {}
+    return table
 
 
 def refuse(faulty: pd.Series, column: str, fault: str, advice: str) -> None:
@@ -101,8 +103,8 @@ def require_variance(values: pd.Series, logged: bool) -> None:
         refuse(values == 0, name, "is zero", "The model takes its logarithm: drop such days.")
 
 
-def require_enough(table: pd.DataFrame, parameters: int, model: str) -> None:
-    needed = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * parameters)
+def require_enough(table: pd.DataFrame, parameters: int, model: str, lead: int = 0) -> None:
+    needed = lead + max(FEWEST_DAYS, _DAYS_PER_PARAMETER * parameters)
     if len(table) < needed:
         since = f" from {day_name(table.index[0])}" if len(table) else ""
         raise InputError(

@@ -16,7 +16,7 @@ class Measurement:
     equation: str
 
 
-def _no_limits(p: Any, z: Any) -> Sequence[Limit]:
+def no_limits(p: Any, z: Any) -> Sequence[Limit]:
     return ()
 
 
@@ -29,8 +29,10 @@ class Family:
     parameters: Sequence[Parameter]
     state: str = "variance"
     equation: str = ""
-    persistence: Callable[[Any, Any], Sequence[Limit]] = _no_limits
-    limits: Callable[[Any, Any], Sequence[Limit]] = _no_limits
+    persistence: Callable[[Any, Any], Sequence[Limit]] = no_limits
+    limits: Callable[[Any, Any], Sequence[Limit]] = no_limits
+    first_state: Callable[[Any, Any], Sequence[Any]] | None = None
+    measures: tuple[str, ...] = ()
     linear: bool = False
     memory: str = ""
     measurement: Measurement | None = None

@@ -7,37 +7,49 @@ from typing import Any
 from bayesvol.data.units import Units
 from bayesvol.errors import InputError
 from bayesvol.models import zoo
+from bayesvol.models.har_terms import series_names
 from bayesvol.models.priors import Prior, as_prior
 from bayesvol.models.problem import Problem, check_names, checked_values
 from bayesvol.models.structure import Structure
 
 # The likelihood levels off as nu grows, so an unbounded flat prior has no posterior.
 _FLAT_NU = Prior("Uniform", {"lower": 2.0, "upper": 200.0})
-_DEFAULTS = zoo.return_options()
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """``options`` shape the equations; ``settings`` are numbers that they take."""
+    """``options`` shape the equations; ``settings`` are numbers that they take.
+
+    ``own`` is the structure of a user's model, which travels with the recipe.
+    """
 
     name: str
     options: Mapping[str, Any]
     settings: Mapping[str, Any]
     priors: Mapping[str, Prior]
     fixed: Mapping[str, float]
+    own: Structure | None = None
 
     @classmethod
-    def of(cls, name: Any, priors: Any, fixed: Any, options: Mapping[str, Any]) -> "Recipe":
+    def of(
+        cls, name: Any, priors: Any, fixed: Any, options: Mapping[str, Any], daily: Any = None
+    ) -> "Recipe":
         name = zoo.canonical_name(name)
-        known = [*_DEFAULTS, "initial_variance", "units"]
+        kind = zoo.KINDS[name]
+        known = [*kind.defaults, *kind.settings, "units"]
         if unknown := [option for option in options if option not in known]:
             raise InputError(
-                f"{name} has no option {unknown[0]!r}. It takes priors, fixed, {', '.join(known)}; "
-                "sampling takes sampler, draws, tune, chains, cores, seed, target_accept and start."
+                f"{name} has no option {unknown[0]!r}. It takes priors, fixed, "
+                f"{', '.join(option for option in known if option != 'series')}; sampling takes "
+                "sampler, draws, tune, chains, cores, seed, target_accept and start."
             )
-        shaping = zoo.return_options(**{k: v for k, v in options.items() if k in _DEFAULTS})
-        settings = {k: v for k, v in options.items() if k == "initial_variance" and v is not None}
-        names = [parameter.name for parameter in zoo.structure(name, **shaping).parameters]
+        shaping = {option: options.get(option, usual) for option, usual in kind.defaults.items()}
+        if "series" in shaping and isinstance(daily, Mapping):
+            shaping["series"] = series_names(daily)
+        shaping = kind.checked(shaping)
+        settings = {k: options[k] for k in kind.settings if options.get(k) is not None}
+        own = kind.build(name, **shaping).freeze() if kind.own else None
+        names = [parameter.name for parameter in (own or zoo.built_in(name, **shaping)).parameters]
         fixed = checked_values("fixed", {} if fixed is None else fixed, names, name)
         if isinstance(priors, str) and priors.lower() == "flat":
             priors = {n: _FLAT_NU if n == "nu" else Prior("Flat") for n in names if n not in fixed}
@@ -45,11 +57,12 @@ class Recipe:
         check_names("priors", priors, names, name)
         if both := [parameter for parameter in priors if parameter in fixed]:
             raise InputError(f"{both[0]} is fixed and also has a prior. Keep one of the two.")
-        return cls(name, shaping, settings, {n: as_prior(n, p) for n, p in priors.items()}, fixed)
+        chosen = {n: as_prior(n, prior) for n, prior in priors.items()}
+        return cls(name, shaping, settings, chosen, fixed, own)
 
     @property
     def structure(self) -> Structure:
-        return zoo.structure(self.name, **self.options)
+        return self.own or zoo.built_in(self.name, **self.options)
 
     def problem(self, daily: Any, units: Units = None, checked: bool = False) -> Problem:
         """``checked`` says that the priors and fixed values have passed on other days."""
@@ -68,7 +81,7 @@ class Recipe:
         """What tells this model from every other, for the key of a stored job."""
         priors = {name: prior.to_json() for name, prior in problem.priors.items()}
         record = {"name": self.name, "priors": priors, "fixed": self.fixed}
-        if not all(prior.recordable for prior in problem.priors.values()):
+        if self.own or not all(prior.recordable for prior in problem.priors.values()):
             record["code"] = problem.densities.posterior.symbol
         return record | {**self.options, **self.settings}
 
@@ -82,7 +95,8 @@ class Recipe:
 
     def traits(self) -> list[str]:
         """What sets this apart from the model's defaults, for telling fits of one name apart."""
-        changed = {k: v for k, v in self.options.items() if v != _DEFAULTS[k]}
+        defaults = zoo.KINDS[self.name].defaults
+        changed = {k: v for k, v in self.options.items() if v != defaults.get(k)}
         shown = {k: "+".join(v) if isinstance(v, tuple) else v for k, v in changed.items()}
         traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
         return traits + ["own priors"] * bool(self.priors)

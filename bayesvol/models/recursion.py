@@ -74,7 +74,8 @@ class Recursion:
             inputs = [*self.row, *self.state, *self.parameters]
             return clone_replace(results, dict(zip(inputs, arguments, strict=True)))
 
-        first = clone_replace(self.first_state, dict(zip(self.parameters, values, strict=True)))
+        given = dict(zip(self.parameters, values, strict=True))
+        first = clone_replace(self.first_state, given) if self.state else []
         paths = pytensor.scan(
             step,
             sequences=[rows[:, i] for i in range(len(self.row))],

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import pytensor.tensor as pt
 
+from bayesvol.errors import InputError
 from bayesvol.models.recursion import Tensor, double
 
 Box = tuple[float, float]
@@ -26,9 +27,10 @@ class Parameter:
     ----------
     name : str
     prior : PyMC distribution or callable
-        The default prior, as from ``pm.Normal.dist``, or a function of the data's scale.
+        The default prior, as from ``pm.Normal.dist``, or a function that returns one. It is given
+        an object whose ``variance`` is that of the returns.
     start : float or callable
-        A plausible value, from which optimisers set out, or a function of the data's scale.
+        A plausible value, from which optimisers set out, or such a function.
     lower, upper : float, optional
         Bounds that hold whatever the other parameters are.
     meaning : str, optional
@@ -49,6 +51,12 @@ class Parameter:
     closed: bool = True
     memory: str = ""
 
+    def __post_init__(self) -> None:
+        if not self.lower < self.upper or not (callable(self.start) or self.admits(self.start)):
+            raise InputError(
+                f"The start of {self.name} must lie between its lower and upper bounds."
+            )
+
     def admits(self, value: Any) -> Any:
         if self.closed:
             return (value >= self.lower) & (value <= self.upper)
@@ -59,7 +67,15 @@ class Parameter:
 class Limit:
     """``lower <= offset + sum of weight * parameter < upper``.
 
-    The weights are positive. They and the offset may depend on parameters outside the sums.
+    Parameters
+    ----------
+    text : str
+        What the model prints for it.
+    weights : dict
+        Positive weights by parameter name.
+    lower, upper : float, optional
+    offset : optional
+        This and the weights may be expressions of parameters that are in no limit's sum.
     """
 
     text: str

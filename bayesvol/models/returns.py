@@ -1,7 +1,7 @@
 """A model of daily returns, put together from a family, a drive, a mean and an innovation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
 
 from bayesvol.data.units import Units, rescaled, unit_factors
 from bayesvol.errors import InputError
@@ -21,7 +22,7 @@ from bayesvol.models.links import LINKS, Column, Scale
 from bayesvol.models.loops import Map
 from bayesvol.models.priors import normal
 from bayesvol.models.recursion import Recursion, Tensor, double, scalars
-from bayesvol.models.region import Limit, Parameter
+from bayesvol.models.region import Limit, Parameter, Region
 from bayesvol.models.structure import Sample, Structure
 
 DRIVES = {"": {}, "X": {"gamma_x": "rv"}, "CJ": {"gamma_c": "c", "gamma_j": "j"}}
@@ -55,8 +56,10 @@ class ReturnModel(Structure):
         self.innovation, self.link = INNOVATIONS[dist], LINKS[family.state]
         drives = [(gamma, self.link.measure(column)) for gamma, column in DRIVES[drive].items()]
         drives += [(f"gamma_{Column(column).label}", Column(column)) for column in regressors]
-        self.drives = dict(drives)
-        self.columns = list(dict.fromkeys([Column("ret"), *self.drives.values()]))
+        self.drives, self.regressors = dict(drives), regressors
+        driving = {column.name for column in self.drives.values()}
+        read = [Column(name, is_measure=True) for name in family.measures if name not in driving]
+        self.columns = list(dict.fromkeys([Column("ret"), *self.drives.values(), *read]))
         self.explained = self.columns[1] if family.measurement else None
         self.unexplained = [column for column in self.columns[1:] if column != self.explained]
         self.parameters = (
@@ -72,7 +75,7 @@ class ReturnModel(Structure):
         for names in ([p.name for p in self.parameters], [c.label for c in self.columns]):
             if twice := [name for name in names if names.count(name) > 1]:
                 raise InputError(
-                    f"{name} would have {twice[0]!r} twice. Drop or rename the regressor."
+                    f"{name} would have {twice[0]!r} twice. Rename the parameter or the regressor."
                 )
 
     def limits(self, p: Any) -> Sequence[Limit]:
@@ -121,6 +124,29 @@ class ReturnModel(Structure):
             drawn[self.explained.label] = row[1]
         return graph.recursion([z, noise, *given], graph.day(shock, z, row), drawn)
 
+    def freeze(self) -> "ReturnModel":
+        try:
+            recursion, *_ = self.recursion, self.simulation, self.projection
+            limits = Region(self.parameters, self.limits, {}).limits({})
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{self.name} cannot be built ({type(error).__name__}: {error}). Its functions get "
+                "PyTensor scalars: use pt.switch for if, pt.exp for math.exp, and declared names."
+            ) from error
+        names = [parameter.name for parameter in self.parameters]
+        if strange := [name for limit in limits for name in limit.weights if name not in names]:
+            raise InputError(f"A limit names {strange[0]!r}. Choose from {', '.join(names)}.")
+        graph = [*recursion.outputs.values(), *recursion.next_state, *recursion.first_state]
+        used = set(ancestors(graph))
+        if idle := [n for n, v in zip(names, recursion.parameters, strict=False) if v not in used]:
+            advice = (
+                "Add day.drive to it." if idle[0] in self.drives else "Use it, or leave it out."
+            )
+            raise InputError(f"The step of {self.name} ignores {idle[0]}. {advice}")
+        return self
+
     def negative_share(self, inputs: np.ndarray) -> np.ndarray:
         def build() -> Map:
             graph = _DayGraph(self)
@@ -140,6 +166,10 @@ class ReturnModel(Structure):
         self, daily: Any, units: Units = None, judged_days: int | None = None
     ) -> pd.DataFrame:
         names = list(dict.fromkeys(column.name for column in self.columns))
+        if isinstance(daily, Mapping):
+            raise InputError(
+                f"{self.name} takes one DataFrame. Only VHAR models take a dict of them."
+            )
         whole = checks.as_table(daily)
         table = checks.numeric_columns(whole, names, self.name)
         # A close-to-close return cannot exist on the first day.
@@ -150,9 +180,7 @@ class ReturnModel(Structure):
                 checks.require_variance(table[column.name], logged=column.transform == "log")
         judged = table.iloc[:judged_days].copy()
         judged.attrs = whole.attrs
-        table = rescaled(table, unit_factors(judged, units))
-        table.attrs = {key: whole.attrs[key] for key in ("looks_ahead",) if whole.attrs.get(key)}
-        return table
+        return rescaled(table, unit_factors(judged, units))
 
     def sample(self, daily: Any, *, fitting: bool = True, **settings: Any) -> Sample:
         table = self.table(daily, settings.get("units"))
@@ -195,8 +223,11 @@ class _DayGraph:
         self.inputs = scalars([*names, *_SETTINGS])
         self.p = p = SimpleNamespace(**dict(zip(names, self.inputs, strict=False)))
         first_variance, first_return = self.inputs[-2:]
-        self.level = pt.dscalar("level")
-        self.first_state = {self.level: model.link.state(first_variance, p)}
+        level = model.link.state(first_variance, p)
+        firsts = model.family.first_state(level, p) if model.family.first_state else [level]
+        self.components = scalars([f"state_{i}" for i in range(len(firsts))])
+        self.level = self.components[0]
+        self.first_state = dict(zip(self.components, map(double, firsts), strict=True))
         self.variance = model.link.variance(self.level, p)
         self.log_variance = model.link.log_variance(self.level, p)
         self.mean = double(0) if model.mean == "zero" else p.mu
@@ -220,7 +251,18 @@ class _DayGraph:
     def recursion(
         self, row: list[Tensor], day: Any, outputs: dict[str, Tensor], terms: tuple[str, ...] = ()
     ) -> Recursion:
-        following = [self.model.family.step(self.level, day, self.p)]
+        family = self.model.family
+        following = family.step(
+            tuple(self.components) if family.first_state else self.level, day, self.p
+        )
+        following = [
+            double(x) for x in (following if isinstance(following, tuple | list) else [following])
+        ]
+        if len(following) != len(self.components) or any(x.ndim for x in following):
+            raise InputError(
+                f"The step of {family.name} must return {len(self.components)} scalar(s), as many as "
+                "the state has. A state of several components needs first_state=."
+            )
         if self.model.mean == "ar1":
             following.append(day.ret)
         return Recursion(

@@ -1,8 +1,9 @@
 """What every kind of model supplies, before it meets data or priors."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,6 +39,8 @@ class Structure(ABC):
     name: str
     parameters: tuple[Parameter, ...]
     recursion: Recursion
+    # The recursion's output that is each series' variance; a lone series has no name.
+    variances: Mapping[str, str] = MappingProxyType({"": "variance"})
 
     def __init__(self) -> None:
         self._compiled: dict[Hashable, Any] = {}
@@ -65,6 +68,14 @@ class Structure(ABC):
     @abstractmethod
     def simulate_graph(self, parameters: Tensor, p: Any, rows: Tensor) -> tuple[Any, list[Tensor]]:
         """Noise, and the function from ``(parameters, rows, *noise)`` to a path for each term."""
+
+    def flattened(self, daily: Any) -> Any:
+        """Several series' tables as one."""
+        return daily
+
+    def freeze(self) -> "Structure":
+        """Trace a user's functions now, so that later edits to them change nothing here."""
+        return self
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
         """Reuse compiled code across data sets and refits."""

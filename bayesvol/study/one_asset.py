@@ -42,8 +42,10 @@ class Choices:
 
 
 def default_models(daily: pd.DataFrame) -> list[str]:
-    """Every model for which the table has the columns."""
-    names = [name for name in zoo.RETURN_MODELS if set(zoo.columns_of(name)) <= set(daily.columns)]
+    """Every GARCH, GJR, EGARCH and LRG model for which the table has the columns."""
+    names = [
+        name for name, kind in zoo.CORE_MODELS.items() if set(kind.columns) <= set(daily.columns)
+    ]
     if not names:
         raise InputError("The table has no column 'ret'. Give it daily returns in percent.")
     return names
@@ -115,7 +117,7 @@ class AssetRun:
         building: dict[str, Any] = self._choices.building | {"units": "percent"}
         intervals, built = self.result.tables, {}
         for name in self._choices.models or default_models(daily):
-            reads_measures = zoo.columns_of(name) != ["ret"] or building.get("regressors")
+            reads_measures = zoo.KINDS[name].columns != ["ret"] or building.get("regressors")
             variants = {f"{name} {every}": table for every, table in intervals.items()}
             if len(intervals) == 1 or not reads_measures:
                 variants = {name: daily}
@@ -173,9 +175,16 @@ class AssetRun:
     def _compare(self) -> None:
         result = self.result
         result.fits = {label: result.fits[label] for label in self._models if label in result.fits}
+        of_returns = {
+            n: f for n, f in result.fits.items() if zoo.KINDS[f.name].explains == "returns"
+        }
+        if of_returns and len(of_returns) < len(result.fits):
+            warn(
+                "HAR models explain the measure, so only the backtest compares them with the rest."
+            )
         # The fits' complaints were given above, under labels that tell them apart.
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            result.comparison = compare(result.fits)
+            result.comparison = compare(of_returns or result.fits)
         write_csv(result.comparison, result.folder / "comparison.csv")
         self._on_compared(result)
 

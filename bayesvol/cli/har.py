@@ -1,0 +1,42 @@
+"""The vector HAR study from the command line."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesvol.cli.options import ASSETS, DAILY, MEASURING, READING, SAMPLING, given, with_options
+from bayesvol.errors import InputError
+from bayesvol.files import write_csv
+
+
+@with_options(READING, MEASURING, DAILY, ASSETS, SAMPLING)
+def har(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="A file for each series.")],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("har"),
+    test_days: Annotated[int, typer.Option(help="The last days, held out.")] = 250,
+    scale: Annotated[str, typer.Option(help="volatility, variance or log.")] = "volatility",
+    dist: Annotated[str, typer.Option(help="The errors: normal or t.")] = "normal",
+    **flags: Any,
+) -> None:
+    """Rank the ten vector HAR models, and measure spillover."""
+    from bayesvol.cli.assets import assets_of
+    from bayesvol.study.har import har_study
+
+    if "," in flags["every"]:
+        raise InputError("The HAR study takes one interval. Give --every one, such as 5min.")
+    series = {asset.name: next(iter(asset.tables.values())) for asset in assets_of(files, flags)}
+    options = {"scale": scale, "dist": dist, **given(flags, SAMPLING)}
+    study = har_study(series, test_days=test_days, units="percent", **options)
+    tables = {"ranking": study.ranking, "losses": study.losses, "forecasts": study.forecasts}
+    if study.spillover:
+        parts = ("coefficients", "shares", "directional")
+        tables |= {f"spillover_{part}": getattr(study.spillover, part) for part in parts}
+    for label, fit in study.fits.items():
+        name = label.replace(" ", "_")
+        tables[f"summaries/{name}"] = fit.summary()
+        fit.save(out / "fits" / f"{name}.nc")
+    for name, table in tables.items():
+        write_csv(table, out / f"{name}.csv")
+    print(f"Ranked on the last {test_days} days; a lower rank_sum is better.\n{study}")
+    print(f"\nResults are in {out}")

@@ -1,0 +1,127 @@
+"""The ten vector HAR models, ranked in and out of sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.units import Units
+from bayesvol.errors import InputError
+from bayesvol.fitting import Fit
+from bayesvol.forecasting.losses import RANKED, ROOT_OF_MEAN, VARIANCE_LOSSES, variance_loss
+from bayesvol.forecasting.spillover import Spillover
+from bayesvol.inference.draws import whole_number
+from bayesvol.modelling import Model, split_options
+from bayesvol.models.har_terms import ROBUST, TERMS, on_common_days
+from bayesvol.models.recipe import Recipe
+from bayesvol.progress import progress_bar
+
+
+@dataclass(frozen=True)
+class HarStudy:
+    """What `bayesvol.har_study` returns.
+
+    Attributes
+    ----------
+    ranking : DataFrame
+        A row a model, best first: ``rank_sum`` over the losses and series, and each series' R².
+    losses : DataFrame
+        By (series, model): the variance losses on the held-out days, and their ``rank_sum``.
+    forecasts : DataFrame
+        By (series, model, date): the one-day forecast ``variance``, and the ``rv`` that came.
+    fits : dict of Fit
+        Each model's fit to the days before the held-out ones.
+    spillover : Spillover or None
+        That of the best model, if there are several series.
+    """
+
+    ranking: pd.DataFrame
+    losses: pd.DataFrame
+    forecasts: pd.DataFrame
+    fits: dict[str, Fit]
+    spillover: Spillover | None
+
+    def __repr__(self) -> str:
+        return f"{self.ranking.round(3)}" + (f"\n\n{self.spillover}" if self.spillover else "")
+
+
+def _held_out(fit: Fit, table: pd.DataFrame, days: int) -> dict[str, pd.DataFrame]:
+    """One day ahead at the posterior mean, which stays that of the days before."""
+    problem = fit._problem
+    model: Any = problem.structure
+    rows = model.sample(table, fitting=False, units="percent").rows.iloc[-days:]
+    inputs = problem.inputs(fit._draws.flat.mean(axis=0))
+    outputs, _ = model.run(list(model.variances.values()), inputs, rows.to_numpy())
+    return {
+        series or "rv": pd.DataFrame(
+            {"variance": outputs[name][0], "rv": table[f"{prefix}rv"].iloc[-days:]}
+        )
+        for (series, name), prefix in zip(model.variances.items(), model.prefixes, strict=True)
+    }
+
+
+def _losses(rows: pd.DataFrame) -> pd.Series:
+    proxy, forecast = rows["rv"].to_numpy(), rows["variance"].to_numpy()
+    means = {name: np.mean(variance_loss(name, proxy, forecast)) for name in VARIANCE_LOSSES}
+    return pd.Series({name: x**0.5 if name in ROOT_OF_MEAN else x for name, x in means.items()})
+
+
+def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **options: Any) -> HarStudy:
+    """Fit the ten vector HAR models, and rank them on the last days.
+
+    They are VHAR, and VHAR-JR, VHAR-RV-J and VHAR-CJ with each of ``medrv``, ``bv`` and ``minrv``.
+
+    Parameters
+    ----------
+    daily : DataFrame or dict of DataFrame
+        One series or several, each with ``rv`` and the three robust measures.
+    test_days : int, default 250
+        The last days, which no fit sees.
+    units : {"percent", "decimal"}, optional
+    **options
+        ``scale``, ``dist``, and the options of `Model.fit`.
+
+    Returns
+    -------
+    HarStudy
+    """
+    test_days = whole_number("test_days", test_days, 1)
+    building, sampling = split_options(options)
+    if "robust" in building:
+        raise InputError("The study tries every robust measure. Leave robust= out.")
+    daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
+    choices = {"VHAR": ("VHAR", {})} | {
+        f"VHAR-{terms} {robust}": (f"VHAR-{terms}", {"robust": robust})
+        for terms in TERMS
+        for robust in ROBUST
+        if terms
+    }
+    recipes = {
+        label: Recipe.of(name, None, None, building | own, daily)
+        for label, (name, own) in choices.items()
+    }
+    tables = {label: r.structure.table(daily, units, -test_days) for label, r in recipes.items()}
+    models = {
+        label: Model(r, r.problem(tables[label][:-test_days], "percent"))
+        for label, r in recipes.items()
+    }
+    fits, frames = {}, {}
+    with progress_bar("HAR models", len(models), sampling.get("progress", True)) as advance:
+        for label, model in models.items():
+            fits[label] = model.fit(**sampling)
+            held_out = _held_out(fits[label], tables[label], test_days)
+            frames |= {(series, label): rows for series, rows in held_out.items()}
+            advance()
+    losses = pd.DataFrame({key: _losses(rows) for key, rows in frames.items()}).T
+    losses = losses.rename_axis(["series", "model"]).sort_index(
+        level="series", sort_remaining=False
+    )
+    losses["rank_sum"] = losses[list(RANKED)].groupby("series").rank().sum(axis=1)
+    explained = pd.DataFrame({label: fit.r_squared() for label, fit in fits.items()}).T
+    ranking = losses[["rank_sum"]].groupby("model").sum().join(explained.add_prefix("r_squared_"))
+    ranking = ranking.sort_values("rank_sum", kind="stable")
+    spillover = fits[ranking.index[0]].spillover() if explained.shape[1] > 1 else None
+    forecasts = pd.concat(frames, names=["series", "model", "date"]).sort_index()
+    return HarStudy(ranking, losses, forecasts, fits, spillover)
