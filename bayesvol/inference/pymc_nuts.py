@@ -80,7 +80,9 @@ class StepRunner:
         ):
             raise InputError(f"A sampler's function must return a PyMC step method, not {made!r}.")
         self._methods = flatten_steps(pm.step_methods.CompoundStep(steps))
-        variables = [model[name] for name in problem.names]
+        # Some step methods flatten a point as it comes, so it must be in the model's order.
+        variables = list(model.free_RVs)
+        self._order = [problem.names.index(x.name) for x in variables]
         values = [model.rvs_to_values[variable] for variable in variables]
         moved = {value.name for method in self._methods for value in method.vars}
         if idle := [x.name for x, v in zip(variables, values, strict=True) if v.name not in moved]:
@@ -99,7 +101,8 @@ class StepRunner:
             for x, transform in zip(variables, transforms, strict=True)
         ]
         self._to_values = pytensor.function(variables, forward, mode="FAST_COMPILE")
-        self._to_natural = pytensor.function(values, model.replace_rvs_by_values(variables))
+        natural = model.replace_rvs_by_values([model[name] for name in problem.names])
+        self._to_natural = pytensor.function(values, natural)
 
     def _count_calls(self, method: Any) -> bool:
         """Only for known classes: a subclass may evaluate the density in other ways too."""
@@ -133,7 +136,7 @@ class StepRunner:
 
         for method, state in zip(methods, self._fresh, strict=True):
             method.sampling_state = copy.deepcopy(state)
-            method.tune = True
+            method.tune = getattr(method, "tune", True) or True  # DEMetropolis keeps a word here.
         step = pm.step_methods.CompoundStep(methods)
         if hasattr(step, "setup_chain"):
             step.setup_chain(rng, request.tune, request.draws)
@@ -148,7 +151,7 @@ class StepRunner:
         began, self._evaluations = time.perf_counter(), 0
         rngs = np.random.default_rng(request.seed).spawn(request.chains)
         points = [
-            dict(zip(self._keys, self._to_values(*start), strict=True))
+            dict(zip(self._keys, self._to_values(*start[self._order]), strict=True))
             for start in starting_points(self._problem, request, rngs)
         ]
         values = np.empty((request.chains, request.draws, len(self._keys)))
