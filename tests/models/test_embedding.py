@@ -9,7 +9,7 @@ from scipy import stats
 import bayesvol as bv
 from bayesvol import compat
 
-QUICK = {"mode": "FAST_COMPILE"}
+QUICK = {"mode": "FAST_COMPILE"}  # Pass copies: PyMC 5 writes into it.
 GARCH = {"omega": 0.1, "alpha": 0.1, "beta": 0.8}
 
 
@@ -42,15 +42,18 @@ def test_assets_of_different_lengths_predict_and_score(simulated):
         shared = pm.Beta("shared", 20, 5)
         for prefix, model in models.items():
             model.embed(prefix, parameters={"beta": shared})
-        prior = pm.sample_prior_predictive(20, random_seed=1, compile_kwargs=QUICK).prior
+        prior = pm.sample_prior_predictive(20, random_seed=1, compile_kwargs={**QUICK}).prior
         values = {f"{p}::{n}": x for p in models for n, x in GARCH.items()} | {"shared": 0.8}
         arrays = {name: (("chain", "draw"), [[x]]) for name, x in values.items()}
         idata = compat.inference_data(
             {"posterior": xr.Dataset(arrays, {"chain": [0], "draw": [0]})}
         )
-        options = {"progressbar": False, "compile_kwargs": QUICK}
-        drawn = pm.sample_posterior_predictive(idata, **options).posterior_predictive
-        terms = pm.compute_log_likelihood(idata, extend_inferencedata=False, **options)
+        drawn = pm.sample_posterior_predictive(
+            idata, progressbar=False, compile_kwargs={**QUICK}
+        ).posterior_predictive
+        terms = pm.compute_log_likelihood(
+            idata, extend_inferencedata=False, progressbar=False, compile_kwargs={**QUICK}
+        )
     assert outer.observed_RVs == [outer["a::ret"], outer["b::ret"]]
     for prefix, model in models.items():
         np.testing.assert_array_equal(prior[f"{prefix}::beta"], prior["shared"])
