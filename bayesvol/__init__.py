@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayesvol.models.region import Limit, Parameter
     from bayesvol.sampler_study import compare_samplers
     from bayesvol.study.har import har_study
+    from bayesvol.study.truncation import truncation_study
 
 # Names load on first use, so that reading prices never waits for PyMC.
 _HOMES = {
@@ -50,6 +51,7 @@ _HOMES = {
     "repairs": "measures.repairs",
     "simulate_prices": "data.simulated",
     "truncated_variance": "measures.truncation",
+    "truncation_study": "study.truncation",
     "volatility_signature": "measures.signature",
 }
 
@@ -80,6 +82,7 @@ __all__ = [
     "repairs",
     "simulate_prices",
     "truncated_variance",
+    "truncation_study",
     "volatility_signature",
 ]
 

@@ -107,9 +107,10 @@ class Model:
 
         Parameters
         ----------
-        sampler : {"nuts", "pymc", "arwm", "mle"}
-            NUTS by nutpie, PyMC's own NUTS, the papers' adaptive Metropolis, or maximum
-            likelihood, which has no use for the lengths or the seed.
+        sampler : {"nuts", "pymc", "arwm", "arwm-log", "ram", "mle"}
+            NUTS by nutpie, PyMC's own NUTS, the papers' adaptive Metropolis, the same adapting on
+            the log scale, Vihola's block sampler, or maximum likelihood,
+            which has no use for the lengths or the seed.
         draws, tune : int, optional
             Kept and discarded iterations of each chain: 1,000 and 1,000 for NUTS, 20,000 and
             5,000 for ARWM.

@@ -26,6 +26,7 @@ from bayesvol.cli.options import (
     model_options,
     with_options,
 )
+from bayesvol.cli.truncation import truncation
 from bayesvol.files import csv_text, write_csv
 
 if TYPE_CHECKING:
@@ -193,3 +194,4 @@ def list_models() -> None:
 
 
 app.command()(har)
+app.command()(truncation)

@@ -56,7 +56,7 @@ def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None)
     assert summary is not None
     found = []
     longer = "Raise draws= and tune="
-    if draws.settings["sampler"] == "arwm":
+    if draws.settings["sampler"] in ("arwm", "arwm-log", "ram"):
         longer += ', or use sampler="nuts", which mixes far better'
     if count := int(np.sum(draws.stats.get("diverging", 0))):
         smaller = draws.settings.get("target_accept", 0) < 0.99

@@ -125,7 +125,7 @@ class HarModel(Structure):
     def expected_rv(self, level: Any, spread: Any, library: Any) -> Any:
         """From the target's mean and variance. Under Student-t logs there is only a median."""
         if self.scale == "log":
-            return library.exp(level + spread / 2 * (self.dist == "normal"))
+            return library.exp(level + spread / 2 if self.dist == "normal" else level)
         return level**2 + spread if self.scale == "volatility" else level
 
     def _log_density(self, errors: Sequence[Tensor], p: Mapping[str, Tensor]) -> Any:

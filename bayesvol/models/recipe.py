@@ -12,8 +12,11 @@ from bayesvol.models.priors import Prior, as_prior
 from bayesvol.models.problem import Problem, check_names, checked_values
 from bayesvol.models.structure import Structure
 
-# The likelihood levels off as nu grows, so an unbounded flat prior has no posterior.
-_FLAT_NU = Prior("Uniform", {"lower": 2.0, "upper": 200.0})
+# The likelihood levels off as these grow, so an unbounded flat prior has no posterior.
+_CAPPED_FLAT = {
+    "nu": Prior("Uniform", {"lower": 2.0, "upper": 200.0}),
+    "power": Prior("Uniform", {"lower": 0.0, "upper": 4.0}),
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Recipe:
         names = [parameter.name for parameter in (own or zoo.built_in(name, **shaping)).parameters]
         fixed = checked_values("fixed", {} if fixed is None else fixed, names, name)
         if isinstance(priors, str) and priors.lower() == "flat":
-            priors = {n: _FLAT_NU if n == "nu" else Prior("Flat") for n in names if n not in fixed}
+            priors = {n: _CAPPED_FLAT.get(n, Prior("Flat")) for n in names if n not in fixed}
         priors = {} if priors is None else priors
         check_names("priors", priors, names, name)
         if both := [parameter for parameter in priors if parameter in fixed]:

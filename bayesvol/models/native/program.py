@@ -195,9 +195,9 @@ class Program:
         return self._call_python(apply, inputs)
 
     def _map(self, operation: str, *inputs: np.ndarray) -> np.ndarray:
-        together = np.broadcast(*inputs)
-        nodes = [self.apply(operation, *map(int, arguments)) for arguments in together]
-        return np.reshape(nodes, together.shape)
+        shape = reduce(np.broadcast_shapes, (np.shape(each) for each in inputs))
+        together = zip(*(np.broadcast_to(each, shape).flat for each in inputs), strict=True)
+        return np.reshape([self.apply(operation, *map(int, each)) for each in together], shape)
 
     def _call_python(self, apply: Apply, inputs: list[np.ndarray]) -> list[Any]:
         def example(number: int) -> float:
