@@ -1,6 +1,5 @@
 """The differences between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
-import inspect
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -42,14 +41,6 @@ def groups_of(idata: Any) -> dict[str, Any]:
 
 def shortest_interval(draws: np.ndarray, prob: float) -> np.ndarray:
     return arviz().hdi(np.ravel(draws), prob)
-
-
-def nutpie_options(low_rank: bool) -> dict[str, Any]:
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank" if low_rank else "diag"}
-    return {"low_rank_modified_mass_matrix": low_rank}
 
 
 @cache

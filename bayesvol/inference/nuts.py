@@ -1,6 +1,7 @@
 """NUTS by nutpie, on the compiled density."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.inference import coordinates
+from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.diagnostics import has_mixed
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.laplace import Laplace, posterior_density
@@ -17,6 +20,9 @@ from bayesvol.models.problem import Problem
 
 TARGETS = (0.85, 0.95, 0.99, 0.998)
 _THINNING = (1, 3, 10)
+_DRAWS_A_PARAMETER = 40
+# An unconstrained start for a chain.
+Starts = Callable[[np.random.Generator], np.ndarray]
 _STATS = {
     "diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps",
     "depth": "tree_depth", "step_size": "step_size", "mean_tree_accept": "acceptance_rate",
@@ -51,24 +57,26 @@ def _as_nutpie_model(kernel: Kernel, context: np.ndarray, size: int, first: Any)
     return CompiledPyMCModel(**unused | used)
 
 
-def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin: int) -> Draws:
+def _run(
+    problem: Problem,
+    request: Request,
+    frame: Coordinates,
+    starts: Starts,
+    target: float,
+    thin: int = 1,
+) -> Draws:
     compat.arviz()
     import nutpie
 
     densities = problem.densities
-    context = densities.context(problem.constants, problem.rows, shape.centre, shape.factor)
+    inner = densities.context(problem.constants, problem.rows)
+    context = frame.context(densities.posterior, inner)
 
     def first(seed: int) -> np.ndarray:
-        if request.start is not None:
-            return np.linalg.solve(
-                shape.factor, densities.unconstrain(request.start) - shape.centre
-            )
-        # Chains call this from their own threads, and an Evaluator has one buffer.
-        own = dataclasses.replace(shape, density=posterior_density(problem))
-        return own.scatter(np.random.default_rng(seed))
+        return frame.of(starts(np.random.default_rng(seed)))
 
     running = nutpie.sample(
-        _as_nutpie_model(densities.posterior, context, densities.size, first),
+        _as_nutpie_model(coordinates.kernel(), context, densities.size, first),
         draws=request.draws * thin,
         tune=request.tune,
         chains=request.chains,
@@ -77,7 +85,6 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin
         target_accept=target,
         progress_bar=False,
         blocking=False,
-        **compat.nutpie_options(low_rank=False),
     )
     try:
         groups = compat.groups_of(running.wait())
@@ -92,20 +99,53 @@ def _run(problem: Problem, request: Request, shape: Laplace, target: float, thin
         combine = {"diverging": np.any, "n_steps": np.sum}.get(ours)
         stats[ours] = combine(each, axis=-1) if combine else each[..., -1]
     steps = sum(int(groups[g]["n_steps"].sum()) for g in ("warmup_sample_stats", "sample_stats"))
-    values = densities.constrain(shape.centre + whitened @ shape.factor.T)
+    values = densities.constrain(frame.unconstrained(whitened))
     return Draws(values, stats, {"target_accept": target, "thin": thin, "evaluations": steps})
+
+
+def _first_look(problem: Problem, request: Request) -> tuple[Coordinates, Starts]:
+    """Coordinates from the curvature at the mode, and starts scattered around it."""
+    shape = Laplace.of(problem, request.near)
+
+    def starts(rng: np.random.Generator) -> np.ndarray:
+        if request.start is not None:
+            return problem.densities.unconstrain(request.start)
+        # Chains call this from their own threads, and an Evaluator has one buffer.
+        own = dataclasses.replace(shape, density=posterior_density(problem))
+        return shape.centre + shape.factor @ own.scatter(rng)
+
+    return Coordinates.straight(shape.centre, shape.factor), starts
+
+
+def _learnt(problem: Problem, draws: Draws, frame: Coordinates) -> Coordinates:
+    if len(draws.flat) < _DRAWS_A_PARAMETER * len(problem.names):
+        return frame
+    return Coordinates.fitted(problem.densities.unconstrain(draws.flat)) or frame
 
 
 def sample(problem: Problem, request: Request) -> Draws:
     """Start again with smaller steps while draws diverge, and thinned while they mix badly."""
-    shape = Laplace.of(problem, request.near)
+    frame, starts = _first_look(problem, request)
     targets = list(TARGETS) if request.target_accept is None else [request.target_accept]
-    if request.earlier and request.earlier.settings.get("target_accept", 0) > targets[0]:
-        targets = targets[1:] or targets
-    thins = list(_THINNING) if request.own_length else [1]
-    evaluations = 0
+    thins, evaluations = list(_THINNING) if request.own_length else [1], 0
+    trial = dataclasses.replace(
+        request, tune=request.tune // 5, draws=request.tune // 3, seed=request.seed + 2**40
+    )
+    if request.earlier:
+        frame = _learnt(problem, request.earlier, frame)
+        if request.earlier.settings.get("target_accept", 0) > targets[0]:
+            targets = targets[1:] or targets
+    elif trial.tune >= 100 and trial.draws * trial.chains >= _DRAWS_A_PARAMETER * len(
+        problem.names
+    ):
+        # About half of the warm-up goes on a trial run that shows the posterior's shape.
+        draws = _run(problem, trial, frame, starts, targets[0])
+        frame, evaluations = _learnt(problem, draws, frame), draws.settings["evaluations"]
+        if draws.stats["diverging"].mean() > 0.02:
+            targets = targets[1:] or targets
+        request = dataclasses.replace(request, tune=request.tune - trial.tune - trial.draws)
     while True:
-        draws = _run(problem, request, shape, targets[0], thins[0])
+        draws = _run(problem, request, frame, starts, targets[0], thins[0])
         evaluations = draws.settings["evaluations"] = evaluations + draws.settings["evaluations"]
         if len(targets) > 1 and draws.stats["diverging"].any():
             del targets[0]
@@ -113,3 +153,4 @@ def sample(problem: Problem, request: Request) -> Draws:
             del thins[0]
         else:
             return draws
+        frame = _learnt(problem, draws, frame)

@@ -1,7 +1,7 @@
 """Whole log densities as single C functions: transforms, priors and the recursion's loops.
 
 The data reach them through a context array, so one compiled density serves every data set:
-the number of days, the constants, a centre and a factor for whitening, then the rows.
+the number of days, the constants, then the rows.
 """
 
 from collections.abc import Mapping
@@ -38,19 +38,10 @@ class Densities:
         self.adjusted = {name: scalars(["prior"] * len(p.adjustable)) for name, p in priors.items()}
         self.constants = [*self.settings, *(v for group in self.adjusted.values() for v in group)]
 
-    def context(
-        self,
-        constants: np.ndarray,
-        rows: np.ndarray,
-        centre: np.ndarray | None = None,
-        factor: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """A density at ``x`` is then that of ``centre + factor @ x``."""
-        centre = np.zeros(self.size) if centre is None else contiguous(centre, self.size)
-        factor = np.eye(self.size) if factor is None else factor.reshape(self.size, self.size)
+    def context(self, constants: np.ndarray, rows: np.ndarray) -> np.ndarray:
         constants = contiguous(constants, len(self.constants))
         rows = contiguous(rows, len(self.recursion.row))
-        return np.concatenate([[len(rows)], constants, centre, factor.ravel(), rows.ravel()])
+        return np.concatenate([[len(rows)], constants, rows.ravel()])
 
     def _prior_terms(self, values: Mapping[str, Tensor]) -> list[Tensor]:
         return [prior.logp(values[n], self.adjusted[n]) for n, prior in self.priors.items()]
@@ -87,7 +78,7 @@ class Densities:
         """``double logp(x, context)`` on the natural scale."""
         writer = Writer("dpp")
         point, context = writer.arguments
-        days, constants, _, _, rows = self._unpack(writer, context)
+        days, constants, rows = self._unpack(writer, context)
         given = bindings((self.point, writer.read(point, self.size)), (self.constants, constants))
         prior = self._log_prior(self.natural) + self._wall(self.natural)
         prior, *inputs = writer.program.trace([prior, *self._inputs(self.natural)], given)
@@ -130,24 +121,13 @@ class Densities:
     def _unpack(self, writer: Writer, context: Any) -> tuple[Any, ...]:
         days = writer.builder.fptosi(writer.builder.load(context), INTEGER)
         constants = writer.read(writer.at(context, 1), len(self.constants))
-        centre = writer.at(context, 1 + len(self.constants))
-        factor = writer.at(centre, self.size)
-        return days, constants, centre, factor, writer.at(factor, self.size**2)
-
-    def _multiply(self, writer: Writer, factor: Any, x: Any, into: Any, transposed: bool) -> None:
-        with writer.loop(self.size) as i, writer.loop(self.size) as j:
-            (entry,) = writer.read(writer.at(writer.at(factor, i, self.size), j), 1)
-            (value,) = writer.read(writer.at(x, i if transposed else j), 1)
-            product = writer.program.apply("Mul", entry, value)
-            writer.add_to(writer.at(into, j if transposed else i), [product])
+        return days, constants, writer.at(context, 1 + len(self.constants))
 
     def _with_gradient(self, values: Mapping[str, Tensor], extra: Tensor, wall: Tensor) -> Kernel:
         writer = Writer("iipppp")
         program = writer.program
-        _, whitened, gradient_out, logp_out, context = writer.arguments
-        days, constants, centre, factor, rows = self._unpack(writer, context)
-        point = writer.variable(writer.read(centre, self.size))
-        self._multiply(writer, factor, whitened, point, transposed=False)
+        _, point, gradient_out, logp_out, context = writer.arguments
+        days, constants, rows = self._unpack(writer, context)
         given = bindings((self.point, writer.read(point, self.size)), (self.constants, constants))
 
         inputs = self._inputs(values)
@@ -159,8 +139,7 @@ class Densities:
 
         logp = program.apply("Add", total, outside)
         writer.write(logp_out, [logp])
-        writer.write(gradient_out, [program.constant(0)] * self.size)
-        self._multiply(writer, factor, writer.variable(gradient), gradient_out, transposed=True)
+        writer.write(gradient_out, gradient)
         size = program.apply("Add", *(program.apply("Abs", x) for x in [logp, *gradient]))
         finite = writer.builder.fcmp_ordered("<", writer.compute([size])[0], DOUBLE(1e150))
         return writer.finish(writer.builder.select(finite, INTEGER(0), INTEGER(_REJECTED)))

@@ -44,7 +44,9 @@ class HarStudy:
     spillover: Spillover | None
 
     def __repr__(self) -> str:
-        return self.ranking.round(3).to_string() + (f"\n\n{self.spillover}" if self.spillover else "")
+        return self.ranking.round(3).to_string() + (
+            f"\n\n{self.spillover}" if self.spillover else ""
+        )
 
 
 def _held_out(fit: Fit, table: pd.DataFrame, days: int) -> dict[str, pd.DataFrame]:
