@@ -1,0 +1,1 @@
+"""The four CJ models as other tools' users would write them, with the priors of models/."""

@@ -1,0 +1,94 @@
+"""The models in NumPyro, with lax.scan in float64."""
+
+import time
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import sample
+from numpyro.distributions import HalfNormal, ImproperUniform, Normal, constraints
+from numpyro.infer import NUTS, init_to_value
+
+numpyro.enable_x64()
+
+
+def restricted(name, prior, lower, upper):
+    """The prior's density between two bounds, not renormalised."""
+    value = sample(name, ImproperUniform(constraints.interval(lower, upper), (), ()))
+    numpyro.factor(f"{name}_prior", prior.log_prob(value))
+    return value
+
+
+def states(step, first, days):
+    return jax.lax.scan(lambda state, day: (step(state, *day), state), first, days)[1]
+
+
+def linear(ret, c, j, asymmetric):
+    variance = ret.var()
+    scale = variance / c.mean()
+    omega = sample("omega", HalfNormal(variance / 2))
+    alpha = restricted("alpha", HalfNormal(0.5), 0.0, 2.0 if asymmetric else 1.0)
+    leverage = restricted("leverage", Normal(0, 0.5), -alpha, 2 - 2 * alpha) if asymmetric else 0
+    beta = restricted("beta", HalfNormal(1), 0.0, 1 - alpha - leverage / 2)
+    inflow = omega + (alpha + leverage * (ret < 0)) * ret**2
+    inflow += sample("gamma_c", HalfNormal(scale)) * c
+    inflow += sample("gamma_j", HalfNormal(2 * scale)) * j
+    path = states(lambda v, inflow: inflow + beta * v, variance, (inflow,))
+    sample("ret", Normal(0, jnp.sqrt(path)), obs=ret)
+
+
+def logarithmic(ret, c, j, realized):
+    first, log_c = np.log(ret.var()), np.log(c)
+    scale = 1 + abs(first) + abs(log_c.mean())
+    gamma_c = sample("gamma_c", Normal(0, 1))
+    inflow = sample("omega", Normal(0, scale / 2)) + gamma_c * log_c
+    inflow += sample("gamma_j", Normal(0, 2)) * np.log1p(j)
+    sign = sample("tau1" if realized else "leverage", Normal(0, 0.3))
+    size = sample("tau2" if realized else "alpha", Normal(0, 0.3))
+    phi = sample("phi", Normal(1, 0.5)) if realized else 0
+    beta = restricted("beta", Normal(0.5, 0.5), -1 - gamma_c * phi, 1 - gamma_c * phi)
+
+    def step(h, ret, inflow):
+        z = ret * jnp.exp(-h / 2)
+        news = z**2 - 1 if realized else jnp.abs(z) - np.sqrt(2 / np.pi)
+        return inflow + sign * z + size * news + beta * h
+
+    h = states(step, first, (ret, inflow))
+    z = ret * jnp.exp(-h / 2)
+    numpyro.factor("ret", -0.5 * jnp.sum(h + z**2))
+    if realized:
+        mean = sample("xi", Normal(log_c.mean() - first, scale)) + phi * h
+        mean += sample("delta1", Normal(0, 0.3)) * z + sample("delta2", Normal(0, 0.3)) * (z**2 - 1)
+        sample("log_c", Normal(mean, sample("eta", HalfNormal(1))), obs=log_c)
+
+
+MODELS = {
+    "GARCH-CJ": partial(linear, asymmetric=False),
+    "GJR-CJ": partial(linear, asymmetric=True),
+    "EGARCH-CJ": partial(logarithmic, realized=False),
+    "LRG-CJ": partial(logarithmic, realized=True),
+}
+
+
+def chain(name, data, start, dense, length, seed, ready):
+    """One chain's draws by name, its divergences and its seconds."""
+    numpyro.enable_validation(False)
+    model = partial(MODELS[name], **data)
+    kernel = NUTS(model, dense_mass=dense, init_strategy=init_to_value(values=start))
+    first = kernel.init(jax.random.PRNGKey(seed), length, None, (), {})
+
+    def iteration(state, _):
+        state = kernel.sample(state, (), {})
+        return state, (state.z, state.diverging)
+
+    # MCMC.run would compile inside the timing.
+    whole = jax.jit(lambda state: jax.lax.scan(iteration, state, length=2 * length)[1])
+    compiled = whole.lower(first).compile()
+    ready.wait()
+    began = time.perf_counter()
+    points, diverging = jax.block_until_ready(compiled(first))
+    seconds = time.perf_counter() - began
+    draws = jax.jit(jax.vmap(kernel.postprocess_fn((), {})))(points)
+    return {n: np.asarray(draws[n])[length:] for n in start}, int(diverging[length:].sum()), seconds
