@@ -1,0 +1,183 @@
+"""Simulation-based calibration: the rank of the truth among the posterior draws must be uniform.
+
+Run: python benchmarks/calibration.py [--sets 200] [--workers 2] [--runs GJR-CJ:arwm ...]
+
+Parameters come from fixed priors, and data from the plain loops in tests/, which share nothing
+with the library. The ECDF of the ranks of each parameter, and of the log-likelihood, must stay in
+a simultaneous band (Säilynoja, Bürkner and Vehtari, 2022). A right posterior fails a run with
+probability at most 1%, over all its quantities. The planted run simulates without the jump term,
+and must fail. The exit status is 1 if any run ends otherwise than it should.
+"""
+
+import argparse
+import math
+import multiprocessing
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import stats
+
+from bayesvol.inference import samplers
+from bayesvol.models.recipe import Recipe
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import plain_loops
+
+DAYS, FIRST_VARIANCE, LARGEST_RETURN = 250, 1.0, 50.0
+KEPT, LEVEL = 99, 0.01
+# Warm-up, and iterations for each kept draw.
+LENGTHS = {"nuts": (300, 5), "arwm": (2000, 100)}
+RUNS = [
+    *(f"{family}-CJ:nuts" for family in ("GARCH", "GJR", "EGARCH", "LRG")),
+    "GJR-CJ:arwm",
+    "GJR-CJ:nuts:planted",
+]
+
+# Normal takes the mean and the SD; Gamma the shape and the rate.
+_LINEAR = {
+    "omega": ("Gamma", 3, 20),
+    "alpha": ("Gamma", 2, 20),
+    "beta": ("Gamma", 8, 16),
+    "gamma_c": ("Gamma", 4, 12),
+    "gamma_j": ("Gamma", 3, 6),
+}
+_LOGGED = {
+    "omega": ("Normal", 0, 0.1),
+    "beta": ("Normal", 0.55, 0.15),
+    "gamma_c": ("Normal", 0.3, 0.1),
+    "gamma_j": ("Normal", 0.3, 0.2),
+}
+PRIORS = {
+    "GARCH-CJ": _LINEAR,
+    "GJR-CJ": _LINEAR | {"leverage": ("Normal", 0.1, 0.1)},
+    "EGARCH-CJ": _LOGGED | {"alpha": ("Normal", 0.15, 0.1), "leverage": ("Normal", -0.1, 0.1)},
+    "LRG-CJ": _LOGGED
+    | {
+        "tau1": ("Normal", -0.07, 0.05),
+        "tau2": ("Normal", 0.04, 0.03),
+        "xi": ("Normal", -0.3, 0.2),
+        "phi": ("Normal", 1, 0.15),
+        "delta1": ("Normal", -0.1, 0.1),
+        "delta2": ("Normal", 0.06, 0.05),
+        "eta": ("Gamma", 20, 45),
+    },
+}
+
+
+@cache
+def recipe_of(name):
+    priors = {n: getattr(pm, kind).dist(a, b) for n, (kind, a, b) in PRIORS[name].items()}
+    return Recipe.of(name, priors, None, {"initial_variance": FIRST_VARIANCE})
+
+
+def draw_parameters(name, rng):
+    while True:
+        values = {
+            n: rng.normal(a, b) if kind == "Normal" else rng.gamma(a, 1 / b)
+            for n, (kind, a, b) in PRIORS[name].items()
+        }
+        if plain_loops.admissible(name, values):
+            return values
+
+
+def simulate(name, p, rng):
+    """A table, or None if a return is absurd: a rule on the data alone keeps ranks uniform."""
+    variance, rows = FIRST_VARIANCE, []
+    for z, noise in rng.normal(size=(DAYS, 2)).tolist():
+        ret = z * math.sqrt(variance)
+        if abs(ret) > LARGEST_RETURN:
+            return None
+        # A measure that the model does not explain must say nothing of the parameters.
+        log_c = 0.8 * noise - 0.5
+        if name == "LRG-CJ":
+            log_c = plain_loops._measure_mean(p, variance, z) + p["eta"] * noise
+        jump = rng.exponential(1.5) if rng.random() < 0.2 else 0.0
+        rows.append({"ret": ret, "c": math.exp(log_c), "j": jump})
+        variance = plain_loops._next_variance(
+            name, p, variance, ret, rows[-1], math.sqrt(2 / math.pi), ()
+        )
+    return pd.DataFrame(rows)
+
+
+def one_set(run, seed, number):
+    """The ranks, the lag-one autocorrelations of the kept draws, and the divergences."""
+    name, sampler, *planted = run.split(":")
+    rng, daily = np.random.default_rng([seed, number, *run.encode()]), None
+    while daily is None:
+        truth = draw_parameters(name, rng)
+        daily = simulate(name, truth | {"gamma_j": 0.0} if planted else truth, rng)
+    problem = recipe_of(name).problem(daily, "percent", checked=True)
+    tune, thin = LENGTHS[sampler]
+    lengths = {"draws": KEPT * thin, "tune": tune, "chains": 1, "cores": 1}
+    draws = samplers.run(problem, sampler, seed=int(rng.integers(2**31)), **lengths)
+
+    points = np.vstack([[truth[n] for n in problem.names], draws.flat[thin - 1 :: thin]])
+    blocks = problem.blocks(points, problem.structure.recursion.terms)
+    loglik = sum(term.sum(axis=1) for block in blocks for term in block.values())
+    values = np.column_stack([points, loglik])
+    centred = values[1:] - values[1:].mean(axis=0)
+    return (
+        dict(zip([*problem.names, "loglik"], (values[1:] < values[0]).sum(axis=0), strict=True)),
+        (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0),
+        int(np.sum(draws.stats.get("diverging", 0))),
+    )
+
+
+def band_p_value(ranks):
+    """The chance that uniform ranks leave the widest simultaneous band that these touch."""
+    sets, cells = len(ranks), KEPT + 1
+    counts, shares = np.arange(sets + 1), np.arange(1, cells + 1)[:, None] / cells
+    tails = np.minimum(
+        stats.binom.cdf(counts, sets, shares), stats.binom.sf(counts - 1, sets, shares)
+    )
+    seen = tails[np.arange(cells), np.bincount(ranks, minlength=cells).cumsum()].min()
+    # Exact: the cells' counts are independent Poisson numbers, given their sum.
+    step, inside = stats.poisson.pmf(counts, sets / cells), np.ones(1)
+    for allowed in tails > seen * (1 + 1e-9):
+        inside = np.convolve(inside, step)[: sets + 1] * allowed
+    return max(0.0, 1 - inside[sets] / stats.poisson.pmf(sets, sets))
+
+
+def calibrate(run, sets, seed=1, mapper=map):
+    """The quantities outside their bands, and a line that describes the run."""
+    ranks, lags, divergences = zip(*mapper(partial(one_set, run, seed), range(sets)), strict=True)
+    p_values = pd.DataFrame(ranks).apply(band_p_value)
+    least = LEVEL / len(p_values)  # Bonferroni, which holds however the quantities are related.
+    outside = list(p_values.index[p_values < least])
+    verdict = f"OUTSIDE the bands: {', '.join(outside)}" if outside else "within the bands"
+    return outside, (
+        f"{run:<20} {verdict}; {sets} data sets, {len(p_values)} quantities, least p "
+        f"{p_values.min():.2g} ({p_values.idxmin()}) against {least:.2g}, worst mean "
+        f"autocorrelation {np.mean(lags, axis=0).max():.2f}, "
+        f"{np.count_nonzero(divergences)} fits with divergences"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS)
+    options = parser.parse_args()
+
+    context, surprises = multiprocessing.get_context("spawn"), 0
+    many = options.workers > 1
+    with ProcessPoolExecutor(options.workers, context) if many else nullcontext() as pool:
+        for run in options.runs:
+            began = time.perf_counter()
+            outside, line = calibrate(run, options.sets, options.seed, pool.map if many else map)
+            print(f"{line}, {time.perf_counter() - began:.0f} s", flush=True)
+            surprises += bool(outside) != run.endswith(":planted")
+    return 1 if surprises else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
