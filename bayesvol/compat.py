@@ -1,17 +1,37 @@
 """The differences between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
+import atexit
+import os
+import shutil
+import tempfile
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import platformdirs
+
+
+@cache
+def prepare_imports() -> None:
+    """ArviZ 0.23, which PyMC 5 imports, fails without a cache folder and announces its successor."""
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    try:
+        folder = Path(platformdirs.user_cache_dir("arviz"))
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        os.environ["XDG_CACHE_HOME"] = stand_in = tempfile.mkdtemp(prefix="bayesvol-")
+        atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
 
 
 @cache
 def arviz() -> Any:
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        import arviz
+    prepare_imports()
+    import arviz
+
     return arviz
 
 

@@ -4,8 +4,12 @@ import sys
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from bayesvol.compat import prepare_imports
+
 if TYPE_CHECKING:
     import pandas as pd
+
+prepare_imports()
 
 
 class _Zoo(ModuleType):

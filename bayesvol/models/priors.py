@@ -15,6 +15,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import find_rng_nodes, reseed_rngs
 from pytensor.graph.traversal import ancestors
+from pytensor.compile.mode import Mode
 
 from bayesvol.errors import InputError
 from bayesvol.models.native.program import fold
@@ -129,7 +130,8 @@ class Prior:
     def _sampler(self) -> tuple[Any, list[Any]]:
         count = pt.lscalar("count")
         many = change_dist_size(self.dist(), (count,))
-        return pm.pytensorf.compile([count], many, mode="FAST_COMPILE"), find_rng_nodes([many])
+        in_python = Mode(linker="py", optimizer="fast_compile")
+        return pm.pytensorf.compile([count], many, mode=in_python), find_rng_nodes([many])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         sample, generators = self._sampler
