@@ -1,6 +1,5 @@
-"""The Stan programs, built by httpstan and sampled through stan_chain.cpp."""
+"""The Stan programs, built with httpstan's compiler and headers, and run by stan_chain.cpp."""
 
-import asyncio
 import ctypes
 import hashlib
 import subprocess
@@ -9,35 +8,45 @@ import time
 from pathlib import Path
 
 import httpstan.cache
-import httpstan.models
+import httpstan.compile
 import pandas as pd
 
 HERE = Path(__file__).parent
+HOME = Path(httpstan.__file__).parent
+MACROS = [
+    "BOOST_DISABLE_ASSERTS", "BOOST_PHOENIX_NO_VARIADIC_EXPRESSION", "NDEBUG", "STAN_THREADS",
+    "_REENTRANT", "_GLIBCXX_USE_CXX11_ABI=0",
+]  # fmt: skip
+
+
+def _library(name, code):
+    # Not httpstan's own build, which hides the autodiff stack that the sampler must share.
+    path = httpstan.cache.cache_directory() / f"{name}_{hashlib.sha256(code).hexdigest()[:12]}.so"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        flags = ["-O3", "-std=c++17", "-w", "-shared", "-fPIC", *(f"-D{m}" for m in MACROS)]
+        paths = [f"-I{HOME / 'include'}", f"-L{HOME / 'lib'}", f"-Wl,-rpath,{HOME / 'lib'}"]
+        draft = path.with_suffix(".draft")
+        command = ["c++", *flags, *paths, "-x", "c++", "-", "-ltbb", "-o", draft]
+        subprocess.run(command, input=code, check=True)
+        draft.replace(path)
+    return path
 
 
 def program(name):
-    """The path of the compiled model, which httpstan caches."""
-    code = (HERE / f"{name.lower().replace('-', '_')}.stan").read_text()
-    folder = httpstan.cache.model_directory(httpstan.models.calculate_model_name(code))
-    if not any(folder.glob("*.so")):
-        asyncio.run(httpstan.models.build_services_extension_module(code))
-    return next(folder.glob("*.so"))
+    """The path of the compiled model."""
+    stem = name.lower().replace("-", "_")
+    key = hashlib.sha256(source := (HERE / f"{stem}.stan").read_bytes()).hexdigest()[:12]
+    translated = httpstan.cache.cache_directory() / f"{stem}_{key}.cpp"
+    if not translated.exists():
+        translated.parent.mkdir(parents=True, exist_ok=True)
+        translated.write_text(httpstan.compile.compile(source.decode(), stem)[0])
+    return _library(stem, translated.read_bytes())
 
 
 def sampler():
-    """The path of the compiled sampler, built with httpstan's own flags."""
-    source, home = HERE / "stan_chain.cpp", Path(httpstan.__file__).parent
-    key = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-    path = httpstan.cache.cache_directory() / f"stan_chain_{key}.so"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        macros = ["BOOST_DISABLE_ASSERTS", "BOOST_PHOENIX_NO_VARIADIC_EXPRESSION", "NDEBUG"]
-        macros += ["STAN_THREADS", "_REENTRANT", "_GLIBCXX_USE_CXX11_ABI=0"]
-        flags = ["-O3", "-std=c++17", "-w", "-shared", "-fPIC", *(f"-D{m}" for m in macros)]
-        draft = path.with_suffix(".draft")
-        subprocess.run(["c++", *flags, f"-I{home / 'include'}", source, "-o", draft], check=True)
-        draft.replace(path)
-    return path
+    """The path of the compiled sampler."""
+    return _library("stan_chain", (HERE / "stan_chain.cpp").read_bytes())
 
 
 def chain(name, data, start, dense, length, seed, ready):
