@@ -7,7 +7,7 @@ from bayesvol._version import __version__
 from bayesvol.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
-    from bayesvol import models
+    from bayesvol import models, plot
     from bayesvol.backtesting import backtest
     from bayesvol.comparison import compare
     from bayesvol.data.daily import read_daily
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bayesvol.sampler_study import compare_samplers
     from bayesvol.study.har import har_study
     from bayesvol.study.truncation import truncation_study
+    from bayesvol.tables import to_csv, to_latex
 
 # Names load on first use, so that reading prices never waits for PyMC.
 _HOMES = {
@@ -50,6 +51,8 @@ _HOMES = {
     "realized_measures": "measures.table",
     "repairs": "measures.repairs",
     "simulate_prices": "data.simulated",
+    "to_csv": "tables",
+    "to_latex": "tables",
     "truncated_variance": "measures.truncation",
     "truncation_study": "study.truncation",
     "volatility_signature": "measures.signature",
@@ -76,11 +79,14 @@ __all__ = [
     "load",
     "model",
     "models",
+    "plot",
     "read_daily",
     "read_prices",
     "realized_measures",
     "repairs",
     "simulate_prices",
+    "to_csv",
+    "to_latex",
     "truncated_variance",
     "truncation_study",
     "volatility_signature",
@@ -88,8 +94,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module("bayesvol.models")
+    if name in ("models", "plot"):
+        return import_module(f"bayesvol.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesvol' has no attribute {name!r}")
     return getattr(import_module(f"bayesvol.{_HOMES[name]}"), name)

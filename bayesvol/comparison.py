@@ -10,6 +10,7 @@ from bayesvol.fitting import Fit
 from bayesvol.inference.criteria import classical
 from bayesvol.models.checks import require_same_returns
 from bayesvol.models.recipe import labels_for
+from bayesvol.tables import Ranking
 
 _PENALISED = ("aic", "bic", "caic", "abic")
 _CRITERIA = ("loo", "waic", *_PENALISED)
@@ -72,7 +73,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     )
     own = pd.DataFrame({label: fit.criteria() for label, fit in named.items()}).T
     table = table.join(own.astype({"k": int, "n": int}))
-    return table.rename_axis("model").sort_values("score", kind="stable")
+    return Ranking(table.rename_axis("model").sort_values("score", kind="stable"))
 
 
 def _named(fits: Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:

@@ -21,6 +21,7 @@ from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws, whole_number
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.models.checks import day_name
+from bayesvol.tables import html_block
 
 if TYPE_CHECKING:
     from bayesvol.modelling import Model
@@ -307,13 +308,19 @@ class Fit:
         self._warn(self._sampling_complaints())
         return self
 
-    def _table(self) -> str:
+    def _heading(self) -> str:
         chains, draws, _ = self._draws.values.shape
         sampler = self._draws.settings["sampler"]
         how = "maximum likelihood" if sampler == "mle" else f"{sampler}, {chains} x {draws} draws"
+        return f"{self.name} on {len(self._problem.rows)} days ({how})"
+
+    def _table(self) -> str:
         table = self._summary.dropna(axis=1, how="all").to_string(float_format="{:.4g}".format)
-        heading = f"{self.name} on {len(self._problem.rows)} days ({how})"
-        return f"{heading}\n{table}"
+        return f"{self._heading()}\n{table}"
 
     def __repr__(self) -> str:
         return "\n".join([self._table(), *self._sampling_complaints()])
+
+    def _repr_html_(self) -> str:
+        table = self._summary.round({"ess": 0}).dropna(axis=1, how="all")
+        return html_block(self._heading(), table, self._sampling_complaints())

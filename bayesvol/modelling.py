@@ -18,6 +18,8 @@ from bayesvol.models.checks import day_name
 from bayesvol.models.problem import Problem, checked_values
 from bayesvol.models.recipe import Recipe
 from bayesvol.progress import progress_bar
+from bayesvol.reporting.equations import typeset
+from bayesvol.tables import html_block
 
 
 class Model:
@@ -214,24 +216,34 @@ class Model:
                     "it with pm.sample, or build a new model with bv.model."
                 )
 
-    def __repr__(self) -> str:
+    def _heading(self) -> str:
+        days = self._problem.sample.rows.index
+        return f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}"
+
+    def _priors(self) -> pd.DataFrame:
         problem = self._problem
-        days = problem.sample.rows.index
-        width = max(len(p.name) for p in problem.structure.parameters)
-        lines = [
-            f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}",
-            "",
-        ]
-        lines += [f"  {line}" for line in problem.structure.equations()]
+        shown = {name: f"= {value:g} (fixed)" for name, value in problem.fixed.items()}
+        shown |= {name: f"~ {prior}" for name, prior in problem.priors.items()}
+        rows = [(p.name, shown[p.name], p.meaning) for p in problem.structure.parameters]
+        return pd.DataFrame(rows, columns=["parameter", "prior", "meaning"]).set_index("parameter")
+
+    def __repr__(self) -> str:
+        problem, priors = self._problem, self._priors()
+        width = max(map(len, priors.index))
+        lines = [self._heading(), "", *(f"  {line}" for line in problem.structure.equations())]
         lines += [f"  {n} = {v:.6g}" for n, v in self._recipe.shown_settings(problem).items()]
         lines += ["", "Priors, restricted to the admissible region"]
-        for p in problem.structure.parameters:
-            fixed = problem.fixed.get(p.name)
-            prior = f"~ {problem.priors[p.name]}" if fixed is None else f"= {fixed:g} (fixed)"
-            lines.append(f"  {p.name:<{width}} {prior:<38} {p.meaning}".rstrip())
+        lines += [f"  {n:<{width}} {prior:<38} {m}".rstrip() for n, prior, m in priors.itertuples()]
         if conditions := problem.region.conditions():
             lines += ["", "Admissible region", *(f"  {condition}" for condition in conditions)]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        region = "; ".join(self._problem.region.conditions())
+        notes = [f"The priors are restricted to: {region}"] * bool(region)
+        return html_block(
+            self._heading(), self._priors(), notes, typeset(self._problem.structure.equations())
+        )
 
 
 def model(

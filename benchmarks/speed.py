@@ -165,12 +165,13 @@ def efficiency(draws, divergences, seconds):
 
 def ess(daily, options):
     """Smallest bulk ESS a second of warm-up and sampling; the ratio is ours to theirs."""
-    peers = {"Stan": import_module("peers.in_stan"), "NumPyro": import_module("peers.in_numpyro")}
+    peers = {label: import_module(f"peers.in_{label.lower()}") for label in options.peers}
     length = options.draws
     print(f"  {CHAINS} chains at once, each of {length} warm-up iterations and {length} draws")
-    peers["Stan"].sampler()
     for name in options.models:
-        peers["Stan"].program(name)
+        if "Stan" in peers:
+            peers["Stan"].sampler()
+            peers["Stan"].program(name)
         model = bv.model(name, daily)
         run = partial(model.fit, chains=CHAINS, cores=CHAINS, seed=1, progress=False)
         run(draws=50, tune=50)
@@ -196,14 +197,19 @@ def ess(daily, options):
             row(f"{name}, {label} at its better", agreement, ours / max(rates), least=3)
 
 
-def process(*arguments, caches=None):
+def process(*arguments, caches=None, patience=None):
     """The seconds of a whole Python process, and the last word that it printed."""
     env = dict(os.environ)
     if caches:
         env |= {name: str(caches / name) for name in ("BAYESVOL_CACHE_DIR", "NUMBA_CACHE_DIR")}
         env["PYTENSOR_FLAGS"] = f"{env.get('PYTENSOR_FLAGS', '')},base_compiledir={caches / 'pt'}"
     began = time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], env=env, capture_output=True, text=True)
+    try:
+        command = [sys.executable, *arguments]
+        done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=patience)
+    except subprocess.TimeoutExpired:
+        print(f"  (stopped unfinished after {patience:g} s, so the next ratio is an upper bound)")
+        return patience, ""
     if done.returncode:
         raise RuntimeError(done.stderr)
     return time.perf_counter() - began, done.stdout.split()[-1]
@@ -220,7 +226,8 @@ def startup(daily, options):
             path = folder / f"{len(table)}.csv"
             table[["rv", *COLUMNS]].to_csv(path)
             ours, compiled = process("-c", COMMAND, "fit", "LRG-CJ", path, caches=folder / "ours")
-            plain.append(process(standalone("LRG-CJ"), path, caches=folder / "plain")[0])
+            limits = {"caches": folder / "plain", "patience": options.patience}
+            plain.append(process(standalone("LRG-CJ"), path, **limits)[0])
             figures = f"{ours:.1f} s, {plain[-1]:.1f} s; {compiled} compiled"
             row(label, figures, ours / plain[-1], most=target)
         row(
@@ -305,12 +312,19 @@ def machine():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("prices", nargs="?", help="intraday prices; simulated by default")
-    for flag, choices in (("--only", SECTIONS), ("--models", MODELS)):
+    for flag, choices in (
+        ("--only", SECTIONS),
+        ("--models", MODELS),
+        ("--peers", ["Stan", "NumPyro"]),
+    ):
         parser.add_argument(
             flag, type=lambda text: text.split(","), default=list(choices), help=",".join(choices)
         )
     parser.add_argument(
         "--draws", type=int, default=500, help="draws, and warm-up, of a chain in ess"
+    )
+    parser.add_argument(
+        "--patience", type=float, default=45, help="seconds for the standalone file"
     )
     parser.add_argument("--all-standalone", action="store_true", help="every file's gradient")
     options = parser.parse_args()

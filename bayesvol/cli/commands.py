@@ -32,7 +32,16 @@ from bayesvol.files import csv_text, write_csv
 if TYPE_CHECKING:
     import pandas as pd
 
+
+def _examples(*commands: str) -> str:
+    # The backspace keeps Click from wrapping the lines.
+    return "\b\nExamples:\n" + "\n".join(f"  bayesvol {command}" for command in commands)
+
+
 app = typer.Typer(
+    epilog=_examples(
+        "demo", "study prices.csv --out results", "fit LRG-CJ prices.csv", "COMMAND --help"
+    ),
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -80,7 +89,7 @@ def _resumable() -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-@app.command()
+@app.command(epilog=_examples("demo --models GARCH,LRG-CJ --test-days 50"))
 @with_options(BACKTESTING, RUNNING)
 def demo(
     out: Folder = Path("bayesvol-demo"), models: Models = None, seed: int = 1, **flags: Any
@@ -97,7 +106,7 @@ def demo(
         from bayesvol.study import Asset
 
         asset = Asset("simulated", {"5min": realized_measures(simulate_prices(seed=seed))})
-        study_of([asset], out, models, flags | {"seed": seed})
+        study_of([asset], out, models, flags | {"seed": seed}, simulated=True)
 
 
 def _emit(table: "pd.DataFrame", out: Path | None) -> None:
@@ -107,7 +116,11 @@ def _emit(table: "pd.DataFrame", out: Path | None) -> None:
         write_csv(table, out)
 
 
-@app.command()
+@app.command(
+    epilog=_examples(
+        "study prices.csv --out results", "study prices.csv --every 1min,5min,10min --dist t"
+    )
+)
 @with_options(*_STUDYING)
 def study(files: Files, out: Folder = Path("results"), models: Models = None, **flags: Any) -> None:
     """Measure, then fit, compare and backtest the models."""
@@ -118,7 +131,7 @@ def study(files: Files, out: Folder = Path("results"), models: Models = None, **
         study_of(assets_of(files, flags), out, models, flags)
 
 
-@app.command()
+@app.command(epilog=_examples("backtest LRG-CJ,GJR-CJ prices.csv --window rolling"))
 @with_options(*_STUDYING)
 def backtest(
     models: Annotated[str, typer.Argument(metavar="MODELS", help="Such as LRG-CJ,GJR-CJ.")],
@@ -134,7 +147,7 @@ def backtest(
         study_of(assets_of(files, flags), out, models, flags, fits=False)
 
 
-@app.command()
+@app.command(epilog=_examples("forecast results/fits/LRG-CJ.nc --horizon 10"))
 def forecast(
     file: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit.")],
     horizon: Annotated[int, typer.Option(help="Days ahead.")] = 1,
@@ -148,7 +161,7 @@ def forecast(
     _emit(load(file).forecast(horizon, levels=levels_of(levels), seed=seed), out)
 
 
-@app.command()
+@app.command(epilog=_examples("measures prices.csv --every 5min --out daily.csv"))
 @with_options(READING, MEASURING)
 def measures(
     files: Annotated[list[str], typer.Argument(metavar="PRICES...", help="Intraday prices.")],
@@ -162,7 +175,12 @@ def measures(
     _emit(measured(prices_of(files, flags), flags, extra=listed(extra)), out)
 
 
-@app.command()
+@app.command(
+    epilog=_examples(
+        "fit LRG-CJ prices.csv --out lrg.nc",
+        'fit GJR-CJ daily.csv --sampler arwm --prior "beta=Beta(20,5)"',
+    )
+)
 @with_options(READING, MEASURING, DAILY, MODELLING, SAMPLING)
 def fit(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="Such as LRG-CJ.")],
@@ -193,5 +211,5 @@ def list_models() -> None:
         print(f"{name:<11}{row['explains']:<10}{row['columns']:<12}{row['parameters']}")
 
 
-app.command()(har)
-app.command()(truncation)
+app.command(epilog=_examples("har first.csv second.csv --out har"))(har)
+app.command(epilog=_examples("truncation prices.csv --out truncation"))(truncation)

@@ -54,6 +54,7 @@ def study_of(
     flags: Mapping[str, Any],
     *,
     fits: bool = True,
+    simulated: bool = False,
 ) -> None:
     """Run the study, and exit with 1 if a model failed."""
     scheduler, named = flags.get("scheduler"), len(assets) > 1
@@ -65,6 +66,7 @@ def study_of(
             out,
             listed(models),
             fits=fits,
+            simulated=simulated,
             executor=executor,
             workers=flags.get("workers"),
             command=shlex.join(["bayesvol", *sys.argv[1:]]),
@@ -74,7 +76,7 @@ def study_of(
         )
     for asset in study.assets.values():
         _show_backtest(asset, named)
-    print(f"\nResults are in {out}", flush=True)
+    print(f"\nResults are in {out}. Start with {out / 'report.html'}", flush=True)
     for asset in study.assets.values():
         if asset.failures:
             labels = ", ".join(failure.label for failure in asset.failures)

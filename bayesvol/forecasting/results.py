@@ -12,6 +12,7 @@ import pandas as pd
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting import losses, significance, var_tests
 from bayesvol.forecasting.levels import suffix
+from bayesvol.tables import html_block
 
 _RISK_LOSSES = ("rql", "sts", "fz")
 
@@ -196,6 +197,18 @@ class Backtest:
         if daily.empty:
             raise InputError(f"No model has a finite {loss} on every day. Choose another loss.")
         return daily
+
+    def _repr_html_(self) -> str:
+        table = self.losses()[["qlike", "mse", "log_score", "rank_sum"]]
+        for level in self.levels:
+            breached = self.forecasts["ret"] < self.forecasts[f"var_{suffix(level)}"]
+            known = self.forecasts[f"var_{suffix(level)}"].notna()
+            table[f"breaches_{suffix(level)}"] = (
+                breached[known].groupby("model").sum().astype(object)
+            )
+        table["refits"] = self.refits.astype(object)
+        notes = [f"{model} failed: {message}" for model, message in self.failures.items()]
+        return html_block(repr(self).splitlines()[0], table, notes)
 
     def __repr__(self) -> str:
         models, days = (self.forecasts.index.unique(level) for level in (0, 1))

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from bayesvol import compat
 from bayesvol.inference import coordinates
@@ -85,20 +86,27 @@ def _run(
         target_accept=target,
         progress_bar=False,
         blocking=False,
+        return_raw_trace=True,
     )
     try:
-        groups = compat.groups_of(running.wait())
+        points, records = running.wait().get_arrow_trace()
     except KeyboardInterrupt:
         running.cancel()
         raise
-    whitened = groups["posterior"]["x"].to_numpy()[:, thin - 1 :: thin]
-    stats = {}
+
+    def kept(tables: list[Any], name: str) -> np.ndarray:
+        columns = [pa.array(table.column(name))[request.tune :] for table in tables]
+        flat = [column.flatten() if name == "x" else column for column in columns]
+        values = np.array([column.to_numpy(zero_copy_only=False) for column in flat])
+        return values.reshape(request.chains, request.draws, thin, *[-1] * (name == "x"))
+
+    whitened, stats = kept(points, "x")[:, :, -1], {}
     for theirs, ours in _STATS.items():
-        each = groups["sample_stats"][theirs].to_numpy().reshape(request.chains, -1, thin)
+        each = kept(records, theirs)
         # Thinning hides neither a divergence nor the work done.
         combine = {"diverging": np.any, "n_steps": np.sum}.get(ours)
         stats[ours] = combine(each, axis=-1) if combine else each[..., -1]
-    steps = sum(int(groups[g]["n_steps"].sum()) for g in ("warmup_sample_stats", "sample_stats"))
+    steps = sum(int(table.column("n_steps").to_numpy().sum()) for table in records)
     values = densities.constrain(frame.unconstrained(whitened))
     return Draws(values, stats, {"target_accept": target, "thin": thin, "evaluations": steps})
 

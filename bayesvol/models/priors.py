@@ -14,8 +14,8 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import find_rng_nodes, reseed_rngs
-from pytensor.graph.traversal import ancestors
 from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import ancestors
 
 from bayesvol.errors import InputError
 from bayesvol.models.native.program import fold

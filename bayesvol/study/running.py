@@ -14,7 +14,8 @@ from bayesvol.models import zoo
 from bayesvol.study.assets import Asset
 from bayesvol.study.one_asset import AssetRun, Choices
 from bayesvol.study.records import AssetStudy, Study
-from bayesvol.study.tables import file_names
+from bayesvol.study.report import REPORT, write_report
+from bayesvol.study.tables import file_names, remove
 
 _STORE = "jobs"
 _BACKTESTING = ("window", "horizon", "refit_every", "levels", "stacking", "plug_in", "scale_proxy")
@@ -43,6 +44,7 @@ def run_study(
     executor: Executor | None = None,
     workers: int | None = None,
     command: str | None = None,
+    simulated: bool = False,
     progress: bool = True,
     tell: Callable[[str], None] = lambda line: None,
     on_compared: Callable[[AssetStudy], None] = lambda asset: None,
@@ -57,7 +59,7 @@ def run_study(
     out
         Finished jobs are kept in its subfolder ``jobs``, from which a later run resumes.
     models
-        By default, every model for which a table has the columns.
+        By default, each GARCH, GJR, EGARCH and LRG model that a table has the columns for.
     test_days
         250 by default, or fewer if the sample is short; 0 skips the backtest.
     fits
@@ -66,6 +68,8 @@ def run_study(
         As in `bayesvol.backtest`.
     command
         What the user typed, for the record.
+    simulated
+        Whether the report should say that the prices are simulated.
     tell, on_compared
         Called with a line as each job ends, and with an asset as soon as its fits are compared.
     **options
@@ -82,6 +86,7 @@ def run_study(
         AssetRun(asset, out / folders[asset.name] if several else out, several, choices, tell)
         for asset in assets
     ]
+    remove(out / REPORT)
     for run in runs:
         run.begin(on_compared)
     steps = [step for run in runs for step in run.fit_steps]
@@ -104,4 +109,6 @@ def run_study(
         progress=progress,
         on_done=on_done,
     )
-    return Study({run.result.name: run.result for run in runs}, choices.sampling["seed"], command)
+    study = Study({run.result.name: run.result for run in runs}, choices.sampling["seed"], command)
+    write_report(study, out, simulated)
+    return study

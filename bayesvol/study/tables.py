@@ -46,7 +46,7 @@ def repairs_of(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(found, names=["every", None]).reset_index("every").reset_index(drop=True)
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     try:
         path.unlink(missing_ok=True)
     except OSError as error:
@@ -57,7 +57,7 @@ def _write_if_any(table: pd.DataFrame, path: Path) -> None:
     if len(table):
         write_csv(table, path)
     else:
-        _remove(path)
+        remove(path)
 
 
 def write_data(asset: AssetStudy) -> None:
@@ -76,9 +76,9 @@ def write_failures(asset: AssetStudy) -> None:
 def clear_results(folder: Path, fits: Iterable[str] | None) -> None:
     """Remove an earlier run's results, which would pass for this one's if it failed or stopped."""
     for stem in BACKTEST_TABLES:
-        _remove(folder / f"{stem}.csv")
+        remove(folder / f"{stem}.csv")
     if fits is not None:
-        _remove(folder / "comparison.csv")
+        remove(folder / "comparison.csv")
         for name in fits:
-            _remove(folder / "fits" / f"{name}.nc")
-            _remove(folder / "summaries" / f"{name}.csv")
+            remove(folder / "fits" / f"{name}.nc")
+            remove(folder / "summaries" / f"{name}.csv")

@@ -10,6 +10,7 @@ import numpyro
 from numpyro import sample
 from numpyro.distributions import HalfNormal, ImproperUniform, Normal, constraints
 from numpyro.infer import NUTS, init_to_value
+from numpyro.infer.util import constrain_fn
 
 numpyro.enable_x64()
 
@@ -90,5 +91,6 @@ def chain(name, data, start, dense, length, seed, ready):
     began = time.perf_counter()
     points, diverging = jax.block_until_ready(compiled(first))
     seconds = time.perf_counter() - began
-    draws = jax.jit(jax.vmap(kernel.postprocess_fn((), {})))(points)
+    # The kernel's own postprocess_fn would hold the dependent bounds at their first values.
+    draws = jax.jit(jax.vmap(partial(constrain_fn, model, (), {})))(points)
     return {n: np.asarray(draws[n])[length:] for n in start}, int(diverging[length:].sum()), seconds

@@ -1,0 +1,1 @@
+"""Results to plots, tables and the HTML report."""

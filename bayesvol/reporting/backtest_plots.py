@@ -1,0 +1,82 @@
+"""Plots of a backtest."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import binom
+
+from bayesvol.errors import InputError
+from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.results import Backtest
+from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days
+
+_BINS = 10
+
+
+def _rows(run: Backtest, model: str | None, column: str) -> tuple[str, pd.DataFrame]:
+    able = list(run.forecasts[column].dropna().index.unique("model"))
+    if not able or (model is not None and model not in able):
+        raise InputError(
+            f"{model or 'The backtest'} has no {column}. Choose from: {', '.join(able) or 'none'}."
+        )
+    return model or able[0], run.forecasts.loc[model or able[0]]
+
+
+def var(
+    run: Backtest, model: str | None = None, level: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the returns against their VaR and ES, with the breaches marked.
+
+    Parameters
+    ----------
+    run : Backtest
+    model : str, optional
+        The first by default.
+    level : float, optional
+        One of the backtest's levels; the first by default.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    level = run.levels[0] if level is None else level
+    if level not in run.levels:
+        raise InputError(f"The backtest has no level {level}. Choose from {run.levels}.")
+    (model, rows), ax, name = _rows(run, model, f"var_{suffix(level)}"), axes(ax), suffix(level)
+    breaches = rows["ret"][rows["ret"] < rows[f"var_{name}"]]
+    ax.plot(rows["ret"], ".", color=GREY, markersize=3, label="return")
+    ax.plot(rows[f"var_{name}"], color=BLUE, linewidth=1, label=f"{name}% VaR")
+    ax.plot(rows[f"es_{name}"], color=BLUE, linewidth=0.7, linestyle=":", label="ES")
+    ax.plot(
+        breaches,
+        "v",
+        color=RED,
+        label=f"{len(breaches)} breaches, {level * len(rows):.3g} expected",
+    )
+    return dress(ax, over_days(ax, rows.index), "return (%)", model, True)
+
+
+def pit(run: Backtest, model: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot where the returns fell in their predictive distributions; right ones give a flat plot.
+
+    Parameters
+    ----------
+    run : Backtest
+    model : str, optional
+        The first by default.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    (model, rows), ax = _rows(run, model, "pit"), axes(ax, 2.8)
+    ax.hist(
+        rows["pit"], np.linspace(0, 1, _BINS + 1).tolist(), color=BLUE, alpha=0.7, edgecolor="white"
+    )
+    low, high = binom.interval(0.95, len(rows), 1 / _BINS)
+    ax.hlines(
+        [low, high], 0, 1, RED, "dashed", linewidth=1, label="95% range of a bar, if calibrated"
+    )
+    return dress(ax, "predicted probability of a lower return (PIT)", "days", model, True)

@@ -1,0 +1,247 @@
+"""Plots of one fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesvol.errors import InputError
+from bayesvol.inference.bands import spread_of
+from bayesvol.models.returns import ReturnModel
+from bayesvol.reporting.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    RED,
+    axes,
+    band,
+    dress,
+    grid,
+    over_days,
+    plain,
+)
+
+if TYPE_CHECKING:
+    from bayesvol.fitting import Fit
+
+_PRIOR_DRAWS = 200_000
+_LAGS = 30
+
+
+def _of_returns(fit: "Fit", plot: str) -> Any:
+    if not isinstance(fit._problem.structure, ReturnModel):
+        raise InputError(
+            f"{fit.name} does not model returns, so it has no {plot}. Plot another fit."
+        )
+    return fit._problem.structure
+
+
+def _sampled(fit: "Fit") -> np.ndarray:
+    if fit.settings["sampler"] == "mle":
+        raise InputError('Maximum likelihood has no draws to plot. Fit with sampler="nuts".')
+    return fit._draws.values
+
+
+def _first_series(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[table.index[0][0]] if table.index.nlevels > 1 else table
+
+
+def volatility(fit: "Fit", *, ax: Axes | None = None) -> Axes:
+    """Plot the conditional volatility with its 95% band, over the absolute returns.
+
+    Parameters
+    ----------
+    fit : Fit
+        For a HAR model, the first series is drawn over its realized volatility.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, data, ax = _first_series(fit.volatility()), fit.model.data, axes(ax)
+    seen, label = (
+        (data["ret"].abs(), "|return|") if "ret" in data else (data.iloc[:, 0] ** 0.5, "realized")
+    )
+    ax.vlines(seen.index, 0, seen, "#C4C4C4", linewidth=0.7, label=label, zorder=1)
+    band(ax, table.index, table["volatility_low"], table["volatility_high"], "95% band", 0.4)
+    ax.plot(table.index, table["volatility"], color=BLUE, linewidth=0.7, label="volatility")
+    ax.set_ylim(bottom=0)
+    return dress(ax, over_days(ax, table.index), "% a day", fit.name, True)
+
+
+def traces(fit: "Fit") -> Figure:
+    """Plot each parameter's chains, with the posterior mean.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    values = _sampled(fit)
+    whole, panels = grid(values.shape[-1], 3, 1.5)
+    for ax, name, chains in zip(
+        panels, fit.model.parameters, values.transpose(2, 0, 1), strict=True
+    ):
+        for number, chain in enumerate(chains):
+            ax.plot(chain, color=PALETTE[number % len(PALETTE)], linewidth=0.3, alpha=0.6)
+        ax.axhline(chains.mean(), color="black", linewidth=1)
+        dress(ax, title=f"{name}: mean {chains.mean():.3g}")
+    whole.supxlabel(plain(f"draw ({fit.name}, a colour a chain)"), fontsize="medium")
+    return whole
+
+
+def _prior_draws(problem: Any) -> np.ndarray | None:
+    """From the joint prior, restricted to the region; None if some prior is flat."""
+    if not all(prior.proper for prior in problem.priors.values()):
+        return None
+    rng = np.random.default_rng(0)
+    columns = []
+    for parameter in problem.parameters:
+        drawn = problem.priors[parameter.name].draw(_PRIOR_DRAWS, rng)
+        columns.append(drawn[parameter.admits(drawn)])
+    draws = np.column_stack([column[: min(map(len, columns))] for column in columns])
+    return draws[(problem.densities.slack(draws) > 0).all(axis=1)]
+
+
+def prior_posterior(fit: "Fit") -> Figure:
+    """Plot each parameter's posterior against its prior as the admissible region leaves it.
+
+    Parameters
+    ----------
+    fit : Fit
+        With a flat prior, only the posteriors are drawn.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _sampled(fit)
+    fit._require_own_priors()
+    prior = _prior_draws(fit._problem)
+    whole, panels = grid(len(fit.model.parameters), 3, 1.5)
+    for i, (ax, parameter) in enumerate(zip(panels, fit._problem.parameters, strict=True)):
+        draws = fit._draws.flat[:, i]
+        low, high = np.quantile(draws, [0.001, 0.999])
+        reach = (
+            max(low - (high - low) / 2, parameter.lower),
+            min(high + (high - low) / 2, parameter.upper),
+        )
+        ax.hist(draws, 50, reach, density=True, color=BLUE, alpha=0.7, label="posterior")
+        if prior is not None and len(prior):
+            counts, edges = np.histogram(prior[:, i], 20, reach)
+            density = counts / len(prior) / np.diff(edges)
+            ax.stairs(density, edges, baseline=None, color=ORANGE, linewidth=2, label="prior")
+        dress(ax, title=parameter.name).set_yticks([])
+    whole.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False
+    )
+    whole.supylabel("density", fontsize="medium")
+    return whole
+
+
+def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
+    """Plot tomorrow's variance against today's shock, with its 95% band.
+
+    Today's variance and unexplained measures are at their medians. In LRG the measure answers the
+    shock by its own equation.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model, problem, ax = _of_returns(fit, "news impact curve"), fit._problem, axes(ax)
+    usual = float(
+        np.median(model.run(["variance"], fit._origin(True).inputs, problem.rows)[0]["variance"])
+    )
+    inputs = problem.inputs(np.vstack([fit._draws.flat[:1], spread_of(problem, fit._draws)]))
+    inputs[:, len(model.parameters)] = usual
+    others, shocks = np.median(problem.rows[:, 1:], axis=0), np.linspace(-4, 4, 81)
+    curves = np.array([
+        model.run(["variance"], inputs, [[z, 0, *others]] * 2, recursion=model.simulation)[0]["variance"][:, 1]
+        for z in shocks
+    ])  # fmt: skip
+    centre, label = (
+        (curves[:, 0], "estimate")
+        if fit.settings["sampler"] == "mle"
+        else (curves.mean(axis=1), "mean")
+    )
+    band(ax, shocks * usual**0.5, *np.quantile(curves, [0.025, 0.975], axis=1), "95% band")
+    ax.plot(shocks * usual**0.5, centre, color=BLUE, label=label)
+    return dress(
+        ax, "today's shock (%)", "tomorrow's variance (%²)", f"{fit.name}: news impact", True
+    )
+
+
+def forecast(fit: "Fit", horizon: int = 20, *, ax: Axes | None = None) -> Axes:
+    """Plot the fan of simulated volatilities after the last fitted days.
+
+    Parameters
+    ----------
+    fit : Fit
+        For a HAR model, the first series is drawn.
+    horizon : int, default 20
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    paths, ax = fit.simulate(horizon), axes(ax)
+    ahead = np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
+    past = _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
+    steps = np.arange(1, horizon + 1)
+    ax.plot(np.arange(1 - len(past), 1), past, color=GREY, label="fitted")
+    for share, alpha in [(0.95, 0.2), (0.5, 0.4)]:
+        ends = np.quantile(ahead, [0.5 - share / 2, 0.5 + share / 2], axis=0)
+        band(ax, steps, ends[0], ends[1], f"{share:.0%}", alpha)
+    ax.plot(
+        steps, np.median(ahead, axis=0), color=BLUE, marker="." * (horizon == 1), label="median"
+    )
+    ax.set_ylim(bottom=0)
+    last = past.index[-1]
+    since = f"{last:%Y-%m-%d}" if isinstance(last, pd.Timestamp) else "the sample"
+    return dress(ax, f"trading days after {since}", "volatility (% a day)", fit.name, True)
+
+
+def residuals(fit: "Fit") -> Figure:
+    """Check the standardised residuals at the posterior mean.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The residuals over time, their quantiles against the innovation's, and the
+        autocorrelations of them and of their squares, with 95% limits for noise.
+    """
+    model, origin = _of_returns(fit, "standardised residuals"), fit._origin(True)
+    z, days = model.run(["z"], origin.inputs, origin.history)[0]["z"][0], fit.model.data.index
+    whole, (over_time, quantiles, *correlations) = grid(4, 2, 2.4)
+    over_time.plot(days, z, ".", color=BLUE, markersize=2)
+    dress(over_time, over_days(over_time, days), "z (SDs)", f"{fit.name}: residuals")
+    expected = origin.tomorrow().shape.quantile((np.arange(len(z)) + 0.5) / len(z))  # type: ignore[attr-defined]
+    quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    quantiles.plot(expected, np.sort(z), ".", color=BLUE, markersize=3)
+    dress(quantiles, "the innovation's quantile", "the residuals' quantile")
+    lags = np.arange(1, min(_LAGS, len(z) // 4) + 1)
+    for ax, values, name in zip(correlations, (z, z**2), ("z", "z²"), strict=True):
+        x = values - values.mean()
+        ax.bar(lags, [x[lag:] @ x[:-lag] / (x @ x) for lag in lags], color=BLUE)
+        for side in (-1, 1):
+            ax.axhline(side * 1.96 / len(z) ** 0.5, color=RED, linewidth=1, linestyle="--")
+        dress(ax, "lag (days)", f"autocorrelation of {name}")
+    return whole

@@ -1,0 +1,198 @@
+"""A study as one self-contained HTML page."""
+
+import base64
+import io
+import platform
+from collections.abc import Callable, Mapping
+from importlib import metadata, resources
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from bayesvol._version import __version__
+from bayesvol.models.checks import day_name
+from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
+from bayesvol.reporting.style import detached
+from bayesvol.tables import html_table
+
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "llvmlite")
+
+
+class _Part(NamedTuple):
+    kind: str
+    content: str
+    label: str = ""
+
+
+def _text(words: str) -> _Part:
+    return _Part("text", words)
+
+
+def _table(table: pd.DataFrame, digits: int = 3) -> _Part:
+    return _Part("table", html_table(table, digits))
+
+
+def _picture(label: str, plot: Callable[..., Any], *arguments: Any) -> _Part:
+    with detached():
+        drawn = plot(*arguments)
+    file = io.BytesIO()
+    drawn.figure.savefig(file, format="png", dpi=130)
+    return _Part("picture", base64.b64encode(file.getvalue()).decode(), label)
+
+
+def _data(asset: Any) -> list[_Part]:
+    every, daily = next(iter(asset.tables.items()))
+    shown = daily.filter(["ret", "rv", "c", "j"]).agg(["mean", "std", "min", "median", "max"]).T
+    parts = [_text("Returns are in percent, and variances in percent squared.")]
+    if len(asset.tables) > 1:
+        parts.append(_text(f"These are the measures at {every}."))
+    parts.append(_table(shown.rename_axis("column")))
+    if "ret" in daily:
+        parts.append(_picture("Returns and measures", table_plots.measures, daily))
+    parts.append(_Part("heading", "Repairs"))
+    if len(asset.repairs):
+        repairs = asset.repairs.reset_index()
+        parts.append(
+            _table(repairs.groupby(list(repairs.filter(["every", "rule"])))[["count"]].sum())
+        )
+        parts.append(_text("repairs.csv has the dates."))
+    return parts + ([_text(each) for each in asset.warnings] or [_text("Nothing needed mending.")])
+
+
+def _estimates(asset: Any, best: Any) -> list[_Part]:
+    parts = []
+    if best is not None:
+        parts.append(_picture("Conditional volatility", fit_plots.volatility, best))
+        if "ret" in best.model.data:
+            parts.append(_picture("News impact", fit_plots.news_impact, best))
+    for label, fit in asset.fits.items():
+        equations = "\n".join(fit._problem.structure.equations())
+        table = fit.summary().dropna(axis=1, how="all")
+        if fit.settings["sampler"] != "mle":
+            table = table.assign(
+                ess=table["ess"].round(), prior=pd.Series(fit._problem.priors).map(str)
+            )
+        parts += [_Part("heading", label), _Part("code", equations), _table(table)]
+    return parts
+
+
+def _diagnostics(asset: Any, best: Any) -> list[_Part]:
+    rows = {
+        label: {
+            "sampler": fit.settings["sampler"],
+            "r_hat": fit.summary()["r_hat"].max(),
+            "ess": fit.summary()["ess"].round().min(),
+            "divergences": int(fit._draws.stats["diverging"].sum())
+            if "diverging" in fit._draws.stats
+            else "",
+        }
+        for label, fit in asset.fits.items()
+    }
+    if best is None:
+        return []
+    parts = [
+        _text("Each model's worst parameter. R-hat should be at most 1.01, and ESS at least 400.")
+    ]
+    parts.append(_table(pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")))
+    if best.settings["sampler"] != "mle":
+        parts.append(_picture("Traces", fit_plots.traces, best))
+    if "ret" in best.model.data:
+        parts.append(_picture("Residual checks", fit_plots.residuals, best))
+    return parts
+
+
+def _comparison(table: pd.DataFrame | None) -> list[_Part]:
+    if table is None:
+        return []
+    own = ["explains", "loglik", "k", "aic", "bic", "caic", "abic", "dic", "waic", "loo"]
+    return [
+        _text(
+            "In sample. Lower is better, and a difference under two standard errors is no evidence."
+        ),
+        _picture("Model comparison", table_plots.comparison, table),
+        _table(table[["rank", "score", "difference", "difference_se"]]),
+        _text("Each fit's own criteria compare only between rows that explain the same series."),
+        _table(table[own].dropna(axis=1, how="all")),
+    ]
+
+
+def _backtest(asset: Any, best: str | None) -> list[_Part]:
+    run, scores = asset.backtest, asset.scores
+    if run is None or "losses" not in scores:
+        return []
+    losses = scores["losses"][["qlike", "mse", "mae", "log_score", "rank_sum"]].join(
+        run.refits.astype(object)
+    )
+    if "confidence_set" in scores:
+        losses["in_confidence_set"] = scores["confidence_set"]["included"].map(
+            {True: "yes", False: "no"}
+        )
+    proxy = (
+        run.settings["proxy"] + ", scaled to the returns' variance" * run.settings["scale_proxy"]
+    )
+    parts = [
+        _text(
+            f"Forecasts {run.horizon} day(s) ahead, each from earlier days only. Variances are scored "
+            f"against {proxy}. Lower is better, but for log_score."
+        ),
+        _table(losses.sort_values("qlike"), 4),
+    ]
+    able = list(run.forecasts["pit"].dropna().index.unique("model"))
+    if able:
+        shown = best if best in able else able[0]
+        tests = [
+            "breaches",
+            "expected",
+            "kupiec_p",
+            "conditional_coverage_p",
+            "dq_p",
+            "es_p",
+            "traffic_light",
+        ]
+        parts += [
+            _picture("VaR and its breaches", backtest_plots.var, run, shown),
+            _picture("Calibration", backtest_plots.pit, run, shown),
+            _text("A p-value below 0.05 speaks against the model's VaR or ES."),
+            _table(scores["var_tests"][tests].dropna(subset="kupiec_p")),
+        ]
+    return parts
+
+
+def _page_of(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+    days, label = next(iter(asset.tables.values())).index, findings.best_model(asset)
+    best = asset.fits.get(label) or next(iter(asset.fits.values()), None)
+    return {
+        "name": asset.name,
+        "span": f"{len(days):,} days, {day_name(days[0])} to {day_name(days[-1])}",
+        "findings": {
+            "Which model forecasts best?": findings.forecasting(asset),
+            "Does splitting off jumps help?": findings.jumps(asset, fit_gains),
+            "Did VaR hold?": findings.value_at_risk(asset),
+        },
+        "doubts": findings.doubts(asset),
+        "sections": {
+            "Data": _data(asset),
+            "Estimates": _estimates(asset, best),
+            "Diagnostics": _diagnostics(asset, best),
+            "Comparison": _comparison(asset.comparison),
+            "Backtest": _backtest(asset, label),
+        },
+    }
+
+
+def render(
+    study: Any, fit_gains: Mapping[str, Mapping[str, tuple[float, float]]], simulated: bool
+) -> str:
+    """``fit_gains`` is by asset, as ``findings.jumps`` takes it."""
+    source = resources.files("bayesvol.reporting").joinpath("report.html.jinja").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    versions = [f"bayesvol {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    return template.render(
+        assets=[_page_of(asset, fit_gains[name]) for name, asset in study.assets.items()],
+        simulated=simulated,
+        command=study.command,
+        seed=study.seed,
+        versions=", ".join(versions),
+    )

@@ -1,0 +1,156 @@
+"""Plots of tables: measures, comparisons, sampler studies and spillover."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesvol.reporting.style import (
+    BLUE,
+    GREY,
+    PALETTE,
+    RED,
+    axes,
+    dress,
+    figure,
+    over_days,
+    plain,
+    require_columns,
+)
+
+
+def measures(daily: pd.DataFrame) -> Figure:
+    """Plot the absolute return, and the continuous and jump parts of the variance.
+
+    Parameters
+    ----------
+    daily : DataFrame
+        With ``ret``, and ``c`` and ``j`` or ``rv`` if it has them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    require_columns(daily, ["ret"], "a daily table")
+    panels = [(daily["ret"].abs(), "|return| (%)", GREY)]
+    parts = [("c", "continuous C (%²)", BLUE), ("j", "jumps J (%²)", RED)]
+    parts = parts if "c" in daily else [("rv", "realized variance (%²)", BLUE)]
+    panels += [(daily[name], label, colour) for name, label, colour in parts if name in daily]
+    whole = figure(0.6 + 1.6 * len(panels))
+    for ax, (values, label, colour) in zip(
+        whole.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True
+    ):
+        ax.vlines(values.index, 0, values, colour, linewidth=0.7)
+        dress(ax, over_days(ax, daily.index), label).set_ylim(bottom=0)
+        ax.label_outer()
+    whole.align_ylabels()
+    return whole
+
+
+def signature(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Plot mean variance against the sampling interval.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `bayesvol.volatility_signature`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    names = ["rv", "bv", "medrv"]
+    require_columns(table, names, "the result of bv.volatility_signature")
+    ax, minutes = axes(ax), pd.to_timedelta(table.index).total_seconds() / 60
+    for name, colour, marker in zip(names, PALETTE, "os^", strict=False):
+        ax.plot(minutes, table[name], color=colour, marker=marker, markersize=4, label=name)
+    return dress(
+        ax, "sampling interval (minutes)", "mean daily variance (%²)", "Volatility signature", True
+    )
+
+
+def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Plot each model's distance from the best, with two standard errors.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `bayesvol.compare`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require_columns(table, ["difference", "difference_se", "ranked_by"], "the result of bv.compare")
+    ax, rows = axes(ax, 1.2 + 0.28 * len(table)), -np.arange(len(table))
+    ax.axvline(0, color=GREY, linewidth=1)
+    ax.errorbar(table["difference"], rows, xerr=2 * table["difference_se"], fmt="o", color=BLUE)
+    ax.set_yticks(rows, [plain(name) for name in table.index])
+    return dress(
+        ax,
+        "deviance above the best, ± 2 standard errors",
+        "",
+        f"Ranked by {table['ranked_by'].iloc[0]}",
+    )
+
+
+def samplers(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Plot each sampler's effective draws a second, by parameter.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `bayesvol.compare_samplers`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require_columns(table, ["ess_per_second"], "the result of bv.compare_samplers")
+    names = table.index.unique(1)
+    ax, rows = axes(ax, 1.4 + 0.28 * len(names)), -np.arange(len(names))
+    for i, label in enumerate(table.index.unique(0)):
+        rates = table.loc[label, "ess_per_second"][names]
+        ax.plot(rates, rows, "os^Dvx"[i % 6], color=PALETTE[i % 6], label=plain(label))
+    ax.set_xscale("log")
+    ax.set_yticks(rows, [plain(name) for name in names])
+    return dress(ax, "effective draws a second", "", "Sampler efficiency", True)
+
+
+def spillover(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Plot the Diebold-Yilmaz table with its intervals.
+
+    Parameters
+    ----------
+    result : Fit or Spillover
+        A vector HAR fit, or what its ``spillover`` returned.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    found = result.spillover() if hasattr(result, "spillover") else result
+    require_columns(getattr(found, "shares", None), ["mean"], "a vector HAR fit")
+    names = list(found.table.index)
+    ax = axes(ax, 1.4 + 0.9 * len(names))
+    ax.imshow(found.table, cmap="Blues", vmin=0, vmax=100, aspect="auto")
+    for (to, source), cell in found.shares.iterrows():
+        text = "{mean:.1f}%\n({low:.1f} to {high:.1f})".format(**cell)
+        colour = "white" if cell["mean"] > 60 else "black"
+        ax.text(names.index(source), names.index(to), text, ha="center", va="center", color=colour)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_ticks(range(len(names)), [plain(name) for name in names])
+    dress(
+        ax,
+        "shocks from",
+        "variance of",
+        f"Shares of the {found.horizon}-day forecast error variance",
+    )
+    ax.grid(False)
+    return ax

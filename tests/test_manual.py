@@ -1,0 +1,65 @@
+"""The code in the docs and the notebooks runs as it stands."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bayesvol as bv
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
+# What the README says that the examples take for granted.
+ASSUMED = """
+import pymc as pm
+import bayesvol as bv
+
+prices = bv.simulate_prices(400)
+daily = bv.realized_measures(prices)
+"""
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+
+
+def named(path):
+    return str(path.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=named)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=named)
+def test_code_in_the_docs(page, tmp_path):
+    prices = bv.simulate_prices(400)
+    for name in ("prices.csv", "prices.csv.gz"):
+        prices.to_csv(tmp_path / name)
+    (tmp_path / "trades").mkdir()
+    prices[:2000].to_frame("price").assign(symbol="SPY").to_csv(tmp_path / "trades" / "spy.zip")
+    bv.realized_measures(prices).rename(columns={"rv": "RV5"}).to_excel(tmp_path / "measures.xlsx")
+    (tmp_path / "page.py").write_text(ASSUMED + code_of(page), "utf-8")
+    environment = os.environ | {"MPLBACKEND": "agg"}
+    done = subprocess.run(
+        [sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=named)
+def test_notebooks(path, tmp_path):
+    import nbformat
+    from nbclient import execute
+
+    notebook = execute(nbformat.read(path, 4), cwd=tmp_path, timeout=900)
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    assert any("image/png" in each for each in shown)
+    assert any("text/html" in each for each in shown)

@@ -1,0 +1,74 @@
+import shutil
+import subprocess
+import sys
+from html import escape
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+import bayesvol as bv
+from bayesvol.reporting import findings
+
+NAME = "=<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    columns = {NAME: bv.simulate_prices(200, seed=1), "b": bv.simulate_prices(200, seed=2)}
+    pd.DataFrame(columns).to_csv(folder / "prices.csv")
+    flags = ["--models", "GJR-X,GJR-CJ", "--sampler", "mle", "--test-days", "40", "--workers", "1"]
+    command = [sys.executable, "-m", "bayesvol", "study", "prices.csv", "--column", f"{NAME},b"]
+    subprocess.run([*command, *flags, "--refit-every", "40"], cwd=folder, check=True)
+    return folder / "results"
+
+
+def test_the_report_opens_with_what_the_tables_say(results):
+    page = (results / "report.html").read_text("utf-8")
+    losses = pd.read_csv(results / "b" / "losses.csv", index_col=0).drop("Stacking")
+    own = page[page.index("Findings: b") : page.index("<h2>Data")]
+    assert f"{losses['qlike'].idxmin()} forecast the variance best" in own
+    assert "--test-days 40" in page
+    assert NAME not in page
+    assert escape(NAME) in page
+
+
+@pytest.mark.parametrize(
+    ("difference", "pvalue", "words"),
+    [
+        (0.1, 0.01, "GJR-CJ forecasts clearly better"),
+        (-0.1, 0.01, "clearly worse"),
+        (0.1, 0.3, "Not measurably"),
+    ],
+)
+def test_the_verdict_on_jumps_has_the_right_sign(difference, pvalue, words):
+    pair = pd.MultiIndex.from_tuples([("GJR-X", "GJR-CJ")])
+    scores = {
+        "losses": pd.DataFrame({"qlike": [1 + difference, 1]}, ["GJR-X", "GJR-CJ"]),
+        "diebold_mariano": pd.DataFrame({"difference": difference, "pvalue": pvalue}, pair),
+    }
+    assert words in findings.jumps(SimpleNamespace(scores=scores), {})
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_report_in_a_browser(results, width):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page, requests = (
+            browser.new_page(viewport={"width": width, "height": 800}, offline=True),
+            [],
+        )
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((results / "report.html").as_uri())
+        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+        assert page.locator("h2").first.inner_text() == f"Findings: {NAME}"
+        images = page.locator("img").all()
+        assert len(images) > 10
+        assert all(image.evaluate("image => image.naturalWidth") for image in images)
+        assert page.locator("html").evaluate("root => root.scrollWidth") <= width
+        assert page.pdf().startswith(b"%PDF")
+        browser.close()
