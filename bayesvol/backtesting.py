@@ -209,7 +209,8 @@ def plan(
     first_origin = len(ret) - test_days - horizon + 1
     if first_origin < checks.FEWEST_DAYS:
         raise InputError(
-            f"test_days={test_days} leaves {max(first_origin, 0)} of the {len(ret)} days to fit on. "
+            f"test_days={test_days} leaves {max(first_origin, 0)} of "
+            f"the {len(ret)} days to fit on. "
             "Lower it, or give a longer sample."
         )
     if refit_every is not None:

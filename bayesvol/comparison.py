@@ -49,7 +49,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         require_same_returns({label: each["ret"] for label, each in observed.items()})
     elif not joint:
         raise InputError(
-            f"These fits explain different series or days ({'; '.join(dict.fromkeys(explains))}), and "
+            "These fits explain different series or days "
+            f"({'; '.join(dict.fromkeys(explains))}), and "
             "not all of them the returns. Fit them to the same ones, or use bv.backtest."
         )
     sampled = all(fit.settings["sampler"] != "mle" for fit in named.values())

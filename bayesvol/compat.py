@@ -16,7 +16,7 @@ import platformdirs
 
 @cache
 def prepare_imports() -> None:
-    """ArviZ 0.23, which PyMC 5 imports, fails without a cache folder and announces its successor."""
+    """ArviZ 0.23, which PyMC 5 imports, needs a cache folder and announces its successor."""
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     try:
         folder = Path(platformdirs.user_cache_dir("arviz"))

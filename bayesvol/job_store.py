@@ -104,7 +104,7 @@ class JobStore:
         arrays: dict[str, Any] = {n: np.frombuffer(t.encode(), np.uint8) for n, t in texts.items()}
         try:
             with atomic_path(self._path(key)) as draft, draft.open("wb") as file:
-                np.savez(file, **arrays, **result.arrays)
+                np.savez(file, **arrays, **result.arrays)  # type: ignore[arg-type]
         except OSError as error:
             raise self._unwritable(error) from error
 

@@ -196,7 +196,8 @@ class Model:
     def _fit(self, progress: bool = True, **options: Any) -> Fit:
         if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
             raise InputError(
-                f"{unknown[0]!r} is no option of sampling. Choose from {', '.join(SAMPLING_OPTIONS)}."
+                f"{unknown[0]!r} is no option of sampling. Choose from "
+                f"{', '.join(SAMPLING_OPTIONS)}."
             )
         with progress_bar(f"Fitting {self.name}", wanted=progress and options["sampler"] != "mle"):
             result = samplers.run(self._problem, **options)

@@ -18,9 +18,10 @@ Target = str | os.PathLike[str] | None
 def _cell(value: Any, digits: int) -> str:
     if not isinstance(value, float | np.floating):
         return str(value.date() if isinstance(value, pd.Timestamp) else value)
+    value = float(value)
     if np.isnan(value):
         return ""
-    if abs(value) >= 10 ** (digits - 1) and abs(value) < 1e9:
+    if 10.0 ** (digits - 1) <= abs(value) < 1e9:
         return f"{value:.0f}" if value.is_integer() else f"{value:.1f}"
     return "0" if value == 0 else f"{value:#.{digits}g}".removesuffix(".")
 

@@ -85,7 +85,7 @@ def _matches(name: str, columns: list[str]) -> list[_Match]:
     for column in columns:
         plain = re.sub(r"[\W_]", "", re.sub(r"\(.*\)", "", str(column)).casefold())
         if match := re.fullmatch(rf"(?:{_SPELLINGS[name]})(?:(?P<minutes>\d+)(?:m|min)?)?", plain):
-            minutes = match["minutes"] and int(match["minutes"])
+            minutes = int(match["minutes"]) if match["minutes"] else None
             rank = 0 if column == name and name != "close" else 1
             rank += name == "close" and (not plain.startswith("adj")) + ("clos" not in plain)
             if not (minutes and name in ("ret", "close")):

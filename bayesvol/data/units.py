@@ -48,7 +48,8 @@ def unit_factors(table: pd.DataFrame, units: Units = None) -> dict[str, float]:
     known = table.attrs.get(_KNOWN)
     if known and "ret" in columns and np.isin(columns["ret"], known).all():
         stated.setdefault("ret", "percent")
-    factors, guessed = {}, []
+    factors: dict[str, float] = {}
+    guessed = []
     for name, values in columns.items():
         unit = stated.get(name, None if name == "ret" else stated.get("measures"))
         if unit is None and name == "j":

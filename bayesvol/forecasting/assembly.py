@@ -19,7 +19,7 @@ STACK = "Stacking"
 def proxy_factors(
     proxy: pd.Series, ret: pd.Series, design: Design, scale: bool
 ) -> tuple[pd.Series, pd.Series]:
-    """The Hansen-Lunde factor of each test day's training window, and of the first window's days."""
+    """The Hansen-Lunde factor for each test day, and for the first window's days."""
 
     def factor(target: int) -> float:
         seen = slice(*design.span(target))

@@ -48,7 +48,8 @@ def forecast_table(
     central, medians = origin.central_variance(paths["variance"])
     if medians.any():
         warn(
-            f"{origin.model.name}: from step {medians.argmax() + 1} on, the variance has no finite or "
+            f"{origin.model.name}: from step {medians.argmax() + 1} on, "
+            "the variance has no finite or "
             "stable mean, so variance and ES are medians; see the column 'statistic'. For means, "
             "use a shorter horizon, or a GARCH or GJR model.",
             FitWarning,

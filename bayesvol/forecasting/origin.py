@@ -53,7 +53,7 @@ class Origin(ABC):
     def spread(
         self, horizon: int, paths: int, seed: int, future: Any
     ) -> tuple[Self, dict[str, np.ndarray]]:
-        """At least ``paths`` paths, equally many from each draw, and the draws that they are from."""
+        """The draws repeated to make up ``paths``, and a path from each."""
         horizon, paths = whole_number("horizon", horizon, 1), whole_number("paths", paths, 1)
         if horizon * paths > _MOST_CELLS:
             raise InputError(

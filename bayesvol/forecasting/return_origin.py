@@ -120,7 +120,8 @@ class ReturnOrigin(Origin):
         result = super().spread(horizon, paths, seed, future)
         if self.model.regressors and future is None and horizon > 1:
             warn(
-                f"The coming values of {', '.join(self.model.regressors)} are drawn from the fitted "
+                "The coming values of "
+                f"{', '.join(self.model.regressors)} are drawn from the fitted "
                 "days. If you know them, pass future=, a table with a row a step."
             )
         return result

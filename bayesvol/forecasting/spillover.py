@@ -77,7 +77,7 @@ def _lag_matrices(model: Any, weights: np.ndarray, rows: pd.DataFrame) -> np.nda
 
 def _variance_shares(lags: np.ndarray, factor: np.ndarray, horizon: int) -> np.ndarray:
     covariance = factor @ factor.transpose(0, 2, 1)
-    responses = [np.broadcast_to(np.eye(factor.shape[1]), factor.shape)]
+    responses: list[Any] = [np.broadcast_to(np.eye(factor.shape[1]), factor.shape)]
     for _ in range(horizon - 1):
         responses.append(sum(lag @ past for lag, past in zip(lags, responses[::-1], strict=False)))
     parts = sum((response @ covariance) ** 2 for response in responses)
@@ -104,7 +104,7 @@ def spillover(problem: Problem, draws: Draws, horizon: int, prob: float) -> Spil
         )
         return {"mean": values[0] if estimated else values.mean(), "low": low, "high": high}
 
-    def table(values: dict[tuple[str, ...], np.ndarray], levels: list[str]) -> pd.DataFrame:
+    def table(values: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
         index = pd.MultiIndex.from_tuples(values, names=levels)
         return pd.DataFrame([summed_up(each) for each in values.values()], index)
 

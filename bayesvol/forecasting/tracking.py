@@ -35,6 +35,7 @@ class Tracker:
     """``origin`` is the posterior given the days of the window last moved to, and no later ones."""
 
     origin: Origin
+    _log_weights: np.ndarray
 
     def __init__(
         self,
@@ -51,7 +52,7 @@ class Tracker:
         self._draws: Draws | None = None
 
     def move(self, start: int, stop: int) -> tuple[float, bool]:
-        """Move to the next window, ``table[start:stop]``; return Pareto's k and whether it refitted."""
+        """Move on to ``table[start:stop]``; return Pareto's k and whether it refitted."""
         pareto_k = np.nan
         if self._draws is None:
             due = True
@@ -94,7 +95,9 @@ class Tracker:
     def _refit(self, start: int, stop: int) -> None:
         problem = self._problem(start, stop)
         seed = int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])
-        options = self.sampling | {"seed": seed} | ({"start": None} if self._draws else {})
+        options: dict[str, Any] = (
+            self.sampling | {"seed": seed} | ({"start": None} if self._draws else {})
+        )
         self._draws = draws = samplers.run(problem, earlier=self._draws, **options)
         self.complaints.append(diagnostics.forecast_complaints(draws, problem.names))
         self._kept, self._fitted = thinned(draws, _MOST_DRAWS), (start, stop)

@@ -104,7 +104,7 @@ def _run(
     for theirs, ours in _STATS.items():
         each = kept(records, theirs)
         # Thinning hides neither a divergence nor the work done.
-        combine = {"diverging": np.any, "n_steps": np.sum}.get(ours)
+        combine: Any = {"diverging": np.any, "n_steps": np.sum}.get(ours)
         stats[ours] = combine(each, axis=-1) if combine else each[..., -1]
     steps = sum(int(table.column("n_steps").to_numpy().sum()) for table in records)
     values = densities.constrain(frame.unconstrained(whitened))

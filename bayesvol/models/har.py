@@ -37,10 +37,11 @@ def _prior(name: str, scale: _Scale) -> Prior:
     return scale.priors[name]
 
 
-def _parameter(name: str, meaning: str, *bounds: float) -> Parameter:
-    return Parameter(
-        name, partial(_prior, name), partial(_start, name), *bounds, meaning=meaning, closed=False
-    )  # type: ignore[misc]
+def _parameter(
+    name: str, meaning: str, lower: float = -math.inf, upper: float = math.inf
+) -> Parameter:
+    prior, start = partial(_prior, name), partial(_start, name)
+    return Parameter(name, prior, start, lower, upper, meaning, closed=False)
 
 
 class HarModel(Structure):
@@ -228,7 +229,8 @@ class HarModel(Structure):
         ):
             raise InputError(f"{self.name}'s terms or series repeat one another. Leave one out.")
         factor = np.linalg.cholesky(covariance)
-        starts, priors = {}, {}
+        starts: dict[str, float] = {}
+        priors: dict[str, Prior] = {}
         for i, prefix in enumerate(self.prefixes):
             spreads = [2 * math.sqrt(np.mean(y[:, i] ** 2)), *(2 * y[:, i].std() / x.std(axis=0))]
             starts |= dict(zip(self.coefficients(i), solution[:, i], strict=True))
@@ -242,7 +244,8 @@ class HarModel(Structure):
         return _Scale(starts, priors)
 
     def unpacked(self, inputs: np.ndarray) -> SimpleNamespace:
-        """Draws as arrays: ``weights`` (draws, series, 1 + terms), ``factor``, ``nu``, ``floors``."""
+        """Draws as arrays: ``weights`` (draws, series, 1 + terms), "
+        "``factor``, ``nu``, ``floors``."""
         values = {parameter.name: inputs[:, i] for i, parameter in enumerate(self.parameters)}
         factor = np.zeros((len(inputs), self.size, self.size))
         for i, row in enumerate(self.cholesky(values)):

@@ -260,7 +260,8 @@ class _DayGraph:
         ]
         if len(following) != len(self.components) or any(x.ndim for x in following):
             raise InputError(
-                f"The step of {family.name} must return {len(self.components)} scalar(s), as many as "
+                f"The step of {family.name} must return "
+                f"{len(self.components)} scalar(s), as many as "
                 "the state has. A state of several components needs first_state=."
             )
         if self.model.mean == "ar1":

@@ -62,7 +62,11 @@ class ReturnKind:
     def checked(self, options: Mapping[str, Any]) -> dict[str, Any]:
         if options["stationary"] not in (True, False):
             raise InputError(f"stationary must be True or False, not {options['stationary']!r}.")
-        choices = {"dist": INNOVATIONS, "mean": MEANS, "news": ("absolute", "quadratic")}
+        choices: dict[str, Any] = {
+            "dist": INNOVATIONS,
+            "mean": MEANS,
+            "news": ("absolute", "quadratic"),
+        }
         return {n: choose(n, options[n], c) for n, c in choices.items() if n in options} | {
             "regressors": _names("regressors", options["regressors"]),
             "stationary": bool(options["stationary"]),

@@ -38,7 +38,10 @@ def forecasting(asset: Any) -> str:
     if "losses" not in scores or not (ranked := _by_qlike(scores)):
         if asset.comparison is None:
             return "There are no results."
-        return f"There was no backtest, so this is not known. {asset.comparison.index[0]} fits best in sample."
+        return (
+            "There was no backtest, so this is not known. "
+            f"{asset.comparison.index[0]} fits best in sample."
+        )
     days = asset.backtest.settings["test_days"]
     if len(ranked) < 2 or "diebold_mariano" not in scores:
         return f"Only {ranked[0]} was scored, over the last {days} days."
@@ -81,17 +84,21 @@ def jumps(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> str:
     if not verdicts:
         return "This is not known: the study has no -CJ model beside its twin without the split."
     sentences = [
-        f"{', '.join(names)} {verb if len(names) == 1 else verb[:-1]} clearly {word} than without the split."
+        f"{', '.join(names)} {verb if len(names) == 1 else verb[:-1]} "
+        f"clearly {word} than without the split."
         for verb, signs in verdicts.items()
         for sign, word in [(1, "better"), (-1, "worse")]
         if (names := [name for name, found in signs.items() if found == sign])
     ]
     count = max(map(len, verdicts.values()))
     if not sentences:
-        return f"Not measurably. In {count} pair(s) of models, the split changes the {' and the '.join(verdicts)} by no more than noise."
-    return (
-        " ".join(sentences)
-        + f" The other differences among {count} pair(s) are within noise. No allowance is made for testing several."
+        return (
+            f"Not measurably. In {count} pair(s) of models, the split changes the "
+            f"{' and the '.join(verdicts)} by no more than noise."
+        )
+    return " ".join(sentences) + (
+        f" The other differences among {count} pair(s) are within noise. No "
+        "allowance is made for testing several."
     )
 
 
@@ -99,7 +106,9 @@ def value_at_risk(asset: Any) -> str:
     tests = asset.scores.get("var_tests")
     if (
         tests is None
-        or (tests := tests.dropna(subset="kupiec_p").drop(_STACK, errors="ignore")).empty
+        or (
+            tests := tests.dropna(subset="kupiec_p").drop(_STACK, level="model", errors="ignore")
+        ).empty
     ):
         return "This is not known: no VaR was backtested."
     models = list(tests.index.unique("model"))
@@ -110,7 +119,8 @@ def value_at_risk(asset: Any) -> str:
         fault = "too many" if row["breaches"] > row["expected"] else "too few"
         verdict = "is within chance" if row["kupiec_p"] >= SIZE else f"is {fault}"
         sentences.append(
-            f"The {100 * level:g}% VaR of {shown} was breached on {row['breaches']:.0f} days against "
+            f"The {100 * level:g}% VaR of {shown} was breached on "
+            f"{row['breaches']:.0f} days against "
             f"{row['expected']:.3g} expected, which {verdict} (Kupiec, {_p(row['kupiec_p'])}); "
             f"{passed} of {len(models)} models pass."
         )
@@ -129,7 +139,8 @@ def doubts(asset: Any) -> list[str]:
         ]
         if (expected := run.settings["test_days"] * min(run.levels)) < 10:
             found.append(
-                f"Only {expected:.3g} breaches of the {100 * min(run.levels):g}% VaR are expected, so its tests are weak and rough."
+                f"Only {expected:.3g} breaches of the {100 * min(run.levels):g}% VaR are "
+                "expected, so its tests are weak and rough."
             )
         if run.horizon > 1:
             found.append(

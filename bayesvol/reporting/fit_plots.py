@@ -133,7 +133,7 @@ def prior_posterior(fit: "Fit") -> Figure:
             max(low - (high - low) / 2, parameter.lower),
             min(high + (high - low) / 2, parameter.upper),
         )
-        ax.hist(draws, 50, reach, density=True, color=BLUE, alpha=0.7, label="posterior")
+        ax.hist(draws, 50, range=reach, density=True, color=BLUE, alpha=0.7, label="posterior")
         if prior is not None and len(prior):
             counts, edges = np.histogram(prior[:, i], 20, reach)
             density = counts / len(prior) / np.diff(edges)
@@ -168,16 +168,20 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     inputs = problem.inputs(np.vstack([fit._draws.flat[:1], spread_of(problem, fit._draws)]))
     inputs[:, len(model.parameters)] = usual
     others, shocks = np.median(problem.rows[:, 1:], axis=0), np.linspace(-4, 4, 81)
-    curves = np.array([
-        model.run(["variance"], inputs, [[z, 0, *others]] * 2, recursion=model.simulation)[0]["variance"][:, 1]
-        for z in shocks
-    ])  # fmt: skip
+
+    def tomorrow(z: float) -> np.ndarray:
+        rows = [[z, 0, *others]] * 2
+        days, _ = model.run(["variance"], inputs, rows, recursion=model.simulation)
+        return days["variance"][:, 1]
+
+    curves = np.array([tomorrow(z) for z in shocks])
     centre, label = (
         (curves[:, 0], "estimate")
         if fit.settings["sampler"] == "mle"
         else (curves.mean(axis=1), "mean")
     )
-    band(ax, shocks * usual**0.5, *np.quantile(curves, [0.025, 0.975], axis=1), "95% band")
+    low, high = np.quantile(curves, [0.025, 0.975], axis=1)
+    band(ax, shocks * usual**0.5, low, high, "95% band")
     ax.plot(shocks * usual**0.5, centre, color=BLUE, label=label)
     return dress(
         ax, "today's shock (%)", "tomorrow's variance (%²)", f"{fit.name}: news impact", True

@@ -133,7 +133,8 @@ def _backtest(asset: Any, best: str | None) -> list[_Part]:
     )
     parts = [
         _text(
-            f"Forecasts {run.horizon} day(s) ahead, each from earlier days only. Variances are scored "
+            f"Forecasts {run.horizon} day(s) ahead, each from earlier "
+            "days only. Variances are scored "
             f"against {proxy}. Lower is better, but for log_score."
         ),
         _table(losses.sort_values("qlike"), 4),

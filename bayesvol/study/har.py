@@ -94,7 +94,7 @@ def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **option
     if "robust" in building:
         raise InputError("The study tries every robust measure. Leave robust= out.")
     daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
-    choices = {"VHAR": ("VHAR", {})} | {
+    choices: dict[str, Any] = {"VHAR": ("VHAR", {})} | {
         f"VHAR-{terms} {robust}": (f"VHAR-{terms}", {"robust": robust})
         for terms in TERMS
         for robust in ROBUST
@@ -109,7 +109,8 @@ def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **option
         label: Model(r, r.problem(tables[label][:-test_days], "percent"))
         for label, r in recipes.items()
     }
-    fits, frames = {}, {}
+    fits = {}
+    frames: dict[Any, pd.DataFrame] = {}
     with progress_bar("HAR models", len(models), sampling.get("progress", True)) as advance:
         for label, model in models.items():
             fits[label] = model.fit(**sampling)
