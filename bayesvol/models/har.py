@@ -244,8 +244,7 @@ class HarModel(Structure):
         return _Scale(starts, priors)
 
     def unpacked(self, inputs: np.ndarray) -> SimpleNamespace:
-        """Draws as arrays: ``weights`` (draws, series, 1 + terms), "
-        "``factor``, ``nu``, ``floors``."""
+        """Draws as arrays; ``weights`` is (draws, series, 1 + terms)."""
         values = {parameter.name: inputs[:, i] for i, parameter in enumerate(self.parameters)}
         factor = np.zeros((len(inputs), self.size, self.size))
         for i, row in enumerate(self.cholesky(values)):

@@ -52,7 +52,7 @@ def var(
         breaches,
         "v",
         color=RED,
-        label=f"{len(breaches)} breaches, {level * len(rows):.3g} expected",
+        label=f"breaches: {len(breaches)} ({level * len(rows):.3g} expected)",
     )
     return dress(ax, over_days(ax, rows.index), "return (%)", model, True)
 

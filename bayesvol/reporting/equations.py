@@ -20,6 +20,7 @@ _GREEK = {
     "omega",
 }
 _SIGNS = {"*": r"\,", "~": r"\sim ", "<=": r"\le ", ">=": r"\ge ", ", ": r",\; "}
+_BETWEEN_WORDS = re.compile(r"(?<=[\w)])(?<!log) \w")
 _TOKEN = re.compile(
     r"\[(t(?:-\d)?)\]|\^\(([^()]*)\)|\^(\w+)|([^\W\d][\w.]*(?: [a-z]{2,}\b(?![\[(]))*)|(<=|>=|, |.)"
 )
@@ -47,7 +48,9 @@ def _piece(match: re.Match[str]) -> str:
         return f"^{{{latex(long_power or power)}}}"
     if name:
         return _name(name)
-    return _SIGNS.get(sign, sign if sign in "0123456789.,:+-=/()[]|<> " else "")
+    if sign == " " and _BETWEEN_WORDS.match(match.string, match.start()):
+        return r"\ "
+    return _SIGNS.get(sign, sign if sign in "0123456789.,:+-=/()[]|<>' " else "")
 
 
 def latex(equation: str) -> str:

@@ -14,6 +14,10 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
+def _some(count: float, noun: str) -> str:
+    return f"{count:.0f} {noun}" + "s" * int(count != 1)
+
+
 def _lead(tests: pd.DataFrame, model: str, other: str) -> tuple[float, float]:
     """How much lower the first model's loss is, and the p-value."""
     if (model, other) in tests.index:
@@ -93,11 +97,11 @@ def jumps(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> str:
     count = max(map(len, verdicts.values()))
     if not sentences:
         return (
-            f"Not measurably. In {count} pair(s) of models, the split changes the "
+            f"Not measurably. In {_some(count, 'pair')} of models, the split changes the "
             f"{' and the '.join(verdicts)} by no more than noise."
         )
     return " ".join(sentences) + (
-        f" The other differences among {count} pair(s) are within noise. No "
+        f" The other differences among {_some(count, 'pair')} are within noise. No "
         "allowance is made for testing several."
     )
 
@@ -120,7 +124,7 @@ def value_at_risk(asset: Any) -> str:
         verdict = "is within chance" if row["kupiec_p"] >= SIZE else f"is {fault}"
         sentences.append(
             f"The {100 * level:g}% VaR of {shown} was breached on "
-            f"{row['breaches']:.0f} days against "
+            f"{_some(row['breaches'], 'day')} against "
             f"{row['expected']:.3g} expected, which {verdict} (Kupiec, {_p(row['kupiec_p'])}); "
             f"{passed} of {len(models)} models pass."
         )
@@ -147,5 +151,5 @@ def doubts(asset: Any) -> list[str]:
                 "Forecasts of several days overlap, so the VaR tests' p-values are too small."
             )
     if asset.warnings:
-        found.append(f"The data gave {len(asset.warnings)} warning(s), listed under Data.")
+        found.append(f"The data gave {_some(len(asset.warnings), 'warning')}, listed under Data.")
     return found

@@ -87,6 +87,7 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     require_columns(table, ["difference", "difference_se", "ranked_by"], "the result of bv.compare")
     ax, rows = axes(ax, 1.2 + 0.28 * len(table)), -np.arange(len(table))
+    ax.set_ylim(0.5 - len(table), 0.5)
     ax.axvline(0, color=GREY, linewidth=1)
     ax.errorbar(table["difference"], rows, xerr=2 * table["difference_se"], fmt="o", color=BLUE)
     ax.set_yticks(rows, [plain(name) for name in table.index])
