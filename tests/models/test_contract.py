@@ -53,7 +53,9 @@ def test_every_listed_model(name, tmp_path):
     columns = listed.replace(",", " ").split() if isinstance(listed, str) else list(listed)
     if ZOO.loc[name, "explains"] == "returns":
         truth = typical(name)
-        daily = simulate(name, truth, DAYS, seed=0)[columns]
+        # Returns alone say little about the power, so it takes more days to be pinned down.
+        days = 3 * DAYS if name == "APARCH" else DAYS
+        daily = simulate(name, truth, days, seed=0)[columns]
     else:
         truth = typical_har(name)
         tables = {s: table[columns] for s, table in simulate_har(truth, DAYS, seed=0).items()}
