@@ -39,7 +39,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.manual
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=named)
 def test_code_in_the_docs(page, tmp_path):
-    prices = bv.simulate_prices(400)
+    prices = bv.simulate_prices(650)
     for name in ("prices.csv", "prices.csv.gz"):
         prices.to_csv(tmp_path / name)
     (tmp_path / "trades").mkdir()
