@@ -15,9 +15,9 @@ from bayesvol.models.native import jit
 # The weight is written into the step function's text, as an edit would be.
 SCRIPT = """
 import json, sys, warnings
-import numpy as np, pandas as pd, pymc as pm
 import bayesvol as bv
 from bayesvol.models.native import jit
+import numpy as np, pandas as pd, pymc as pm  # Last: PyMC 5 alone needs a writable home.
 
 def step(variance, day, p):
     return p.omega + WEIGHT * p.alpha * day.shock**2
