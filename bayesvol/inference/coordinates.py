@@ -14,8 +14,8 @@ import pytensor
 import pytensor.tensor as pt
 from llvmlite import ir
 
-from bayesvol.models.loops import bindings
 from bayesvol.models.native.jit import Kernel
+from bayesvol.models.native.program import bindings
 from bayesvol.models.native.writer import INTEGER, POINTER, Writer
 from bayesvol.models.recursion import scalars
 
@@ -24,25 +24,23 @@ _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LEAST_GAIN = 0.02
 
 
-def _straightened(u: np.ndarray, sign: float, shift: float) -> tuple[np.ndarray, np.ndarray]:
+def _straightened(u: Any, sign: Any, shift: Any) -> tuple[np.ndarray, np.ndarray]:
     """The ``w`` of ``u``, and the log of its slope."""
-    if not sign:
-        return u, np.zeros_like(u)
     log_size = np.clip(sign * u - shift, -600, 600)
-    log_share = np.log(-np.expm1(-np.exp(log_size)))
-    return sign * (np.exp(log_size) + log_share), log_size - log_share
+    size = np.exp(log_size)
+    log_share = np.log(-np.expm1(-size))
+    return np.where(sign, sign * (size + log_share), u), np.where(sign, log_size - log_share, 0)
 
 
-def _best_bend(u: np.ndarray) -> tuple[float, float]:
+def _best_bend(u: np.ndarray) -> np.ndarray:
     """The bend under which the draws look most normal, as in a Box-Cox fit."""
-
-    def fit(bend: tuple[float, float]) -> float:
-        w, log_slope = _straightened(u, *bend)
-        return log_slope.mean() - np.log(w.std()) - _LEAST_GAIN * abs(bend[0])
-
-    bends = [(sign, shift) for sign in (1.0, -1.0) for shift in np.quantile(sign * u, _QUANTILES)]
+    places = np.quantile(u, _QUANTILES)
+    bends = np.array([(0.0, 0.0), *((sign, sign * x) for sign in (1, -1) for x in places)])
+    sign, shift = bends.T
     with np.errstate(all="ignore"):
-        return max([(0.0, 0.0), *bends], key=lambda bend: np.nan_to_num(fit(bend), nan=-np.inf))
+        w, log_slope = _straightened(u, sign[:, None], shift[:, None])
+        fits = log_slope.mean(axis=1) - np.log(w.std(axis=1)) - _LEAST_GAIN * abs(sign)
+    return bends[np.nan_to_num(fits, nan=-np.inf).argmax()]
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Coordinates:
         if not (np.isfinite(draws).all() and np.ptp(draws, axis=0).all()):
             return None
         bends = np.array([_best_bend(u) for u in draws.T])
-        w = np.column_stack([_straightened(u, *b)[0] for u, b in zip(draws.T, bends, strict=True)])
+        w, _ = _straightened(draws, *bends.T)
         sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(w.T)))
         if not sizes[0] > 1e-8:
             return None
@@ -75,7 +73,7 @@ class Coordinates:
             return np.where(sign == 0, w, sign * (shift + np.log(np.logaddexp(0, sign * w))))
 
     def of(self, u: np.ndarray) -> np.ndarray:
-        w = [_straightened(value, *bend)[0] for value, bend in zip(u, self.bends, strict=True)]
+        w, _ = _straightened(u, *self.bends.T)
         return np.linalg.solve(self.factor, w - self.centre)
 
     def context(self, inner: Kernel, inner_context: np.ndarray) -> np.ndarray:
@@ -116,24 +114,25 @@ def kernel() -> Kernel:
             outputs, bindings((inputs, [*nodes, *writer.read(writer.at(slopes, i), 1)]))
         )
 
-    with writer.heap(size, 3) as mixed:
-        bent, slopes = writer.at(mixed, size), writer.at(mixed, size, 2)
-        with writer.loop(size) as i:
-            writer.write(writer.at(mixed, i), writer.read(writer.at(centre, i), 1))
-            writer.write(writer.at(slopes, i), [zero])
-            writer.write(writer.at(gradient, i), [zero])
-        _multiply(writer, size, factor, x, mixed, transposed=False)
-        with writer.loop(size) as i:
-            writer.write(writer.at(bent, i), component(i, [u]))
-        inner = builder.inttoptr(
-            addresses[0], ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
-        )
-        verdict = builder.call(
-            inner, [size, bent, slopes, logp, builder.inttoptr(addresses[1], POINTER)]
-        )
-        with writer.loop(size) as i:
-            extra, pulled_back = component(i, [log_jacobian, pulled])
-            writer.add_to(logp, [extra])
-            writer.write(writer.at(slopes, i), [pulled_back])
-        _multiply(writer, size, factor, slopes, gradient, transposed=True)
+    memory, mixed = writer.allocate(size, INTEGER(3))
+    bent, slopes = writer.at(mixed, size), writer.at(mixed, size, 2)
+    with writer.loop(size) as i:
+        writer.write(writer.at(mixed, i), writer.read(writer.at(centre, i), 1))
+        writer.write(writer.at(slopes, i), [zero])
+        writer.write(writer.at(gradient, i), [zero])
+    _multiply(writer, size, factor, x, mixed, transposed=False)
+    with writer.loop(size) as i:
+        writer.write(writer.at(bent, i), component(i, [u]))
+    inner = builder.inttoptr(
+        addresses[0], ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
+    )
+    verdict = builder.call(
+        inner, [size, bent, slopes, logp, builder.inttoptr(addresses[1], POINTER)]
+    )
+    with writer.loop(size) as i:
+        extra, pulled_back = component(i, [log_jacobian, pulled])
+        writer.add_to(logp, [extra])
+        writer.write(writer.at(slopes, i), [pulled_back])
+    _multiply(writer, size, factor, slopes, gradient, transposed=True)
+    writer.free(memory)
     return writer.finish(verdict)

@@ -1,7 +1,7 @@
 """Whole log densities as single C functions: transforms, priors and the recursion's loops.
 
 The data reach them through a context array, so one compiled density serves every data set:
-the number of days, the constants, then the rows.
+the number of days, the constants, then the rows in the order in which the loops read them.
 """
 
 from collections.abc import Mapping
@@ -12,9 +12,12 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
-from bayesvol.models.loops import DayWriter, Map, bindings, contiguous
+from bayesvol.models.loops import Likelihood, lanes_for
 from bayesvol.models.native.jit import Kernel
+from bayesvol.models.native.maps import Map, contiguous
 from bayesvol.models.native.operations import DOUBLE
+from bayesvol.models.native.program import bindings
+from bayesvol.models.native.stretches import striped
 from bayesvol.models.native.writer import INTEGER, Writer
 from bayesvol.models.priors import Prior
 from bayesvol.models.recursion import Tensor, double, pull_back, scalars
@@ -41,7 +44,11 @@ class Densities:
     def context(self, constants: np.ndarray, rows: np.ndarray) -> np.ndarray:
         constants = contiguous(constants, len(self.constants))
         rows = contiguous(rows, len(self.recursion.row))
-        return np.concatenate([[len(rows)], constants, rows.ravel()])
+        return np.concatenate([[len(rows)], constants, striped(rows, self._lanes).ravel()])
+
+    @cached_property
+    def _lanes(self) -> int:
+        return lanes_for(self.recursion)
 
     def _prior_terms(self, values: Mapping[str, Tensor]) -> list[Tensor]:
         return [prior.logp(values[n], self.adjusted[n]) for n, prior in self.priors.items()]
@@ -85,8 +92,10 @@ class Densities:
         outside = writer.builder.fcmp_unordered("<=", writer.compute([prior])[0], DOUBLE(-np.inf))
         with writer.builder.if_then(outside):
             writer.builder.ret(DOUBLE(-np.inf))
-        loops = DayWriter(writer, self.recursion, inputs)
-        total = loops.forward(rows, days, writer.variable(loops.first_state), [])
+        loops = Likelihood(writer, self.recursion, inputs, days)
+        loops.stretches.adopt(loops.day.row, rows)
+        total = loops.total()
+        loops.stretches.close()
         return writer.finish(writer.compute([writer.program.apply("Add", prior, total)])[0])
 
     @cached_property
@@ -131,8 +140,10 @@ class Densities:
         given = bindings((self.point, writer.read(point, self.size)), (self.constants, constants))
 
         inputs = self._inputs(values)
-        loops = DayWriter(writer, self.recursion, program.trace(inputs, given))
-        total, slopes = loops.with_gradient(rows, days)
+        loops = Likelihood(writer, self.recursion, program.trace(inputs, given), days)
+        loops.stretches.adopt(loops.day.row, rows)
+        total, slopes = loops.with_gradient()
+        loops.stretches.close()
         weights, gradient = pull_back([extra, *inputs], self.point)
         given |= bindings((weights, [program.constant(1), *slopes]))
         outside, *gradient = program.trace([extra + wall, *gradient], given)

@@ -11,6 +11,8 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors, toposort
 
+from bayesvol.models.native.program import Program, bindings
+
 Tensor = Any
 
 
@@ -108,3 +110,27 @@ class Recursion:
         cuts = {v for v in free if getattr(v, "ndim", 1) == 0 and v.dtype == "float64"}
         reached = ancestors(results, blockers=cuts)
         return [v for v in reached if v in cuts and not isinstance(v, Constant)]
+
+
+class TracedDay:
+    """A recursion's day as nodes of a program, in which its ``parameters`` are known."""
+
+    def __init__(self, program: Program, recursion: Recursion, parameters: Sequence[int]) -> None:
+        self.program, self.recursion = program, recursion
+        self.state = program.leaves(len(recursion.state))
+        self.row = program.leaves(len(recursion.row))
+        self.given = bindings(
+            (recursion.parameters, parameters),
+            (recursion.state, self.state),
+            (recursion.row, self.row),
+        )
+        self.first_state = self.trace(recursion.first_state)
+        self.next_state = self.trace(recursion.next_state)
+        self.terms = self.outputs(recursion.terms)
+        self.loglik = program.apply("Add", program.constant(0), *self.terms)
+
+    def trace(self, outputs: Sequence[Tensor]) -> list[int]:
+        return self.program.trace(outputs, self.given)
+
+    def outputs(self, names: Sequence[str]) -> list[int]:
+        return self.trace([self.recursion.outputs[name] for name in names])

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.errors import InputError
-from bayesvol.models.loops import Map
+from bayesvol.models.native.maps import Map
 from bayesvol.models.native.program import fold
 from bayesvol.models.priors import Prior
 from bayesvol.models.recursion import Tensor, double, scalars

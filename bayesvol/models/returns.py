@@ -19,7 +19,7 @@ from bayesvol.models import checks
 from bayesvol.models.family import Family
 from bayesvol.models.innovations import INNOVATIONS, Normal
 from bayesvol.models.links import LINKS, Column, Scale
-from bayesvol.models.loops import Map
+from bayesvol.models.native.maps import Map
 from bayesvol.models.priors import normal
 from bayesvol.models.recursion import Recursion, Tensor, double, scalars
 from bayesvol.models.region import Limit, Parameter, Region

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayesvol.models.loops import Filter
+from bayesvol.models.filter import Filter
 from bayesvol.models.recursion import Recursion, Tensor
 from bayesvol.models.region import Limit, Parameter
 

@@ -8,7 +8,7 @@ from plain_loops import expectation, innovation
 from scipy import stats
 
 from bayesvol.models.innovations import INNOVATIONS
-from bayesvol.models.loops import Map
+from bayesvol.models.native.maps import Map
 from bayesvol.models.native.program import fold
 from bayesvol.models.recursion import double
 

@@ -10,8 +10,8 @@ from scipy import special
 
 import bayesvol as bv
 from bayesvol.inference.laplace import posterior_density
-from bayesvol.models.loops import Map
 from bayesvol.models.native import jit
+from bayesvol.models.native.maps import Map
 from bayesvol.models.recursion import scalars
 
 DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 100, seed=0)

@@ -1,6 +1,6 @@
 """PyTensor's scalar operations, by class name, as LLVM instructions.
 
-Truth values are the doubles 0 and 1, so every value has one type.
+Truth values are the doubles 0 and 1, so every value is a double or a vector of them.
 """
 
 from collections.abc import Callable
@@ -13,37 +13,46 @@ DOUBLE = ir.DoubleType()
 FAST = ("contract", "arcp", "nsz", "reassoc")
 
 
-def _call(name: str) -> Callable[..., ir.Value]:
+def library_call(name: str) -> Callable[..., ir.Value]:
+    """A function of the C library, or an LLVM intrinsic, which takes vectors too."""
+
     def emit(builder: ir.IRBuilder, *arguments: ir.Value) -> ir.Value:
-        signature = ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments))
-        function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+        kind, symbol = arguments[0].type, name
+        if name.startswith("llvm."):
+            symbol += ".f64" if kind == DOUBLE else f".v{kind.count}f64"
+        signature = ir.FunctionType(kind, [kind] * len(arguments))
+        module = builder.module
+        function = module.globals.get(symbol) or ir.Function(module, signature, symbol)
         return builder.call(function, arguments)
 
     return emit
 
 
 def _compare(sign: str) -> Callable[..., ir.Value]:
-    return lambda builder, x, y: builder.uitofp(builder.fcmp_ordered(sign, x, y), DOUBLE)
+    return lambda builder, x, y: builder.uitofp(builder.fcmp_ordered(sign, x, y), x.type)
 
 
 def _is_true(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    return builder.fcmp_unordered("!=", x, DOUBLE(0.0))
+    return builder.fcmp_unordered("!=", x, x.type(0.0))
 
 
 _LIBRARY = {
-    "Exp": "llvm.exp.f64", "Log": "llvm.log.f64", "Sqrt": "llvm.sqrt.f64", "Pow": "llvm.pow.f64",
-    "Log1p": "log1p", "Expm1": "expm1", "GammaLn": "lgamma", "Erf": "erf", "Erfc": "erfc",
-    "Tanh": "tanh", "Cosh": "cosh", "Sinh": "sinh", "Sin": "sin", "Cos": "cos", "ArcTan": "atan",
+    "Exp": "llvm.exp", "Log": "llvm.log", "Pow": "llvm.pow", "Log1p": "log1p", "Expm1": "expm1",
+    "GammaLn": "lgamma", "Erf": "erf", "Erfc": "erfc", "Tanh": "tanh", "Cosh": "cosh",
+    "Sinh": "sinh", "Sin": "sin", "Cos": "cos", "ArcTan": "atan",
 }  # fmt: skip
 
-# Worth storing on the way forward, to be read on the way back.
-COSTLY = {*_LIBRARY, "foreign"}
+# These take one number at a time.
+CALLS = {*_LIBRARY, "foreign"}
+# Worth storing, where a later loop needs them again.
+COSTLY = {*CALLS, "Sqrt", "TrueDiv"}
 REPEATED = {"Add", "Mul", "AND", "OR"}
 
 PRIMITIVE: dict[str, Callable[..., ir.Value]] = {
-    **{name: _call(symbol) for name, symbol in _LIBRARY.items()},
-    "Abs": _call("llvm.fabs.f64"),
-    "Trunc": _call("llvm.trunc.f64"),
+    **{name: library_call(symbol) for name, symbol in _LIBRARY.items()},
+    "Sqrt": library_call("llvm.sqrt"),
+    "Abs": library_call("llvm.fabs"),
+    "Trunc": library_call("llvm.trunc"),
     "Add": lambda b, x, y: b.fadd(x, y, flags=FAST),
     "Sub": lambda b, x, y: b.fsub(x, y, flags=FAST),
     "Mul": lambda b, x, y: b.fmul(x, y, flags=FAST),
@@ -54,8 +63,8 @@ PRIMITIVE: dict[str, Callable[..., ir.Value]] = {
     "GT": _compare(">"),
     "GE": _compare(">="),
     "EQ": _compare("=="),
-    "AND": lambda b, x, y: b.uitofp(b.and_(_is_true(b, x), _is_true(b, y)), DOUBLE),
-    "OR": lambda b, x, y: b.uitofp(b.or_(_is_true(b, x), _is_true(b, y)), DOUBLE),
+    "AND": lambda b, x, y: b.uitofp(b.and_(_is_true(b, x), _is_true(b, y)), x.type),
+    "OR": lambda b, x, y: b.uitofp(b.or_(_is_true(b, x), _is_true(b, y)), x.type),
     "Switch": lambda b, condition, x, y: b.select(_is_true(b, condition), x, y),
 }
 

@@ -94,6 +94,10 @@ class Program:
         values = [self._value(argument) for argument in arguments]
         if operation == "Mul" and 0.0 in values:
             return self.constant(0.0)
+        if operation in ("TrueDiv", "Neg") and values[0] == 0.0:
+            return arguments[0]
+        if operation == "Switch" and arguments[1] == arguments[2]:
+            return arguments[1]
         neutral = {"Add": 0.0, "Mul": 1.0}.get(operation)
         if neutral is not None and neutral in values:
             return arguments[1 - values.index(neutral)]
@@ -115,6 +119,26 @@ class Program:
                 found.add(number)
                 waiting.extend(self.nodes[number].arguments)
         return sorted(found)
+
+    def dependants(self, sources: Iterable[int], outputs: Iterable[int]) -> set[int]:
+        """``sources``, and the nodes on their way to ``outputs``."""
+        found = set(sources)
+        for number in self.needed(outputs):
+            if found.intersection(self.nodes[number].arguments):
+                found.add(number)
+        return found
+
+    def substitute(self, outputs: Sequence[int], changes: Mapping[int, int]) -> list[int]:
+        """``outputs`` with other nodes in the place of some."""
+        new = dict(changes)
+        for number in sorted(self.dependants(changes, outputs) - set(changes)):
+            operation, arguments, detail = self.nodes[number]
+            arguments = tuple(new.get(argument, argument) for argument in arguments)
+            if operation == "foreign":
+                new[number] = self._store(Node(operation, arguments, detail))
+            else:
+                new[number] = self.apply(operation, *arguments)
+        return [new.get(number, number) for number in outputs]
 
     def trace(self, outputs: Sequence[Variable], given: Mapping[Variable, int]) -> list[int]:
         """Add the graph from the scalars ``given`` to the scalars ``outputs``."""
@@ -216,6 +240,10 @@ class Program:
             nodes = [self._store(Node("foreign", flat, call)) for call in calls]
             outputs.append(np.reshape(nodes, np.shape(result)))
         return outputs
+
+
+def bindings(*pairs: tuple[Sequence[Variable], Sequence[int]]) -> dict[Variable, int]:
+    return {v: n for variables, nodes in pairs for v, n in zip(variables, nodes, strict=True)}
 
 
 def fold(variable: Variable) -> np.ndarray:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from bayesvol.models.native.elementary import ON_VECTORS
 from bayesvol.models.native.jit import ENTRY, Kernel, link
-from bayesvol.models.native.operations import DOUBLE, FAST, PRIMITIVE
-from bayesvol.models.native.program import Foreign, Program
+from bayesvol.models.native.operations import CALLS, DOUBLE, FAST, PRIMITIVE
+from bayesvol.models.native.program import Foreign, Node, Program
 
 INTEGER = ir.IntType(64)
 POINTER = DOUBLE.as_pointer()
+_CACHE_LINE = 64
 _TYPES = {"i": INTEGER, "p": POINTER, "d": DOUBLE}
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
 
@@ -36,19 +38,25 @@ class Writer:
         self._entry = self.builder.block
         self._callbacks: list[Any] = []
 
-    def stack(self, count: int) -> ir.Value:
+    def stack(self, count: int, kind: ir.Type = DOUBLE) -> ir.Value:
         with self.builder.goto_block(self._entry):
             self.builder.position_at_start(self._entry)
-            return self.builder.alloca(DOUBLE, max(count, 1))
+            return self.builder.alloca(kind, max(count, 1))
 
-    @contextmanager
-    def heap(self, rows: ir.Value, width: int) -> Iterator[ir.Value]:
-        """Scratch memory of one call's own, so that threads can share a kernel."""
-        module = self.builder.module
-        malloc = ir.Function(module, ir.FunctionType(POINTER, [INTEGER]), "malloc")
-        free = ir.Function(module, ir.FunctionType(ir.VoidType(), [POINTER]), "free")
-        memory = self.builder.call(malloc, [self.builder.mul(rows, INTEGER(8 * max(width, 1)))])
-        yield memory
+    def allocate(self, rows: ir.Value, width: ir.Value) -> tuple[ir.Value, ir.Value]:
+        """Scratch memory of one call's own, so that threads can share a kernel.
+
+        Gives the address to `free`, and the start of the rows, at that of a cache line.
+        """
+        builder = self.builder
+        malloc = ir.Function(builder.module, ir.FunctionType(POINTER, [INTEGER]), "malloc")
+        size = builder.mul(builder.mul(rows, width), INTEGER(8))
+        memory = builder.call(malloc, [builder.add(size, INTEGER(_CACHE_LINE))])
+        gap = builder.and_(builder.neg(builder.ptrtoint(memory, INTEGER)), INTEGER(_CACHE_LINE - 1))
+        return memory, self.at(memory, builder.lshr(gap, INTEGER(3)))
+
+    def free(self, memory: ir.Value) -> None:
+        free = ir.Function(self.builder.module, ir.FunctionType(ir.VoidType(), [POINTER]), "free")
         self.builder.call(free, [memory])
 
     def at(self, pointer: ir.Value, index: int | ir.Value, width: int | ir.Value = 1) -> ir.Value:
@@ -91,17 +99,49 @@ class Writer:
             if node.operation != "leaf" and all(a in self.values for a in node.arguments):
                 self._emit(number)
 
-    def _emit(self, number: int) -> None:
-        operation, numbers, detail = self.program.nodes[number]
-        arguments = [self.values[argument] for argument in numbers]
-        if operation == "constant":
-            self.values[number] = DOUBLE(detail)
-        elif operation == "foreign":
-            self.values[number] = self._call_back(detail, numbers)
-        else:
-            self.values[number] = PRIMITIVE[operation](self.builder, *arguments)
+    def widened(self, value: ir.Value, vector: ir.VectorType) -> ir.Value:
+        if value.type == vector:
+            return value
+        first = self.builder.insert_element(vector(ir.Undefined), value, INTEGER(0))
+        everywhere = ir.VectorType(ir.IntType(32), vector.count)(None)
+        return self.builder.shuffle_vector(first, vector(ir.Undefined), everywhere)
 
-    def _call_back(self, call: Foreign, arguments: Sequence[int]) -> ir.Value:
+    def sum_of_lanes(self, value: ir.Value) -> ir.Value:
+        module, name = self.builder.module, f"llvm.vector.reduce.fadd.v{value.type.count}f64"
+        signature = ir.FunctionType(DOUBLE, [DOUBLE, value.type])
+        function = module.globals.get(name) or ir.Function(module, signature, name)
+        return self.builder.call(function, [DOUBLE(0.0), value], fastmath=FAST)
+
+    def _emit(self, number: int) -> None:
+        node = self.program.nodes[number]
+        arguments = [self.values[argument] for argument in node.arguments]
+        vector = next((value.type for value in arguments if value.type != DOUBLE), None)
+        if vector is not None:
+            arguments = [self.widened(value, vector) for value in arguments]
+        if vector is not None and node.operation in ON_VECTORS:
+            value = ON_VECTORS[node.operation](self.builder, *arguments)
+        elif vector is not None and node.operation in CALLS:
+            value = self._lane_by_lane(node, arguments)
+        else:
+            value = self._instruction(node, arguments)
+        self.values[number] = value
+
+    def _instruction(self, node: Node, arguments: Sequence[ir.Value]) -> ir.Value:
+        if node.operation == "constant":
+            return DOUBLE(node.detail)
+        if node.operation == "foreign":
+            return self._call_back(node.detail, arguments)
+        return PRIMITIVE[node.operation](self.builder, *arguments)
+
+    def _lane_by_lane(self, node: Node, arguments: Sequence[ir.Value]) -> ir.Value:
+        builder, vector = self.builder, arguments[0].type
+        results = self.stack(vector.count)
+        with self.loop(vector.count) as lane:
+            numbers = [builder.extract_element(value, lane) for value in arguments]
+            builder.store(self._instruction(node, numbers), self.at(results, lane))
+        return builder.load(builder.bitcast(results, vector.as_pointer()), align=8)
+
+    def _call_back(self, call: Foreign, arguments: Sequence[ir.Value]) -> ir.Value:
         def guarded(pointer: Any) -> float:
             try:
                 return call(np.array(pointer[: len(arguments)]))
@@ -113,7 +153,10 @@ class Writer:
         address = ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value
         signature = ir.FunctionType(DOUBLE, [POINTER]).as_pointer()
         function = self.builder.inttoptr(INTEGER(address), signature)
-        return self.builder.call(function, [self.variable(arguments)])
+        packed = self.stack(len(arguments))
+        for offset, value in enumerate(arguments):
+            self.builder.store(value, self.at(packed, offset))
+        return self.builder.call(function, [packed])
 
     @contextmanager
     def loop(self, count: int | ir.Value, backward: bool = False) -> Iterator[ir.Value]:
