@@ -23,7 +23,8 @@ def check_probability(name: str, value: float) -> None:
 def summarise(draws: Draws, names: Sequence[str], prob: float = 0.95) -> pd.DataFrame:
     check_probability("prob", prob)
     if draws.covariance is None:
-        rows = [_posterior_row(draws.values[..., i], prob) for i in range(len(names))]
+        each = zip(np.moveaxis(draws.values, -1, 0), *draws.mixing, strict=True)
+        rows = [_posterior_row(chains, ess, r_hat, prob) for chains, ess, r_hat in each]
     else:
         reach, errors = ndtri(0.5 + prob / 2), np.sqrt(np.diag(draws.covariance))
         rows = [
@@ -33,20 +34,14 @@ def summarise(draws: Draws, names: Sequence[str], prob: float = 0.95) -> pd.Data
     return pd.DataFrame(rows, pd.Index(names, name="parameter"), _COLUMNS)
 
 
-def _posterior_row(chains: np.ndarray, prob: float) -> list[float]:
-    az = compat.arviz()
-    # One chain is judged by its halves, which ArviZ would refuse to do.
-    half = chains.shape[1] // 2
-    compared = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half)
-    with np.errstate(all="ignore"):
-        ess, r_hat = float(az.ess(chains, method="bulk")), float(az.rhat(compared))
+def _posterior_row(chains: np.ndarray, ess: float, r_hat: float, prob: float) -> list[float]:
     interval = compat.shortest_interval(chains, prob)
     return [chains.mean(), chains.std(ddof=1), *interval, chains.size / ess, ess, r_hat]
 
 
 def has_mixed(draws: Draws) -> bool:
-    summary = summarise(draws, [str(i) for i in range(draws.values.shape[-1])])
-    return bool(((summary["r_hat"] <= MOST_R_HAT) & (summary["ess"] >= LEAST_ESS)).all())
+    ess, r_hat = draws.mixing
+    return bool(((r_hat <= MOST_R_HAT) & (ess >= LEAST_ESS)).all())
 
 
 def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None) -> list[str]:

@@ -3,11 +3,13 @@
 import os
 import secrets
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from bayesvol import compat
 from bayesvol.errors import InputError
 
 
@@ -65,3 +67,17 @@ class Draws:
     @property
     def flat(self) -> np.ndarray:
         return self.values.reshape(-1, self.values.shape[-1])
+
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """Bulk ESS and R-hat, as (2, parameters)."""
+        return np.transpose([_mixing(chains) for chains in np.moveaxis(self.values, -1, 0)])
+
+
+def _mixing(chains: np.ndarray) -> tuple[float, float]:
+    az = compat.arviz()
+    # One chain is judged by its halves, which ArviZ would refuse to do.
+    half = chains.shape[1] // 2
+    compared = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half)
+    with np.errstate(all="ignore"):
+        return float(az.ess(chains, method="bulk")), float(az.rhat(compared))

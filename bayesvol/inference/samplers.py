@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -107,4 +106,5 @@ def run(problem: Problem, sampler: str = "nuts", **options: Any) -> Draws:
         record |= {"tune": asked.tune, "seed": asked.seed}
     if asked.start is not None:
         record["start"] = dict(zip(problem.names, asked.start.tolist(), strict=True))
-    return replace(result, settings=record | result.settings)
+    result.settings.update(record | result.settings)
+    return result

@@ -1,6 +1,7 @@
 """A fit with its criteria as a job, and the way back from its payload."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -21,7 +22,7 @@ def _fit(recipe: Recipe, table: pd.DataFrame, sampling: dict[str, Any], *, cores
     draws = samplers.run(problem, **options)
     scores = Fit(Model(recipe, problem), draws)._scores
     return {
-        "draws": vars(draws),
+        "draws": asdict(draws),
         "daily": {name: column.to_numpy() for name, column in scores.daily.items()},
         "k": scores.k,
         "converged": scores.converged,
