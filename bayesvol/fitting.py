@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat, storage
+from bayesvol.arguments import check_probability, whole_number
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
@@ -18,7 +19,7 @@ from bayesvol.forecasting.tracking import origin_of
 from bayesvol.inference import diagnostics, groups
 from bayesvol.inference.bands import variance_bands
 from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
-from bayesvol.inference.draws import Draws, whole_number
+from bayesvol.inference.draws import Draws
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.models.checks import day_name
 from bayesvol.tables import html_block
@@ -118,7 +119,7 @@ class Fit:
             and ``_high``. Under maximum likelihood the bands come from the estimate's normal
             approximation.
         """
-        diagnostics.check_probability("prob", prob)
+        check_probability("prob", prob)
         return variance_bands(self._problem, self._draws, prob)
 
     def forecast(
@@ -158,7 +159,7 @@ class Fit:
             step; and ``statistic``, which is "median" where variance and ES have no usable mean.
             A HAR model gives ``forecast`` on its own scale and ``variance``, with predictive bands.
         """
-        diagnostics.check_probability("prob", prob)
+        check_probability("prob", prob)
         levels, start = checked_levels(levels), self._origin(plug_in)
         return start.forecast(*start.spread(horizon, paths, seed, future), levels, prob)
 
@@ -247,7 +248,7 @@ class Fit:
         -------
         Spillover
         """
-        diagnostics.check_probability("prob", prob)
+        check_probability("prob", prob)
         return spillover(self._problem, self._draws, whole_number("horizon", horizon, 1), prob)
 
     def _require_own_priors(self) -> None:

@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass
-from numbers import Integral
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from bayesvol.arguments import whole_number
 from bayesvol.errors import DataWarning, FitWarning, InputError, warn
 from bayesvol.job_store import JobStore, Packed, Payload, fingerprint
 from bayesvol.progress import progress_bar
@@ -129,8 +129,8 @@ def _run(
 
 
 def check_workers(executor: Executor | None, workers: int | None) -> None:
-    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
-        raise InputError(f"workers={workers!r} is not a whole number of at least 1.")
+    if workers is not None:
+        whole_number("workers", workers, 1)
     if executor is not None and workers is not None:
         raise InputError("An executor has its own workers. Leave workers= out.")
     if executor is not None and not isinstance(executor, Executor):

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat, storage
+from bayesvol.arguments import checked_values
 from bayesvol.errors import InputError
 from bayesvol.fitting import Fit
 from bayesvol.inference import samplers
 from bayesvol.inference.pymc_nuts import draws_of
 from bayesvol.models.checks import day_name
-from bayesvol.models.problem import Problem, checked_values
+from bayesvol.models.problem import Problem
 from bayesvol.models.recipe import Recipe
 from bayesvol.progress import progress_bar
 from bayesvol.reporting.equations import typeset

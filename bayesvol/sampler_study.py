@@ -11,11 +11,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesvol import compat, modelling
+from bayesvol.arguments import resolve_seed, whole_number
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.inference import pymc_nuts
 from bayesvol.inference.criteria import classical
 from bayesvol.inference.diagnostics import LEAST_ESS, MOST_R_HAT, summarise
-from bayesvol.inference.draws import Draws, Request, resolve_seed, whole_number
+from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.samplers import SAMPLERS, request
 from bayesvol.modelling import Model
 from bayesvol.models.problem import Problem

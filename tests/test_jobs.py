@@ -113,7 +113,7 @@ def test_a_fingerprint_follows_values_index_and_names():
 
 
 def test_faulty_options_are_refused(monkeypatch):
-    with pytest.raises(InputError, match="workers=0"):
+    with pytest.raises(InputError, match="workers must be"):
         run([], workers=0)
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"bayesvol\[dask\]"), dask_executor("tcp://127.0.0.1:1"):

@@ -13,6 +13,7 @@ ROOT = Path(bv.__file__).parents[1]
 GROUND = [
     "_version",
     "errors",
+    "arguments",
     "files",
     "progress",
     "compat",

@@ -100,12 +100,12 @@ def test_a_day_without_a_measure_is_left_out_and_told(prices, study):
     ("options", "words"),
     [
         ({"window": 250}, "leaves 0 to forecast"),
-        ({"window": None}, "window= takes"),
+        ({"window": None}, "window must be a whole number"),
         ({"test_days": 30}, "no first period"),
         ({"loss": "mse"}, "rmspe or mape"),
         ({"returns": "night"}, "intraday or close-to-close"),
         ({"levels": 0.99}, "tail probability"),
-        ({"paths": 1}, "paths= takes"),
+        ({"paths": 1}, "paths must be a whole number"),
     ],
 )
 def test_faulty_options_are_refused(prices, options, words):

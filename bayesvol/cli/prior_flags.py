@@ -74,7 +74,7 @@ def _arguments(call: ast.Call, kind: str, names: list[str], count: int) -> dict[
     if len(nodes) > count or not set(keys) <= set(names):
         raise InputError(_takes(kind, names, count))
     if twice := [key for key in keys if keys.count(key) > 1]:
-        raise InputError(f"{twice[0]} is given twice.")
+        raise InputError(f"{twice[0]} is given twice. Keep one.")
     # As arrays, since PyTensor would keep a plain 0.5 in single precision.
     return {key: np.array(_number(key, node)) for key, node in zip(keys, nodes, strict=True)}
 

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayesvol.arguments import whole_number
 from bayesvol.errors import InputError
 from bayesvol.forecasting.mixture import Mixture, systematic
-from bayesvol.inference.draws import whole_number
 from bayesvol.models.problem import Problem
 
 _MOST_CELLS = 50_000_000

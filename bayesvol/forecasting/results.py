@@ -12,9 +12,8 @@ import pandas as pd
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting import losses, significance, var_tests
 from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.panel import Panel
 from bayesvol.tables import html_block
-
-_RISK_LOSSES = ("rql", "sts", "fz")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -74,7 +73,7 @@ class Backtest:
         """
         if sample not in ("out", "in"):
             raise InputError(f'sample must be "out" or "in", not {sample!r}.')
-        panel = _Panel(self.forecasts if sample == "out" else self.in_sample, self.levels)
+        panel = Panel(self.forecasts if sample == "out" else self.in_sample, self.levels)
         table = pd.DataFrame({name: panel.daily(name).mean(skipna=False) for name in panel.names})
         for name in losses.ROOT_OF_MEAN:
             table[name] = np.sqrt(table[name])
@@ -99,7 +98,7 @@ class Backtest:
         DataFrame
             A row a date and a column a model.
         """
-        panel = _Panel(self.forecasts, self.levels)
+        panel = Panel(self.forecasts, self.levels)
         if str(loss).lower() not in panel.names:
             raise InputError(f"There is no loss {loss!r}. Choose from {', '.join(panel.names)}.")
         daily = panel.daily(loss.lower())
@@ -117,7 +116,7 @@ class Backtest:
             (Engle–Manganelli) and ``es`` (Du–Escanciano), each with its p-value in ``*_p``;
             ``es_ratio``, the realised over the forecast shortfall; and ``traffic_light``.
         """
-        panel = _Panel(self.forecasts, self.levels)
+        panel = Panel(self.forecasts, self.levels)
         if self.horizon > 1:
             warn(
                 f"Forecasts {self.horizon} days ahead overlap, so even a correct model's breaches "
@@ -224,80 +223,3 @@ class Backtest:
 def _rank_sum(table: pd.DataFrame) -> pd.Series:
     """Add ranks among the models that have every loss that any model has."""
     return table.dropna(axis=1, how="all").dropna().rank().sum(axis=1, min_count=1)
-
-
-class _Panel:
-    """Forecasts as date-by-model tables on common days, noting what is left out."""
-
-    def __init__(self, table: pd.DataFrame, levels: tuple[float, ...]) -> None:
-        if table.empty:
-            raise InputError("There are no forecasts to score. See the backtest's failures.")
-        self._table = table
-        self._columns: dict[str, pd.DataFrame] = {}
-        self._levels = {suffix(level): level for level in levels}
-        self._left_out: dict[str, list[str]] = {}
-        risk = [f"{loss}_{ending}" for ending in self._levels for loss in _RISK_LOSSES]
-        self.names = [*losses.VARIANCE_LOSSES, *risk, "log_score"]
-        self.models = table.index.unique(0)
-
-        counts = table.groupby(level=1).size()
-        self.dates = counts.index[counts == len(self.models)]
-        if self.dates.empty:
-            raise InputError("The models have no day in common. Backtest them on the same days.")
-        if len(self.dates) < len(counts):
-            warn(f"Scored on the {len(self.dates)} of {len(counts)} days that all models cover.")
-
-    def column(self, name: str) -> pd.DataFrame:
-        if name not in self._columns:
-            wide = self._table[name].astype(float).unstack(0)
-            self._columns[name] = wide.reindex(index=self.dates, columns=self.models)
-        return self._columns[name]
-
-    def daily(self, name: str) -> pd.DataFrame:
-        kept = np.ones(len(self.dates), dtype=bool)
-        if name in losses.VARIANCE_LOSSES:
-            proxy = self.column("proxy")
-            kept = self._days_with_proxy(proxy, name)
-            values = losses.variance_loss(
-                name, proxy.to_numpy(), self.column("variance").to_numpy()
-            )
-        elif name == "log_score":
-            values = -self.column("logp").to_numpy()
-        else:
-            values = self._risk_loss(*name.split("_"))
-        for model, missing in zip(self.models, np.isnan(values[kept]).T, strict=True):
-            self.note_gaps(model, missing, name)
-        return pd.DataFrame(values[kept], index=self.dates[kept], columns=self.models)
-
-    def _risk_loss(self, loss: str, ending: str) -> np.ndarray:
-        ret, var, es = (self.column(n).to_numpy() for n in ("ret", f"var_{ending}", f"es_{ending}"))
-        if loss == "fz":
-            return losses.fissler_ziegel(ret, var, es, self._levels[ending])
-        return losses.lopez(ret, var) if loss == "rql" else losses.sarma_thomas_shah(ret, var)
-
-    def _days_with_proxy(self, proxy: pd.DataFrame, name: str) -> np.ndarray:
-        positive = name in losses.NEED_POSITIVE_PROXY
-        kept = (proxy > 0 if positive else proxy.notna()).all(axis=1).to_numpy()
-        if not kept.all():
-            self._note(
-                f"The proxy is {'zero or ' if positive else ''}missing on {(~kept).sum()} of "
-                f"{len(kept)} days, which are left out for every model in",
-                name,
-            )
-        return kept
-
-    def note_gaps(self, model: str, missing: np.ndarray, name: str) -> None:
-        if missing.any() and not missing.all():
-            self._note(
-                f"{model} has a missing or unusable forecast on {missing.sum()} of "
-                f"{len(missing)} days, so it has no result for",
-                name,
-            )
-
-    def _note(self, cause: str, name: str) -> None:
-        self._left_out.setdefault(cause, []).append(name)
-
-    def tell(self) -> None:
-        """Warn once for each cause, with all the scores that it touched."""
-        for cause, names in self._left_out.items():
-            warn(f"{cause} {', '.join(names)}.")

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, warn
-from bayesvol.forecasting.forecast import forecast_table
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.forecasting.forecast import step_row
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.mixture import Mixture, weighted_median
 from bayesvol.forecasting.origin import Origin
@@ -129,7 +129,20 @@ class ReturnOrigin(Origin):
     def forecast(
         self, spread: Any, paths: dict[str, np.ndarray], levels: Sequence[float], prob: float
     ) -> pd.DataFrame:
-        return forecast_table(self, spread, paths, levels, prob)
+        central, medians = spread.central_variance(paths["variance"])
+        if medians.any():
+            warn(
+                f"{self.model.name}: from step {medians.argmax() + 1} on, the variance has no "
+                "finite or stable mean, so variance and ES are medians; see the column "
+                "'statistic'. For means, use a shorter horizon, or a GARCH or GJR model.",
+                FitWarning,
+            )
+        tomorrow, totals = self.tomorrow(), paths["ret"].cumsum(axis=1)
+        rows = [step_row(tomorrow, np.mean(tomorrow.components[1] ** 2), None, levels, prob, False)]
+        for i in range(1, len(central)):
+            mixture = spread.mixture(paths["mean"][:, i], paths["variance"][:, i])
+            rows.append(step_row(mixture, central[i], totals[:, i], levels, prob, medians[i]))
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="step"))
 
     def simulated(self, paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         series = {name: paths[name] for name in ("ret", "variance")}

@@ -66,7 +66,7 @@ def _best_weights(density: np.ndarray, weights: np.ndarray) -> np.ndarray:
         weights = weights * (1 + _length(step, shares @ step, weights, decrement) * step)
         if decrement < _TOLERANCE:
             return weights / weights.sum()
-    raise RuntimeError("The stacking weights did not converge.")
+    raise RuntimeError("The stacking weights did not converge. Run again with stacking=False.")
 
 
 def _length(step: np.ndarray, change: np.ndarray, weights: np.ndarray, decrement: float) -> float:

@@ -7,17 +7,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesvol import compat
-from bayesvol.errors import InputError
+from bayesvol.arguments import check_probability
 from bayesvol.inference.draws import Draws
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _COLUMNS = ["mean", "sd", "hpd_low", "hpd_high", "iact", "ess", "r_hat"]
-
-
-def check_probability(name: str, value: float) -> None:
-    if not (isinstance(value, float | np.floating) and 0 < value < 1):
-        raise InputError(f"{name} must lie between 0 and 1, such as 0.95 or 0.01, not {value!r}.")
 
 
 def summarise(draws: Draws, names: Sequence[str], prob: float = 0.95) -> pd.DataFrame:

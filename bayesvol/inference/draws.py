@@ -1,32 +1,12 @@
 """What a sampler is asked for, and what it returns."""
 
-import os
-import secrets
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from bayesvol import compat
-from bayesvol.errors import InputError
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-def resolve_seed(seed: Any) -> int:
-    """The user's seed, or a new one that is recorded so that the run can be repeated."""
-    return secrets.randbelow(2**31) if seed is None else whole_number("seed", seed, 0)
-
-
-def available_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)

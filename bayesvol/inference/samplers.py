@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvol.arguments import checked_values, resolve_seed, whole_number
 from bayesvol.errors import InputError
 from bayesvol.inference import metropolis, mle, nuts, pymc_nuts
-from bayesvol.inference.draws import Draws, Request, available_cores, resolve_seed, whole_number
-from bayesvol.models.problem import Problem, checked_values
+from bayesvol.inference.draws import Draws, Request
+from bayesvol.models.problem import Problem
 from bayesvol.models.zoo import choose
+from bayesvol.workers import core_count
 
 _WARM_TUNE = 300
 
@@ -87,7 +89,7 @@ def request(
         draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
         tune=tune,
         chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
-        cores=available_cores() if cores is None else whole_number("cores", cores, 1),
+        cores=core_count() if cores is None else whole_number("cores", cores, 1),
         seed=resolve_seed(seed),
         target_accept=target_accept,
         own_length=draws is None,

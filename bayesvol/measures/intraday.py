@@ -11,7 +11,7 @@ from bayesvol.errors import InputError
 from bayesvol.measures import bad_days
 from bayesvol.measures.bad_prices import impossible_prices, warn_of_splits
 from bayesvol.measures.breaks import piece_starts
-from bayesvol.measures.estimators import FEWEST_RETURNS
+from bayesvol.measures.estimators import FEWEST_RETURNS, daily_sums
 from bayesvol.measures.hours import daily_pause, outside_usual_hours
 from bayesvol.measures.repairs import Record, Repair, chosen_rules, list_days
 from bayesvol.measures.sampling import (
@@ -51,6 +51,11 @@ class Intraday:
         before[opening] = self.previous_close
         squares = percent_log_returns(before, self.days.prices[self.pieces]) ** 2
         return np.add.reduceat(squares, opening)
+
+    def each_day(self, values: np.ndarray) -> np.ndarray:
+        """Add up a value for each return, by day; NaN on days with too few."""
+        counts = self.sampled.counts
+        return np.where(counts >= FEWEST_RETURNS, daily_sums(values, counts), np.nan)
 
     def resample(self, every: Interval, offset: Interval | int = 0) -> IntradayReturns:
         """Sample the same days again, on a grid later by `offset` (an integer is nanoseconds)."""

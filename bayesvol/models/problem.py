@@ -1,15 +1,12 @@
 """A model's structure with its data, priors and fixed values: all that inference needs."""
 
-import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from pytensor.graph.traversal import ancestors
 
-from bayesvol.errors import InputError
 from bayesvol.models.densities import Densities
 from bayesvol.models.priors import Prior, as_prior
 from bayesvol.models.region import Parameter, Region
@@ -21,31 +18,6 @@ _BLOCK_CELLS = 2_000_000
 
 def _resolve(value: Any, scale: Any) -> Any:
     return value(scale) if callable(value) else value
-
-
-def check_names(option: str, given: Any, names: Collection[str], model: str) -> None:
-    if not isinstance(given, Mapping):
-        raise InputError(f"{option} must be a dict keyed by parameter name, not {given!r}.")
-    if unknown := [name for name in given if name not in names]:
-        raise InputError(
-            f"{option} names {unknown[0]!r}, which is no parameter of {model}. "
-            f"Its parameters are {', '.join(names)}."
-        )
-
-
-def checked_values(
-    option: str, values: Any, names: Collection[str], model: str
-) -> dict[str, float]:
-    """Numbers by parameter name."""
-    values = values.to_dict() if hasattr(values, "to_dict") else values
-    check_names(option, values, names, model)
-    for name, value in values.items():
-        number = (
-            value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
-        )
-        if not isinstance(number, Real) or not math.isfinite(number):
-            raise InputError(f"{option} must give {name} a finite number, not {value!r}.")
-    return {name: float(values[name]) for name in names if name in values}
 
 
 class Problem:

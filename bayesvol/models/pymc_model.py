@@ -13,8 +13,9 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph.traversal import ancestors
 
 from bayesvol import compat
+from bayesvol.arguments import check_names
 from bayesvol.errors import InputError
-from bayesvol.models.problem import Problem, check_names
+from bayesvol.models.problem import Problem
 from bayesvol.models.recursion import Tensor, double
 from bayesvol.models.recursion_op import FastScan
 from bayesvol.models.region import Axis, Region

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bayesvol.arguments import check_names, checked_values
 from bayesvol.data.units import Units
 from bayesvol.errors import InputError
 from bayesvol.models import zoo
 from bayesvol.models.har_terms import series_names
 from bayesvol.models.priors import Prior, as_prior
-from bayesvol.models.problem import Problem, check_names, checked_values
+from bayesvol.models.problem import Problem
 from bayesvol.models.structure import Structure
 
 # The likelihood levels off as these grow, so an unbounded flat prior has no posterior.
@@ -44,7 +45,7 @@ class Recipe:
             raise InputError(
                 f"{name} has no option {unknown[0]!r}. It takes priors, fixed, "
                 f"{', '.join(option for option in known if option != 'series')}; sampling takes "
-                "sampler, draws, tune, chains, cores, seed, target_accept and start."
+                "sampler, draws, tune, chains, cores, seed, target_accept, start and progress."
             )
         shaping = {option: options.get(option, usual) for option, usual in kind.defaults.items()}
         if "series" in shaping and isinstance(daily, Mapping):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.arguments import whole_number
 from bayesvol.data.units import Units
 from bayesvol.errors import InputError
 from bayesvol.fitting import Fit
 from bayesvol.forecasting.losses import RANKED, ROOT_OF_MEAN, VARIANCE_LOSSES, variance_loss
 from bayesvol.forecasting.spillover import Spillover
-from bayesvol.inference.draws import whole_number
 from bayesvol.modelling import Model, split_options
 from bayesvol.models.har_terms import ROBUST, TERMS, on_common_days
 from bayesvol.models.recipe import Recipe

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesvol import backtesting
+from bayesvol import backtest_plan
 from bayesvol.comparison import compare
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.files import write_csv
@@ -132,14 +132,14 @@ class AssetRun:
 
     def _plan_backtest(
         self, daily: pd.DataFrame, proxy: pd.Series | None
-    ) -> "backtesting.Plan | None":
+    ) -> "backtest_plan.Plan | None":
         choices, test_days = self._choices, self._choices.test_days
         if test_days is None:
             test_days = _default_test_days(int(daily["ret"].count()), choices)
         if not test_days:
             return None
         options = choices.backtesting | choices.sampling
-        return backtesting.plan(self._models, daily, test_days=test_days, proxy=proxy, **options)
+        return backtest_plan.plan(self._models, daily, test_days=test_days, proxy=proxy, **options)
 
     def begin(self, on_compared: Callable[[AssetStudy], None]) -> None:
         """Write the data, and take away results that an earlier run left."""

@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from bayesvol.arguments import resolve_seed, whole_number
 from bayesvol.errors import InputError
-from bayesvol.inference.draws import resolve_seed, whole_number
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.jobs import Failure, Job, Payload, check_workers, run_jobs
 from bayesvol.modelling import split_options

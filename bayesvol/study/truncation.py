@@ -1,29 +1,27 @@
 """The truncated-variance study: ARMA forecasts, market phases and Merton VaR."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvol.arguments import whole_number
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
-from bayesvol.forecasting.losses import variance_loss
-from bayesvol.forecasting.merton import PARAMETERS, rolling_risk
-from bayesvol.forecasting.phases import PHASES, best_by_phase, market_phases, picked
+from bayesvol.forecasting.phases import market_phases
 from bayesvol.forecasting.results import Backtest
-from bayesvol.measures.estimators import FEWEST_RETURNS, daily_sums
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.overnight import hansen_lunde_factor
 from bayesvol.measures.sampling import Interval
 from bayesvol.measures.truncation import RULES, Truncation
 from bayesvol.progress import progress_bar
+from bayesvol.study.merton_var import SCORED_AGAINST, merton_backtest
+from bayesvol.study.switching import LOSSES, daily_losses, scores, switch
 
 _MEASURES = ["rv", "rvhl", *(f"trv_{rule}" for rule in RULES)]
-_LOSSES = ("rmspe", "mape")
 _SHORTEST_WINDOW = 30
 _FEWEST_PATHS = 100
 
@@ -31,16 +29,6 @@ _OWN_TARGET = (
     "Each measure is its own target, so a low loss means that the measure is smooth, not that "
     "it is accurate."
 )
-_SCORED_AGAINST = {
-    "intraday": (
-        "Merton VaR is scored against each day's sum of intraday returns. Both leave out the "
-        "night and any break, so it is not the risk of a position held overnight."
-    ),
-    "close-to-close": (
-        "Merton VaR is scored against close-to-close returns, but is built from intraday returns, "
-        "which leave out the night and any break. Expect too many breaches."
-    ),
-}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -98,7 +86,7 @@ class TruncationStudy:
             f"ARMA(2,1), one day ahead, {span('first', 'second')}.\n{_OWN_TARGET}": self.losses,
             f"Each phase's best measure by {loss}, {span('first')}.": self.choices,
             f"Switching by phase, {span('second')}.": self.switching,
-            _SCORED_AGAINST[self.settings["returns"]]: self.merton.var_tests()[shown],
+            SCORED_AGAINST[self.settings["returns"]]: self.merton.var_tests()[shown],
         }
         return "\n\n".join(
             f"{heading}\n{table.to_string(float_format='{:.4f}'.format)}"
@@ -164,11 +152,12 @@ def truncation_study(
     """
     truncations = [Truncation(rule, share) for rule in RULES]
     levels = checked_levels(levels)
-    _check_count("window", window, _SHORTEST_WINDOW, optional=False)
-    _check_count("test_days", test_days, 1)
-    _check_count("paths", paths, _FEWEST_PATHS)
-    _check_count("seed", seed, 0)
-    for name, value, known in [("loss", loss, _LOSSES), ("returns", returns, (*_SCORED_AGAINST,))]:
+    whole_number("window", window, _SHORTEST_WINDOW)
+    optional = [("test_days", test_days, 1), ("paths", paths, _FEWEST_PATHS), ("seed", seed, 0)]
+    for name, count, least in optional:
+        if count is not None:
+            whole_number(name, count, least)
+    for name, value, known in [("loss", loss, LOSSES), ("returns", returns, (*SCORED_AGAINST,))]:
         if value not in known:
             raise InputError(f"Unknown {name}={value!r}. Choose {' or '.join(known)}.")
 
@@ -190,16 +179,16 @@ def truncation_study(
             fits[name].insert(0, "actual", measures[name])
             fits[name].insert(2, "period", np.where(days < days[-test_days], "first", "second"))
             advance()
-        merton, parameters = _merton(intraday, measures, settings)
+        merton, parameters = merton_backtest(intraday, measures, settings)
         advance()
 
     forecasts = pd.concat(fits, names=["measure", "date"])
-    daily = _daily_losses(fits)
+    daily = daily_losses(fits)
     counts = forecasts.groupby("measure", sort=False)[["failed", "floored"]].sum()
     _tell_replacements(counts, len(days))
     phases = market_phases(pd.Series(intraday.days.prices[intraday.days.last], dates))
-    choices, switching = _switch(daily, phases, days[-test_days], loss)
-    losses = _scores(daily).join(counts).rename_axis("measure")
+    choices, switching = switch(daily, phases, days[-test_days], loss)
+    losses = scores(daily).join(counts).rename_axis("measure")
     for table in (losses, choices, switching):
         table.attrs["note"] = _OWN_TARGET
     return TruncationStudy(
@@ -213,13 +202,6 @@ def truncation_study(
         merton_parameters=parameters,
         settings=settings,
     )
-
-
-def _check_count(name: str, value: object, least: int, optional: bool = True) -> None:
-    if value is None and optional:
-        return
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name}= takes a whole number from {least} up, not {value!r}.")
 
 
 def _second_period(days: int, window: int, test_days: int | None) -> int:
@@ -237,13 +219,8 @@ def _second_period(days: int, window: int, test_days: int | None) -> int:
     return test_days or days // 2
 
 
-def _each_day(intraday: Intraday, values: np.ndarray) -> np.ndarray:
-    counts = intraday.sampled.counts
-    return np.where(counts >= FEWEST_RETURNS, daily_sums(values, counts), np.nan)
-
-
 def _measures(intraday: Intraday, truncations: list[Truncation], window: int) -> pd.DataFrame:
-    rv = _each_day(intraday, intraday.sampled.values**2)
+    rv = intraday.each_day(intraday.sampled.values**2)
     columns = {"rv": rv, "rvhl": rv * hansen_lunde_factor(intraday.returns(), rv, window)}
     applied = {each.rule: each.apply(intraday.sampled, window) for each in truncations}
     for part in ("trv", "threshold", "dropped"):
@@ -251,26 +228,6 @@ def _measures(intraday: Intraday, truncations: list[Truncation], window: int) ->
     table = pd.DataFrame(columns, intraday.days.dates)
     table.attrs["repairs"] = intraday.repairs
     return table
-
-
-def _daily_losses(fits: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Give each loss as a day-by-measure table, on the days where every measure is positive."""
-    actual, forecast = (
-        pd.DataFrame({name: fit[column] for name, fit in fits.items()})
-        for column in ("actual", "forecast")
-    )
-    kept = (actual > 0).all(axis=1)
-    if not kept.all():
-        warn(
-            f"A measure is zero or missing on {(~kept).sum()} of {len(kept)} days. They have no "
-            "percentage error, and are left out of every measure's losses."
-        )
-    return {name: variance_loss(name, actual[kept], forecast[kept]) for name in _LOSSES}
-
-
-def _scores(daily: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    means = {"rmspe": np.sqrt(daily["rmspe"].mean()), "mape": daily["mape"].mean()}
-    return pd.DataFrame(means).assign(days=len(daily["mape"]))
 
 
 def _tell_replacements(counts: pd.DataFrame, days: int) -> None:
@@ -281,76 +238,3 @@ def _tell_replacements(counts: pd.DataFrame, days: int) -> None:
     for column, event in events.items():
         if listed := ", ".join(f"{n} for {name}" for name, n in counts[column].items() if n):
             warn(f"Some {event}: of {days} days, {listed}. See the column {column}.", FitWarning)
-
-
-def _switch(
-    daily: Mapping[str, pd.DataFrame], phases: pd.DataFrame, start: pd.Timestamp, loss: str
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Choose the measures on the days before `start`, and score the choice from then on."""
-    first = daily[loss][daily[loss].index < start]
-    second = daily[loss].index[len(first) :]
-    if first.empty or second.empty:
-        raise InputError(
-            "One of the two periods has no day on which every measure is positive. Choose a "
-            "longer every=, or another test_days=."
-        )
-    choices = best_by_phase(first, phases)
-    if loss == "rmspe":
-        choices[_MEASURES] = np.sqrt(choices[_MEASURES])
-    for indicator, phase in choices.index[choices["days"] == 0]:
-        if met := (phases.loc[second, indicator] == phase).sum():
-            warn(
-                f"The first period has no {phase} day by the {indicator} indicator, so the {met} "
-                "in the second take the measure that was best overall."
-            )
-    plans = {"unswitched": pd.Series(first.mean().idxmin(), second)} | {
-        f"switch_{name}": phases.loc[second, name].map(choices.loc[name, "best"]) for name in PHASES
-    }
-    switched = {
-        name: table.loc[second].assign(**{key: picked(table, plan) for key, plan in plans.items()})
-        for name, table in daily.items()
-    }
-    return choices, _scores(switched).rename_axis("strategy")
-
-
-def _merton(
-    intraday: Intraday, measures: pd.DataFrame, settings: dict[str, Any]
-) -> tuple[Backtest, pd.DataFrame]:
-    whole_day = settings["returns"] == "close-to-close"
-    values = intraday.returns() if whole_day else _each_day(intraday, intraday.sampled.values)
-    ret, frames = pd.Series(values, measures.index), {}
-    for rule in RULES:
-        frame = rolling_risk(
-            intraday.sampled,
-            measures[f"threshold_{rule}"].to_numpy(),
-            ret,
-            settings["window"],
-            settings["levels"],
-            paths=settings["paths"],
-            seed=settings["seed"],
-        )
-        frame.insert(0, "ret", ret)
-        if lacking := frame["variance"].isna().sum():
-            warn(
-                f"The rule {rule} keeps only zero returns for {lacking} days, which have no Merton "
-                "VaR. Choose a longer every=.",
-                FitWarning,
-            )
-        proxy = measures["rvhl" if whole_day else "rv"].reindex(frame.index)
-        frames[f"Merton-{rule}"] = frame.assign(proxy=proxy, pareto_k=np.nan, refit=True)
-    if unscored := ret.iloc[settings["window"] :].isna().sum():
-        warn(f"{unscored} days have too few returns to score Merton VaR on, and are left out.")
-    table = pd.concat(frames, names=["model", "date"]).dropna(subset="ret")
-    forecasts = table.drop(columns=list(PARAMETERS))
-    backtest = Backtest(
-        forecasts=forecasts,
-        in_sample=forecasts.iloc[:0].drop(columns=["pareto_k", "refit"]),
-        refits=forecasts.groupby("model", sort=False)["refit"].sum(),
-        weights=None,
-        failures={},
-        notes={name: [_SCORED_AGAINST[settings["returns"]]] for name in frames},
-        levels=settings["levels"],
-        horizon=1,
-        settings=dict(settings),
-    )
-    return backtest, table[list(PARAMETERS)]

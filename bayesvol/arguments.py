@@ -1,0 +1,52 @@
+"""Checks of the arguments that many functions take."""
+
+import math
+import secrets
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from bayesvol.errors import InputError
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def resolve_seed(seed: Any) -> int:
+    """The user's seed, or a new one that is recorded so that the run can be repeated."""
+    return secrets.randbelow(2**31) if seed is None else whole_number("seed", seed, 0)
+
+
+def check_probability(name: str, value: float) -> None:
+    if not (isinstance(value, float | np.floating) and 0 < value < 1):
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.95 or 0.01, not {value!r}.")
+
+
+def check_names(option: str, given: Any, names: Collection[str], model: str) -> None:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{option} must be a dict keyed by parameter name, not {given!r}.")
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(
+            f"{option} names {unknown[0]!r}, which is no parameter of {model}. "
+            f"Its parameters are {', '.join(names)}."
+        )
+
+
+def checked_values(
+    option: str, values: Any, names: Collection[str], model: str
+) -> dict[str, float]:
+    """Numbers by parameter name."""
+    values = values.to_dict() if hasattr(values, "to_dict") else values
+    check_names(option, values, names, model)
+    for name, value in values.items():
+        number = (
+            value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+        )
+        if not isinstance(number, Real) or not math.isfinite(number):
+            raise InputError(f"{option} must give {name} a finite number, not {value!r}.")
+    return {name: float(values[name]) for name in names if name in values}
