@@ -285,7 +285,7 @@ class Fit:
 
     def _sampling_complaints(self) -> list[str]:
         summary = self._summary if self._draws.covariance is None else None
-        return diagnostics.complaints(self._draws, self._problem.names, summary)
+        return diagnostics.complaints(self._draws, self._problem, summary)
 
     def _score_complaints(self) -> list[str]:
         found, daily = [], self._scores.daily

@@ -99,7 +99,7 @@ class Tracker:
             self.sampling | {"seed": seed} | ({"start": None} if self._draws else {})
         )
         self._draws = draws = samplers.run(problem, earlier=self._draws, **options)
-        self.complaints.append(diagnostics.forecast_complaints(draws, problem.names))
+        self.complaints.append(diagnostics.forecast_complaints(draws, problem))
         self._kept, self._fitted = thinned(draws, _MOST_DRAWS), (start, stop)
         self._fitted_logp = self._log_posterior(problem)
         self._log_weights = np.zeros(len(self._kept))

@@ -9,9 +9,11 @@ from scipy.special import ndtri
 from bayesvol import compat
 from bayesvol.arguments import check_probability
 from bayesvol.inference.draws import Draws
+from bayesvol.models.problem import Problem
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+_WIDEST_MEMORY = 0.5
 _COLUMNS = ["mean", "sd", "hpd_low", "hpd_high", "iact", "ess", "r_hat"]
 
 
@@ -39,10 +41,10 @@ def has_mixed(draws: Draws) -> bool:
     return bool(((r_hat <= MOST_R_HAT) & (ess >= LEAST_ESS)).all())
 
 
-def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None) -> list[str]:
+def complaints(draws: Draws, problem: Problem, summary: pd.DataFrame | None) -> list[str]:
     """Each with what to try."""
     if draws.covariance is not None:
-        return _estimate_complaints(draws, names)
+        return _estimate_complaints(draws, problem.names)
     assert summary is not None
     found = []
     longer = "Raise draws= and tune="
@@ -50,9 +52,10 @@ def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None)
         longer += ', or use sampler="nuts", which mixes far better'
     if count := int(np.sum(draws.stats.get("diverging", 0))):
         smaller = draws.settings.get("target_accept", 0) < 0.99
+        advice = f"Try {'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
         found.append(
-            f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. Try "
-            f"{'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
+            f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. "
+            + " ".join([*_unidentified_memory(problem, summary), advice])
         )
     if (unmixed := summary.index[~(summary["r_hat"] <= MOST_R_HAT)]).size:
         found.append(
@@ -67,11 +70,22 @@ def complaints(draws: Draws, names: Sequence[str], summary: pd.DataFrame | None)
     return found
 
 
-def forecast_complaints(draws: Draws, names: Sequence[str]) -> list[str]:
+def _unidentified_memory(problem: Problem, summary: pd.DataFrame) -> list[str]:
+    """The other parameters' spread changes with the memory, so a loose one makes a funnel."""
+    memories = summary.loc[summary.index.isin([p.memory for p in problem.parameters])]
+    return [
+        f"These data hardly identify {name}, whose 95% interval runs from {low:.2f} to "
+        f"{high:.2f}; more days or a tighter prior on it would help most."
+        for name, low, high in memories[["hpd_low", "hpd_high"]].itertuples()
+        if high - low > _WIDEST_MEMORY
+    ]
+
+
+def forecast_complaints(draws: Draws, problem: Problem) -> list[str]:
     """Only those that bear on a forecast, which standard errors do not."""
     if draws.covariance is None:
-        return complaints(draws, names, summarise(draws, names))
-    return [] if draws.settings["converged"] else _estimate_complaints(draws, names)[:1]
+        return complaints(draws, problem, summarise(draws, problem.names))
+    return [] if draws.settings["converged"] else _estimate_complaints(draws, problem.names)[:1]
 
 
 def _estimate_complaints(draws: Draws, names: Sequence[str]) -> list[str]:

@@ -57,6 +57,16 @@ def test_divergences_warn():
     assert "diverged" in said and "target_accept=0.99" in said
 
 
+def test_a_warning_of_divergences_names_a_memory_that_is_not_identified():
+    def said(daily):
+        return complaints(daily=daily, target_accept=0.4, draws=300, tune=300)
+
+    noise = said(np.random.default_rng(0).normal(size=150))
+    telling = said(simulate("GARCH", typical("GARCH"), 4000, seed=0))
+    assert "diverged" in noise and "hardly identify beta" in noise
+    assert "diverged" in telling and "hardly identify" not in telling
+
+
 def test_an_estimate_on_the_edge_warns():
     # A large return is always followed by a small one, which asks for a negative alpha.
     returns = np.tile([2.0, 0.1, -2.0, -0.1], 30)
