@@ -50,13 +50,14 @@ def _exp(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     for part in _LOG_TWO:
         r = _multiply_add(b, k, real(-part), r)
     series = _polynomial(b, r, [1 / math.factorial(n) for n in range(1, 14)])
-    result = _multiply_add(b, series, r, real(1.0))
     # 2**k comes in two factors, as it may itself be too large or too small for a double.
     exponents = b.add(b.bitcast(rounded, whole), whole(2 * _BIAS - _bits(_ROUNDER)))
     half = b.lshr(exponents, whole(1))
-    for exponent in (half, b.sub(exponents, half)):
-        result = b.fmul(result, b.bitcast(b.shl(exponent, whole(_FRACTION_BITS)), real))
-    return result
+    first, second = (
+        b.bitcast(b.shl(exponent, whole(_FRACTION_BITS)), real)
+        for exponent in (half, b.sub(exponents, half))
+    )
+    return b.fmul(_multiply_add(b, series, b.fmul(r, first), first), second)
 
 
 def _log(b: ir.IRBuilder, x: ir.Value, lost: ir.Value | None = None) -> ir.Value:
