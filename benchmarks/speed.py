@@ -140,55 +140,60 @@ def gradient(daily, options):
                 )
 
 
-def peer_chains(peer, model, dense, length):
+def peer_chains(peer, model, dense, length, seed):
     """Chains in a process each, which start together once all have compiled."""
     context = multiprocessing.get_context("spawn")
     with context.Manager() as manager, ProcessPoolExecutor(CHAINS, context) as pool:
         chain = partial(peer.chain, model.name, arrays(model), guess(model), dense, length)
         ready = manager.Barrier(CHAINS, timeout=300)
-        results = pool.map(chain, range(1, CHAINS + 1), [ready] * CHAINS)
+        results = pool.map(chain, range(seed * CHAINS, (seed + 1) * CHAINS), [ready] * CHAINS)
         chains, divergences, seconds = zip(*results, strict=True)
     draws = {name: np.array([chain[name] for chain in chains]) for name in model.parameters}
     return draws, sum(divergences), max(seconds)
 
 
-def efficiency(draws, divergences, seconds):
-    """The smallest bulk ESS a second, its description, and the means with their errors."""
+def our_chains(model, length, seed):
+    began = time.perf_counter()
+    fit = model.fit(
+        draws=length, tune=length, chains=CHAINS, cores=CHAINS, seed=seed, progress=False
+    )
+    seconds = time.perf_counter() - began
+    draws = {name: fit.idata["posterior"][name].to_numpy() for name in model.parameters}
+    return draws, int(fit.idata["sample_stats"]["diverging"].sum()), seconds
+
+
+def efficiency(run, seeds):
+    """The median of the smallest bulk ESS a second, its description, and the means with errors."""
     from bayesvol.compat import arviz
 
     az = arviz()
-    least = min(float(az.ess(x, method="bulk")) for x in draws.values())
-    means = np.array([[x.mean(), float(az.mcse(x, method="mean"))] for x in draws.values()])
-    figures = f"{least / seconds:.1f}/s ({least:.0f} in {seconds:.2f} s, {divergences} div.)"
-    return least / seconds, figures, means
+    draws, divergences, seconds = zip(*map(run, range(1, seeds + 1)), strict=True)
+    least = [min(float(az.ess(x, method="bulk")) for x in each.values()) for each in draws]
+    rates = np.divide(least, seconds)
+    pooled = [np.concatenate([each[name] for each in draws]) for name in draws[0]]
+    means = np.array([[x.mean(), float(az.mcse(x, method="mean"))] for x in pooled])
+    spread = f"{rates.min():.0f} to {rates.max():.0f}, {sum(divergences)} div."
+    return np.median(rates), f"{np.median(rates):.0f}/s ({spread})", means
 
 
 def ess(daily, options):
     """Smallest bulk ESS a second of warm-up and sampling; the ratio is ours to theirs."""
     peers = {label: import_module(f"peers.in_{label.lower()}") for label in options.peers}
-    length = options.draws
-    print(f"  {CHAINS} chains at once, each of {length} warm-up iterations and {length} draws")
+    length, seeds = options.draws, options.seeds
+    print(f"  {CHAINS} chains at once of {length} draws after {length}; median of {seeds} seeds")
     for name in options.models:
         if "Stan" in peers:
             peers["Stan"].sampler()
             peers["Stan"].program(name)
         model = bv.model(name, daily)
-        run = partial(model.fit, chains=CHAINS, cores=CHAINS, seed=1, progress=False)
-        run(draws=50, tune=50)
-        began = time.perf_counter()
-        fit = run(draws=length, tune=length)
-        seconds = time.perf_counter() - began
-        draws = {n: fit.idata["posterior"][n].to_numpy() for n in model.parameters}
-        ours, figures, means = efficiency(
-            draws, int(fit.idata["sample_stats"]["diverging"].sum()), seconds
-        )
+        our_chains(model, 50, seed=0)
+        ours, figures, means = efficiency(partial(our_chains, model, length), seeds)
         row(f"{name}, bayesvol", figures)
         for label, peer in peers.items():
             rates, gaps = [], []
             for mass in ("diagonal", "dense"):
-                rate, figures, theirs = efficiency(
-                    *peer_chains(peer, model, mass == "dense", length)
-                )
+                run = partial(peer_chains, peer, model, mass == "dense", length)
+                rate, figures, theirs = efficiency(run, seeds)
                 row(f"{name}, {label}, {mass}", figures, ours / rate)
                 rates.append(rate)
                 gaps.append(abs(means - theirs)[:, 0] / np.hypot(means, theirs)[:, 1])
@@ -321,10 +326,11 @@ def main():
             flag, type=lambda text: text.split(","), default=list(choices), help=",".join(choices)
         )
     parser.add_argument(
-        "--draws", type=int, default=500, help="draws, and warm-up, of a chain in ess"
+        "--draws", type=int, default=1000, help="draws, and warm-up, of a chain in ess"
     )
+    parser.add_argument("--seeds", type=int, default=5, help="runs of each sampler in ess")
     parser.add_argument(
-        "--patience", type=float, default=45, help="seconds for the standalone file"
+        "--patience", type=float, default=900, help="seconds for the standalone file"
     )
     parser.add_argument("--all-standalone", action="store_true", help="every file's gradient")
     options = parser.parse_args()
