@@ -72,7 +72,9 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
             "explains": explains,
         }
     )
-    own = pd.DataFrame({label: fit.criteria() for label, fit in named.items()}).T
+    for label, fit in named.items():
+        fit._warn(fit._score_complaints(), label)
+    own = pd.DataFrame({label: fit._scores.criteria() for label, fit in named.items()}).T
     table = table.join(own.astype({"k": int, "n": int}))
     return Ranking(table.rename_axis("model").sort_values("score", kind="stable"))
 

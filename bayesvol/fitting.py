@@ -301,9 +301,9 @@ class Fit:
             )
         return found
 
-    def _warn(self, complaints: list[str]) -> None:
+    def _warn(self, complaints: list[str], label: str | None = None) -> None:
         for complaint in complaints:
-            warn(f"{self.name}: {complaint}", FitWarning)
+            warn(f"{label or self.name}: {complaint}", FitWarning)
 
     def _warned(self) -> "Fit":
         self._warn(self._sampling_complaints())

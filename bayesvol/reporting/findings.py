@@ -18,6 +18,10 @@ def _some(count: float, noun: str) -> str:
     return f"{count:.0f} {noun}" + "s" * int(count != 1)
 
 
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def _lead(tests: pd.DataFrame, model: str, other: str) -> tuple[float, float]:
     """How much lower the first model's loss is, and the p-value."""
     if (model, other) in tests.index:
@@ -54,7 +58,7 @@ def forecasting(asset: Any) -> str:
     text = f"{ranked[0]} forecast the variance best over the last {days} days, by QLIKE. "
     if kept:
         return text + (
-            f"Its lead may be noise: the 90% model confidence set also holds {', '.join(kept)}. "
+            f"Its lead may be noise: the 90% model confidence set also holds {_listed(kept)}. "
             f"Against the runner-up alone, {ranked[1]}, Diebold-Mariano gives {_p(pvalue)}."
         )
     return text + (
@@ -88,7 +92,7 @@ def jumps(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> str:
     if not verdicts:
         return "This is not known: the study has no -CJ model beside its twin without the split."
     sentences = [
-        f"{', '.join(names)} {verb if len(names) == 1 else verb[:-1]} "
+        f"{_listed(names)} {verb if len(names) == 1 else verb[:-1]} "
         f"clearly {word} than without the split."
         for verb, signs in verdicts.items()
         for sign, word in [(1, "better"), (-1, "worse")]

@@ -236,7 +236,7 @@ def residuals(fit: "Fit") -> Figure:
     z, days = model.run(["z"], origin.inputs, origin.history)[0]["z"][0], fit.model.data.index
     whole, (over_time, quantiles, *correlations) = grid(4, 2, 2.4)
     over_time.plot(days, z, ".", color=BLUE, markersize=2)
-    dress(over_time, over_days(over_time, days), "z (SDs)", f"{fit.name}: residuals")
+    dress(over_time, over_days(over_time, days, narrow=True), "z (SDs)", f"{fit.name}: residuals")
     expected = origin.tomorrow().shape.quantile((np.arange(len(z)) + 0.5) / len(z))  # type: ignore[attr-defined]
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
     quantiles.plot(expected, np.sort(z), ".", color=BLUE, markersize=3)

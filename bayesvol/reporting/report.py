@@ -133,9 +133,9 @@ def _backtest(asset: Any, best: str | None) -> list[_Part]:
     )
     parts = [
         _text(
-            f"Forecasts {run.horizon} day(s) ahead, each from earlier "
-            "days only. Variances are scored "
-            f"against {proxy}. Lower is better, but for log_score."
+            f"Forecasts {'one day' if run.horizon == 1 else f'{run.horizon} days'} ahead, each "
+            f"from earlier days only. Variances are scored against {proxy}. Lower is better, but "
+            "for log_score."
         ),
         _table(losses.sort_values("qlike"), 4),
     ]

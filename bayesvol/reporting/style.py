@@ -73,11 +73,11 @@ def dress(ax: Axes, x: str = "", y: str = "", title: Any = "", legend: bool = Fa
     return ax
 
 
-def over_days(ax: Axes, index: pd.Index) -> str:
+def over_days(ax: Axes, index: pd.Index, narrow: bool = False) -> str:
     """Set the ticks for a table's index, and return the axis label."""
     if not isinstance(index, pd.DatetimeIndex):
         return "day"
-    locator = dates.AutoDateLocator()
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7) if narrow else dates.AutoDateLocator()
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return "date"
