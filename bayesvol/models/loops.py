@@ -13,6 +13,8 @@ from bayesvol.models.recursion import Recursion, TracedDay
 
 # Two AVX2 registers, so that one is worked on while the other waits. More gain nothing.
 LANES = 8
+# A larger state leaves the processor no idle time to fill, and spills its registers.
+_SMALL_STATE = 4
 
 
 def lanes_for(recursion: Recursion) -> int:
@@ -21,7 +23,9 @@ def lanes_for(recursion: Recursion) -> int:
     day = TracedDay(program, recursion, program.leaves(len(recursion.parameters)))
     chain = {program.nodes[n].operation for n in program.dependants(day.state, day.next_state)}
     # A call for each lane would make every repeated run cost as much as a plain loop.
-    return 1 if chain & (CALLS - set(ON_VECTORS)) else LANES
+    if chain & (CALLS - set(ON_VECTORS)):
+        return 1
+    return LANES if len(day.state) <= _SMALL_STATE else LANES // 2
 
 
 class Likelihood:
@@ -77,7 +81,10 @@ class Likelihood:
             unit = [program.constant(i == place) for i in range(len(adjoint.weights))]
             given = day.given | bindings((adjoint.weights, unit))
             column = program.trace(adjoint.gradient[: len(carried)], given)
-            products = [program.apply("Mul", unpadded(slope), node) for slope in column]
+            # A slope that is the same on all days cannot overflow on the padding alone.
+            self.writer.hoist(column)
+            column = [slope if slope in self.writer.values else unpadded(slope) for slope in column]
+            products = [program.apply("Mul", slope, node) for slope in column]
             sums = [program.apply("Add", *pair) for pair in zip(sums, products, strict=True)]
         return sums
 

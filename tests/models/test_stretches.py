@@ -56,6 +56,10 @@ def counter(m, state, x, a, b):
     return [a * state[0] / 2 + x * b / state[1], state[1] + 1]
 
 
+def five_lags(m, state, x, a, b):
+    return [a * sum(state) / 5 + b * x, *state[:-1]]
+
+
 def with_a_library_call(m, state, x, a, b):
     return [a * m.tanh(state[0]) + b * x]
 
@@ -65,7 +69,7 @@ def with_a_python_call(m, state, x, a, b):
 
 
 STEPS = {linear: 1, exponential: 1, coupled: 2, counter: 2, with_a_library_call: 1}
-STEPS[with_a_python_call] = 1
+STEPS |= {with_a_python_call: 1, five_lags: 5}
 
 
 def term(m, state, x, a, b):

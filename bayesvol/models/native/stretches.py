@@ -4,7 +4,7 @@ A recurrence cannot start a stretch before the one ahead of it has ended. So eve
 from a guess, and then runs again from where its neighbour ended, until a run meets the path of the
 last one bit for bit. The paths then join up exactly. A recurrence that forgets its start, as a
 stationary one does, takes little more than one run. One that never forgets takes a run a stretch,
-which is the time of a plain loop.
+which makes as many steps as a plain loop.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
