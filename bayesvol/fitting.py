@@ -323,5 +323,5 @@ class Fit:
         return "\n".join([self._table(), *self._sampling_complaints()])
 
     def _repr_html_(self) -> str:
-        table = self._summary.round({"ess": 0}).dropna(axis=1, how="all")
+        table = self._summary.dropna(axis=1, how="all")
         return html_block(self._heading(), table, self._sampling_complaints())

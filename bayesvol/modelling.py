@@ -243,9 +243,12 @@ class Model:
     def _repr_html_(self) -> str:
         region = "; ".join(self._problem.region.conditions())
         notes = [f"The priors are restricted to: {region}"] * bool(region)
-        return html_block(
-            self._heading(), self._priors(), notes, typeset(self._problem.structure.equations())
-        )
+        names = [
+            *self._recipe.options.get("series", ()),
+            *self._recipe.options.get("regressors", ()),
+        ]
+        equations = typeset(self._problem.structure.equations(), names)
+        return html_block(self._heading(), self._priors(), notes, equations)
 
 
 def model(

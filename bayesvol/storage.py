@@ -104,6 +104,10 @@ def read(path: str | os.PathLike[str]) -> Stored:
     import xarray as xr
 
     path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(
+            f"{path} is a folder. A study keeps its fits in {path / 'fits'}; give one."
+        )
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
     try:

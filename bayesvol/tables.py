@@ -1,6 +1,7 @@
 """Tables as HTML, LaTeX and CSV. Names and cells stay text in each."""
 
 import os
+import re
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
@@ -9,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.arguments import whole_number
 from bayesvol.errors import InputError
 from bayesvol.files import csv_text, write_text
 
 Target = str | os.PathLike[str] | None
+_LATEX_NUMBER = re.compile(r"(?<= & )(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?(?= & | \\\\$)", re.MULTILINE)
 
 
 def _cell(value: Any, digits: int) -> str:
@@ -21,15 +24,18 @@ def _cell(value: Any, digits: int) -> str:
     value = float(value)
     if np.isnan(value):
         return ""
+    if value.is_integer() and abs(value) < 1e9:
+        return str(int(value))
     if 10.0 ** (digits - 1) <= abs(value) < 1e9:
-        return f"{value:.0f}" if value.is_integer() else f"{value:.1f}"
-    return "0" if value == 0 else f"{value:#.{digits}g}".removesuffix(".")
+        return f"{value:.1f}"
+    return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
 
 
 def _as_text(table: pd.DataFrame, digits: int) -> pd.DataFrame:
     text = pd.DataFrame(table).astype(object).map(lambda value: _cell(value, digits))
-    if "r_hat" in table:
-        text["r_hat"] = table["r_hat"].map(lambda x: "" if np.isnan(x) else f"{x:.3f}")
+    for name, places in {"ess": 0, "r_hat": 3}.items():
+        if name in table and table[name].dtype.kind == "f":
+            text[name] = ["" if np.isnan(x) else f"{x:.{places}f}" for x in table[name]]
     return text
 
 
@@ -51,12 +57,25 @@ def html_block(heading: str, table: pd.DataFrame, notes: Iterable[str] = (), lea
 def _table_of(result: Any) -> pd.DataFrame:
     if isinstance(result, pd.Series | pd.DataFrame):
         return pd.DataFrame(result)
-    for method in ("summary", "losses"):
-        if callable(getattr(result, method, None)):
-            return getattr(result, method)()
+    for name in ("summary", "ranking", "losses", "table"):
+        found = getattr(result, name, None)
+        if callable(found) or isinstance(found, pd.DataFrame):
+            return found() if callable(found) else found
     raise InputError(
-        f"A {type(result).__name__} is no table. Give a DataFrame, a fit or a backtest."
+        f"A {type(result).__name__} is no table. Give a DataFrame, a fit, a backtest or a study."
     )
+
+
+def _latex_numbers(text: str) -> str:
+    """True minus signs and powers of ten, in the cells that hold a number alone."""
+
+    def typeset(match: re.Match[str]) -> str:
+        digits, power = match.groups()
+        if power:
+            return f"${digits} \\times 10^{{{int(power)}}}$"
+        return f"${digits}$" if digits.startswith("-") else digits
+
+    return _LATEX_NUMBER.sub(typeset, text)
 
 
 def _written(text: str, path: Target) -> str:
@@ -72,8 +91,8 @@ def to_latex(
 
     Parameters
     ----------
-    result : DataFrame, Series, Fit or Backtest
-        A fit gives its summary, and a backtest its losses.
+    result : DataFrame, Series, Fit, Backtest, Spillover, HarStudy or TruncationStudy
+        A fit gives its summary, a backtest its losses, and the others their first printed table.
     path : str or Path, optional
         A file to write.
     digits : int, default 3
@@ -85,7 +104,10 @@ def to_latex(
     -------
     str
     """
-    table = _as_text(_table_of(result), digits)
+    table, digits = _table_of(result), max(whole_number("digits", digits, 0), 1)
+    if hasattr(result, "summary"):
+        table = table.dropna(axis=1, how="all")  # An estimate has no R-hat.
+    table = _as_text(table, digits)
     flat = table.rename_axis(
         index=[name or " " * (i + 1) for i, name in enumerate(table.index.names)]
     )
@@ -94,7 +116,8 @@ def to_latex(
     )
     styled = flat.style.hide().format(escape="latex").format_index(str, axis=1, escape="latex")
     columns = "l" * table.index.nlevels + "r" * table.shape[1]
-    return _written(styled.to_latex(column_format=columns, hrules=True, caption=caption), path)
+    text = styled.to_latex(column_format=columns, hrules=True, caption=caption)
+    return _written(_latex_numbers(text), path)
 
 
 def to_csv(result: Any, path: Target = None) -> str:
@@ -102,8 +125,8 @@ def to_csv(result: Any, path: Target = None) -> str:
 
     Parameters
     ----------
-    result : DataFrame, Series, Fit or Backtest
-        A fit gives its summary, and a backtest its losses.
+    result : DataFrame, Series, Fit, Backtest, Spillover, HarStudy or TruncationStudy
+        A fit gives its summary, a backtest its losses, and the others their first printed table.
     path : str or Path, optional
         A file to write.
 

@@ -1,4 +1,5 @@
 import io
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -102,3 +103,64 @@ def test_exports(fit, tmp_path):
     assert "'=x" in bv.to_csv(table)
     bv.to_csv(fit, tmp_path / "fit.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "fit.csv", index_col=0), fit.summary())
+
+
+def test_latex_has_whole_counts_minus_signs_and_powers_of_ten(simulated):
+    table = pd.DataFrame({"x": [6.0, -0.5, 6.25e-6], "y": ["a-1", "-1 & -2 & b", "c"]})
+    rows = bv.to_latex(table).splitlines()[4:7]
+    assert [row.split(" & ")[1] for row in rows] == ["6", "$-0.500$", r"$6.25 \times 10^{-6}$"]
+    assert rows[1].endswith(r"& -1 \& -2 \& b \\")
+    assert "hat" not in bv.to_latex(bv.fit("GARCH", simulated, sampler="mle"))
+
+
+def test_a_study_exports_its_main_table_and_does_without_a_measure(simulated):
+    other = bv.realized_measures(bv.simulate_prices(400, seed=2))
+    with pytest.warns(bv.DataWarning, match="Not every series has bv, minrv"):
+        study = bv.har_study(
+            {"a": simulated, "b": other[["rv", "medrv"]]}, test_days=50, sampler="mle"
+        )
+    assert len(study.ranking) == 4
+    assert bv.to_csv(study) == bv.to_csv(study.ranking)
+    assert bv.to_csv(study.spillover) == bv.to_csv(study.spillover.table)
+
+
+def test_a_hyphen_in_a_name_is_no_minus():
+    assert latex("S&P-1[t] - x", ["s&p-1"]) == r"\mathrm{S\&P\text{-}1}{}_{t} - x"
+
+
+@pytest.mark.parametrize("width", [3.3, 5, 8])
+def test_titles_legends_and_dates_stay_apart_at_any_width(fit, run, width):
+    plots = {"volatility": fit, "news_impact": fit, "forecast": fit, "var": run, "pit": run}
+    for name, result in plots.items():
+        whole = Figure((width, 2.6), layout="constrained")
+        ax = getattr(bv.plot, name)(result, ax=whole.subplots())
+        whole.draw_without_rendering()
+        texts = [ax._left_title, ax.get_legend(), *ax.get_xticklabels()]
+        boxes = [text.get_window_extent() for text in texts]
+        assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), name
+        assert boxes[1].x0 >= 0
+
+
+@pytest.mark.parametrize("plot", [bv.plot.volatility, bv.plot.news_impact])
+def test_fits_on_one_panel_are_told_apart(plot, fit, simulated):
+    ax = plot(bv.fit("GARCH", simulated, sampler="mle"), ax=plot(fit))
+    assert [each.get_label() for each in ax.lines] == ["GJR", "GARCH"]
+    assert len({each.get_color() for each in ax.lines}) == 2
+
+
+def test_a_fan_of_one_day_has_bands(fit):
+    bands = [each.get_paths()[0].get_extents() for each in bv.plot.forecast(fit, 1).collections]
+    assert len(bands) == 2 and all(box.width * box.height > 0 for box in bands)
+
+
+def test_decimal_measures_are_plotted_in_percent(simulated):
+    with pytest.warns(bv.DataWarning, match="decimal"):
+        whole = bv.plot.measures(simulated[["ret"]] / 100)
+    assert whole.axes[0].dataLim.y1 == pytest.approx(simulated["ret"].abs().max())
+
+
+@pytest.mark.parametrize("name", bv.plot.__all__)
+def test_each_plot_says_what_it_takes(name, fit, simulated):
+    for wrong in ([fit], fit.model if name == "measures" else simulated):
+        with pytest.raises(bv.InputError, match="Give"):
+            getattr(bv.plot, name)(wrong)

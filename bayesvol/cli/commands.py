@@ -132,7 +132,7 @@ def study(files: Files, out: Folder = Path("results"), models: Models = None, **
 
 
 @app.command(epilog=_examples("backtest LRG-CJ,GJR-CJ prices.csv --window rolling"))
-@with_options(*_STUDYING)
+@with_options(*_STUDYING, {"test_days": (int | None, None, "The last days to forecast: 250.")})
 def backtest(
     models: Annotated[str, typer.Argument(metavar="MODELS", help="Such as LRG-CJ,GJR-CJ.")],
     files: Files,
@@ -192,6 +192,8 @@ def fit(
     import bayesvol
     from bayesvol.cli.reading import daily_of
 
+    if out is not None and out.suffix.lower() in (".csv", ".txt", ".tex", ".xlsx"):
+        tell(f"Warning: {out} will hold the fit as NetCDF, not a table. Name it FILE.nc.")
     daily = daily_of(files, flags)
     options = model_options(flags) | given(flags, SAMPLING) | {"units": "percent"}
     result = bayesvol.fit(model, daily, **options)

@@ -10,7 +10,7 @@ from bayesvol.errors import InputError
 from bayesvol.files import write_csv
 
 
-@with_options(READING, MEASURING, DAILY, ASSETS, SAMPLING)
+@with_options(READING, MEASURING, DAILY, ASSETS, {"every": MEASURING["every"]}, SAMPLING)
 def har(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="A file for each series.")],
     out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("har"),

@@ -121,10 +121,14 @@ def _undecided(table: Table, among: list[int]) -> InputError:
     names = [table.names[i] for i in among]
     if table.named and len(set(names)) == 1 < len(names):
         return InputError(f"{table.name} has {len(names)} columns named {names[0]!r}. Rename them.")
+    if {"ret", "rv"} <= set(names):
+        return InputError(
+            f"{table.name} holds daily measures already, not prices. Fit a model to it as it is."
+        )
     hint = "" if table.named else " It has no header, so its columns go by number."
     return InputError(
         f"The prices in {table.name} could be in any of {listed(names)}.{hint} "
-        "Choose one with column=."
+        "Choose one with column= when reading them."
     )
 
 

@@ -100,7 +100,8 @@ def _returns_are_decimal(values: pd.Series) -> bool:
     if looks_like_prices(values):
         raise InputError(
             "Column 'ret' is always positive and moves little, like prices or gross returns. Give "
-            f"log returns: 100 * np.log(prices).diff(), or let bv.read_daily take them. {_INSIST}"
+            "log returns: bv.realized_measures takes them from intraday prices, and bv.read_daily "
+            f"from daily ones. {_INSIST}"
         )
     return values.nunique() > 2 and _is_decimal("ret", float(values.std()))
 

@@ -13,7 +13,9 @@ _RISK_LOSSES = ("rql", "sts", "fz")
 class Panel:
     """Forecasts as date-by-model tables on common days, noting what is left out."""
 
-    def __init__(self, table: pd.DataFrame, levels: tuple[float, ...]) -> None:
+    def __init__(
+        self, table: pd.DataFrame, levels: tuple[float, ...], in_sample: bool = False
+    ) -> None:
         if table.empty:
             raise InputError("There are no forecasts to score. See the backtest's failures.")
         self._table = table
@@ -29,7 +31,10 @@ class Panel:
         if self.dates.empty:
             raise InputError("The models have no day in common. Backtest them on the same days.")
         if len(self.dates) < len(counts):
-            warn(f"Scored on the {len(self.dates)} of {len(counts)} days that all models cover.")
+            warn(
+                f"Scored {'in sample ' * in_sample}on the {len(self.dates)} of {len(counts)} days "
+                "that all models cover."
+            )
 
     def column(self, name: str) -> pd.DataFrame:
         if name not in self._columns:

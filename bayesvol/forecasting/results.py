@@ -73,7 +73,9 @@ class Backtest:
         """
         if sample not in ("out", "in"):
             raise InputError(f'sample must be "out" or "in", not {sample!r}.')
-        panel = Panel(self.forecasts if sample == "out" else self.in_sample, self.levels)
+        panel = Panel(
+            self.forecasts if sample == "out" else self.in_sample, self.levels, sample == "in"
+        )
         table = pd.DataFrame({name: panel.daily(name).mean(skipna=False) for name in panel.names})
         for name in losses.ROOT_OF_MEAN:
             table[name] = np.sqrt(table[name])

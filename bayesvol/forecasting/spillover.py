@@ -52,7 +52,9 @@ class Spillover:
 
 def _har(problem: Problem, method: str) -> Any:
     if not isinstance(problem.structure, HarModel):
-        raise InputError(f"{method} is for HAR models. For {problem.structure.name}, use criteria.")
+        raise InputError(
+            f"{method} is for HAR models, not {problem.structure.name}. Fit one of those."
+        )
     return problem.structure
 
 

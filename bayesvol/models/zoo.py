@@ -139,6 +139,11 @@ def _spelling(name: Any) -> str:
 
 
 def canonical_name(name: Any) -> str:
+    if not isinstance(name, str):
+        raise InputError(
+            f'Expected a model\'s name, such as "GJR-CJ", not a {type(name).__name__}. The name '
+            "comes before the table; in place of a fit, give fit.model."
+        )
     for known in KINDS:
         if _spelling(known) == _spelling(name):
             return known

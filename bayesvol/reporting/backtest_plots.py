@@ -8,17 +8,21 @@ from scipy.stats import binom
 from bayesvol.errors import InputError
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.results import Backtest
-from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days
+from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days, require
 
 _BINS = 10
 
 
+def _require_backtest(run: object) -> None:
+    require(run, isinstance(run, Backtest), "the result of bv.backtest")
+
+
 def _rows(run: Backtest, model: str | None, column: str) -> tuple[str, pd.DataFrame]:
     able = list(run.forecasts[column].dropna().index.unique("model"))
-    if not able or (model is not None and model not in able):
-        raise InputError(
-            f"{model or 'The backtest'} has no {column}. Choose from: {', '.join(able) or 'none'}."
-        )
+    if not able:
+        raise InputError(f"The backtest has no {column}. Backtest a model of returns.")
+    if model is not None and model not in able:
+        raise InputError(f"model= takes one that has {column}: {', '.join(able)}; not {model!r}.")
     return model or able[0], run.forecasts.loc[model or able[0]]
 
 
@@ -40,6 +44,7 @@ def var(
     -------
     matplotlib.axes.Axes
     """
+    _require_backtest(run)
     level = run.levels[0] if level is None else level
     if level not in run.levels:
         raise InputError(f"The backtest has no level {level}. Choose from {run.levels}.")
@@ -71,6 +76,7 @@ def pit(run: Backtest, model: str | None = None, *, ax: Axes | None = None) -> A
     -------
     matplotlib.axes.Axes
     """
+    _require_backtest(run)
     (model, rows), ax = _rows(run, model, "pit"), axes(ax, 2.8)
     ax.hist(
         rows["pit"], np.linspace(0, 1, _BINS + 1).tolist(), color=BLUE, alpha=0.7, edgecolor="white"
@@ -79,4 +85,4 @@ def pit(run: Backtest, model: str | None = None, *, ax: Axes | None = None) -> A
     ax.hlines(
         [low, high], 0, 1, RED, "dashed", linewidth=1, label="95% range of a bar, if calibrated"
     )
-    return dress(ax, "predicted probability of a lower return (PIT)", "days", model, True)
+    return dress(ax, "chance of a lower return (PIT)", "days", model, True)

@@ -1,7 +1,7 @@
 """A model's plain-text equations as LaTeX, which notebooks typeset."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 _GREEK = {
@@ -53,9 +53,22 @@ def _piece(match: re.Match[str]) -> str:
     return _SIGNS.get(sign, sign if sign in "0123456789.,:+-=/()[]|<>' " else "")
 
 
-def latex(equation: str) -> str:
-    return _TOKEN.sub(_piece, equation)
+def _letter(sign: str) -> str:
+    if sign in "&%#_{}$ ":
+        return f"\\{sign}"
+    return sign if sign.isalnum() else r"\backslash " if sign == "\\" else f"\\text{{{sign}}}"
 
 
-def typeset(equations: Iterable[str]) -> str:
-    return "".join(f"<p>\\({escape(latex(line))}\\)</p>" for line in equations)
+def latex(equation: str, names: Iterable[str] = ()) -> str:
+    """``names`` are the user's own, in which a hyphen is no minus."""
+    odd = sorted((name for name in names if re.search(r"\W", name)), key=len, reverse=True)
+    pattern = f"({'|'.join(map(re.escape, odd))})"
+    parts = re.split(pattern, equation, flags=re.IGNORECASE) if odd else [equation]
+    return "".join(
+        r"\mathrm{" + "".join(map(_letter, part)) + "}" if i % 2 else _TOKEN.sub(_piece, part)
+        for i, part in enumerate(parts)
+    )
+
+
+def typeset(equations: Iterable[str], names: Sequence[str]) -> str:
+    return "".join(f"<p>\\({escape(latex(line, names))}\\)</p>" for line in equations)

@@ -19,9 +19,12 @@ from bayesvol.reporting.style import (
     axes,
     band,
     dress,
+    fit_curve,
+    fits_on,
     grid,
     over_days,
     plain,
+    require,
 )
 
 if TYPE_CHECKING:
@@ -31,7 +34,12 @@ _PRIOR_DRAWS = 200_000
 _LAGS = 30
 
 
+def _require_fit(fit: Any) -> None:
+    require(fit, hasattr(fit, "_draws"), "one fit, from bv.fit or bv.load")
+
+
 def _of_returns(fit: "Fit", plot: str) -> Any:
+    _require_fit(fit)
     if not isinstance(fit._problem.structure, ReturnModel):
         raise InputError(
             f"{fit.name} does not model returns, so it has no {plot}. Plot another fit."
@@ -40,6 +48,7 @@ def _of_returns(fit: "Fit", plot: str) -> Any:
 
 
 def _sampled(fit: "Fit") -> np.ndarray:
+    _require_fit(fit)
     if fit.settings["sampler"] == "mle":
         raise InputError('Maximum likelihood has no draws to plot. Fit with sampler="nuts".')
     return fit._draws.values
@@ -57,20 +66,25 @@ def volatility(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     fit : Fit
         For a HAR model, the first series is drawn over its realized volatility.
     ax : matplotlib.axes.Axes, optional
+        It may hold other fits already.
 
     Returns
     -------
     matplotlib.axes.Axes
     """
+    _require_fit(fit)
     table, data, ax = _first_series(fit.volatility()), fit.model.data, axes(ax)
     seen, label = (
         (data["ret"].abs(), "|return|") if "ret" in data else (data.iloc[:, 0] ** 0.5, "realized")
     )
-    ax.vlines(seen.index, 0, seen, "#C4C4C4", linewidth=0.7, label=label, zorder=1)
-    band(ax, table.index, table["volatility_low"], table["volatility_high"], "95% band", 0.4)
-    ax.plot(table.index, table["volatility"], color=BLUE, linewidth=0.7, label="volatility")
+    if not fits_on(ax):
+        ax.vlines(seen.index, 0, seen, "#C4C4C4", linewidth=0.7, label=label, zorder=1)
+    ends = table["volatility_low"], table["volatility_high"]
+    alone = fit_curve(ax, fit.name, table.index, table["volatility"], ends, "volatility", 0.7)
+    ax.autoscale(axis="y")
     ax.set_ylim(bottom=0)
-    return dress(ax, over_days(ax, table.index), "% a day", fit.name, True)
+    title = fit.name if alone else "Volatility"
+    return dress(ax, over_days(ax, table.index), "% a day", title, True)
 
 
 def traces(fit: "Fit") -> Figure:
@@ -156,6 +170,7 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     ----------
     fit : Fit
     ax : matplotlib.axes.Axes, optional
+        It may hold other fits already.
 
     Returns
     -------
@@ -180,12 +195,10 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
         if fit.settings["sampler"] == "mle"
         else (curves.mean(axis=1), "mean")
     )
-    low, high = np.quantile(curves, [0.025, 0.975], axis=1)
-    band(ax, shocks * usual**0.5, low, high, "95% band")
-    ax.plot(shocks * usual**0.5, centre, color=BLUE, label=label)
-    return dress(
-        ax, "today's shock (%)", "tomorrow's variance (%²)", f"{fit.name}: news impact", True
-    )
+    ends = list(np.quantile(curves, [0.025, 0.975], axis=1))
+    alone = fit_curve(ax, fit.name, shocks * usual**0.5, centre, ends, label, 1.5)
+    title = f"{fit.name}: news impact" if alone else "News impact"
+    return dress(ax, "today's shock (%)", "tomorrow's variance (%²)", title, True)
 
 
 def forecast(fit: "Fit", horizon: int = 20, *, ax: Axes | None = None) -> Axes:
@@ -202,17 +215,18 @@ def forecast(fit: "Fit", horizon: int = 20, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
+    _require_fit(fit)
     paths, ax = fit.simulate(horizon), axes(ax)
     ahead = np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
     past = _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
-    steps = np.arange(1, horizon + 1)
+    # One step is drawn a day wide, or its bands would have no area.
+    steps = np.arange(1, horizon + 1) if horizon > 1 else np.array([0.5, 1.5])
+    ahead = np.broadcast_to(ahead, (len(ahead), len(steps)))
     ax.plot(np.arange(1 - len(past), 1), past, color=GREY, label="fitted")
     for share, alpha in [(0.95, 0.2), (0.5, 0.4)]:
         ends = np.quantile(ahead, [0.5 - share / 2, 0.5 + share / 2], axis=0)
         band(ax, steps, ends[0], ends[1], f"{share:.0%}", alpha)
-    ax.plot(
-        steps, np.median(ahead, axis=0), color=BLUE, marker="." * (horizon == 1), label="median"
-    )
+    ax.plot(steps, np.median(ahead, axis=0), color=BLUE, label="median")
     ax.set_ylim(bottom=0)
     last = past.index[-1]
     since = f"{last:%Y-%m-%d}" if isinstance(last, pd.Timestamp) else "the sample"
@@ -236,7 +250,7 @@ def residuals(fit: "Fit") -> Figure:
     z, days = model.run(["z"], origin.inputs, origin.history)[0]["z"][0], fit.model.data.index
     whole, (over_time, quantiles, *correlations) = grid(4, 2, 2.4)
     over_time.plot(days, z, ".", color=BLUE, markersize=2)
-    dress(over_time, over_days(over_time, days, narrow=True), "z (SDs)", f"{fit.name}: residuals")
+    dress(over_time, over_days(over_time, days), "z (SDs)", f"{fit.name}: residuals")
     expected = origin.tomorrow().shape.quantile((np.arange(len(z)) + 0.5) / len(z))  # type: ignore[attr-defined]
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
     quantiles.plot(expected, np.sort(z), ".", color=BLUE, markersize=3)

@@ -4,6 +4,7 @@ import base64
 import io
 import platform
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import metadata, resources
 from typing import Any, NamedTuple
 
@@ -49,7 +50,9 @@ def _data(asset: Any) -> list[_Part]:
         parts.append(_text(f"These are the measures at {every}."))
     parts.append(_table(shown.rename_axis("column")))
     if "ret" in daily:
-        parts.append(_picture("Returns and measures", table_plots.measures, daily))
+        parts.append(
+            _picture("Returns and measures", partial(table_plots.measures, units="percent"), daily)
+        )
     parts.append(_Part("heading", "Repairs"))
     if len(asset.repairs):
         repairs = asset.repairs.reset_index()
@@ -70,9 +73,7 @@ def _estimates(asset: Any, best: Any) -> list[_Part]:
         equations = "\n".join(fit._problem.structure.equations())
         table = fit.summary().dropna(axis=1, how="all")
         if fit.settings["sampler"] != "mle":
-            table = table.assign(
-                ess=table["ess"].round(), prior=pd.Series(fit._problem.priors).map(str)
-            )
+            table = table.assign(prior=pd.Series(fit._problem.priors).map(str))
         parts += [_Part("heading", label), _Part("code", equations), _table(table)]
     return parts
 
@@ -82,7 +83,7 @@ def _diagnostics(asset: Any, best: Any) -> list[_Part]:
         label: {
             "sampler": fit.settings["sampler"],
             "r_hat": fit.summary()["r_hat"].max(),
-            "ess": fit.summary()["ess"].round().min(),
+            "ess": fit.summary()["ess"].min(),
             "divergences": int(fit._draws.stats["diverging"].sum())
             if "diverging" in fit._draws.stats
             else "",

@@ -1,15 +1,18 @@
 """One look for every plot, set on the axes so that the user's Matplotlib settings stay theirs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
 
 from bayesvol.errors import InputError
 
@@ -19,8 +22,14 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = PALETTE = (
 )  # fmt: skip
 GREY = "#8C8C8C"
 WIDTH = 8.0
+_NARROW = 4.5  # Inches, below which the usual number of dates would touch.
+_LEGEND: dict[str, Any] = {
+    "frameon": False, "fontsize": "small", "loc": "lower right", "bbox_to_anchor": (1, 1),
+    "borderaxespad": 0, "handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1.2,
+}  # fmt: skip
 
 _detached = ContextVar("detached", default=False)
+_fit_names: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()
 
 
 @contextmanager
@@ -42,6 +51,11 @@ def figure(height: float) -> Figure:
 
 
 def axes(ax: Axes | None, height: float = 3.2) -> Axes:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(
+            f"ax= takes one Matplotlib Axes, not a {type(ax).__name__}. Give one panel of "
+            "plt.subplots."
+        )
     return figure(height).subplots() if ax is None else ax
 
 
@@ -58,33 +72,68 @@ def plain(text: Any) -> str:
 
 def dress(ax: Axes, x: str = "", y: str = "", title: Any = "", legend: bool = False) -> Axes:
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
-    ax.set_title(plain(title), loc="left", fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#E6E6E6", linewidth=0.6)
+    heading = ax.set_title(plain(title), loc="left", fontsize="medium")
     if legend:
-        ax.legend(
-            frameon=False,
-            fontsize="small",
-            ncols=4,
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            borderaxespad=0,
-        )
+        room = 0.95 * ax.bbox.width  # The layout may yet narrow the panel.
+        box = _legend_within(ax, room + 0.5 * ax.figure.dpi)  # It may overhang the tick labels.
+        if box.width + heading.get_window_extent().width > room:
+            above = 5 + 72 * box.height / ax.figure.dpi
+            ax.set_title(plain(title), loc="left", fontsize="medium", pad=above)
     return ax
 
 
-def over_days(ax: Axes, index: pd.Index, narrow: bool = False) -> str:
+def _legend_within(ax: Axes, room: float) -> Bbox:
+    """Put the legend above the panel, in as few rows as fit."""
+    for columns in (4, 3, 2, 1):
+        box = ax.legend(ncols=columns, **_LEGEND).get_window_extent()
+        if box.width <= room:
+            break
+    return box
+
+
+def over_days(ax: Axes, index: pd.Index) -> str:
     """Set the ticks for a table's index, and return the axis label."""
     if not isinstance(index, pd.DatetimeIndex):
         return "day"
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7) if narrow else dates.AutoDateLocator()
+    narrow = ax.bbox.width / ax.figure.dpi < _NARROW
+    locator = dates.AutoDateLocator(minticks=2, maxticks=5) if narrow else dates.AutoDateLocator()
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return "date"
 
 
-def band(ax: Axes, x: Any, low: Any, high: Any, label: str, alpha: float = 0.3) -> None:
-    ax.fill_between(np.asarray(x), low, high, color=BLUE, alpha=alpha, linewidth=0, label=label)
+def band(
+    ax: Axes, x: Any, low: Any, high: Any, label: str, alpha: float = 0.3, colour: str = BLUE
+) -> None:
+    ax.fill_between(np.asarray(x), low, high, color=colour, alpha=alpha, linewidth=0, label=label)
+
+
+def fits_on(ax: Axes) -> list[Line2D]:
+    return [line for line in ax.lines if line in _fit_names]
+
+
+def fit_curve(
+    ax: Axes, name: str, x: Any, centre: Any, ends: Sequence[Any], label: str, width: float
+) -> bool:
+    """Draw a fit's curve in its 95% band, and say whether it is the only fit on the panel.
+
+    Several fits get a colour each, and their names in the legend.
+    """
+    earlier = fits_on(ax)
+    colour = PALETTE[len(earlier) % len(PALETTE)]
+    band(ax, x, ends[0], ends[1], "" if earlier else "95% band", 0.35, colour)
+    (line,) = ax.plot(x, centre, color=colour, linewidth=width, label=label)
+    _fit_names[line] = name
+    for each in [*earlier, line] if earlier else []:
+        each.set_label(plain(_fit_names[each]))
+    return not earlier
+
+
+def require(given: Any, holds: bool, wanted: str) -> None:
+    if not holds:
+        raise InputError(f"This plot cannot be made of this {type(given).__name__}. Give {wanted}.")
 
 
 def require_columns(table: Any, names: list[str], source: str) -> None:

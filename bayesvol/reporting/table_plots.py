@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
+from bayesvol.data.units import Units, in_percent
+from bayesvol.errors import InputError, warn
 from bayesvol.reporting.style import (
     BLUE,
     GREY,
@@ -17,23 +20,32 @@ from bayesvol.reporting.style import (
     figure,
     over_days,
     plain,
+    require,
     require_columns,
 )
 
 
-def measures(daily: pd.DataFrame) -> Figure:
+def measures(daily: pd.DataFrame, *, units: Units = None) -> Figure:
     """Plot the absolute return, and the continuous and jump parts of the variance.
 
     Parameters
     ----------
     daily : DataFrame
         With ``ret``, and ``c`` and ``j`` or ``rv`` if it has them.
+    units : {"percent", "decimal"}, optional
+        The table's units, guessed by default. The plot is in percent.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     require_columns(daily, ["ret"], "a daily table")
+    try:
+        daily = in_percent(daily, units)
+    except InputError as doubt:
+        if units is not None:
+            raise
+        warn(f"The table is plotted as it is. {doubt}")
     panels = [(daily["ret"].abs(), "|return| (%)", GREY)]
     parts = [("c", "continuous C (%²)", BLUE), ("j", "jumps J (%²)", RED)]
     parts = parts if "c" in daily else [("rv", "realized variance (%²)", BLUE)]
@@ -63,7 +75,9 @@ def signature(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     names = ["rv", "bv", "medrv"]
-    require_columns(table, names, "the result of bv.volatility_signature")
+    source = "the result of bv.volatility_signature"
+    require_columns(table, names, source)
+    require(table, not isinstance(table.index, pd.DatetimeIndex), source)
     ax, minutes = axes(ax), pd.to_timedelta(table.index).total_seconds() / 60
     for name, colour, marker in zip(names, PALETTE, "os^", strict=False):
         ax.plot(minutes, table[name], color=colour, marker=marker, markersize=4, label=name)
@@ -93,7 +107,7 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [plain(name) for name in table.index])
     return dress(
         ax,
-        "deviance above the best, ± 2 standard errors",
+        "deviance above the best, ± 2 SE",
         "",
         f"Ranked by {table['ranked_by'].iloc[0]}",
     )
@@ -119,6 +133,11 @@ def samplers(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         rates = table.loc[label, "ess_per_second"][names]
         ax.plot(rates, rows, "os^Dvx"[i % 6], color=PALETTE[i % 6], label=plain(label))
     ax.set_xscale("log")
+    ax.set_ylim(0.5 - len(names), 0.5)
+    # Whole decades, so that the labels are few and the ticks between them need none.
+    rates = np.log10(table["ess_per_second"][table["ess_per_second"] > 0])
+    ax.set_xlim(10 ** np.floor(rates.min() - 0.02), 10 ** np.ceil(rates.max() + 0.02))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_yticks(rows, [plain(name) for name in names])
     return dress(ax, "effective draws a second", "", "Sampler efficiency", True)
 
@@ -136,7 +155,8 @@ def spillover(result: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    found = result.spillover() if hasattr(result, "spillover") else result
+    found = getattr(result, "spillover", result)
+    found = found() if callable(found) else found
     require_columns(getattr(found, "shares", None), ["mean"], "a vector HAR fit")
     names = list(found.table.index)
     ax = axes(ax, 1.4 + 0.9 * len(names))

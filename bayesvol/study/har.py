@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvol.arguments import whole_number
 from bayesvol.data.units import Units
-from bayesvol.errors import InputError
+from bayesvol.errors import InputError, warn
 from bayesvol.fitting import Fit
 from bayesvol.forecasting.losses import RANKED, ROOT_OF_MEAN, VARIANCE_LOSSES, variance_loss
 from bayesvol.forecasting.spillover import Spillover
@@ -70,6 +70,19 @@ def _losses(rows: pd.DataFrame) -> pd.Series:
     return pd.Series({name: x**0.5 if name in ROOT_OF_MEAN else x for name, x in means.items()})
 
 
+def _robust_measures(daily: Any) -> list[str]:
+    """Those that every series has."""
+    tables = daily.values() if isinstance(daily, Mapping) else [daily]
+    columns = [{str(c).rpartition(".")[2] for c in getattr(t, "columns", ())} for t in tables]
+    held = [name for name in ROBUST if all(name in each for each in columns)]
+    if missing := [name for name in ROBUST if name not in held]:
+        warn(
+            f"Not every series has {', '.join(missing)}, so the models that read them are left "
+            "out. Measures taken from intraday prices have them all."
+        )
+    return held
+
+
 def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **options: Any) -> HarStudy:
     """Fit the ten vector HAR models, and rank them on the last days.
 
@@ -78,7 +91,8 @@ def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **option
     Parameters
     ----------
     daily : DataFrame or dict of DataFrame
-        One series or several, each with ``rv`` and the three robust measures.
+        One series or several, each with ``rv``. Models whose robust measure some series lacks are
+        left out, with a warning.
     test_days : int, default 250
         The last days, which no fit sees.
     units : {"percent", "decimal"}, optional
@@ -94,10 +108,11 @@ def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **option
     if "robust" in building:
         raise InputError("The study tries every robust measure. Leave robust= out.")
     daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
+    measures = _robust_measures(daily)
     choices: dict[str, Any] = {"VHAR": ("VHAR", {})} | {
         f"VHAR-{terms} {robust}": (f"VHAR-{terms}", {"robust": robust})
         for terms in TERMS
-        for robust in ROBUST
+        for robust in measures
         if terms
     }
     recipes = {
