@@ -110,7 +110,7 @@ def test_reweighting_agrees_with_exact_refits_across_march_2020(nifty, name, win
         seen = daily[: day - pd.Timedelta(days=1)]
         fit = bv.fit(name, seen if window == "expanding" else seen.iloc[-window:], seed=2)
         exact = fit.forecast().loc[1]
-        # Weights keep a tenth of the draws effective, and so of the sampler's ESS.
+        # Weights keep over a tenth of the draws effective, and so of the sampler's ESS.
         sd = (exact["variance_high"] - exact["variance_low"]) / 3.92
         error = sd * np.sqrt(11 / fit.summary()["ess"].median())
         assert abs(row["variance"] - exact["variance"]) < 4 * error

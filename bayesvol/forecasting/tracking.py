@@ -20,7 +20,7 @@ from bayesvol.models.recipe import Recipe
 
 _MOST_DRAWS = 4000
 # Weights can be too uneven to use well before their tail looks heavy.
-_LEAST_EFFECTIVE_SHARE = 0.1
+_LEAST_EFFECTIVE_SHARE = 0.3
 
 
 def origin_of(problem: Problem, draws: np.ndarray) -> tuple[Origin, np.ndarray]:
