@@ -139,14 +139,14 @@ def _spelling(name: Any) -> str:
 
 
 def canonical_name(name: Any) -> str:
+    for known in KINDS:
+        if _spelling(known) == _spelling(name):
+            return known
     if not isinstance(name, str):
         raise InputError(
             f'Expected a model\'s name, such as "GJR-CJ", not a {type(name).__name__}. The name '
             "comes before the table; in place of a fit, give fit.model."
         )
-    for known in KINDS:
-        if _spelling(known) == _spelling(name):
-            return known
     raise InputError(
         f"There is no model {name!r}. Choose from {', '.join(KINDS)}. A model of your own must "
         "first be defined in this process, with bv.define_model."
