@@ -58,8 +58,7 @@ class Likelihood:
         day.given |= bindings(
             (adjoint.stand_ins, day.trace(adjoint.shared)), (adjoint.weights, [*weights, *carried])
         )
-        pulled = day.trace(adjoint.gradient)
-        earlier, slopes = self._linear(pulled[:size], carried), pulled[size:]
+        earlier, slopes = self._linear(weights, carried), day.trace(adjoint.gradient[size:])
 
         later = [day.loglik, *earlier, *slopes]
         stretches.recur(day.state, day.next_state, day.first_state, later)
@@ -72,15 +71,18 @@ class Likelihood:
         day.given |= bindings((adjoint.outer_weights, sums))
         return total, day.trace(adjoint.outer_gradient)
 
-    def _linear(self, pulled: Sequence[int], carried: Sequence[int]) -> list[int]:
-        """``pulled`` as ``g + J carried``, so that a day waits for one multiplication only."""
+    def _linear(self, weights: Sequence[int], carried: Sequence[int]) -> list[int]:
+        """The state's gradient as ``g + J carried``, so that a day waits for one product only."""
         day, program, unpadded = self.day, self.writer.program, self.stretches.unpadded
-        adjoint, zero = day.recursion.adjoint, program.constant(0)
-        sums = [unpadded(g) for g in program.substitute(pulled, dict.fromkeys(carried, zero))]
-        for place, node in enumerate(carried, len(day.terms)):
-            unit = [program.constant(i == place) for i in range(len(adjoint.weights))]
-            given = day.given | bindings((adjoint.weights, unit))
-            column = program.trace(adjoint.gradient[: len(carried)], given)
+        adjoint = day.recursion.adjoint
+
+        def pulled(by: Sequence[int]) -> list[int]:
+            given = day.given | bindings((adjoint.weights, by))
+            return program.trace(adjoint.gradient[: len(carried)], given)
+
+        sums = [unpadded(g) for g in pulled([*weights, *[program.constant(0)] * len(carried)])]
+        for place, node in enumerate(carried, len(weights)):
+            column = pulled([program.constant(i == place) for i in range(len(adjoint.weights))])
             # A slope that is the same on all days cannot overflow on the padding alone.
             self.writer.hoist(column)
             column = [slope if slope in self.writer.values else unpadded(slope) for slope in column]

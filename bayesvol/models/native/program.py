@@ -128,18 +128,6 @@ class Program:
                 found.add(number)
         return found
 
-    def substitute(self, outputs: Sequence[int], changes: Mapping[int, int]) -> list[int]:
-        """``outputs`` with other nodes in the place of some."""
-        new = dict(changes)
-        for number in sorted(self.dependants(changes, outputs) - set(changes)):
-            operation, arguments, detail = self.nodes[number]
-            arguments = tuple(new.get(argument, argument) for argument in arguments)
-            if operation == "foreign":
-                new[number] = self._store(Node(operation, arguments, detail))
-            else:
-                new[number] = self.apply(operation, *arguments)
-        return [new.get(number, number) for number in outputs]
-
     def trace(self, outputs: Sequence[Variable], given: Mapping[Variable, int]) -> list[int]:
         """Add the graph from the scalars ``given`` to the scalars ``outputs``."""
         values = {variable: _Traced(np.array(number)) for variable, number in given.items()}
