@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
-from bayesvol.errors import InputError
-from bayesvol.fitting import Fit
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.fitting import SCALED_PRIORS, Fit
 from bayesvol.inference.criteria import classical
 from bayesvol.models.checks import require_same_returns
 from bayesvol.models.recipe import labels_for
@@ -26,8 +27,9 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     ----------
     fits : list or dict of Fit
         A dict gives the rows their names.
-    by : {"loo", "waic", "aic", "bic", "caic", "abic"}, optional
-        LOO by default, or AIC if any fit is by maximum likelihood.
+    by : {"loo", "waic", "aic", "bic", "caic", "abic", "log_ml"}, optional
+        LOO by default, or AIC if any fit is by maximum likelihood. "log_ml" is
+        `Fit.marginal_likelihood`, for fits that all explain the same series.
 
     Returns
     -------
@@ -35,6 +37,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         ``rank``; ``score``, on the deviance scale; its ``difference`` from the best, with the
         standard error ``difference_se``; and ``ranked_by``. Then ``explains`` and the fit's own
         `Fit.criteria`, which compare only between rows that explain the same series.
+        By "log_ml": ``rank``, ``log_ml``, its ``se``, the ``log_bayes_factor`` against the best,
+        and each model's ``probability`` if all were equally likely beforehand.
 
     Raises
     ------
@@ -53,10 +57,12 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
             f"({'; '.join(dict.fromkeys(explains))}), and "
             "not all of them the returns. Fit them to the same ones, or use bv.backtest."
         )
+    if str(by).lower() == "log_ml":
+        return _by_evidence(named, explains)
     sampled = all(fit.settings["sampler"] != "mle" for fit in named.values())
     by = ("loo" if sampled else "aic") if by is None else str(by).lower()
     if by not in (_CRITERIA if sampled else _PENALISED):
-        choices = ", ".join(_CRITERIA if sampled else _PENALISED)
+        choices = ", ".join((*_CRITERIA, "log_ml") if sampled else _PENALISED)
         raise InputError(f"These fits cannot be ranked by {by!r}. Choose from {choices}.")
     daily = pd.DataFrame({label: _daily_score(fit, by, joint) for label, fit in named.items()})
     scores = daily.sum(skipna=False)
@@ -77,6 +83,31 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     own = pd.DataFrame({label: fit._scores.criteria() for label, fit in named.items()}).T
     table = table.join(own.astype({"k": int, "n": int}))
     return Ranking(table.rename_axis("model").sort_values("score", kind="stable"))
+
+
+def _by_evidence(named: Mapping[str, Fit], explains: Sequence[str]) -> pd.DataFrame:
+    if len(set(explains)) > 1:
+        raise InputError(
+            f"These fits explain different series ({'; '.join(dict.fromkeys(explains))}), so they "
+            'have no Bayes factor. Compare by="loo", which ranks the returns\' part, or set a '
+            'model against itself with a parameter fixed, such as fixed={"gamma_j": 0}.'
+        )
+    log_ml = pd.Series({label: fit._evidence.log_ml for label, fit in named.items()})
+    table = pd.DataFrame(
+        {
+            "rank": log_ml.rank(method="min", ascending=False).astype(int),
+            "log_ml": log_ml,
+            "se": [fit._evidence.se for fit in named.values()],
+            "log_bayes_factor": log_ml - log_ml.max(),
+            "probability": softmax(log_ml.to_numpy()),
+            "explains": explains,
+        }
+    )
+    for label, fit in named.items():
+        fit._warn(fit._evidence_complaints(), label)
+    if any(fit._has_scaled_priors for fit in named.values()):
+        warn(SCALED_PRIORS, FitWarning)
+    return table.rename_axis("model").sort_values("rank", kind="stable")
 
 
 def _named(fits: Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:

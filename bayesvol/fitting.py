@@ -20,12 +20,22 @@ from bayesvol.inference import diagnostics, groups
 from bayesvol.inference.bands import variance_bands
 from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.evidence import Evidence, evidence
+from bayesvol.inference.prior_weight import prior_led
 from bayesvol.inference.samplers import SAMPLERS
+from bayesvol.inference.summary import summarise
 from bayesvol.models.checks import day_name
-from bayesvol.tables import html_block
+from bayesvol.tables import headed_rightly, html_block
 
 if TYPE_CHECKING:
     from bayesvol.modelling import Model
+
+SCALED_PRIORS = (
+    "Default priors take their scale from the data, so a marginal likelihood under them uses the "
+    "data twice, mildly. Bayes factors hang on priors: state them, or give your own."
+)
+# Below this error, a heavy tail of the weights has too little of their sum to matter.
+_ROUGH_EVIDENCE = 0.02
 
 
 class Fit:
@@ -79,12 +89,14 @@ class Fit:
         -------
         DataFrame
             ``mean sd hpd_low hpd_high iact ess r_hat``, where ``ess`` is ArviZ's bulk ESS and
-            ``iact`` the number of draws over it. Under maximum likelihood: the estimate, its
-            standard error and the Wald interval.
+            ``iact`` the number of draws over it. Under maximum likelihood ``mean`` is the
+            estimate, and ``robust_se z p_value wald_low wald_high`` come from the sandwich
+            covariance, which is HAC for HAR. There ``sd`` is the Hessian's standard error, and the
+            ``hpd_`` columns, which are not shown, hold its Wald interval.
         """
         if prob == 0.95:
             return self._summary.copy()
-        return diagnostics.summarise(self._draws, self._problem.names, prob)
+        return summarise(self._draws, self._problem, prob)
 
     def criteria(self) -> pd.Series:
         """Information criteria on the deviance scale, so that lower is better.
@@ -104,6 +116,29 @@ class Fit:
         self._warn(self._score_complaints())
         return self._scores.criteria().rename(self.name)
 
+    def marginal_likelihood(self) -> pd.Series:
+        """The log of the likelihood's mean under the priors, normalised over the admissible region.
+
+        It comes from importance sampling over every mode, whichever sampler made the fit.
+
+        Returns
+        -------
+        Series
+            ``log_ml`` and its Monte Carlo error, ``se``.
+
+        Raises
+        ------
+        InputError
+            Under flat priors and maximum likelihood, which have none.
+
+        Warns
+        -----
+        FitWarning
+            If default priors, which take their scale from the data, are part of it.
+        """
+        self._warn(self._evidence_complaints() + [SCALED_PRIORS] * self._has_scaled_priors)
+        return pd.Series({"log_ml": self._evidence.log_ml, "se": self._evidence.se}, name=self.name)
+
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
         """Each day's conditional volatility, given the days before it.
 
@@ -117,7 +152,7 @@ class Fit:
         DataFrame
             The posterior means of ``volatility`` (percent) and ``variance``, each with ``_low``
             and ``_high``. Under maximum likelihood the bands come from the estimate's normal
-            approximation.
+            approximation, with the sandwich covariance.
         """
         check_probability("prob", prob)
         return variance_bands(self._problem, self._draws, prob)
@@ -276,7 +311,28 @@ class Fit:
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return diagnostics.summarise(self._draws, self._problem.names)
+        return summarise(self._draws, self._problem)
+
+    @property
+    def _shown(self) -> pd.DataFrame:
+        return headed_rightly(self._summary)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        self._require_own_priors()
+        return evidence(self._problem, self._draws)
+
+    @property
+    def _has_scaled_priors(self) -> bool:
+        """Whether some default prior was set from the data."""
+        chosen = self.model._recipe.priors
+        return any(callable(p.prior) and p.name not in chosen for p in self._problem.parameters)
+
+    @cached_property
+    def _prior_led(self) -> dict[str, float]:
+        if self.settings["sampler"] in ("mle", "external"):
+            return {}
+        return prior_led(self._problem, self._draws, self.model._recipe.priors)
 
     @cached_property
     def _scores(self) -> Scores:
@@ -284,8 +340,22 @@ class Fit:
         return score(self._problem, self._draws, efficiency)
 
     def _sampling_complaints(self) -> list[str]:
-        summary = self._summary if self._draws.covariance is None else None
-        return diagnostics.complaints(self._draws, self._problem, summary)
+        found = diagnostics.complaints(self._draws, self._problem)
+        found += diagnostics.remarks(self._draws)
+        if self._prior_led:
+            found.append(
+                f"The answer for {', '.join(self._prior_led)} comes mostly from the default prior: "
+                f"these {len(self._problem.rows)} days leave over half of its variance. Use more "
+                "days or priors of your own, and see fit.prior_sensitivity()."
+            )
+        return found
+
+    def _evidence_complaints(self) -> list[str]:
+        _, se, pareto_k = self._evidence
+        return [
+            f"A few importance draws carry the marginal likelihood (Pareto k {pareto_k:.2f}), so "
+            "it may be too low by more than its se. Compare fits of other seeds."
+        ] * (pareto_k > HIGH_PARETO_K and se > _ROUGH_EVIDENCE)
 
     def _score_complaints(self) -> list[str]:
         found, daily = [], self._scores.daily
@@ -311,17 +381,18 @@ class Fit:
 
     def _heading(self) -> str:
         chains, draws, _ = self._draws.values.shape
-        sampler = self._draws.settings["sampler"]
+        sampler = self.settings["sampler"]
+        if self.settings.get("method", "NUTS") != "NUTS":
+            sampler = self.settings["method"]
         how = "maximum likelihood" if sampler == "mle" else f"{sampler}, {chains} x {draws} draws"
         return f"{self.name} on {len(self._problem.rows)} days ({how})"
 
     def _table(self) -> str:
-        table = self._summary.dropna(axis=1, how="all").to_string(float_format="{:.4g}".format)
+        table = self._shown.to_string(float_format="{:.4g}".format)
         return f"{self._heading()}\n{table}"
 
     def __repr__(self) -> str:
         return "\n".join([self._table(), *self._sampling_complaints()])
 
     def _repr_html_(self) -> str:
-        table = self._summary.dropna(axis=1, how="all")
-        return html_block(self._heading(), table, self._sampling_complaints())
+        return html_block(self._heading(), self._shown, self._sampling_complaints())

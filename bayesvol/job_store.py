@@ -19,6 +19,8 @@ from bayesvol.files import atomic_path
 Payload = dict[str, Any]
 
 FORMAT = 1
+# Raised when a release corrects results that a job may hold. Jobs without one have 0.
+REVISION = 1
 _ARRAY = "__array__"
 _DAMAGED = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 
@@ -83,10 +85,11 @@ class Packed:
 
 
 class JobStore:
-    """A folder of results, found by key."""
+    """A folder of results, found by key. ``outdated`` names those read of an earlier revision."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder)
+        self.outdated: list[str] = []
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -100,7 +103,7 @@ class JobStore:
 
     def write(self, key: str, label: str, result: Packed) -> None:
         head = {"format": FORMAT, "key": key, "label": label, "warnings": result.warnings}
-        texts = {"head": json.dumps(head), "payload": result.text}
+        texts = {"head": json.dumps(head | {"revision": REVISION}), "payload": result.text}
         arrays: dict[str, Any] = {n: np.frombuffer(t.encode(), np.uint8) for n, t in texts.items()}
         try:
             with atomic_path(self._path(key)) as draft, draft.open("wb") as file:
@@ -121,6 +124,7 @@ class JobStore:
                 warnings = [(kind, message) for kind, message in head["warnings"]]
                 result = Packed(arrays.pop("payload").tobytes().decode(), arrays, warnings)
                 result.payload()
+                self.outdated += [label] * (head.get("revision", 0) < REVISION)
                 return result
         except _DAMAGED:
             pass

@@ -140,6 +140,10 @@ def check_workers(executor: Executor | None, workers: int | None) -> None:
         )
 
 
+def _some(labels: Sequence[str]) -> str:
+    return ", ".join(labels[:3]) + f" and {len(labels) - 3} more" * (len(labels) > 3)
+
+
 def _stored(jobs: Sequence[Job], shelf: JobStore) -> dict[int, Packed]:
     found = {
         place: result
@@ -149,10 +153,14 @@ def _stored(jobs: Sequence[Job], shelf: JobStore) -> dict[int, Packed]:
     missing = [job.label for place, job in enumerate(jobs) if job.key and place not in found]
     earlier = shelf.labels(apart_from={job.key for job in jobs if job.key}) if missing else set()
     if changed := [label for label in missing if label in earlier]:
-        more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""
         warn(
-            f"The data, the options or the version changed since {', '.join(changed[:3])}{more} "
+            f"The data, the options or the version changed since {_some(changed)} "
             f"ran in {shelf.folder}, so that work is redone."
+        )
+    if shelf.outdated:
+        warn(
+            f"An earlier release, which could miss a second mode, made {_some(shelf.outdated)}. "
+            f"Those results are used as they are; delete {shelf.folder} to redo them."
         )
     return found
 

@@ -236,12 +236,12 @@ class Model:
         lines += [f"  {n} = {v:.6g}" for n, v in self._recipe.shown_settings(problem).items()]
         lines += ["", "Priors, restricted to the admissible region"]
         lines += [f"  {n:<{width}} {prior:<38} {m}".rstrip() for n, prior, m in priors.itertuples()]
-        if conditions := problem.region.conditions():
+        if conditions := problem.conditions:
             lines += ["", "Admissible region", *(f"  {condition}" for condition in conditions)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        region = "; ".join(self._problem.region.conditions())
+        region = "; ".join(self._problem.conditions)
         notes = [f"The priors are restricted to: {region}"] * bool(region)
         names = [
             *self._recipe.options.get("series", ()),
@@ -288,6 +288,9 @@ def model(
         The first day's variance; by default that of the returns.
     stationary : bool, default True
         False lifts the bound on persistence.
+    invertible : bool, default True
+        False admits values at which the filter does not forget its start. That can happen in
+        EGARCH, LRG and your own models, and the likelihood is jagged there.
     units : {"percent", "decimal"} or dict, optional
         The table's units, guessed by default; ``{"ret": ..., "measures": ...}`` gives them apart.
         Priors, fixed values and results are always in percent.

@@ -15,9 +15,10 @@ from bayesvol.arguments import resolve_seed, whole_number
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.inference import pymc_nuts
 from bayesvol.inference.criteria import classical
-from bayesvol.inference.diagnostics import LEAST_ESS, MOST_R_HAT, summarise
+from bayesvol.inference.diagnostics import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.samplers import SAMPLERS, request
+from bayesvol.inference.summary import summarise
 from bayesvol.modelling import Model
 from bayesvol.models.problem import Problem
 from bayesvol.models.zoo import choose
@@ -198,7 +199,7 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
 
 
 def _figures(problem: Problem, draws: Draws) -> pd.DataFrame:
-    table = summarise(draws, problem.names)[["mean", "sd", "iact", "ess", "r_hat"]]
+    table = summarise(draws, problem)[["mean", "sd", "iact", "ess", "r_hat"]]
     loglik = problem.terms(table["mean"].to_numpy()).sum()
     with np.errstate(all="ignore"):
         squares = (draws.values - table["mean"].to_numpy()) ** 2

@@ -48,9 +48,11 @@ def _record(stored: Stored) -> dict[str, Any]:
                 "result, but to fit the model again, build it anew with that prior.",
                 DataWarning,
             )
+    # The default is left out, so that releases without the option open the file too.
+    options = {k: v for k, v in recipe.options.items() if (k, v) != ("invertible", True)}
     return {
         "model": recipe.name,
-        "options": {**recipe.options, **recipe.settings},
+        "options": {**options, **recipe.settings},
         "fixed": recipe.fixed,
         "priors": {name: prior.to_json() for name, prior in problem.priors.items()},
         "chosen_priors": list(recipe.priors),
@@ -156,4 +158,7 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     )
     if recipe.own and not np.isclose(_first_loglik(problem, draws), record["loglik"], rtol=1e-9):
         raise changed
+    if (problem.exponent(draws.flat) >= 0).any():
+        # Such draws were made without the condition, so it is no part of their model.
+        return _restore({**record, "options": record["options"] | {"invertible": False}}, datasets)
     return Stored(recipe, problem, draws, datasets)

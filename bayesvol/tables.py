@@ -15,6 +15,8 @@ from bayesvol.errors import InputError
 from bayesvol.files import csv_text, write_text
 
 Target = str | os.PathLike[str] | None
+_ROBUST = ("robust_se", "z", "p_value", "wald_low", "wald_high")
+_OF_POSTERIORS = ("hpd_low", "hpd_high", "iact", "ess", "r_hat")
 _LATEX_NUMBER = re.compile(r"(?<= & )(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?(?= & | \\\\$)", re.MULTILINE)
 
 
@@ -39,6 +41,14 @@ def _as_text(table: pd.DataFrame, digits: int) -> pd.DataFrame:
     return text
 
 
+def headed_rightly(table: pd.DataFrame) -> pd.DataFrame:
+    """A summary of estimates led by its robust errors, and without the headings of a posterior."""
+    if not {"mean", *_ROBUST} <= set(table.columns):
+        return table
+    rest = table.columns.drop(["mean", *_ROBUST, *_OF_POSTERIORS], errors="ignore")
+    return pd.DataFrame(table[["mean", *_ROBUST, *rest]])
+
+
 def html_table(table: pd.DataFrame, digits: int = 3) -> str:
     flat = _as_text(table, digits)
     if any(flat.index.names):
@@ -56,11 +66,11 @@ def html_block(heading: str, table: pd.DataFrame, notes: Iterable[str] = (), lea
 
 def _table_of(result: Any) -> pd.DataFrame:
     if isinstance(result, pd.Series | pd.DataFrame):
-        return pd.DataFrame(result)
+        return headed_rightly(pd.DataFrame(result))
     for name in ("summary", "ranking", "losses", "table"):
         found = getattr(result, name, None)
         if callable(found) or isinstance(found, pd.DataFrame):
-            return found() if callable(found) else found
+            return headed_rightly(found() if callable(found) else found)
     raise InputError(
         f"A {type(result).__name__} is no table. Give a DataFrame, a fit, a backtest or a study."
     )
@@ -105,8 +115,6 @@ def to_latex(
     str
     """
     table, digits = _table_of(result), max(whole_number("digits", digits, 0), 1)
-    if hasattr(result, "summary"):
-        table = table.dropna(axis=1, how="all")  # An estimate has no R-hat.
     table = _as_text(table, digits)
     flat = table.rename_axis(
         index=[name or " " * (i + 1) for i, name in enumerate(table.index.names)]
@@ -135,6 +143,20 @@ def to_csv(result: Any, path: Target = None) -> str:
     str
     """
     return _written(csv_text(_table_of(result)), path)
+
+
+class Estimates(pd.DataFrame):
+    """A maximum-likelihood summary. It has a posterior's columns too, and does not show them."""
+
+    @property
+    def _constructor(self) -> type["Estimates"]:
+        return Estimates
+
+    def __repr__(self) -> str:
+        return repr(pd.DataFrame(headed_rightly(self)))
+
+    def _repr_html_(self) -> str | None:
+        return pd.DataFrame(headed_rightly(self))._repr_html_()
 
 
 class Ranking(pd.DataFrame):

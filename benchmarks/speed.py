@@ -81,10 +81,18 @@ def guess(model):
 
 
 def our_gradient(model):
-    from bayesvol.inference.laplace import posterior_density
+    from bayesvol.inference.surface import Surface
 
     problem = model._problem
-    call = partial(posterior_density(problem), problem.densities.unconstrain(problem.guess))
+    surface, point = Surface.of(problem), problem.densities.unconstrain(problem.guess)
+    gradient, logp = np.empty_like(point), np.empty(1)
+    arrays = (point, gradient, logp, surface.context)
+    addresses = [array.ctypes.data for array in arrays]
+
+    def call():
+        surface.kernel.call(surface.size, *addresses)
+        return arrays[2][0], gradient.copy()
+
     assert np.isfinite(call()[0])
     return call
 

@@ -46,7 +46,7 @@ def build(daily: pd.DataFrame) -> pm.Model:
         alpha = pm.Normal("alpha", 0, 0.3)
         leverage = pm.Normal("leverage", 0, 0.3)
         gamma_c = pm.Normal("gamma_c", 0, 1)
-        gamma_j = pm.Normal("gamma_j", 0, 2)
+        gamma_j = pm.Normal("gamma_j", 0, 2 / np.log1p(np.exp(log_c).mean()))
         beta = restricted("beta", pm.Normal.dist(0.5, 0.5), -1.0, 1.0)
 
         # What does not depend on yesterday's variance is computed for all days at once.

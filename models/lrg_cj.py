@@ -50,7 +50,7 @@ def build(daily: pd.DataFrame) -> pm.Model:
         tau1 = pm.Normal("tau1", 0, 0.3)
         tau2 = pm.Normal("tau2", 0, 0.3)
         gamma_c = pm.Normal("gamma_c", 0, 1)
-        gamma_j = pm.Normal("gamma_j", 0, 2)
+        gamma_j = pm.Normal("gamma_j", 0, 2 / np.log1p(np.exp(log_c).mean()))
         xi = pm.Normal("xi", log_c.mean() - log_sample_variance, level_scale)
         phi = pm.Normal("phi", 1, 0.5)
         delta1 = pm.Normal("delta1", 0, 0.3)

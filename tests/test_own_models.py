@@ -6,7 +6,7 @@ from scipy import special, stats
 from scipy.optimize import approx_fprime
 
 import bayesvol as bv
-from bayesvol.inference.laplace import posterior_density
+from bayesvol.inference.surface import Surface
 from bayesvol.models import zoo
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
@@ -50,7 +50,7 @@ def test_two_components_against_a_loop_and_finite_differences(simulated):
         variance = trend + gap
     np.testing.assert_allclose(bv.model("two", simulated).filter(TWO)["loglik"], expected)
     problem = bv.model("two-cj", simulated, mean="ar1", dist="t")._problem
-    density, point = posterior_density(problem), problem.densities.unconstrain(problem.guess)
+    density, point = Surface.of(problem).at, problem.densities.unconstrain(problem.guess)
     differences = approx_fprime(point, lambda u: density(u)[0], 1e-7)
     np.testing.assert_allclose(density(point)[1], differences, atol=1e-3)
 

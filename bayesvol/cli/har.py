@@ -34,7 +34,7 @@ def har(
         tables |= {f"spillover_{part}": getattr(study.spillover, part) for part in parts}
     for label, fit in study.fits.items():
         name = label.replace(" ", "_")
-        tables[f"summaries/{name}"] = fit.summary()
+        tables[f"summaries/{name}"] = fit._shown
         fit.save(out / "fits" / f"{name}.nc")
     for name, table in tables.items():
         write_csv(table, out / f"{name}.csv")

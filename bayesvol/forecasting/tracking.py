@@ -10,10 +10,11 @@ import pandas as pd
 from bayesvol.forecasting.har_origin import HarOrigin
 from bayesvol.forecasting.origin import Origin
 from bayesvol.forecasting.return_origin import ReturnOrigin
-from bayesvol.inference import diagnostics, samplers
+from bayesvol.inference import diagnostics, samplers, terrain
 from bayesvol.inference.criteria import HIGH_PARETO_K, thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.pareto import pareto_smooth
+from bayesvol.inference.survey import Survey, systematic
 from bayesvol.models.har import HarModel
 from bayesvol.models.problem import Problem
 from bayesvol.models.recipe import Recipe
@@ -21,6 +22,8 @@ from bayesvol.models.recipe import Recipe
 _MOST_DRAWS = 4000
 # Weights can be too uneven to use well before their tail looks heavy.
 _LEAST_EFFECTIVE_SHARE = 0.3
+# Weights cannot show a mode that has grown where there are no draws, so it is looked for.
+_DAYS_A_LOOKOUT = 10
 
 
 def origin_of(problem: Problem, draws: np.ndarray) -> tuple[Origin, np.ndarray]:
@@ -72,6 +75,8 @@ class Tracker:
             share = 1 / np.square(self.origin.weights).sum() / len(smoothed[0])
             sound = self.origin.is_sound and np.isfinite(self._log_weights).all()
             due = not (sound and pareto_k <= HIGH_PARETO_K and share >= _LEAST_EFFECTIVE_SHARE)
+            if not due and (stop - self._fitted[1]) % _DAYS_A_LOOKOUT == 0:
+                due = self._misses_a_mode(start, stop)
         if due:
             self._refit(start, stop)
         return float(pareto_k), due
@@ -92,9 +97,16 @@ class Tracker:
         self.origin, loglik = origin_of(problem, self._kept)
         return loglik + problem.log_prior(self._kept).sum(axis=1)
 
+    def _seed(self, stop: int) -> int:
+        return int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])
+
+    def _misses_a_mode(self, start: int, stop: int) -> bool:
+        draws = self._kept[systematic(self.origin.weights, len(self._kept))]
+        survey = Survey(self._problem(start, stop), self._seed(stop), near=draws[:1])
+        return bool(terrain.misjudged(terrain.modes(survey, draws), len(draws)))
+
     def _refit(self, start: int, stop: int) -> None:
-        problem = self._problem(start, stop)
-        seed = int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])
+        problem, seed = self._problem(start, stop), self._seed(stop)
         options: dict[str, Any] = (
             self.sampling | {"seed": seed} | ({"start": None} if self._draws else {})
         )

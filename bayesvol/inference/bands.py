@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesvol.inference.criteria import thinned
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.sandwich import robust_covariance
 from bayesvol.models.problem import Problem
 
 _NORMAL_DRAWS = 4000
@@ -14,12 +15,13 @@ def spread_of(problem: Problem, draws: Draws) -> np.ndarray:
     """Posterior draws, or admissible ones from an estimate's normal approximation."""
     if draws.covariance is None:
         return thinned(draws)
-    if np.isnan(draws.covariance).all():
+    if np.isnan(covariance := robust_covariance(problem, draws)).all():
         return draws.flat[:0]
-    covariance, rng = np.nan_to_num(draws.covariance), np.random.default_rng(0)
+    covariance, rng = np.nan_to_num(covariance), np.random.default_rng(0)
     points = rng.multivariate_normal(draws.flat[0], covariance, _NORMAL_DRAWS)
     admitted = [p.admits(x) for p, x in zip(problem.parameters, points.T, strict=True)]
-    return points[np.all(admitted, axis=0) & (problem.densities.slack(points) > 0).all(axis=1)]
+    points = points[np.all(admitted, axis=0) & (problem.densities.slack(points) > 0).all(axis=1)]
+    return points[problem.exponent(points) < 0] if len(points) else points
 
 
 def variance_bands(problem: Problem, draws: Draws, prob: float) -> pd.DataFrame:

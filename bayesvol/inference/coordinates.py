@@ -6,27 +6,21 @@ logarithm on the other, which undoes the steep wall that the log of a parameter 
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from llvmlite import ir
-
-from bayesvol.models.native.jit import Kernel
-from bayesvol.models.native.program import bindings
-from bayesvol.models.native.writer import INTEGER, POINTER, Writer
-from bayesvol.models.recursion import scalars
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 # A bend must gain this much log-likelihood a draw, or the component stays straight.
 _LEAST_GAIN = 0.02
+# Beyond these the logarithm of a bent component would underflow, or its square overflow.
+LOG_SIZES = (-600.0, 200.0)
 
 
 def _straightened(u: Any, sign: Any, shift: Any) -> tuple[np.ndarray, np.ndarray]:
     """The ``w`` of ``u``, and the log of its slope."""
-    log_size = np.clip(sign * u - shift, -600, 600)
+    log_size = np.clip(sign * u - shift, *LOG_SIZES)
     size = np.exp(log_size)
     log_share = np.log(-np.expm1(-size))
     return np.where(sign, sign * (size + log_share), u), np.where(sign, log_size - log_share, 0)
@@ -72,67 +66,19 @@ class Coordinates:
         with np.errstate(divide="ignore"):
             return np.where(sign == 0, w, sign * (shift + np.log(np.logaddexp(0, sign * w))))
 
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.factor)
+
+    @cached_property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.factor)[1])
+
     def of(self, u: np.ndarray) -> np.ndarray:
-        w, _ = _straightened(u, *self.bends.T)
-        return np.linalg.solve(self.factor, w - self.centre)
+        return self.located(u)[0]
 
-    def context(self, inner: Kernel, inner_context: np.ndarray) -> np.ndarray:
-        """For ``kernel()``. The caller keeps ``inner_context`` alive."""
-        addresses = np.array([inner.address, inner_context.ctypes.data], np.int64).view(float)
-        return np.concatenate([addresses, self.centre, self.bends.ravel(), self.factor.ravel()])
-
-
-def _multiply(writer: Writer, size: Any, factor: Any, x: Any, into: Any, transposed: bool) -> None:
-    with writer.loop(size) as i, writer.loop(size) as j:
-        (entry,) = writer.read(writer.at(writer.at(factor, i, size), j), 1)
-        (value,) = writer.read(writer.at(x, i if transposed else j), 1)
-        writer.add_to(
-            writer.at(into, j if transposed else i), [writer.program.apply("Mul", entry, value)]
-        )
-
-
-@cache
-def kernel() -> Kernel:
-    """Any density of nutpie's signature, seen in these coordinates."""
-    w, sign, shift, slope = inputs = scalars(["w", "sign", "shift", "slope"])
-    size_of = pt.log(pt.softplus(sign * w))
-    u = pt.switch(pt.eq(sign, 0), w, sign * (shift + size_of))
-    log_jacobian = pt.switch(pt.eq(sign, 0), 0.0, -pt.softplus(-sign * w) - size_of)
-    pulled = pytensor.grad(slope * u + log_jacobian, w)
-
-    writer = Writer("iipppp")
-    builder, program, zero = writer.builder, writer.program, writer.program.constant(0)
-    size, x, gradient, logp, context = writer.arguments
-    addresses = [builder.bitcast(builder.load(writer.at(context, i)), INTEGER) for i in range(2)]
-    centre = writer.at(context, 2)
-    bends = writer.at(centre, size)
-    factor = writer.at(bends, size, 2)
-
-    def component(i: Any, outputs: list[Any]) -> list[int]:
-        nodes = [*writer.read(writer.at(mixed, i), 1), *writer.read(writer.at(bends, i, 2), 2)]
-        return program.trace(
-            outputs, bindings((inputs, [*nodes, *writer.read(writer.at(slopes, i), 1)]))
-        )
-
-    memory, mixed = writer.allocate(size, INTEGER(3))
-    bent, slopes = writer.at(mixed, size), writer.at(mixed, size, 2)
-    with writer.loop(size) as i:
-        writer.write(writer.at(mixed, i), writer.read(writer.at(centre, i), 1))
-        writer.write(writer.at(slopes, i), [zero])
-        writer.write(writer.at(gradient, i), [zero])
-    _multiply(writer, size, factor, x, mixed, transposed=False)
-    with writer.loop(size) as i:
-        writer.write(writer.at(bent, i), component(i, [u]))
-    inner = builder.inttoptr(
-        addresses[0], ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
-    )
-    verdict = builder.call(
-        inner, [size, bent, slopes, logp, builder.inttoptr(addresses[1], POINTER)]
-    )
-    with writer.loop(size) as i:
-        extra, pulled_back = component(i, [log_jacobian, pulled])
-        writer.add_to(logp, [extra])
-        writer.write(writer.at(slopes, i), [pulled_back])
-    _multiply(writer, size, factor, slopes, gradient, transposed=True)
-    writer.free(memory)
-    return writer.finish(verdict)
+    def located(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ``x`` of ``u``, and the log of that map's Jacobian."""
+        bent, w = self.bends[:, 0] != 0, np.array(u, float)
+        w[..., bent], log_slopes = _straightened(w[..., bent], *self.bends[bent].T)
+        return (w - self.centre) @ self.inverse.T, log_slopes.sum(axis=-1) - self.log_volume

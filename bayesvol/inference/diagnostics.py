@@ -1,90 +1,132 @@
-"""The summary of a fit, and what in it should not be trusted."""
+"""What in a fit should not be trusted, and what in it could surprise. Each says what to try."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
-from scipy.special import ndtri
 
 from bayesvol import compat
-from bayesvol.arguments import check_probability
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.terrain import BINDING_SHARE, misjudged
 from bayesvol.models.problem import Problem
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _WIDEST_MEMORY = 0.5
-_COLUMNS = ["mean", "sd", "hpd_low", "hpd_high", "iact", "ess", "r_hat"]
 
 
-def summarise(draws: Draws, names: Sequence[str], prob: float = 0.95) -> pd.DataFrame:
-    check_probability("prob", prob)
-    if draws.covariance is None:
-        each = zip(np.moveaxis(draws.values, -1, 0), *draws.mixing, strict=True)
-        rows = [_posterior_row(chains, ess, r_hat, prob) for chains, ess, r_hat in each]
-    else:
-        reach, errors = ndtri(0.5 + prob / 2), np.sqrt(np.diag(draws.covariance))
-        rows = [
-            [x, error, x - reach * error, x + reach * error, np.nan, np.nan, np.nan]
-            for x, error in zip(draws.flat[0], errors, strict=True)
-        ]
-    return pd.DataFrame(rows, pd.Index(names, name="parameter"), _COLUMNS)
-
-
-def _posterior_row(chains: np.ndarray, ess: float, r_hat: float, prob: float) -> list[float]:
-    interval = compat.shortest_interval(chains, prob)
-    return [chains.mean(), chains.std(ddof=1), *interval, chains.size / ess, ess, r_hat]
-
-
-def has_mixed(draws: Draws) -> bool:
-    ess, r_hat = draws.mixing
-    return bool(((r_hat <= MOST_R_HAT) & (ess >= LEAST_ESS)).all())
-
-
-def complaints(draws: Draws, problem: Problem, summary: pd.DataFrame | None) -> list[str]:
-    """Each with what to try."""
+def complaints(draws: Draws, problem: Problem) -> list[str]:
+    """Reasons to doubt that the fit is the posterior, or the estimate, that was asked for."""
     if draws.covariance is not None:
         return _estimate_complaints(draws, problem.names)
-    assert summary is not None
-    found = []
+    found, settings = _misjudged_modes(draws), draws.settings
     longer = "Raise draws= and tune="
-    if draws.settings["sampler"] in ("arwm", "arwm-log", "ram"):
+    if settings["sampler"] in ("arwm", "arwm-log", "ram"):
         longer += ', or use sampler="nuts", which mixes far better'
     if count := int(np.sum(draws.stats.get("diverging", 0))):
-        smaller = draws.settings.get("target_accept", 0) < 0.99
+        smaller = (settings.get("target_accept") or 0) < 0.99
         advice = f"Try {'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
         found.append(
             f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. "
-            + " ".join([*_unidentified_memory(problem, summary), advice])
+            + " ".join([*_unidentified_memory(draws, problem), advice])
         )
-    if (unmixed := summary.index[~(summary["r_hat"] <= MOST_R_HAT)]).size:
+    names, (ess, r_hat) = np.array(problem.names), draws.mixing
+    if (unmixed := names[~(r_hat <= MOST_R_HAT)]).size:
         found.append(
             f"R-hat is above {MOST_R_HAT} for {', '.join(unmixed)} (up to "
-            f"{summary['r_hat'].max():.3f}): the chains disagree. {longer}."
+            f"{np.fmax.reduce(r_hat):.3f}): the chains disagree. {longer}."
         )
-    if (scarce := summary.index[~(summary["ess"] >= LEAST_ESS)]).size:
+    if (scarce := names[~(ess >= LEAST_ESS)]).size:
         found.append(
             f"ESS is below {LEAST_ESS} for {', '.join(scarce)} (down to "
-            f"{summary['ess'].min():.0f}), so intervals are rough. {longer}."
+            f"{np.fmin.reduce(ess):.0f}), so intervals are rough. {longer}."
+        )
+    if found and settings.get("out_of_budget"):
+        found.append(
+            f"Sampling stopped at its budget, after {settings['evaluations']:,} evaluations of the "
+            f"density. {_hardship(draws, problem)} The budget grows with draws=."
         )
     return found
 
 
-def _unidentified_memory(problem: Problem, summary: pd.DataFrame) -> list[str]:
+def remarks(draws: Draws) -> list[str]:
+    """What is true of the posterior itself, and a summary hides."""
+    found, settings = [], draws.settings
+    if modes := settings.get("modes"):
+        telling = list(dict.fromkeys(name for mode in modes[1:] for name in mode["apart_in"]))[:3]
+        places = "; ".join(
+            f"{_percent(m['share'])} at {_place(m['means'], telling)}" for m in modes
+        )
+        found.append(
+            f"The posterior has {len(modes)} modes: {places}. Means and SDs span them all, so "
+            "look at bv.plot.prior_posterior(fit)."
+        )
+    if (share := settings.get("at_wall", 0)) >= BINDING_SHARE:
+        found.append(
+            f"The condition that the filter forgets its start binds: {_percent(share)} of the "
+            "draws are at its edge, where the likelihood is jagged and hangs on the first "
+            'variance. Try dist="t", a prior that keeps the response to a shock\'s size positive, '
+            "or another family."
+        )
+    if edge := settings.get("higher_edge"):
+        found.append(
+            f"The estimate is the highest peak at which the filter forgets its start. That "
+            f"condition binds: the log-likelihood is {edge['gain']:.1f} higher at its edge "
+            f"({_place(edge['point'], list(edge['point']))}), where it has no peak and is jagged. "
+            'Try dist="t" or another family.'
+        )
+    return found
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.{0 if 0.1 <= share <= 0.9 else 1}f}%"
+
+
+def _place(values: Mapping[str, float], names: Sequence[str]) -> str:
+    return ", ".join(f"{name} {values[name]:.3g}" for name in names or list(values)[:3])
+
+
+def _misjudged_modes(draws: Draws) -> list[str]:
+    by_default = draws.settings["sampler"] == "nuts"
+    advice = "Compare other seeds" if by_default else 'Use sampler="nuts", which crosses modes'
+    return [
+        f"The chains missed all or most of a mode at "
+        f"{_place(mode['means'], mode['apart_in'])}: it holds {_percent(mode['share'])} of the "
+        f"posterior by importance sampling, and {_percent(mode['drawn'])} of the draws. {advice}."
+        for mode in misjudged(draws.settings.get("modes", []), len(draws.flat))[:1]
+    ]
+
+
+def _unidentified_memory(draws: Draws, problem: Problem) -> list[str]:
     """The other parameters' spread changes with the memory, so a loose one makes a funnel."""
-    memories = summary.loc[summary.index.isin([p.memory for p in problem.parameters])]
+    memories = {parameter.memory for parameter in problem.parameters}
+    intervals = {
+        name: compat.shortest_interval(draws.values[..., i], 0.95)
+        for i, name in enumerate(problem.names)
+        if name in memories
+    }
     return [
         f"These data hardly identify {name}, whose 95% interval runs from {low:.2f} to "
         f"{high:.2f}; more days or a tighter prior on it would help most."
-        for name, low, high in memories[["hpd_low", "hpd_high"]].itertuples()
+        for name, (low, high) in intervals.items()
         if high - low > _WIDEST_MEMORY
     ]
+
+
+def _hardship(draws: Draws, problem: Problem) -> str:
+    if draws.settings.get("at_wall", 0) >= BINDING_SHARE:
+        return "The cause is a likelihood that is jagged where the filter barely forgets its start."
+    if modes := draws.settings.get("modes"):
+        return f"The cause is a posterior with {len(modes)} modes of different shapes."
+    if loose := _unidentified_memory(draws, problem):
+        return loose[0]
+    worst = problem.names[int(np.nan_to_num(draws.mixing[0]).argmin())]
+    return f"The cause is a posterior far from normal, most of all in {worst}."
 
 
 def forecast_complaints(draws: Draws, problem: Problem) -> list[str]:
     """Only those that bear on a forecast, which standard errors do not."""
     if draws.covariance is None:
-        return complaints(draws, problem, summarise(draws, problem.names))
+        return complaints(draws, problem)
     return [] if draws.settings["converged"] else _estimate_complaints(draws, problem.names)[:1]
 
 

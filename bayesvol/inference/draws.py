@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.inference.survey import Survey
+from bayesvol.models.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Request:
     start: np.ndarray | None = None
     own_length: bool = False
     earlier: "Draws | None" = None
+    survey: Survey | None = None
 
     @property
     def near(self) -> np.ndarray | None:
@@ -33,6 +36,9 @@ class Request:
         if self.start is not None or self.earlier is None:
             return self.start
         return np.median(self.earlier.flat, axis=0)
+
+    def surveyed(self, problem: Problem) -> Survey:
+        return self.survey or Survey(problem, self.seed, self.cores, self.near)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.inference.laplace import Laplace, starting_points
+from bayesvol.inference.starts import heaviest_peak, starting_points
 from bayesvol.models.problem import Problem
 
 
@@ -23,7 +23,7 @@ def sample_log(problem: Problem, request: Request) -> Draws:
 
 def sample_block(problem: Problem, request: Request) -> Draws:
     """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's peak."""
-    shape, constrain = Laplace.of(problem, request.near), problem.densities.constrain
+    shape, constrain = heaviest_peak(problem, request), problem.densities.constrain
     spread = (
         constrain(shape.centre + shape.factor.T) - constrain(shape.centre - shape.factor.T)
     ) / 2

@@ -2,87 +2,120 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from bayesvol.inference.laplace import Density, first_point, hessian, loss_of
-from bayesvol.models.densities import Evaluator
+from bayesvol.inference import peaks
+from bayesvol.inference.surface import Surface
+from bayesvol.inference.terrain import at_wall
+from bayesvol.models.forgetting import CONDITION
 from bayesvol.models.problem import Problem
 
 # How far an estimate stays from an edge that is not part of the region.
 _MARGIN = 1e-9
 _RESTARTS = 6
 _SETTLED = 1e-6
+# What SciPy is told of a rejected point, so that its line search steps back.
+_WORST = 1e100
+# The rough peaks that are climbed to the end: so many, and so far below the highest.
+_MOST_PEAKS, _DEEPEST = 4, 3.0
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """``edges`` says which bounds and limits the estimate sits on."""
+    """``edges`` says which bounds and limits the estimate sits on.
+
+    ``higher_edge`` has the ``gain`` and the ``point``, if the likelihood is higher still where the
+    filter ceases to forget its start.
+    """
 
     point: np.ndarray
     loglik: float
     converged: bool
     covariance: np.ndarray
     edges: list[str]
+    higher_edge: dict[str, Any] | None
 
 
-def _spreads(density: Density, point: np.ndarray) -> np.ndarray:
+class _Climb(NamedTuple):
+    loglik: float
+    converged: bool
+    point: np.ndarray
+
+
+def _spreads(likelihood: Surface, point: np.ndarray) -> np.ndarray:
     """Each parameter's standard error were the others known, as its natural unit."""
     steps = 1e-6 * np.maximum(np.abs(point), 1e-3)
-    curvature = np.abs(np.diag(hessian(density, point, steps)))
+    curvature = np.abs(np.diag(likelihood.curvature(point, steps)))
     return np.clip(np.maximum(curvature, 1e-12) ** -0.5, 0, 10 * np.maximum(np.abs(point), 1))
 
 
 class _Search:
     def __init__(self, problem: Problem) -> None:
-        self.problem, densities = problem, problem.densities
-        context = densities.context(problem.constants, problem.rows)
-        self.density = Evaluator(densities.likelihood, context, densities.size)
+        self.problem, self.likelihood = problem, Surface.of(problem, problem.densities.likelihood)
         margins = np.array([0 if p.closed else _MARGIN for p in problem.parameters])
         self.lower = np.array([p.lower for p in problem.parameters]) + margins
         self.upper = np.array([p.upper for p in problem.parameters]) - margins
 
-    def admissible(self, start: np.ndarray | None) -> np.ndarray:
-        constrain = self.problem.densities.constrain
-        return constrain(first_point(self.problem, lambda u: self.density(constrain(u)), start))
+    def rough_peaks(self, starts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The highest few at the wall of invertibility, and the highest few away from it."""
+        problem, densities = self.problem, self.problem.densities
+        surface = Surface.of(problem, densities.unconstrained_likelihood)
+        near = np.reshape(starts, (-1, surface.size))
+        found = peaks.search(problem, surface, np.random.default_rng(0), near, np.inf)[0]
+        points = densities.constrain(np.array([peak.frame.centre for peak in found]))
+        heights, walled = np.array([peak.logp for peak in found]), at_wall(problem, points)
+        chosen = []
+        for side in (walled, ~walled):
+            high = side & (heights > heights[side].max(initial=-np.inf) - _DEEPEST)
+            chosen += list(points[high][:_MOST_PEAKS])
+        return chosen
 
-    def _slack_slopes(self, point: np.ndarray, units: np.ndarray) -> np.ndarray:
-        gaps = self.problem.densities.slack(np.vstack([point, point + 1e-6 * np.diag(units)]))
-        return (gaps[1:] - gaps[0]).T / 1e-6
+    def slack(self, points: np.ndarray) -> np.ndarray:
+        """How far each row is inside each limit."""
+        gaps = self.problem.densities.slack(points)
+        if self.problem.structure.recursion.growth is None:
+            return gaps
+        return np.column_stack([gaps, np.fmax(-self.problem.exponent(points), -1e3)])
 
-    def climb(self, point: np.ndarray) -> tuple[float, bool, np.ndarray]:
+    def climb(self, point: np.ndarray) -> _Climb:
         """Restart with fresh units until the likelihood stops rising."""
-        best = self.density(point)[0]
+        best = self.likelihood.at(point)[0]
         for _ in range(_RESTARTS):
             found, success = self._ascend(point)
-            loglik = self.density(found)[0]
-            inside = (self.problem.densities.slack(found) >= 0).all()
+            loglik = self.likelihood.at(found)[0]
+            inside = (self.slack(found[None]) >= 0).all()
             if not inside or loglik <= best + _SETTLED:
                 better = inside and loglik > best
-                return (loglik, success, found) if better else (best, success, point)
+                return _Climb(loglik, success, found) if better else _Climb(best, success, point)
             point, best = found, loglik
-        return best, False, point
+        return _Climb(best, False, point)
 
     def _ascend(self, origin: np.ndarray) -> tuple[np.ndarray, bool]:
-        units, slack = _spreads(self.density, origin), self.problem.densities.slack
+        units = _spreads(self.likelihood, origin)
 
-        def scaled(x: np.ndarray) -> tuple[float, np.ndarray]:
-            loglik, gradient = self.density(origin + units * x)
-            return loglik, gradient * units
+        def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+            loglik, gradient = self.likelihood.at(origin + units * x)
+            return min(-loglik, _WORST), -gradient * units
+
+        def slopes(x: np.ndarray) -> np.ndarray:
+            gaps = self.slack(origin + units * np.vstack([x, x + 1e-6 * np.eye(len(x))]))
+            return (gaps[1:] - gaps[0]).T / 1e-6
 
         limits = {
             "type": "ineq",
-            "fun": lambda x: slack(origin + units * x) - _MARGIN,
-            "jac": lambda x: self._slack_slopes(origin + units * x, units),
+            "fun": lambda x: self.slack((origin + units * x)[None])[0] - _MARGIN,
+            "jac": slopes,
         }
         found = optimize.minimize(
-            loss_of(scaled, 1.0),
+            loss,
             np.zeros(len(origin)),
             jac=True,
             method="SLSQP",
             bounds=optimize.Bounds((self.lower - origin) / units, (self.upper - origin) / units),
-            constraints=[limits] if slack.widths[1] else [],
+            constraints=[limits] if self.slack(origin[None]).size else [],
             options={"ftol": 1e-9, "maxiter": 500},
         )
         point = origin + units * found.x
@@ -91,7 +124,7 @@ class _Search:
 
     def covariance(self, point: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """The inverse of the observed information, and the edges that the point sits on."""
-        units = _spreads(self.density, point)
+        units = _spreads(self.likelihood, point)
         on_bound = np.minimum(point - self.lower, self.upper - point) < 1e-5 * units
         edges = [
             f"the bound of {n}" for n, on in zip(self.problem.names, on_bound, strict=True) if on
@@ -100,7 +133,8 @@ class _Search:
             self.problem.densities.slack(point), self.problem.densities.limit_texts, strict=True
         )
         edges += [text for gap, text in gaps if gap < 1e-6]
-        information = hessian(self.density, point, 0.01 * units) * np.outer(units, units)
+        edges += [CONDITION] * bool(at_wall(self.problem, point)[0])
+        information = self.likelihood.curvature(point, 0.01 * units) * np.outer(units, units)
         covariance = np.full_like(information, np.nan)
         # On a bound the likelihood need not curve down; the rest are then given that value.
         for kept in (np.ones_like(on_bound), ~on_bound):
@@ -112,10 +146,18 @@ class _Search:
 
 
 def maximise(problem: Problem, starts: Sequence[np.ndarray] = ()) -> Maximum:
-    """The best of the climbs from the default start and from ``starts``. Priors play no part."""
+    """The highest peak, sought from all over the region and from ``starts``. Priors play no part.
+
+    The wall of invertibility is no part of the region, and the likelihood has false peaks along it.
+    So the estimate lies there only if there is no peak elsewhere.
+    """
     search = _Search(problem.without_priors)
     with np.errstate(all="ignore"):
-        climbs = [search.climb(search.admissible(start)) for start in [None, *starts]]
-        loglik, _, point = max(climbs, key=lambda climb: climb[0])
-        converged = any(done and reached > loglik - 1e-3 for reached, done, _ in climbs)
-        return Maximum(point, loglik, converged, *search.covariance(point))
+        climbs = sorted(map(search.climb, search.rough_peaks(starts)), key=lambda c: -c.loglik)
+        clear = [climb for climb in climbs if not at_wall(problem, climb.point)[0]]
+        loglik, _, point = (clear or climbs)[0]
+        converged = any(c.converged and abs(c.loglik - loglik) < 1e-3 for c in climbs)
+        place = dict(zip(problem.names, climbs[0].point.tolist(), strict=True))
+        gain = climbs[0].loglik - loglik
+        edge = {"gain": gain, "point": place} if gain > 0 else None
+        return Maximum(point, loglik, converged, *search.covariance(point), edge)

@@ -1,164 +1,157 @@
-"""NUTS by nutpie, on the compiled density."""
+"""The default sampler: NUTS on the posterior folded by its survey.
 
-import dataclasses
-from collections.abc import Callable
-from functools import cache
-from types import SimpleNamespace
-from typing import Any
+Pilot runs settle the step size, the thinning and the method. Then one run is made, and it is the
+one reported, whatever its diagnostics say.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from bayesvol import compat
-from bayesvol.inference import coordinates
+from bayesvol.inference import independence, terrain
 from bayesvol.inference.coordinates import Coordinates
-from bayesvol.inference.diagnostics import has_mixed
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.inference.laplace import Laplace, posterior_density
-from bayesvol.models.native.jit import Kernel
-from bayesvol.models.native.writer import Writer
+from bayesvol.inference.mixture import Mixture
+from bayesvol.inference.nutpie_chains import Pace, run_chains
+from bayesvol.inference.starts import scattered
+from bayesvol.inference.warp import Warp
 from bayesvol.models.problem import Problem
 
-TARGETS = (0.85, 0.95, 0.99, 0.998)
-_THINNING = (1, 3, 10)
+# A pilot takes longer steps than the run that it clears, so that rare divergences show in it.
+# By the pilot's target: the most divergences in a thousand draws, and the target that they allow.
+_CLEARANCES = {0.65: {0: 0.9, 4: 0.97}, 0.85: {0: 0.97}}
+_LAST_TARGET = 0.99
+_PILOT_TUNE, _PILOT_DRAWS = 100, (100, 400)
+# The survey and the pilots stand for so many of the warm-up's iterations; the run keeps a few.
+_TUNE_SAVED, _LEAST_TUNE = 800, 200
+# With this many effective draws, R-hat seldom passes 1.01 by chance.
+_WANTED_ESS = 1200
+_MOST_THINNING = 10
+# The budget, in evaluations of the density for each draw asked for, at least 1,000 a chain.
+_EVALUATIONS_A_DRAW = 80
 _DRAWS_A_PARAMETER = 40
-# An unconstrained start for a chain.
-Starts = Callable[[np.random.Generator], np.ndarray]
-_STATS = {
-    "diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps",
-    "depth": "tree_depth", "step_size": "step_size", "mean_tree_accept": "acceptance_rate",
-}  # fmt: skip
 
 
-@cache
-def _copy_kernel() -> Kernel:
-    writer = Writer("iiippp")
-    size, _, source, target, _ = writer.arguments
-    with writer.loop(size) as i:
-        writer.write(writer.at(target, i), writer.read(writer.at(source, i), 1))
-    return writer.finish()
+class _Pilot(NamedTuple):
+    """Divergences in a thousand draws; the thinning needed; an unthinned run's evaluations."""
+
+    divergences: float
+    thin: int
+    work: float
 
 
-def _as_nutpie_model(kernel: Kernel, context: np.ndarray, size: int, first: Any) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    unused = {f.name: None for f in dataclasses.fields(CompiledPyMCModel) if f.init}
-    used = {
-        "compiled_logp_func": SimpleNamespace(address=kernel.address),
-        "compiled_expand_func": SimpleNamespace(address=_copy_kernel().address),
-        "initial_point_func": first,
-        "user_data": context,
-        "n_expanded": size,
-        "shape_info": (["x"], [slice(0, size)], [(size,)]),
-        "dims": {},
-        "_n_dim": size,
-        "_shapes": {"x": (size,)},
-        "_coords": {},
-    }
-    return CompiledPyMCModel(**unused | used)
+def _effective_share(draws: Draws) -> float:
+    """That of the parameter that moves least from draw to draw. ArviZ on all would take long."""
+    with np.errstate(all="ignore"):
+        moves = np.diff(draws.values, axis=1).var(axis=(0, 1)) / draws.flat.var(axis=0)
+    slowest = Draws(draws.values[..., [np.nan_to_num(moves).argmin()]])
+    return float(np.nan_to_num(slowest.mixing[0, 0])) / len(draws.flat)
 
 
-def _run(
-    problem: Problem,
-    request: Request,
-    frame: Coordinates,
-    starts: Starts,
-    target: float,
-    thin: int = 1,
-) -> Draws:
-    compat.arviz()
-    import nutpie
+class _Sampling:
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.problem, self.request = problem, request
+        self.survey = request.surveyed(problem)
+        self.mixture = self.survey.mixture
+        self.rng = np.random.default_rng([request.seed, 2])
+        self.attempts, self.nuts_evaluations = 1, 0
+        # Trajectories grow with the dimension, and a user who asks for small steps expects to wait.
+        scale = (1 + len(problem.names) / 12) * (1 if request.target_accept is None else 8)
+        self.budget = int(_EVALUATIONS_A_DRAW * scale * request.chains * max(request.draws, 1000))
 
-    densities = problem.densities
-    inner = densities.context(problem.constants, problem.rows)
-    context = frame.context(densities.posterior, inner)
+    def result(self) -> Draws:
+        chosen = self.request.target_accept
+        if chosen is not None:
+            return self._final(chosen, self._pilot(chosen))
+        likely = self.problem.densities.constrain(self.survey.resampled(1000))
+        binds = terrain.share_at_wall(self.problem, likely) >= terrain.BINDING_SHARE
+        # NUTS answers a wall with ever smaller steps, so it is not tried there.
+        if binds and self.survey.is_adaptable:
+            self.attempts += 1
+            self._refine()
+            return self._independent(independence.proposals_a_draw(self.survey, self.rng))
+        for stress, clearances in _CLEARANCES.items():
+            pilot = self._pilot(stress)
+            cleared = [target for most, target in clearances.items() if pilot.divergences <= most]
+            if cleared and pilot.thin * pilot.work <= self.budget:
+                return self._final(cleared[0], pilot)
+            self.attempts += 1
+        self._refine()
+        needed = independence.proposals_a_draw(self.survey, self.rng)
+        if needed <= 2 * self._most_proposals:
+            return self._independent(needed)
+        return self._final(_LAST_TARGET, pilot)
 
-    def first(seed: int) -> np.ndarray:
-        return frame.of(starts(np.random.default_rng(seed)))
+    def _refine(self) -> None:
+        if self.survey.is_adaptable:
+            self.survey.refine()
+            self.mixture = self.survey.mixture
 
-    running = nutpie.sample(
-        _as_nutpie_model(coordinates.kernel(), context, densities.size, first),
-        draws=request.draws * thin,
-        tune=request.tune,
-        chains=request.chains,
-        cores=request.cores,
-        seed=int(np.random.SeedSequence(request.seed).generate_state(1)[0]),
-        target_accept=target,
-        progress_bar=False,
-        blocking=False,
-        return_raw_trace=True,
-    )
-    try:
-        points, records = running.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
+    def _nuts(self, request: Request, target: float, thin: int, allowance: float) -> Draws:
+        """A run that cannot pass ``allowance`` evaluations, unless trees of depth 4 do."""
+        pieces, densities = len(self.mixture.frames), self.problem.densities
+        trajectories = request.chains * (request.tune + request.draws * thin)
+        depth = int(np.clip(math.log2(allowance / trajectories / pieces), 4, 10))
+        warp = Warp(self.survey.surface, self.mixture)
+        inside = warp.folded(self.survey.middle)
 
-    def kept(tables: list[Any], name: str) -> np.ndarray:
-        columns = [pa.array(table.column(name))[request.tune :] for table in tables]
-        flat = [column.flatten() if name == "x" else column for column in columns]
-        values = np.array([column.to_numpy(zero_copy_only=False) for column in flat])
-        return values.reshape(request.chains, request.draws, thin, *[-1] * (name == "x"))
+        def starts(rng: np.random.Generator) -> np.ndarray:
+            if request.start is None:
+                return scattered(warp.surface, rng, inside)
+            return warp.folded(densities.unconstrain(request.start))
 
-    whitened, stats = kept(points, "x")[:, :, -1], {}
-    for theirs, ours in _STATS.items():
-        each = kept(records, theirs)
-        # Thinning hides neither a divergence nor the work done.
-        combine: Any = {"diverging": np.any, "n_steps": np.sum}.get(ours)
-        stats[ours] = combine(each, axis=-1) if combine else each[..., -1]
-    steps = sum(int(table.column("n_steps").to_numpy().sum()) for table in records)
-    values = densities.constrain(frame.unconstrained(whitened))
-    return Draws(values, stats, {"target_accept": target, "thin": thin, "evaluations": steps})
+        chains = run_chains(warp.surface, request, starts, Pace(target, thin, depth))
+        self.nuts_evaluations += pieces * (chains.steps + chains.points[..., 0].size * (pieces > 1))
+        values = densities.constrain(warp.unfolded(chains.points, self.rng, request.cores))
+        settings = {"method": "NUTS", "target_accept": target, "thin": thin, "max_depth": depth}
+        return Draws(values, chains.stats, settings)
 
+    def _pilot(self, target: float) -> _Pilot:
+        draws = int(np.clip(self.request.draws // 2, *_PILOT_DRAWS))
+        seed = int(self.rng.integers(2**62))
+        request = replace(self.request, tune=_PILOT_TUNE, draws=draws, seed=seed, start=None)
+        pilot = self._nuts(request, target, 1, self.budget / 2)
+        learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * len(self.problem.names)
+        if learnable and len(self.mixture.frames) == 1 and not self.survey.is_adaptable:
+            frame = Coordinates.fitted(self.problem.densities.unconstrain(pilot.flat))
+            self.mixture = Mixture.of([frame], [1.0]) if frame else self.mixture
+        wanted = self.request.chains * self.request.draws
+        thin = _WANTED_ESS / max(_effective_share(pilot) * wanted, 1)
+        return _Pilot(
+            1000 * pilot.stats["diverging"].mean(),
+            min(math.ceil(thin), _MOST_THINNING) if self.request.own_length else 1,
+            len(self.mixture.frames) * pilot.stats["n_steps"].mean() * wanted,
+        )
 
-def _first_look(problem: Problem, request: Request) -> tuple[Coordinates, Starts]:
-    """Coordinates from the curvature at the mode, and starts scattered around it."""
-    shape = Laplace.of(problem, request.near)
+    def _final(self, target: float, pilot: _Pilot) -> Draws:
+        request, thin = self.request, int(np.clip(self.budget // pilot.work, 1, pilot.thin))
+        tune = max(request.tune - _TUNE_SAVED, min(request.tune, _LEAST_TUNE))
+        allowance = 2 * self.budget * max(1, tune / 1000)
+        draws = self._nuts(replace(request, tune=tune), target, thin, allowance)
+        cut_short = np.mean(draws.stats["tree_depth"] >= draws.settings["max_depth"]) > 0.5
+        return self._recorded(draws, thin < pilot.thin or bool(cut_short))
 
-    def starts(rng: np.random.Generator) -> np.ndarray:
-        if request.start is not None:
-            return problem.densities.unconstrain(request.start)
-        # Chains call this from their own threads, and an Evaluator has one buffer.
-        own = dataclasses.replace(shape, density=posterior_density(problem))
-        return shape.centre + shape.factor @ own.scatter(rng)
+    @property
+    def _most_proposals(self) -> int:
+        return max(1, self.budget // (self.request.chains * max(self.request.draws, 1000)))
 
-    return Coordinates.straight(shape.centre, shape.factor), starts
+    def _independent(self, needed: int) -> Draws:
+        thin = min(needed, self._most_proposals)
+        draws = independence.sample(self.survey, self.request, thin, self.rng)
+        draws.settings["target_accept"] = None
+        return self._recorded(draws, thin < needed)
 
-
-def _learnt(problem: Problem, draws: Draws, frame: Coordinates) -> Coordinates:
-    if len(draws.flat) < _DRAWS_A_PARAMETER * len(problem.names):
-        return frame
-    return Coordinates.fitted(problem.densities.unconstrain(draws.flat)) or frame
+    def _recorded(self, draws: Draws, out_of_budget: bool) -> Draws:
+        record: dict[str, Any] = {
+            "pieces": len(self.mixture.frames),
+            "attempts": self.attempts,
+            "evaluations": self.survey.surface.evaluations + self.nuts_evaluations,
+            "out_of_budget": out_of_budget,
+        }
+        return replace(draws, settings=draws.settings | record)
 
 
 def sample(problem: Problem, request: Request) -> Draws:
-    """Start again with smaller steps while draws diverge, and thinned while they mix badly."""
-    frame, starts = _first_look(problem, request)
-    targets = list(TARGETS) if request.target_accept is None else [request.target_accept]
-    thins, evaluations = list(_THINNING) if request.own_length else [1], 0
-    trial = dataclasses.replace(
-        request, tune=request.tune // 5, draws=request.tune // 3, seed=request.seed + 2**40
-    )
-    if request.earlier:
-        frame = _learnt(problem, request.earlier, frame)
-        if request.earlier.settings.get("target_accept", 0) > targets[0]:
-            targets = targets[1:] or targets
-    elif trial.tune >= 100 and trial.draws * trial.chains >= _DRAWS_A_PARAMETER * len(
-        problem.names
-    ):
-        # About half of the warm-up goes on a trial run that shows the posterior's shape.
-        draws = _run(problem, trial, frame, starts, targets[0])
-        frame, evaluations = _learnt(problem, draws, frame), draws.settings["evaluations"]
-        if draws.stats["diverging"].mean() > 0.02:
-            targets = targets[1:] or targets
-        request = dataclasses.replace(request, tune=request.tune - trial.tune - trial.draws)
-    while True:
-        draws = _run(problem, request, frame, starts, targets[0], thins[0])
-        evaluations = draws.settings["evaluations"] = evaluations + draws.settings["evaluations"]
-        if len(targets) > 1 and draws.stats["diverging"].any():
-            del targets[0]
-        elif len(thins) > 1 and not has_mixed(draws):
-            del thins[0]
-        else:
-            return draws
-        frame = _learnt(problem, draws, frame)
+    return _Sampling(problem, request).result()

@@ -11,7 +11,7 @@ import numpy as np
 from bayesvol import compat
 from bayesvol.errors import InputError
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.inference.laplace import starting_points
+from bayesvol.inference.starts import starting_points
 from bayesvol.models.problem import Problem
 
 _TARGET_ACCEPT = 0.9

@@ -1,5 +1,6 @@
 """The ways to fit, by name."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from numbers import Real
@@ -9,7 +10,7 @@ import numpy as np
 
 from bayesvol.arguments import checked_values, resolve_seed, whole_number
 from bayesvol.errors import InputError
-from bayesvol.inference import metropolis, mle, nuts, pymc_nuts
+from bayesvol.inference import metropolis, mle, nuts, pymc_nuts, terrain
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.models.problem import Problem
 from bayesvol.models.zoo import choose
@@ -29,7 +30,11 @@ class Sampler(NamedTuple):
 
 def _estimate(problem: Problem, request: Request) -> Draws:
     found = mle.maximise(problem, [] if request.near is None else [request.near])
-    settings = {"converged": found.converged, "edges": found.edges}
+    settings = {
+        "converged": found.converged,
+        "edges": found.edges,
+        "higher_edge": found.higher_edge,
+    }
     return Draws(found.point[None, None], {}, settings, found.covariance)
 
 
@@ -102,10 +107,12 @@ def run(problem: Problem, sampler: str = "nuts", **options: Any) -> Draws:
     """Run a sampler, and record what it ran with."""
     sampler, asked = request(problem, sampler, **options)
     began = time.perf_counter()
-    result = SAMPLERS[sampler].sample(problem, asked)
-    record: dict[str, Any] = {"sampler": sampler, "seconds": time.perf_counter() - began}
-    if sampler != "mle":
-        record |= {"tune": asked.tune, "seed": asked.seed}
+    survey = None if sampler == "mle" else asked.surveyed(problem)
+    result = SAMPLERS[sampler].sample(problem, dataclasses.replace(asked, survey=survey))
+    record: dict[str, Any] = {"sampler": sampler}
+    if survey:
+        record |= {"tune": asked.tune, "seed": asked.seed} | terrain.of(survey, result.flat)
+    record["seconds"] = time.perf_counter() - began
     if asked.start is not None:
         record["start"] = dict(zip(problem.names, asked.start.tolist(), strict=True))
     result.settings.update(record | result.settings)

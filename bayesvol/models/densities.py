@@ -24,7 +24,7 @@ from bayesvol.models.recursion import Tensor, double, pull_back, scalars
 from bayesvol.models.region import Region
 from bayesvol.models.structure import Structure
 
-_REJECTED = 4  # nutpie's code for a point to step back from.
+REJECTED = 4  # nutpie's code for a point to step back from.
 
 
 class Densities:
@@ -71,14 +71,17 @@ class Densities:
     def posterior(self) -> Kernel:
         """The log posterior in unconstrained space with its gradient, as nutpie calls it."""
         values, log_jacobian = self.region.constrain(self.point)
-        return self._with_gradient(
-            values, self._log_prior(values) + log_jacobian, self._wall(values)
-        )
+        return self._with_gradient(values, self._log_prior(values) + log_jacobian, walled=True)
+
+    @cached_property
+    def unconstrained_likelihood(self) -> Kernel:
+        """The log-likelihood inside the region, at a point of unconstrained space."""
+        return self._with_gradient(self.region.constrain(self.point)[0], double(0), walled=True)
 
     @cached_property
     def likelihood(self) -> Kernel:
         """The log-likelihood on the natural scale with its gradient, also outside the region."""
-        return self._with_gradient(self.natural, double(0), double(0))
+        return self._with_gradient(self.natural, double(0), walled=False)
 
     @cached_property
     def natural_posterior(self) -> Kernel:
@@ -96,7 +99,8 @@ class Densities:
         loops.stretches.adopt(loops.day.row, rows)
         total = loops.total()
         loops.stretches.close()
-        return writer.finish(writer.compute([writer.program.apply("Add", prior, total)])[0])
+        logp = writer.program.apply("Add", prior, total, loops.wall)
+        return writer.finish(writer.compute([logp])[0])
 
     @cached_property
     def constrain(self) -> Map:
@@ -132,7 +136,7 @@ class Densities:
         constants = writer.read(writer.at(context, 1), len(self.constants))
         return days, constants, writer.at(context, 1 + len(self.constants))
 
-    def _with_gradient(self, values: Mapping[str, Tensor], extra: Tensor, wall: Tensor) -> Kernel:
+    def _with_gradient(self, values: Mapping[str, Tensor], extra: Tensor, walled: bool) -> Kernel:
         writer = Writer("iipppp")
         program = writer.program
         _, point, gradient_out, logp_out, context = writer.arguments
@@ -146,27 +150,12 @@ class Densities:
         loops.stretches.close()
         weights, gradient = pull_back([extra, *inputs], self.point)
         given |= bindings((weights, [program.constant(1), *slopes]))
-        outside, *gradient = program.trace([extra + wall, *gradient], given)
+        outside, *gradient = program.trace([extra, *gradient], given)
+        walls = [*program.trace([self._wall(values)], given), loops.wall] if walled else []
 
-        logp = program.apply("Add", total, outside)
+        logp = program.apply("Add", total, outside, *walls)
         writer.write(logp_out, [logp])
         writer.write(gradient_out, gradient)
         size = program.apply("Add", *(program.apply("Abs", x) for x in [logp, *gradient]))
         finite = writer.builder.fcmp_ordered("<", writer.compute([size])[0], DOUBLE(1e150))
-        return writer.finish(writer.builder.select(finite, INTEGER(0), INTEGER(_REJECTED)))
-
-
-class Evaluator:
-    """Call a density with its gradient from Python; a rejected point gives minus infinity."""
-
-    def __init__(self, kernel: Kernel, context: np.ndarray, size: int) -> None:
-        self._call, self._context = kernel.call, context
-        self._point, self._gradient, self._logp = np.empty(size), np.empty(size), np.empty(1)
-        arrays = (self._point, self._gradient, self._logp, context)
-        self._arguments = (size, *(array.ctypes.data for array in arrays))
-
-    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        self._point[:] = point
-        if self._call(*self._arguments):
-            return -np.inf, np.zeros_like(self._gradient)
-        return float(self._logp[0]), self._gradient.copy()
+        return writer.finish(writer.builder.select(finite, INTEGER(0), INTEGER(REJECTED)))

@@ -117,6 +117,11 @@ class VarianceLink(Link):
         )
 
 
+def _days_worth(s: Scale) -> float:
+    """``log(1 + j)`` for a jump as large as a mean day's ``c``. It follows the scale."""
+    return math.log1p(np.exp(s.drives["log_c"]).mean())
+
+
 class LogLink(Link):
     """The state is the logarithm of the variance."""
 
@@ -131,8 +136,15 @@ class LogLink(Link):
 
     def coefficient(self, name: str, column: Column) -> Parameter:
         meaning = f"weight of yesterday's {column.name}"
+        if column == self.measure("j"):
+            return Parameter(
+                name,
+                lambda s: normal(0, 2 / _days_worth(s)),
+                lambda s: 0.05 / _days_worth(s),
+                meaning=meaning,
+            )
         if column.is_measure:
-            return Parameter(name, normal(0, 2 if column.name == "j" else 1), 0.1, meaning=meaning)
+            return Parameter(name, normal(0, 1), 0.1, meaning=meaning)
         return Parameter(
             name, lambda s: normal(0, 1 / s.drives[column.label].std(ddof=0)), 0.0, meaning=meaning
         )

@@ -1,14 +1,15 @@
 """A recursion's log-likelihood and its gradient, as loops in machine code."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from bayesvol.models.native.elementary import ON_VECTORS
 from bayesvol.models.native.jit import Kernel
-from bayesvol.models.native.operations import CALLS
+from bayesvol.models.native.operations import CALLS, DOUBLE
 from bayesvol.models.native.program import Program, bindings
 from bayesvol.models.native.stretches import Stretches
-from bayesvol.models.native.writer import Writer
+from bayesvol.models.native.writer import INTEGER, Writer
 from bayesvol.models.recursion import Recursion, TracedDay
 
 # Two AVX2 registers, so that one is worked on while the other waits. More gain nothing.
@@ -31,7 +32,8 @@ def lanes_for(recursion: Recursion) -> int:
 class Likelihood:
     """A recursion's loops, written into a function whose ``parameters`` are already known.
 
-    Give ``stretches`` the rows of ``day.row`` first, and close it last.
+    Give ``stretches`` the rows of ``day.row`` first, and close it last. Once the loops are
+    written, ``wall`` is minus infinity if the filter should forget its start and does not, else 0.
     """
 
     def __init__(
@@ -39,11 +41,32 @@ class Likelihood:
     ) -> None:
         self.writer, self.day = writer, TracedDay(writer.program, recursion, parameters)
         self.stretches = Stretches(writer, days, lanes_for(recursion))
+        self.wall = writer.program.constant(0)
 
     def total(self) -> int:
-        day = self.day
-        self.stretches.recur(day.state, day.next_state, day.first_state, later=[day.loglik])
-        return self.stretches.run(sums=[day.loglik])[0]
+        growth = self._forward([self.day.loglik])
+        total, *grown = self.stretches.run(sums=[self.day.loglik, *growth])
+        self._build_wall(grown)
+        return total
+
+    def _forward(self, later: Sequence[int]) -> list[int]:
+        """Tape the state. Gives the day's growth, if the recursion has one."""
+        day, size = self.day, len(self.day.state)
+        if (growth := day.recursion.growth) is None:
+            self.stretches.recur(day.state, day.next_state, day.first_state, later)
+            return []
+        tangent = self.writer.program.leaves(len(growth.state) - size)
+        day.given |= bindings((growth.state[size:], tangent))
+        moved, daily = day.trace(growth.next_state[size:]), day.trace([growth.outputs["growth"]])
+        self.stretches.recur(day.state, day.next_state, day.first_state, [*later, *moved, *daily])
+        self.stretches.recur(tangent, moved, day.trace(growth.first_state[size:]), [*later, *daily])
+        return daily
+
+    def _build_wall(self, grown: Sequence[int]) -> None:
+        program = self.writer.program
+        for total in grown:
+            forgets = program.apply("LT", total, program.constant(0))
+            self.wall = program.apply("Switch", forgets, self.wall, program.constant(-math.inf))
 
     def with_gradient(self, weights: Sequence[int] | None = None) -> tuple[int, list[int]]:
         """The terms' sum and its gradient in the parameters, by the adjoint.
@@ -60,12 +83,13 @@ class Likelihood:
         )
         earlier, slopes = self._linear(weights, carried), day.trace(adjoint.gradient[size:])
 
-        later = [day.loglik, *earlier, *slopes]
-        stretches.recur(day.state, day.next_state, day.first_state, later)
+        growth = self._forward([day.loglik, *earlier, *slopes])
         keep = [*terms, *stretches.inputs_of(earlier, carried)]
         # Without a state, one pass does it all.
-        total, *sums = stretches.run([day.loglik, *([] if size else slopes)], keep, slopes * size)
+        added = [day.loglik, *(growth if size else slopes)]
+        total, *sums = stretches.run(added, keep, slopes * size)
         if size:
+            self._build_wall(sums)
             stretches.recur(carried, earlier, [program.constant(0)] * size, slopes, backward=True)
             sums = [*stretches.first_days(earlier), *stretches.run(slopes)]
         day.given |= bindings((adjoint.outer_weights, sums))
@@ -92,7 +116,10 @@ class Likelihood:
 
 
 def weighted_kernel(recursion: Recursion) -> Kernel:
-    """``(parameters, rows, days, weights, weight stride, terms out, gradient out)``."""
+    """``(parameters, rows, days, weights, weight stride, terms out, gradient out)``.
+
+    Returns 1 where the filter should forget its start and does not.
+    """
     writer = Writer("ippipipp")
     parameters, rows, days, weights, stride, terms, gradient = writer.arguments
     loops = Likelihood(writer, recursion, writer.read(parameters, len(recursion.parameters)), days)
@@ -102,4 +129,5 @@ def weighted_kernel(recursion: Recursion) -> Kernel:
     writer.write(gradient, loops.with_gradient(weight_nodes)[1])
     loops.stretches.write_rows(loops.day.terms, terms)
     loops.stretches.close()
-    return writer.finish()
+    walled = writer.builder.fcmp_ordered("<", writer.compute([loops.wall])[0], DOUBLE(0))
+    return writer.finish(writer.builder.zext(walled, INTEGER))

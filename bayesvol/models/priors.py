@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -37,6 +37,12 @@ _OP_NAMES = {"InvGamma": "InverseGamma", "WeibullBeta": "Weibull", "Lognormal": 
 ARGUMENT_COUNTS = {kind: len(names) for kind, names in _ARGUMENTS.items()}
 # The defaults' kinds. Their arguments are read at run time, so new data compiles nothing.
 _SUPPORT = {"Normal": -math.inf, "Flat": -math.inf, "HalfNormal": 0.0, "Gamma": 0.0}
+# Every fit draws from these, and compiling PyMC's sampler would take longer than the fit.
+_BY_NUMPY: dict[str, Callable[..., np.ndarray]] = {
+    "Normal": lambda rng, count, mu, sigma: rng.normal(mu, sigma, count),
+    "HalfNormal": lambda rng, count, sigma: np.abs(rng.normal(0, sigma, count)),
+    "Gamma": lambda rng, count, alpha, beta: rng.gamma(alpha, 1 / beta, count),
+}
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,8 @@ class Prior:
                 self.draw(1, np.random.default_rng(0))
             except NotImplementedError:
                 return False
-        return self.kind not in ("Flat", "HalfFlat")
+            return True
+        return self.recordable and self.kind not in ("Flat", "HalfFlat")
 
     @property
     def adjustable(self) -> list[float]:
@@ -134,6 +141,8 @@ class Prior:
         return pm.pytensorf.compile([count], many, mode=in_python), find_rng_nodes([many])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        if self.kind in _BY_NUMPY:
+            return _BY_NUMPY[self.kind](rng, count, **self.arguments)
         sample, generators = self._sampler
         reseed_rngs(generators, int(rng.integers(2**62)))
         return sample(count)

@@ -8,6 +8,7 @@ import numpy as np
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.models.densities import Densities
+from bayesvol.models.forgetting import CONDITION
 from bayesvol.models.priors import Prior, as_prior
 from bayesvol.models.region import Parameter, Region
 from bayesvol.models.restricted import check_fixed, check_mass
@@ -108,6 +109,19 @@ class Problem:
                 names, inputs, self.rows[start : start + days], state
             )
             yield outputs
+
+    def exponent(self, draws: np.ndarray) -> np.ndarray:
+        """Each draw's Lyapunov exponent, which must be negative; minus infinity if it needn't."""
+        inputs, growth = self.inputs(draws), self.structure.recursion.growth
+        if growth is None:
+            return np.full(len(inputs), -np.inf)
+        total = self.structure.run((), inputs, self.rows, recursion=growth)[0]["total"]
+        return np.where(np.isnan(total), np.inf, total / len(self.rows))
+
+    @property
+    def conditions(self) -> list[str]:
+        """The admissible region in words."""
+        return self.region.conditions() + [CONDITION] * bool(self.structure.recursion.growth)
 
     def terms(self, point: np.ndarray) -> np.ndarray:
         """The log-likelihood at one point, as (days, terms)."""

@@ -87,7 +87,13 @@ class Recipe:
         record = {"name": self.name, "priors": priors, "fixed": self.fixed}
         if self.own or not all(prior.recordable for prior in problem.priors.values()):
             record["code"] = problem.densities.posterior.symbol
-        return record | {**self.options, **self.settings}
+        record |= {**self.options, **self.settings}
+        # The option counts only where it changes the model.
+        return {k: v for k, v in record.items() if k != "invertible" or self._must_forget}
+
+    @property
+    def _must_forget(self) -> bool:
+        return self.structure.recursion.growth is not None
 
     def shown_settings(self, problem: Problem) -> dict[str, float]:
         settings = problem.sample.settings

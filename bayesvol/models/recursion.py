@@ -56,7 +56,8 @@ class Adjoint(NamedTuple):
 class Recursion:
     """From the parameters, the state and a row of data to the day's outputs and next state.
 
-    ``terms`` names the outputs that add up to the day's log-likelihood.
+    ``terms`` names the outputs that add up to the day's log-likelihood. Where there is a
+    ``growth``, that recursion's total must be negative: see `bayesvol.models.forgetting`.
     """
 
     parameters: list[Tensor]
@@ -66,6 +67,7 @@ class Recursion:
     next_state: list[Tensor]
     outputs: dict[str, Tensor]
     terms: tuple[str, ...] = ()
+    growth: "Recursion | None" = None
 
     def scan(self, parameters: Tensor, rows: Tensor, outputs: Sequence[str]) -> list[Tensor]:
         """The named outputs for every row, by an ordinary ``pytensor.scan``."""

@@ -39,20 +39,20 @@ def _runner(call: Any, widths: tuple[int, int, int], address: Callable) -> Calla
         held = (np.ascontiguousarray(parameters), np.ascontiguousarray(rows))
         weights = np.ascontiguousarray(weights)
         terms, gradient = np.empty((len(rows), term_count)), np.empty(parameter_count)
-        call(
+        walled = call(
             address(held[0]), address(held[1]), len(rows), address(weights), stride,
             address(terms), address(gradient),
         )  # fmt: skip
         # Returning the inputs keeps Numba from freeing them before the call.
-        return terms, gradient, held, weights
+        return terms, gradient, walled, held, weights
 
     return run
 
 
 def _likelihood(run: Callable, term_count: int) -> Callable:
     def likelihood(parameters: Any, rows: Any) -> Any:
-        terms, gradient, _, _ = run(parameters, rows, np.ones((1, term_count)), 0)
-        usable = True
+        terms, gradient, walled, _, _ = run(parameters, rows, np.ones((1, term_count)), 0)
+        usable = walled == 0
         for slope in gradient:
             usable &= abs(slope) < _HUGE
         if not usable:
@@ -143,6 +143,9 @@ class FastScan(_RecursionOp):
     def as_scan(self, parameters: Tensor, rows: Tensor) -> list[Tensor]:
         terms = self.scan_terms(parameters, rows)
         gradient = self.scan_gradient(parameters, rows, pt.ones_like(terms), of=0)
+        if growth := self.recursion.growth:
+            forgets = growth.scan(parameters, rows, growth.terms)[0].sum() < 0
+            terms = pt.set_subtensor(terms[-1], pt.switch(forgets, terms[-1], -np.inf))
         return [pt.switch(pt.isnan(terms), -np.inf, terms), gradient]
 
     def pullback(self, inputs: Any, outputs: Any, weights: Any) -> list[Tensor]:

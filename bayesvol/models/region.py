@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 import pytensor.tensor as pt
 
 from bayesvol.errors import InputError
-from bayesvol.models.recursion import Tensor, double
+from bayesvol.models.recursion import Tensor, double, scalars
 
 Box = tuple[float, float]
 Interval = tuple[Tensor | None, Tensor | None]
@@ -206,6 +206,11 @@ class Region:
             reduce(pt.maximum, ends[0]) if ends[0] else None,
             reduce(pt.minimum, ends[1]) if ends[1] else None,
         )
+
+    def has_two_ends(self, name: str) -> bool:
+        before = self.order[: self.order.index(name)]
+        ends = self.interval(name, dict(zip(before, scalars(before), strict=True)))
+        return all(end is not None for end in ends)
 
     def axis(self, name: str, earlier: Mapping[str, Tensor]) -> Axis:
         unit = double(1)

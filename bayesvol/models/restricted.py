@@ -93,7 +93,7 @@ def check_fixed(region: Region, guess: np.ndarray) -> None:
         )
 
 
-def _widest(region: Region, name: str) -> list[float]:
+def widest_range(region: Region, name: str) -> list[float]:
     """The ends of a parameter's range when the others are as kind as the region lets them be."""
     whole = Region(region.parameters, region.limit_function, region.fixed)
     ends = list(whole.boxes[name])
@@ -120,14 +120,14 @@ def check_mass(
     for name in chosen:
         if priors[name].proper:
             draws = priors[name].draw(_MASS_DRAWS, rng)
-            low, high = _widest(region, name)
+            low, high = widest_range(region, name)
             # A prior with several modes may straddle the region and still miss it.
             inside = draws[(draws > low) & (draws < high)]
             if not len(inside):
                 raise _no_mass(priors[name], name, low, high)
             reach[name] = inside.min(), inside.max()
         if reach[name][0] >= reach[name][1]:
-            raise _no_mass(priors[name], name, *_widest(region, name))
+            raise _no_mass(priors[name], name, *widest_range(region, name))
     narrowed = Region(region.parameters, region.limit_function, region.fixed, reach)
     if not (broken := _broken(narrowed, guess)):
         return

@@ -17,6 +17,7 @@ from bayesvol.data.units import Units, rescaled, unit_factors
 from bayesvol.errors import InputError
 from bayesvol.models import checks
 from bayesvol.models.family import Family
+from bayesvol.models.forgetting import with_forgetting
 from bayesvol.models.innovations import INNOVATIONS, Normal
 from bayesvol.models.links import LINKS, Column, Scale
 from bayesvol.models.native.maps import Map
@@ -49,10 +50,11 @@ class ReturnModel(Structure):
         mean: str,
         regressors: tuple[str, ...],
         stationary: bool,
+        invertible: bool,
     ) -> None:
         super().__init__()
         self.name, self.family, self.mean, self.stationary = name, family, mean, stationary
-        self.dist = dist
+        self.dist, self.invertible = dist, invertible
         self.innovation, self.link = INNOVATIONS[dist], LINKS[family.state]
         drives = [(gamma, self.link.measure(column)) for gamma, column in DRIVES[drive].items()]
         drives += [(f"gamma_{Column(column).label}", Column(column)) for column in regressors]
@@ -95,7 +97,8 @@ class ReturnModel(Structure):
         if self.explained:
             noise = (row[1] - graph.measure_mean(day)) * (1 / graph.p.eta)
             terms[self.explained.label] = Normal(graph.p).logp(noise) - pt.log(graph.p.eta)
-        return graph.recursion(row, day, terms | {"z": z}, tuple(terms))
+        recursion = graph.recursion(row, day, terms | {"z": z}, tuple(terms))
+        return with_forgetting(recursion) if self.invertible else recursion
 
     @cached_property
     def simulation(self) -> Recursion:

@@ -22,6 +22,7 @@ _SPELLINGS = {
     "student-t": "t", "studentt": "t", "gaussian": "normal", "skew-t": "skewt", "skewed-t": "skewt",
     "ar(1)": "ar1", "ar": "ar1", "sqrt": "volatility",
 }  # fmt: skip
+_BOUNDS = ("stationary", "invertible")
 
 
 def choose(option: str, given: Any, choices: Collection[str]) -> str:
@@ -56,12 +57,13 @@ class ReturnKind:
 
     @property
     def defaults(self) -> dict[str, Any]:
-        usual = {"dist": "normal", "mean": "zero", "regressors": (), "stationary": True}
+        usual = {"dist": "normal", "mean": "zero", "regressors": ()} | dict.fromkeys(_BOUNDS, True)
         return usual | ({"news": "absolute"} if self.family is EGARCH else {})
 
     def checked(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        if options["stationary"] not in (True, False):
-            raise InputError(f"stationary must be True or False, not {options['stationary']!r}.")
+        for name in _BOUNDS:
+            if options[name] not in (True, False):
+                raise InputError(f"{name} must be True or False, not {options[name]!r}.")
         choices: dict[str, Any] = {
             "dist": INNOVATIONS,
             "mean": MEANS,
@@ -69,7 +71,7 @@ class ReturnKind:
         }
         return {n: choose(n, options[n], c) for n, c in choices.items() if n in options} | {
             "regressors": _names("regressors", options["regressors"]),
-            "stationary": bool(options["stationary"]),
+            **{name: bool(options[name]) for name in _BOUNDS},
         }
 
     def build(self, name: str, news: str = "", **options: Any) -> Structure:

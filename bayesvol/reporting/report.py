@@ -71,7 +71,7 @@ def _estimates(asset: Any, best: Any) -> list[_Part]:
             parts.append(_picture("News impact", fit_plots.news_impact, best))
     for label, fit in asset.fits.items():
         equations = "\n".join(fit._problem.structure.equations())
-        table = fit.summary().dropna(axis=1, how="all")
+        table = fit._shown
         if fit.settings["sampler"] != "mle":
             table = table.assign(prior=pd.Series(fit._problem.priors).map(str))
         parts += [_Part("heading", label), _Part("code", equations), _table(table)]

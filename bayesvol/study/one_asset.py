@@ -167,7 +167,7 @@ class AssetRun:
             for complaint in [*fit._sampling_complaints(), *fit._score_complaints()]:
                 warn(f"{self._prefix}{label}: {complaint}", FitWarning)
             fit.save(result.folder / "fits" / f"{self._files[label]}.nc")
-            write_csv(fit.summary(), result.folder / "summaries" / f"{self._files[label]}.csv")
+            write_csv(fit._shown, result.folder / "summaries" / f"{self._files[label]}.csv")
         self._fitted.add(label)
         if len(self._fitted) == len(self._models) and result.fits:
             self._compare()

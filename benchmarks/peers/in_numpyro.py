@@ -45,7 +45,7 @@ def logarithmic(ret, c, j, realized):
     scale = 1 + abs(first) + abs(log_c.mean())
     gamma_c = sample("gamma_c", Normal(0, 1))
     inflow = sample("omega", Normal(0, scale / 2)) + gamma_c * log_c
-    inflow += sample("gamma_j", Normal(0, 2)) * np.log1p(j)
+    inflow += sample("gamma_j", Normal(0, 2 / np.log1p(c.mean()))) * np.log1p(j)
     sign = sample("tau1" if realized else "leverage", Normal(0, 0.3))
     size = sample("tau2" if realized else "alpha", Normal(0, 0.3))
     phi = sample("phi", Normal(1, 0.5)) if realized else 0

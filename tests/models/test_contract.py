@@ -6,7 +6,7 @@ import pytest
 from plain_loops import simulate, simulate_har, typical, typical_har
 
 import bayesvol as bv
-from bayesvol.inference.laplace import posterior_density
+from bayesvol.inference.surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 ZOO = bv.models()
@@ -15,7 +15,7 @@ DAYS = 800
 
 def assert_gradient_is_right(model, values):
     problem = model._problem
-    density = posterior_density(problem)
+    density = Surface.of(problem).at
     point = problem.densities.unconstrain(np.array([values[name] for name in problem.names]))
     logp, gradient = density(point)
     assert np.isfinite(logp)

@@ -9,7 +9,7 @@ from plain_loops import MODELS, admissible, likelihood, simulate, typical
 from scipy import special
 
 import bayesvol as bv
-from bayesvol.inference.laplace import posterior_density
+from bayesvol.inference.surface import Surface
 from bayesvol.models.native import jit
 from bayesvol.models.native.maps import Map
 from bayesvol.models.recursion import scalars
@@ -37,7 +37,7 @@ def points(values):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_posterior_is_likelihood_prior_and_jacobian_with_its_gradient(name):
     problem, values = PROBLEMS[name], typical(name, "t", "ar1")
-    densities, density = problem.densities, posterior_density(problem)
+    densities, density = problem.densities, Surface.of(problem).at
     natural = np.array([values[n] for n in problem.names])
     point = densities.unconstrain(natural)
     logp, gradient = density(point)
@@ -55,7 +55,7 @@ def test_posterior_is_likelihood_prior_and_jacobian_with_its_gradient(name):
 @given(point=points(st.floats(-3, 3) | st.floats(-800, 800) | st.floats()))
 def test_extreme_points_are_finite_or_rejected(name, point):
     problem = PROBLEMS[name]
-    logp, gradient = posterior_density(problem)(point[: len(problem.names)])
+    logp, gradient = Surface.of(problem).at(point[: len(problem.names)])
     assert logp < np.inf and np.isfinite(gradient).all()
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol import compat
-from bayesvol.inference.laplace import posterior_density
+from bayesvol.inference.surface import Surface
 from bayesvol.models.pymc_model import STRETCH
 
 LRG = {
@@ -43,7 +43,7 @@ def test_the_pymc_model_has_the_density_that_fit_samples(simulated, name, option
             built.rvs_to_values[built[n]].name: x
             for n, x in zip(problem.names, u * STRETCH, strict=True)
         }
-        expected, gradient = posterior_density(problem)(u)
+        expected, gradient = Surface.of(problem).at(u)
         assert logp(point) == pytest.approx(expected - len(u) * np.log(STRETCH), rel=1e-10)
         np.testing.assert_allclose(slope(point) * STRETCH, gradient, rtol=1e-7)
 

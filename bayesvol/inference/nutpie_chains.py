@@ -1,0 +1,107 @@
+"""One run of nutpie's NUTS on a folded posterior."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from bayesvol import compat
+from bayesvol.inference.draws import Request
+from bayesvol.inference.surface import Surface
+from bayesvol.models.native.jit import Kernel
+from bayesvol.models.native.writer import Writer
+
+# A chain's first point.
+Starts = Callable[[np.random.Generator], np.ndarray]
+_STATS = {
+    "diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps",
+    "depth": "tree_depth", "step_size": "step_size", "mean_tree_accept": "acceptance_rate",
+}  # fmt: skip
+
+
+class Pace(NamedTuple):
+    """Every ``thin``-th draw is kept, and a trajectory has under ``2 ** depth`` steps."""
+
+    target: float
+    thin: int
+    depth: int
+
+
+class Chains(NamedTuple):
+    """``steps`` counts the warm-up's too."""
+
+    points: np.ndarray
+    stats: dict[str, np.ndarray]
+    steps: int
+
+
+@cache
+def _copy_kernel() -> Kernel:
+    writer = Writer("iiippp")
+    size, _, source, target, _ = writer.arguments
+    with writer.loop(size) as i:
+        writer.write(writer.at(target, i), writer.read(writer.at(source, i), 1))
+    return writer.finish()
+
+
+def _as_nutpie_model(surface: Surface, starts: Starts) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size = surface.size
+    unused = {f.name: None for f in dataclasses.fields(CompiledPyMCModel) if f.init}
+    used = {
+        "compiled_logp_func": SimpleNamespace(address=surface.kernel.address),
+        "compiled_expand_func": SimpleNamespace(address=_copy_kernel().address),
+        "initial_point_func": lambda seed: starts(np.random.default_rng(seed)),
+        "user_data": surface.context,
+        "n_expanded": size,
+        "shape_info": (["x"], [slice(0, size)], [(size,)]),
+        "dims": {},
+        "_n_dim": size,
+        "_shapes": {"x": (size,)},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**unused | used)
+
+
+def run_chains(surface: Surface, request: Request, starts: Starts, pace: Pace) -> Chains:
+    compat.arviz()
+    import nutpie
+
+    running = nutpie.sample(
+        _as_nutpie_model(surface, starts),
+        draws=request.draws * pace.thin,
+        tune=request.tune,
+        chains=request.chains,
+        cores=request.cores,
+        seed=int(np.random.SeedSequence(request.seed).generate_state(1)[0]),
+        target_accept=pace.target,
+        maxdepth=pace.depth,
+        progress_bar=False,
+        blocking=False,
+        return_raw_trace=True,
+    )
+    try:
+        points, records = running.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    shape = (request.chains, request.draws, pace.thin)
+
+    def kept(tables: list[Any], name: str) -> pa.Array:
+        return pa.concat_arrays([pa.array(table.column(name))[request.tune :] for table in tables])
+
+    each = {
+        ours: kept(records, theirs).to_numpy(zero_copy_only=False).reshape(shape)
+        for theirs, ours in _STATS.items()
+    }
+    # Thinning hides neither a divergence nor the work done.
+    stats = {name: values[..., -1] for name, values in each.items()}
+    stats |= {"diverging": each["diverging"].any(axis=-1), "n_steps": each["n_steps"].sum(axis=-1)}
+    steps = sum(int(table.column("n_steps").to_numpy().sum()) for table in records)
+    x = kept(points, "x").flatten().to_numpy().reshape(*shape, -1)[:, :, -1]
+    return Chains(x, stats, steps)

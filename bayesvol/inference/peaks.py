@@ -1,0 +1,219 @@
+"""The peaks of a density in unconstrained space, climbed to from all over the region at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvol.errors import InputError
+from bayesvol.inference.coordinates import Coordinates
+from bayesvol.inference.surface import Surface
+from bayesvol.models.problem import Problem
+
+# Logits of a memory's share of its range: from 5% to 99.9%.
+_RUNGS = (-3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0)
+_CORNER = -5.0
+_PRIOR_STARTS = 8
+_HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
+_LONGEST_STEP = 2.0
+# A climb ends when a Newton step would gain less log density than this.
+_LEAST_GAIN = 1e-3
+# A flat direction in unconstrained space is given a standard deviation of about 2.
+_LEAST_CURVATURE = 0.25
+# Peaks further below the highest than this hold no mass, however wide they are.
+_DEPTH = 25.0
+
+
+class Peak(NamedTuple):
+    """``frame`` is the normal approximation there."""
+
+    logp: float
+    frame: Coordinates
+
+    @property
+    def log_mass(self) -> float:
+        """Up to a constant that all peaks share."""
+        return self.logp + self.frame.log_volume
+
+
+def first_point(
+    problem: Problem, logp: Callable[[np.ndarray], float], start: np.ndarray | None = None
+) -> np.ndarray:
+    """An unconstrained point of finite density, at or near the starting values."""
+    guess = problem.guess if start is None else start
+    for shrink in (1, 0.5, 0.01):
+        point = problem.densities.unconstrain(guess * shrink)
+        if np.isfinite(logp(point)):
+            return point
+    rng = np.random.default_rng(0)
+    for spread in np.geomspace(0.05, 3, 2000):
+        trial = np.nan_to_num(point) + spread * rng.standard_normal(len(point))
+        if np.isfinite(logp(trial)):
+            return trial
+    raise InputError(
+        f"No parameter values were found at which {problem.structure.name} has a finite density "
+        "and gradient. Check the priors, the fixed values and the regressors, or give start=."
+        + " If its filter never forgets its start, pass invertible=False."
+        * bool(problem.structure.recursion.growth)
+    )
+
+
+def _ladders(problem: Problem, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Starts spread over each memory's range, and which coordinate each holds at first.
+
+    Every rung comes twice, once with the other bounded parameters near their bounds, since a
+    crash day can put a narrow peak in such a corner.
+    """
+    names, region = problem.names, problem.region
+    bounded = np.array([any(map(np.isfinite, region.boxes[name])) for name in names])
+    summed = [name for limit in region.limits({}) for name in limit.weights]
+    cornered = np.isin(names, summed) & bounded | np.isin(names, list(region.memories)) & bounded
+    memories = {parameter.memory for parameter in problem.parameters}.intersection(names)
+    ranged = [name for name in names if region.has_two_ends(name)]
+    if not memories:  # Nothing says which parameter is the memory, so each that might be is tried.
+        memories = {*summed, *(ranged if problem.structure.recursion.state else [])}
+    starts, held = [], []
+    for place in np.flatnonzero(np.isin(names, list(memories))):
+        own = np.arange(len(names)) == place
+        for rung in _RUNGS:
+            if names[place] not in ranged:
+                natural = np.where(own, 1 / (1 + np.exp(-rung)), problem.guess)
+                rung = problem.densities.unconstrain(natural)[place]
+            others = [base, np.where(cornered, _CORNER, base)][: 1 + (cornered & ~own).any()]
+            starts += [np.where(own, rung, point) for point in others]
+            held += [own] * len(others)
+    return np.reshape(starts, (-1, len(names))), np.reshape(held, (-1, len(names)))
+
+
+def _from_priors(problem: Problem, base: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draws from the priors, moved into the region; scatter where a prior has no draws."""
+    scattered = problem.densities.constrain(base + rng.standard_normal((_PRIOR_STARTS, len(base))))
+    columns = [
+        prior.draw(_PRIOR_STARTS, rng) if prior.proper else column
+        for prior, column in zip(problem.priors.values(), scattered.T, strict=True)
+    ]
+    return problem.densities.unconstrain(np.column_stack(columns))
+
+
+def _made_finite(surface: Surface, starts: np.ndarray, base: np.ndarray, held: np.ndarray) -> None:
+    """Draw starts that have no density towards ``base``, in place."""
+    np.copyto(starts, base, where=~np.isfinite(starts))
+    for attempt in range(8):
+        if not (lost := np.flatnonzero(surface(starts)[0] == -np.inf)).size:
+            return
+        kept = held[lost] & (attempt < 3)
+        starts[lost] = np.where(kept, starts[lost], (starts[lost] + base) / 2)
+
+
+def _roots(curvature: np.ndarray) -> np.ndarray:
+    """Symmetric factors of the inverse curvatures, made positive definite."""
+    sizes, axes = np.linalg.eigh(curvature)
+    spreads = np.maximum(np.abs(sizes), _LEAST_CURVATURE) ** -0.5
+    return (axes * spreads[..., None, :]) @ axes.swapaxes(-1, -2)
+
+
+def climb(
+    surface: Surface, points: np.ndarray, steps: int, held: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """BFGS from every point at once. Gives the points, their log densities, and which have ended.
+
+    SciPy's takes ten times as long over its own book-keeping as over the density.
+    """
+    points, free = points.copy(), np.ones_like(points) if held is None else 1.0 - held
+    logp, slope = surface(points)
+    slope *= free
+    roots = _roots(surface.curvature(points) * free[:, :, None] * free[:, None, :])
+    inverse, reach = roots @ roots, np.ones(len(points))
+    for _ in range(steps):
+        direction = np.einsum("nij,nj->ni", inverse, slope) * free
+        ended = ((direction * slope).sum(axis=1) < _LEAST_GAIN) | (reach < 1e-5)
+        if not (on := np.flatnonzero(~ended)).size:
+            break
+        longest = np.abs(direction[on]).max(axis=1)
+        move = direction[on] * (reach[on] * np.minimum(1, _LONGEST_STEP / longest))[:, None]
+        new_logp, new_slope = surface(points[on] + move)
+        rose = new_logp > logp[on] + 1e-4 * (move * slope[on]).sum(axis=1)
+        reach[on] = np.where(rose, np.minimum(1, 4 * reach[on]), reach[on] / 4)
+        on, move = on[rose], move[rose]
+        change = slope[on] - new_slope[rose] * free[on]
+        points[on], logp[on], slope[on] = points[on] + move, new_logp[rose], slope[on] - change
+        inverse[on] = _updated(inverse[on], move, change)
+    return points, logp, ended
+
+
+def _updated(inverse: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The BFGS update; where the density did not curve down, longer steps."""
+    curved = (move * change).sum(axis=1)[:, None, None]
+    image = np.einsum("nij,nj->ni", inverse, change)
+    cross = move[:, :, None] * image[:, None, :]
+    stretch = 1 + (change * image).sum(axis=1)[:, None, None] / curved
+    update = stretch * move[:, :, None] * move[:, None, :] - cross - cross.swapaxes(1, 2)
+    return np.where(curved > 1e-12, inverse + update / curved, 2 * inverse)
+
+
+def distinct(
+    surface: Surface,
+    points: np.ndarray,
+    logps: np.ndarray,
+    apart: float,
+    known: list[Peak],
+    depth: float = _DEPTH,
+) -> list[Peak]:
+    """Highest first, the points that are ``apart`` standard deviations from all before them."""
+    found: list[Peak] = []
+    floor = max([logps.max(initial=-np.inf), *(peak.logp for peak in known)]) - depth
+    waiting = np.argsort(-logps)[: np.count_nonzero(logps > floor)]
+
+    def beyond(peak: Peak) -> np.ndarray:
+        return waiting[np.linalg.norm(peak.frame.of(points[waiting]), axis=1) > apart]
+
+    for peak in known:
+        waiting = beyond(peak)
+    while waiting.size:
+        point = points[waiting[0]]
+        frame = Coordinates.straight(point, _roots(surface.curvature(point, 1e-4)))
+        found.append(Peak(float(logps[waiting[0]]), frame))
+        waiting = beyond(found[-1])
+    return found
+
+
+def summits(surface: Surface, points: np.ndarray, depth: float = _DEPTH) -> list[Peak]:
+    """The distinct peaks that climbs from ``points`` reach, highest first."""
+    logps, on = np.empty(len(points)), np.arange(len(points))
+    points = points.copy()
+    for _ in range(_ROUNDS):
+        points[on], logps[on], ended = climb(surface, points[on], _FREE_STEPS)
+        if not (on := on[~ended]).size:
+            break
+    return distinct(surface, points, logps, 1.0, [], depth)
+
+
+def search(
+    problem: Problem,
+    surface: Surface,
+    rng: np.random.Generator,
+    near: np.ndarray | None = None,
+    depth: float = _DEPTH,
+) -> tuple[list[Peak], list[Peak]]:
+    """The peaks, highest first, and points on the ridges that run from them.
+
+    ``near`` has rows of natural values from which to set out too. Peaks more than ``depth`` below
+    the highest are left out.
+    """
+    known = np.empty((0, surface.size)) if near is None else np.atleast_2d(near)
+    with np.errstate(all="ignore"):
+        try:
+            base = first_point(problem, lambda u: surface.at(u)[0])
+        except InputError:
+            if not len(known):
+                raise
+            base = first_point(problem, lambda u: surface.at(u)[0], known[0])
+        rungs, held = _ladders(problem, base)
+        others = [base, problem.densities.unconstrain(known), _from_priors(problem, base, rng)]
+        starts = np.vstack([rungs, *others])
+        held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
+        _made_finite(surface, starts, base, held)
+        points, logps, _ = climb(surface, starts, _HELD_STEPS, held)
+        peaks = summits(surface, points, depth)
+        on_ridge = held.any(axis=1)
+        return peaks, distinct(surface, points[on_ridge], logps[on_ridge], 2.0, peaks)

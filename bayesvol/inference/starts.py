@@ -1,0 +1,43 @@
+"""Where chains start."""
+
+import numpy as np
+
+from bayesvol.inference import peaks
+from bayesvol.inference.coordinates import Coordinates
+from bayesvol.inference.draws import Request
+from bayesvol.inference.surface import Surface
+from bayesvol.inference.warp import in_coordinates
+from bayesvol.models.problem import Problem
+
+_OVERDISPERSION = 2.0
+
+
+def heaviest_peak(problem: Problem, request: Request) -> Coordinates:
+    """The normal approximation there, in unconstrained space."""
+    if request.survey:
+        found = request.survey.peaks
+    else:
+        rng = np.random.default_rng(request.seed)
+        found = peaks.search(problem, Surface.of(problem), rng, request.near)[0]
+    return max(found, key=lambda peak: peak.log_mass).frame
+
+
+def scattered(surface: Surface, rng: np.random.Generator, inside: np.ndarray) -> np.ndarray:
+    """A start on a roughly standard normal surface, spread wide so that R-hat means something.
+
+    ``inside`` is a point of high density.
+    """
+    spreads = _OVERDISPERSION * 0.8 ** np.arange(60)
+    floor = surface.at(inside)[0] - 10 * surface.size - 10
+    trials = (inside + spread * rng.standard_normal(surface.size) for spread in spreads)
+    return next((x for x in trials if surface.at(x)[0] > floor), inside)
+
+
+def starting_points(problem: Problem, request: Request, rngs: list) -> list[np.ndarray]:
+    """A start on the natural scale for each chain: the user's, or scattered about a peak."""
+    if request.start is not None:
+        return [request.start] * len(rngs)
+    frame = heaviest_peak(problem, request)
+    surface = in_coordinates(frame, Surface.of(problem))
+    points = [scattered(surface, rng, np.zeros(surface.size)) for rng in rngs]
+    return list(problem.densities.constrain(frame.unconstrained(np.array(points))))

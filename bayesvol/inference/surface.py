@@ -1,0 +1,92 @@
+"""A compiled log density with its gradient, at many points in one call."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from bayesvol.models.native.jit import Kernel
+from bayesvol.models.native.maps import contiguous
+from bayesvol.models.native.operations import DOUBLE
+from bayesvol.models.native.writer import INTEGER, POINTER, Writer
+from bayesvol.models.problem import Problem
+
+# Fewer points than this are not worth a thread.
+_POINTS_A_THREAD = 400
+
+
+def call_density(writer: Writer, handle: Any, size: Any, *buffers: Any) -> Any:
+    """Call the density at a `Surface.handle` on a point, a gradient and a logp; give its code."""
+    builder = writer.builder
+    code, context = (builder.bitcast(builder.load(writer.at(handle, i)), INTEGER) for i in range(2))
+    signature = ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
+    arguments = [size, *buffers, builder.inttoptr(context, POINTER)]
+    return builder.call(builder.inttoptr(code, signature), arguments)
+
+
+@cache
+def _each_row() -> Kernel:
+    writer = Writer("iiipppp")
+    count, size, points, gradients, logps, handle = writer.arguments
+    with writer.loop(count) as i:
+        buffers = (writer.at(points, i, size), writer.at(gradients, i, size), writer.at(logps, i))
+        verdict = call_density(writer, handle, size, *buffers)
+        with writer.builder.if_then(writer.builder.icmp_signed("!=", verdict, INTEGER(0))):
+            writer.builder.store(DOUBLE(-np.inf), buffers[2])
+    return writer.finish()
+
+
+class Surface:
+    """A kernel of nutpie's signature with its context, which may hold the handles of ``parts``."""
+
+    def __init__(
+        self, kernel: Kernel, context: np.ndarray, size: int, parts: tuple["Surface", ...] = ()
+    ) -> None:
+        self.kernel, self.context, self.size, self._parts = kernel, context, size, parts
+        self.handle = np.array([kernel.address, context.ctypes.data], np.int64).view(float)
+        self.evaluations = 0
+
+    @classmethod
+    def of(cls, problem: Problem, kernel: Kernel | None = None) -> "Surface":
+        """By default the posterior, in unconstrained space."""
+        densities = problem.densities
+        context = densities.context(problem.constants, problem.rows)
+        return cls(kernel or densities.posterior, context, densities.size)
+
+    def __call__(self, points: np.ndarray, cores: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """A rejected point has a log density of minus infinity and no gradient."""
+        points = contiguous(points, self.size)
+        rows = points.reshape(-1, self.size)
+        logps, gradients, call = np.empty(len(rows)), np.empty_like(rows), _each_row().call
+
+        def fill(first: int, last: int) -> None:
+            arrays = (rows[first:], gradients[first:], logps[first:], self.handle)
+            call(last - first, self.size, *(array.ctypes.data for array in arrays))
+
+        if (threads := min(cores, len(rows) // _POINTS_A_THREAD)) > 1:
+            ends = np.linspace(0, len(rows), threads + 1).astype(int).tolist()
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, ends[:-1], ends[1:]))
+        else:
+            fill(0, len(rows))
+        self.evaluations += len(rows)
+        gradients[logps == -np.inf] = 0.0
+        return logps.reshape(points.shape[:-1]), gradients.reshape(points.shape)
+
+    def at(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = self(point)
+        return float(logp), gradient
+
+    def curvature(self, points: np.ndarray, steps: Any = 1e-5) -> np.ndarray:
+        """Minus the Hessian at each point, by differences of the gradient; one-sided at a wall."""
+        steps = np.broadcast_to(steps, self.size)
+        here = self(points)[1][..., None, :]
+        (ahead, forward), (behind, backward) = (
+            self(points[..., None, :] + sign * np.diag(steps)) for sign in (1, -1)
+        )
+        open_ahead, open_behind = np.isfinite(ahead)[..., None], np.isfinite(behind)[..., None]
+        change = np.where(open_behind, backward, here) - np.where(open_ahead, forward, here)
+        matrix = change / (steps[:, None] * np.where(open_ahead & open_behind, 2, 1))
+        return (matrix + matrix.swapaxes(-1, -2)) / 2
