@@ -192,7 +192,7 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
     if sampler == "pymc" or not isinstance(sampler, str):
         make_step = pymc_nuts.nuts_step if sampler == "pymc" else sampler
         runner = pymc_nuts.StepRunner(problem, model.pymc, make_step)
-    # Much is compiled on its first call. A fixed target keeps nutpie from starting again.
+    # Much is compiled on its first call. A fixed target leaves one pilot run.
     short = max(10, asked.chains)
     runner(replace(asked, draws=short, tune=10, seed=0, own_length=False, target_accept=0.8))
     return runner

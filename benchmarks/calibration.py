@@ -6,7 +6,9 @@ Parameters come from fixed priors, and data from the plain loops in tests/, whic
 with the library. The ECDF of the ranks of each parameter, and of the log-likelihood, must stay in
 a simultaneous band (Säilynoja, Bürkner and Vehtari, 2022). A right posterior fails a run with
 probability at most 1%, over all its quantities. The planted run simulates without the jump term,
-and must fail. The exit status is 1 if any run ends otherwise than it should.
+and must fail. The GARCH run has a prior on beta with two humps, both of which 250 days often leave
+standing. NUTS has its default settings throughout.
+The exit status is 1 if any run ends otherwise than it should.
 """
 
 import argparse
@@ -32,15 +34,16 @@ import plain_loops
 
 DAYS, FIRST_VARIANCE, LARGEST_RETURN = 250, 1.0, 50.0
 KEPT, LEVEL = 99, 0.01
-# Warm-up, and iterations for each kept draw.
-LENGTHS = {"nuts": (300, 5), "arwm": (2000, 100)}
+HUMP_SD = 0.04
+LENGTHS = {"nuts": {}, "arwm": {"tune": 2000, "draws": 100 * KEPT, "chains": 1}}
 RUNS = [
     *(f"{family}-CJ:nuts" for family in ("GARCH", "GJR", "EGARCH", "LRG")),
+    "GARCH:nuts",
     "GJR-CJ:arwm",
     "GJR-CJ:nuts:planted",
 ]
 
-# Normal takes the mean and the SD; Gamma the shape and the rate.
+# Normal takes the mean and the SD; Gamma the shape and the rate; Humps two means.
 _LINEAR = {
     "omega": ("Gamma", 3, 20),
     "alpha": ("Gamma", 2, 20),
@@ -55,6 +58,7 @@ _LOGGED = {
     "gamma_j": ("Normal", 0.3, 0.2),
 }
 PRIORS = {
+    "GARCH": {"omega": ("Gamma", 2, 4), "alpha": ("Gamma", 3, 40), "beta": ("Humps", 0.2, 0.8)},
     "GARCH-CJ": _LINEAR,
     "GJR-CJ": _LINEAR | {"leverage": ("Normal", 0.1, 0.1)},
     "EGARCH-CJ": _LOGGED | {"alpha": ("Normal", 0.15, 0.1), "leverage": ("Normal", -0.1, 0.1)},
@@ -71,18 +75,27 @@ PRIORS = {
 }
 
 
+def in_pymc(kind, a, b):
+    if kind == "Humps":
+        return pm.NormalMixture.dist([0.5, 0.5], [a, b], sigma=[HUMP_SD, HUMP_SD])
+    return getattr(pm, kind).dist(a, b)
+
+
+def drawn(rng, kind, a, b):
+    if kind == "Humps":
+        return rng.normal(rng.choice([a, b]), HUMP_SD)
+    return rng.normal(a, b) if kind == "Normal" else rng.gamma(a, 1 / b)
+
+
 @cache
 def recipe_of(name):
-    priors = {n: getattr(pm, kind).dist(a, b) for n, (kind, a, b) in PRIORS[name].items()}
+    priors = {n: in_pymc(*prior) for n, prior in PRIORS[name].items()}
     return Recipe.of(name, priors, None, {"initial_variance": FIRST_VARIANCE})
 
 
 def draw_parameters(name, rng):
     while True:
-        values = {
-            n: rng.normal(a, b) if kind == "Normal" else rng.gamma(a, 1 / b)
-            for n, (kind, a, b) in PRIORS[name].items()
-        }
+        values = {n: drawn(rng, *prior) for n, prior in PRIORS[name].items()}
         if plain_loops.admissible(name, values):
             return values
 
@@ -106,19 +119,28 @@ def simulate(name, p, rng):
     return pd.DataFrame(rows)
 
 
-def one_set(run, seed, number):
-    """The ranks, the lag-one autocorrelations of the kept draws, and the divergences."""
-    name, sampler, *planted = run.split(":")
-    rng, daily = np.random.default_rng([seed, number, *run.encode()]), None
-    while daily is None:
+def simulated_problem(name, planted, rng):
+    """The truth and its data. A pair whose filter does not forget its start has no prior mass."""
+    while True:
         truth = draw_parameters(name, rng)
         daily = simulate(name, truth | {"gamma_j": 0.0} if planted else truth, rng)
-    problem = recipe_of(name).problem(daily, "percent", checked=True)
-    tune, thin = LENGTHS[sampler]
-    lengths = {"draws": KEPT * thin, "tune": tune, "chains": 1, "cores": 1}
-    draws = samplers.run(problem, sampler, seed=int(rng.integers(2**31)), **lengths)
+        if daily is not None:
+            problem = recipe_of(name).problem(daily, "percent", checked=True)
+            point = np.array([truth[n] for n in problem.names])
+            if problem.exponent(point)[0] < 0:
+                return point, problem
 
-    points = np.vstack([[truth[n] for n in problem.names], draws.flat[thin - 1 :: thin]])
+
+def one_set(run, seed, number):
+    """The ranks, the kept draws' lag-one autocorrelations, the divergences, and the modes."""
+    name, sampler, *planted = run.split(":")
+    rng = np.random.default_rng([seed, number, *run.encode()])
+    truth, problem = simulated_problem(name, planted, rng)
+    options = {"seed": int(rng.integers(2**31)), "cores": 1, **LENGTHS[sampler]}
+    draws = samplers.run(problem, sampler, **options)
+
+    thin = len(draws.flat) // KEPT
+    points = np.vstack([truth, draws.flat[thin - 1 :: thin][:KEPT]])
     blocks = problem.blocks(points, problem.structure.recursion.terms)
     loglik = sum(term.sum(axis=1) for block in blocks for term in block.values())
     values = np.column_stack([points, loglik])
@@ -127,6 +149,7 @@ def one_set(run, seed, number):
         dict(zip([*problem.names, "loglik"], (values[1:] < values[0]).sum(axis=0), strict=True)),
         (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0),
         int(np.sum(draws.stats.get("diverging", 0))),
+        len(draws.settings["modes"]),
     )
 
 
@@ -147,7 +170,8 @@ def band_p_value(ranks):
 
 def calibrate(run, sets, seed=1, mapper=map):
     """The quantities outside their bands, and a line that describes the run."""
-    ranks, lags, divergences = zip(*mapper(partial(one_set, run, seed), range(sets)), strict=True)
+    outcomes = mapper(partial(one_set, run, seed), range(sets))
+    ranks, lags, divergences, modes = zip(*outcomes, strict=True)
     p_values = pd.DataFrame(ranks).apply(band_p_value)
     least = LEVEL / len(p_values)  # Bonferroni, which holds however the quantities are related.
     outside = list(p_values.index[p_values < least])
@@ -156,7 +180,8 @@ def calibrate(run, sets, seed=1, mapper=map):
         f"{run:<20} {verdict}; {sets} data sets, {len(p_values)} quantities, least p "
         f"{p_values.min():.2g} ({p_values.idxmin()}) against {least:.2g}, worst mean "
         f"autocorrelation {np.mean(lags, axis=0).max():.2f}, "
-        f"{np.count_nonzero(divergences)} fits with divergences"
+        f"{np.count_nonzero(divergences)} fits with divergences, "
+        f"{np.count_nonzero(modes)} with several modes"
     )
 
 

@@ -1,8 +1,8 @@
-"""Fit every return model, normal and Student-t, with default settings on real series.
+"""Fit real series with default settings and three seeds, and check them by importance sampling.
 
-Run: python benchmarks/robustness.py DATA_FOLDER [--workers 2] [--models ...] [--series ...]
+Run: python benchmarks/robustness.py DATA_FOLDER [--workers 2] [--groups ...] [--models ...]
 
-Each fit adds a row to the output file as it ends, and a second run does only what that file
+Each case adds its rows to the output file as it ends, and a second run does only what that file
 lacks. Delete the file after a change to the library.
 """
 
@@ -13,25 +13,36 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import reference_sampler
 
 import bayesvol as bv
+from bayesvol import compat
 
-MOST_R_HAT, LEAST_ESS = 1.01, 400
+MOST_R_HAT, LEAST_ESS, MOST_Z, SLOWEST = 1.01, 400, 4.5, 20
+SEEDS = (1, 2, 3)
 # The other intraday files have 22 days and 2, too few for any model.
 INTRADAY = ["nifty50_1min", "shanghai_1min", "nifty50_1min_raw", "banknifty_1min_raw"]
-DAILY = ["posteriordb_garch", "spy_measures", "spy_hansen", "dem_gbp", "nikkei225_rv", "sp500_rv"]
-SERIES = ["nifty_250", *INTRADAY, *DAILY]
-CHEAPEST_FIRST = ["GARCH", "GJR", "TGARCH", "EGARCH", "LRG", "APARCH"]
+DAILY = [
+    "posteriordb_garch", "spy_measures", "spy_hansen", "dem_gbp", "nikkei225_rv", "sp500_rv",
+    "nikkei_laurent", "smi", "gbp_usd_ksc",
+]  # fmt: skip
+WITH_T = ["GARCH", "GJR-CJ", "EGARCH-CJ", "LRG-CJ"]
+# A window's series and first row; the crash is a fall of 20 SDs, two fifths of the way in.
+WINDOWS = [("nifty50_1min", 1), ("shanghai_1min", 400), ("sp500_rv", 1000), ("nikkei225_rv", 3000)]
+CRASH = -20
 KEY = ["series", "model", "dist"]
-FIELDS = [*KEY, "days", "seconds", "target_accept", "thin", "r_hat", "ess", "divergences"]
+FIGURES = [
+    "days", "seed", "seconds", "method", "attempts", "modes", "at_wall", "r_hat", "ess",
+    "divergences", "z_seeds", "z_reference", "gap_in_sds", "reference_ess",
+]  # fmt: skip
 
 
 def read_series(folder, name):
-    if name == "nifty_250":
-        return read_series(folder, "nifty50_1min").iloc[:250]
     with warnings.catch_warnings(action="ignore", category=bv.DataWarning):
         if name in INTRADAY:
             prices = bv.read_prices(folder / "intraday" / f"{name}.csv.gz")
@@ -45,65 +56,130 @@ def read_series(folder, name):
     return daily[["ret", "rv"]].assign(c=daily["rv"] - jumps, j=jumps)
 
 
-def fit_one(series, model, dist, daily):
-    row = {"series": series, "model": model, "dist": dist, "days": daily["ret"].count()}
-    began = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            fit = bv.fit(model, daily, dist=dist, seed=1, cores=1, progress=False)
-        except (bv.InputError, RuntimeError) as error:
-            return row | {"warnings": f"No fit: {error!r}"}
-    summary = fit.summary()
-    return row | {
-        "seconds": round(time.perf_counter() - began, 2),
-        "target_accept": fit.settings["target_accept"],
-        "thin": fit.settings["thin"],
-        "r_hat": summary["r_hat"].max(skipna=False),
-        "ess": summary["ess"].min(skipna=False),
-        "divergences": int(fit._draws.stats["diverging"].sum()),
-        "warnings": " | ".join(dict.fromkeys(str(warning.message) for warning in caught)),
-    }
+def windows(folder):
+    tables = {}
+    for name, first in WINDOWS:
+        whole = read_series(folder, name)
+        for days in (250, 500):
+            calm = tables[f"{name}[{days}]"] = whole.iloc[first : first + days]
+            crashed = tables[f"{name}[{days}]+crash"] = calm.copy()
+            crashed.loc[calm.index[days * 2 // 5], "ret"] = CRASH * calm["ret"].std()
+    return tables
 
 
-def planned(tables, models):
-    """Short series first, and the cheap families first within each."""
-    models = sorted(models.items(), key=lambda each: CHEAPEST_FIRST.index(each[0].split("-")[0]))
+def stocks(folder):
+    returns = pd.read_csv(folder / "daily" / "dow30.csv.gz", index_col=0, parse_dates=True)
+    return {name: column.to_frame("ret") for name, column in returns.items()}
+
+
+def series(folder):
+    return {name: read_series(folder, name) for name in [*INTRADAY, *DAILY]}
+
+
+GROUPS = {"windows": windows, "stocks": stocks, "series": series}
+
+
+@cache
+def compiled(model, dist):
+    """So that no timed fit pays for compiling."""
+    daily = bv.realized_measures(bv.simulate_prices(300))
+    for name in (model, "GARCH"):
+        bv.fit(name, daily, dist=dist, seed=0, cores=1, progress=False)
+
+
+def sampled_moments(fit):
+    """Means and SDs as (2, parameters), and their Monte Carlo errors."""
+    chains, az = np.moveaxis(fit._draws.values, -1, 0), compat.arviz()
+    errors = [[float(np.squeeze(az.mcse(x, method=m))) for x in chains] for m in ("mean", "sd")]
+    return np.array([chains.mean(axis=(1, 2)), chains.std(axis=(1, 2))]), np.array(errors)
+
+
+def worst_z(first, second):
+    return np.max(np.abs(first[0] - second[0]) / np.hypot(first[1], second[1]))
+
+
+def one_case(name, model, dist, daily):
+    warnings.simplefilter("ignore")
+    compiled(model, dist)
+    fits, seconds = [], []
+    for seed in SEEDS:
+        began = time.perf_counter()
+        fits.append(
+            bv.fit(model, daily, dist=dist, units="percent", seed=seed, cores=1, progress=False)
+        )
+        seconds.append(time.perf_counter() - began)
+    pooled = np.vstack([fit._draws.flat[::4] for fit in fits])
+    reference = reference_sampler.moments(fits[0]._problem, pooled, seed=0)
+    moments = [sampled_moments(fit) for fit in fits]
     return [
-        (series, model, dist)
-        for series in sorted(tables, key=lambda name: len(tables[name]))
-        for model, columns in models
-        if set(columns.split(", ")) <= set(tables[series].columns)
-        for dist in ("normal", "t")
+        dict(zip(KEY, (name, model, dist), strict=True))
+        | {field: fit.settings[field] for field in ("seed", "method", "attempts", "at_wall")}
+        | {
+            "days": daily["ret"].count(),
+            "seconds": round(taken, 2),
+            "modes": max(1, len(fit.settings["modes"])),
+            "r_hat": fit.summary()["r_hat"].max(skipna=False),
+            "ess": fit.summary()["ess"].min(skipna=False),
+            "divergences": int(fit._draws.stats["diverging"].sum()),
+            "z_seeds": max(worst_z(own, other) for other in moments),
+            "z_reference": worst_z(own, reference),
+            "gap_in_sds": np.max(np.abs(own[0] - reference[0]) / reference[0][1]),
+            "reference_ess": reference[2],
+        }
+        for fit, taken, own in zip(fits, seconds, moments, strict=True)
+    ]
+
+
+def planned(tables, models, with_t):
+    return [
+        (name, model, dist)
+        for name in sorted(tables, key=lambda name: len(tables[name]))
+        for model, columns in models.items()
+        if set(columns.split(", ")) <= set(tables[name].columns)
+        for dist in ("normal", "t")[: 1 + (model in with_t)]
     ]
 
 
 def results(jobs, tables, workers):
-    if workers == 1:
-        yield from (fit_one(*job, tables[job[0]]) for job in jobs)
-        return
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
-        for future in as_completed([pool.submit(fit_one, *job, tables[job[0]]) for job in jobs]):
+        for future in as_completed([pool.submit(one_case, *job, tables[job[0]]) for job in jobs]):
             yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 def report(rows):
+    length = np.log2(rows["days"] / 250).round()
+    slowness = rows["seconds"] / rows.groupby(["model", "dist", length])["seconds"].transform(
+        "median"
+    )
     # A missing figure counts as a fault.
     faults = pd.DataFrame(
         {
-            f"R-hat > {MOST_R_HAT}": ~(rows["r_hat"] <= MOST_R_HAT),
-            f"ESS < {LEAST_ESS}": ~(rows["ess"] >= LEAST_ESS),
-            "divergences": rows["divergences"] != 0,
+            "diagnostics warn": ~((rows["r_hat"] <= MOST_R_HAT) & (rows["ess"] >= LEAST_ESS))
+            | (rows["divergences"] != 0),
+            "seeds disagree": ~(rows["z_seeds"] <= MOST_Z),
+            "reference disagrees": ~(rows["z_reference"] <= MOST_Z),
+            "slow": ~(slowness <= SLOWEST),
         }
     )
-    faulty = rows[faults.any(axis=1)]
-    counts = ", ".join(f"{fault}: {count}" for fault, count in faults.sum().items())
-    print(f"\n{len(faulty)} of {len(rows)} fits fall short ({counts})")
-    if len(faulty):
-        print(faulty[FIELDS].to_string(index=False, float_format="{:.5g}".format))
+    facts = pd.DataFrame(
+        {
+            "fits": True,
+            "second attempt": rows["attempts"] > 1,
+            "Metropolis": rows["method"] != "NUTS",
+            "several modes": rows["modes"] > 1,
+            "wall binds": rows["at_wall"] >= 0.01,
+            "rough reference": rows["reference_ess"] < 200,
+        }
+    )
+    counts = facts.join(faults).groupby(rows["group"]).sum()
+    print(pd.concat([counts, counts.sum().to_frame("all").T]).T.to_string())
+    print(f"Median {rows['seconds'].median():.2f} s; slowest {slowness.max():.1f} times its median")
+    if faults.any(axis=None):
+        shown = rows.assign(slowness=slowness)[faults.any(axis=1)].drop(columns="group")
+        print(shown.to_string(index=False, float_format="{:.4g}".format))
 
 
 def main():
@@ -113,27 +189,26 @@ def main():
     parser.add_argument("folder", type=Path, help="holds daily/ and intraday/")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--models", nargs="+", choices=list(models.index), default=models.index)
-    parser.add_argument("--series", nargs="+", choices=SERIES, default=SERIES)
+    parser.add_argument("--groups", nargs="+", choices=list(GROUPS), default=list(GROUPS))
     parser.add_argument(
         "--output", type=Path, default=Path(tempfile.gettempdir()) / "bayesvol_robustness.csv"
     )
     options = parser.parse_args()
 
-    tables = {name: read_series(options.folder, name) for name in options.series}
-    wanted = planned(tables, models[options.models])
     with options.output.open("a", newline="", encoding="utf-8", buffering=1) as file:
-        writer = csv.DictWriter(file, [*FIELDS, "warnings"])
+        writer = csv.DictWriter(file, ["group", *KEY, *FIGURES])
         if not file.tell():
             writer.writeheader()
-        done = pd.read_csv(options.output, index_col=KEY).index
-        jobs = [job for job in wanted if job not in done]
-        print(f"{len(jobs)} of {len(wanted)} fits to do; rows go to {options.output}", flush=True)
-        for row in results(jobs, tables, options.workers):
-            writer.writerow(row)
-            cells = [row.get(field, "-") for field in FIELDS]
-            print(*(f"{c:.5g}" if isinstance(c, float) else c for c in cells), flush=True)
-    rows = pd.read_csv(options.output, index_col=KEY)
-    report(rows[rows.index.isin(wanted)].reset_index())
+        done = set(pd.read_csv(options.output, index_col=KEY).index)
+        for group in options.groups:
+            tables = GROUPS[group](options.folder)
+            wanted = planned(tables, models[options.models], WITH_T * (group == "series"))
+            jobs = [job for job in wanted if job not in done]
+            print(f"{group}: {len(jobs)} of {len(wanted)} cases to do", flush=True)
+            for rows in results(jobs, tables, options.workers):
+                writer.writerows({"group": group, **row} for row in rows)
+    rows = pd.read_csv(options.output)
+    report(rows[rows["group"].isin(options.groups) & rows["model"].isin(options.models)])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 import os
+import warnings
 from pathlib import Path
 
+import pymc as pm
 import pytest
 from hypothesis import settings
 
@@ -29,6 +31,18 @@ def nifty_prices(real_data):
 @pytest.fixture(scope="session")
 def nifty(nifty_prices):
     return bv.realized_measures(nifty_prices, every="5min")
+
+
+@pytest.fixture(scope="session")
+def shanghai_gjr(real_data):
+    """A model whose posterior has a second mode, on the 997 full days with a return."""
+    with warnings.catch_warnings(action="ignore", category=bv.DataWarning):
+        prices = bv.read_prices(real_data / "intraday" / "shanghai_1min.csv.gz")
+        daily = bv.realized_measures(prices, every="5min")
+    scales = {"omega": 0.5, "alpha": 0.5, "beta": 1, "gamma_c": 1.5, "gamma_j": 3}
+    priors = {name: pm.HalfNormal.dist(scale) for name, scale in scales.items()}
+    priors["leverage"] = pm.Normal.dist(0, 0.5)
+    return bv.model("GJR-CJ", daily.drop(["2016-01-04", "2016-01-07"]), priors=priors)
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,3 +144,21 @@ def test_a_short_sample_gets_fewer_test_days_or_none(simulated, tmp_path):
 def test_names_from_a_file_stay_inside_the_folder():
     names = file_names(["../up", "EUR/USD", "eur usd", "..", "Jobs"], taken=["jobs"])
     assert list(names.values()) == ["up", "EUR_USD", "eur_usd_2", "asset", "Jobs_2"]
+
+
+def test_jobs_of_format_1_are_taken_up(tmp_path, monkeypatch):
+    """The folder holds simulated days and the first release's jobs. Never write it anew."""
+    stored = Path(__file__).parent / "stored" / "study_format_1"
+    shutil.copytree(stored / "jobs", tmp_path / "jobs")
+    daily = pd.read_csv(stored / "returns.csv", index_col=0, parse_dates=True)
+    monkeypatch.delattr(samplers, "run")
+    options = {"draws": 20, "tune": 100, "chains": 2, "test_days": 3, "seed": 1, "workers": 1}
+    with pytest.warns(bv.DataWarning, match="earlier release, which could miss a second mode"):
+        result = study(daily, tmp_path, ["GARCH"], **options)
+    assert not result.failures
+    assert list(result.fits["GARCH"].summary()["mean"]) == pytest.approx(
+        [0.12257, 0.133505, 0.458723], 1e-5
+    )
+    assert list(result.backtest.forecasts["var_1"]) == pytest.approx(
+        [-1.364352, -1.287914, -1.278196], 1e-6
+    )

@@ -15,8 +15,9 @@ from bayesvol.models.problem import Problem
 class Request:
     """``start`` is a row of free parameters on their natural scale.
 
-    ``own_length`` says that the user left the run's length to the sampler. ``earlier`` are
-    draws of the same model on nearly the same days.
+    ``own_length`` says that the user left the run's length to the sampler, and ``own_method``
+    that NUTS may give way to another. ``earlier`` are draws of the same model on nearly the same
+    days.
     """
 
     draws: int
@@ -27,6 +28,7 @@ class Request:
     target_accept: float | None = None
     start: np.ndarray | None = None
     own_length: bool = False
+    own_method: bool = False
     earlier: "Draws | None" = None
     survey: Survey | None = None
 

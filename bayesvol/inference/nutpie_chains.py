@@ -24,11 +24,15 @@ _STATS = {
 
 
 class Pace(NamedTuple):
-    """Every ``thin``-th draw is kept, and a trajectory has under ``2 ** depth`` steps."""
+    """Every ``thin``-th draw is kept, and a trajectory has under ``2 ** depth`` steps.
+
+    An error of ``divergent`` in the energy is a divergence.
+    """
 
     target: float
     thin: int
     depth: int
+    divergent: float
 
 
 class Chains(NamedTuple):
@@ -81,6 +85,7 @@ def run_chains(surface: Surface, request: Request, starts: Starts, pace: Pace) -
         seed=int(np.random.SeedSequence(request.seed).generate_state(1)[0]),
         target_accept=pace.target,
         maxdepth=pace.depth,
+        max_energy_error=pace.divergent,
         progress_bar=False,
         blocking=False,
         return_raw_trace=True,

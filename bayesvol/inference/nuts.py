@@ -19,10 +19,16 @@ from bayesvol.inference.starts import scattered
 from bayesvol.inference.warp import Warp
 from bayesvol.models.problem import Problem
 
+_DIVERGENT = 1000.0
 # A pilot takes longer steps than the run that it clears, so that rare divergences show in it.
-# By the pilot's target: the most divergences in a thousand draws, and the target that they allow.
-_CLEARANCES = {0.65: {0: 0.9, 4: 0.97}, 0.85: {0: 0.97}}
+# The first also counts a small error in the energy as one. By the pilot's target and that error:
+# the most divergences in a thousand draws, and the target that they allow.
+_CLEARANCES = {(0.65, 50.0): {0: 0.9, 12: 0.97}, (0.85, _DIVERGENT): {0: 0.97}}
 _LAST_TARGET = 0.99
+# A step of NUTS evaluates every piece, so with more of them independence Metropolis is cheaper.
+_MOST_FOLDED = 3
+# That still gives about an effective draw in two with this much less thinning than it would like.
+_MOST_SHORTFALL = 4
 _PILOT_TUNE, _PILOT_DRAWS = 100, (100, 400)
 # The survey and the pilots stand for so many of the warm-up's iterations; the run keeps a few.
 _TUNE_SAVED, _LEAST_TUNE = 800, 200
@@ -56,7 +62,7 @@ class _Sampling:
         self.survey = request.surveyed(problem)
         self.mixture = self.survey.mixture
         self.rng = np.random.default_rng([request.seed, 2])
-        self.attempts, self.nuts_evaluations = 1, 0
+        self.attempts = self.nuts_evaluations = 0
         # Trajectories grow with the dimension, and a user who asks for small steps expects to wait.
         scale = (1 + len(problem.names) / 12) * (1 if request.target_accept is None else 8)
         self.budget = int(_EVALUATIONS_A_DRAW * scale * request.chains * max(request.draws, 1000))
@@ -65,31 +71,35 @@ class _Sampling:
         chosen = self.request.target_accept
         if chosen is not None:
             return self._final(chosen, self._pilot(chosen))
+        free = self.request.own_method
+        if not (free and (self._is_walled() or len(self.mixture.frames) > _MOST_FOLDED)):
+            for stress, clearances in _CLEARANCES.items():
+                pilot = self._pilot(*stress)
+                cleared = [aim for most, aim in clearances.items() if pilot.divergences <= most]
+                if cleared and pilot.thin * pilot.work <= self.budget:
+                    return self._final(cleared[0], pilot)
+        if not free:
+            return self._final(_LAST_TARGET, pilot)
+        self.attempts += 1
+        for _ in range(2):
+            self.survey.refine()
+            needed = independence.proposals_a_draw(self.survey, self.rng)
+            if needed <= self._most_proposals or not self.survey.is_adaptable:
+                break
+        self.mixture = self.survey.mixture if self.survey.is_adaptable else self.mixture
+        if self._is_walled() or needed <= _MOST_SHORTFALL * self._most_proposals:
+            return self._independent(needed)
+        return self._final(_LAST_TARGET, self._pilot(_LAST_TARGET))
+
+    def _is_walled(self) -> bool:
+        """NUTS answers a wall with ever smaller steps, so it is not tried there."""
         likely = self.problem.densities.constrain(self.survey.resampled(1000))
         binds = terrain.share_at_wall(self.problem, likely) >= terrain.BINDING_SHARE
-        # NUTS answers a wall with ever smaller steps, so it is not tried there.
-        if binds and self.survey.is_adaptable:
-            self.attempts += 1
-            self._refine()
-            return self._independent(independence.proposals_a_draw(self.survey, self.rng))
-        for stress, clearances in _CLEARANCES.items():
-            pilot = self._pilot(stress)
-            cleared = [target for most, target in clearances.items() if pilot.divergences <= most]
-            if cleared and pilot.thin * pilot.work <= self.budget:
-                return self._final(cleared[0], pilot)
-            self.attempts += 1
-        self._refine()
-        needed = independence.proposals_a_draw(self.survey, self.rng)
-        if needed <= 2 * self._most_proposals:
-            return self._independent(needed)
-        return self._final(_LAST_TARGET, pilot)
+        return binds and self.survey.is_adaptable
 
-    def _refine(self) -> None:
-        if self.survey.is_adaptable:
-            self.survey.refine()
-            self.mixture = self.survey.mixture
-
-    def _nuts(self, request: Request, target: float, thin: int, allowance: float) -> Draws:
+    def _nuts(
+        self, request: Request, target: float, thin: int, allowance: float, divergent: float
+    ) -> Draws:
         """A run that cannot pass ``allowance`` evaluations, unless trees of depth 4 do."""
         pieces, densities = len(self.mixture.frames), self.problem.densities
         trajectories = request.chains * (request.tune + request.draws * thin)
@@ -102,17 +112,18 @@ class _Sampling:
                 return scattered(warp.surface, rng, inside)
             return warp.folded(densities.unconstrain(request.start))
 
-        chains = run_chains(warp.surface, request, starts, Pace(target, thin, depth))
+        chains = run_chains(warp.surface, request, starts, Pace(target, thin, depth, divergent))
         self.nuts_evaluations += pieces * (chains.steps + chains.points[..., 0].size * (pieces > 1))
         values = densities.constrain(warp.unfolded(chains.points, self.rng, request.cores))
         settings = {"method": "NUTS", "target_accept": target, "thin": thin, "max_depth": depth}
         return Draws(values, chains.stats, settings)
 
-    def _pilot(self, target: float) -> _Pilot:
+    def _pilot(self, target: float, divergent: float = _DIVERGENT) -> _Pilot:
         draws = int(np.clip(self.request.draws // 2, *_PILOT_DRAWS))
         seed = int(self.rng.integers(2**62))
         request = replace(self.request, tune=_PILOT_TUNE, draws=draws, seed=seed, start=None)
-        pilot = self._nuts(request, target, 1, self.budget / 2)
+        pilot = self._nuts(request, target, 1, self.budget / 2, divergent)
+        self.attempts += 1
         learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * len(self.problem.names)
         if learnable and len(self.mixture.frames) == 1 and not self.survey.is_adaptable:
             frame = Coordinates.fitted(self.problem.densities.unconstrain(pilot.flat))
@@ -129,7 +140,7 @@ class _Sampling:
         request, thin = self.request, int(np.clip(self.budget // pilot.work, 1, pilot.thin))
         tune = max(request.tune - _TUNE_SAVED, min(request.tune, _LEAST_TUNE))
         allowance = 2 * self.budget * max(1, tune / 1000)
-        draws = self._nuts(replace(request, tune=tune), target, thin, allowance)
+        draws = self._nuts(replace(request, tune=tune), target, thin, allowance, _DIVERGENT)
         cut_short = np.mean(draws.stats["tree_depth"] >= draws.settings["max_depth"]) > 0.5
         return self._recorded(draws, thin < pilot.thin or bool(cut_short))
 

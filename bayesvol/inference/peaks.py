@@ -10,10 +10,10 @@ from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.surface import Surface
 from bayesvol.models.problem import Problem
 
-# Logits of a memory's share of its range: from 5% to 99.9%.
-_RUNGS = (-3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0)
+# Logits of a memory's share of its range: from 0.4% to 99.9%.
+_RUNGS = (-5.5, -3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0)
 _CORNER = -5.0
-_PRIOR_STARTS = 8
+_PRIOR_STARTS, _FURTHER_STARTS = 8, 64
 _HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
 _LONGEST_STEP = 2.0
 # A climb ends when a Newton step would gain less log density than this.
@@ -64,12 +64,11 @@ def _ladders(problem: Problem, base: np.ndarray) -> tuple[np.ndarray, np.ndarray
     Every rung comes twice, once with the other bounded parameters near their bounds, since a
     crash day can put a narrow peak in such a corner.
     """
-    names, region = problem.names, problem.region
+    names, region = problem.names, problem.densities.region
     bounded = np.array([any(map(np.isfinite, region.boxes[name])) for name in names])
-    summed = [name for limit in region.limits({}) for name in limit.weights]
-    cornered = np.isin(names, summed) & bounded | np.isin(names, list(region.memories)) & bounded
+    summed, ranged = region.summed, region.two_ended
+    cornered = np.isin(names, [*summed, *region.memories]) & bounded
     memories = {parameter.memory for parameter in problem.parameters}.intersection(names)
-    ranged = [name for name in names if region.has_two_ends(name)]
     if not memories:  # Nothing says which parameter is the memory, so each that might be is tried.
         memories = {*summed, *(ranged if problem.structure.recursion.state else [])}
     starts, held = [], []
@@ -85,11 +84,13 @@ def _ladders(problem: Problem, base: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.reshape(starts, (-1, len(names))), np.reshape(held, (-1, len(names)))
 
 
-def _from_priors(problem: Problem, base: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _from_priors(
+    problem: Problem, base: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Draws from the priors, moved into the region; scatter where a prior has no draws."""
-    scattered = problem.densities.constrain(base + rng.standard_normal((_PRIOR_STARTS, len(base))))
+    scattered = problem.densities.constrain(base + rng.standard_normal((count, len(base))))
     columns = [
-        prior.draw(_PRIOR_STARTS, rng) if prior.proper else column
+        prior.draw(count, rng) if prior.proper else column
         for prior, column in zip(problem.priors.values(), scattered.T, strict=True)
     ]
     return problem.densities.unconstrain(np.column_stack(columns))
@@ -209,11 +210,35 @@ def search(
                 raise
             base = first_point(problem, lambda u: surface.at(u)[0], known[0])
         rungs, held = _ladders(problem, base)
-        others = [base, problem.densities.unconstrain(known), _from_priors(problem, base, rng)]
-        starts = np.vstack([rungs, *others])
+        drawn = _from_priors(problem, base, _PRIOR_STARTS, rng)
+        starts = np.vstack([rungs, base, problem.densities.unconstrain(known), drawn])
         held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
         _made_finite(surface, starts, base, held)
         points, logps, _ = climb(surface, starts, _HELD_STEPS, held)
         peaks = summits(surface, points, depth)
         on_ridge = held.any(axis=1)
         return peaks, distinct(surface, points[on_ridge], logps[on_ridge], 2.0, peaks)
+
+
+def search_further(
+    problem: Problem,
+    surface: Surface,
+    rng: np.random.Generator,
+    known: list[Peak],
+    hints: np.ndarray,
+) -> list[Peak]:
+    """New peaks, from many more draws of the priors and from the unconstrained ``hints``."""
+    base = known[0].frame.centre
+    with np.errstate(all="ignore"):
+        drawn = _from_priors(problem, base, _FURTHER_STARTS, rng)
+        # Half of them are set on a rung, where a long memory makes the narrowest peaks.
+        rungs, held = _ladders(problem, base)
+        chosen = rng.integers(max(len(rungs), 1), size=len(drawn) // 2 * bool(len(rungs)))
+        holds = np.zeros((len(drawn) + len(hints), len(base)), bool)
+        holds[: len(chosen)] = held[chosen]
+        starts = np.vstack([drawn, hints])
+        starts[holds] = rungs[chosen][held[chosen]]
+        _made_finite(surface, starts, base, holds)
+        found = summits(surface, climb(surface, starts, _HELD_STEPS, holds)[0])
+        tops = np.array([peak.frame.centre for peak in found])
+        return distinct(surface, tops, np.array([peak.logp for peak in found]), 1.0, known)

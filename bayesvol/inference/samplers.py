@@ -108,7 +108,8 @@ def run(problem: Problem, sampler: str = "nuts", **options: Any) -> Draws:
     sampler, asked = request(problem, sampler, **options)
     began = time.perf_counter()
     survey = None if sampler == "mle" else asked.surveyed(problem)
-    result = SAMPLERS[sampler].sample(problem, dataclasses.replace(asked, survey=survey))
+    asked = dataclasses.replace(asked, survey=survey, own_method=True)
+    result = SAMPLERS[sampler].sample(problem, asked)
     record: dict[str, Any] = {"sampler": sampler}
     if survey:
         record |= {"tune": asked.tune, "seed": asked.seed} | terrain.of(survey, result.flat)

@@ -23,6 +23,8 @@ _UNCOVERED_RATIO = 20.0
 _MOST_UNCOVERED = 0.01
 _POINTS_A_ROUND, _POINTS_A_PIECE, _MOST_ROUNDS = 800, 200, 10
 _EFFECTIVE_A_PIECE = 500
+# So many of the heaviest points are climbed from, as each may be on the flank of a missed peak.
+_HINTS = 8
 # With more parameters, weights are too uneven to fit to, and the peaks' curvature must do.
 _MOST_PARAMETERS = 24
 
@@ -83,7 +85,16 @@ class Survey:
         return points, log_weights
 
     def refine(self) -> None:
-        """Fit the mixture closer, for a posterior that has proved hard."""
+        """Search further and fit the mixture closer, for a posterior that has proved hard."""
+        self._look(self.mixture.evened(), 5 * _POINTS_A_ROUND)
+        hints = self.points[np.argsort(-self.weights)[:_HINTS]]
+        new = peaks.search_further(self.problem, self.surface, self._rng, self.peaks, hints)
+        self.peaks = sorted([*self.peaks, *new], key=lambda peak: -peak.logp)
+        floor = max(peak.log_mass for peak in self.peaks) + np.log(_LEAST_SHARE / 1000)
+        if frames := [peak.frame for peak in new if peak.log_mass > floor][:MOST_PIECES]:
+            self._look(Mixture.of(frames, np.ones(len(frames))), _POINTS_A_ROUND)
+            masses = [*self.mixture.weights, *[0.05] * len(frames)]
+            self.mixture = Mixture.of([*self.mixture.frames, *frames], masses)
         self._adapt(_MOST_UNCOVERED / 10, 2 * _POINTS_A_ROUND)
 
     def _adapt(self, most_uncovered: float, points: int) -> None:

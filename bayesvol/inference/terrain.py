@@ -47,8 +47,12 @@ def _labels(
     survey: Survey, points: np.ndarray, values: np.ndarray, claims: np.ndarray
 ) -> np.ndarray:
     """The mode of each piece of the mixture."""
+    starts = points[claims.argmax(axis=0)]
+    # A piece may reach from its own peak to the foot of a higher one.
+    for peak in sorted(survey.peaks, key=lambda peak: peak.log_mass):
+        starts[survey.mixture.shares(peak.frame.centre[None]).argmax()] = peak.frame.centre
     with np.errstate(all="ignore"):
-        tops, heights, _ = climb(survey.surface, points[claims.argmax(axis=0)], 50)
+        tops, heights, _ = climb(survey.surface, starts, 50)
     labels, way = np.arange(len(tops)), np.linspace(0, 1, 20)[:, None]
     for i, j in combinations(range(len(tops)), 2):
         lowest = survey.surface(tops[i] + way * (tops[j] - tops[i]))[0].min()

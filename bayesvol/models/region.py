@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from types import SimpleNamespace
 from typing import Any, NamedTuple, cast
 
@@ -207,10 +207,19 @@ class Region:
             reduce(pt.minimum, ends[1]) if ends[1] else None,
         )
 
-    def has_two_ends(self, name: str) -> bool:
-        before = self.order[: self.order.index(name)]
-        ends = self.interval(name, dict(zip(before, scalars(before), strict=True)))
-        return all(end is not None for end in ends)
+    @cached_property
+    def two_ended(self) -> list[str]:
+        """The parameters whose interval is bounded on both sides."""
+        blanks = list(zip(self.order, scalars(self.order), strict=True))
+        intervals = {
+            name: self.interval(name, dict(blanks[:i])) for i, name in enumerate(self.order)
+        }
+        return [name for name, ends in intervals.items() if all(end is not None for end in ends)]
+
+    @cached_property
+    def summed(self) -> list[str]:
+        """The parameters that have a weight in some limit."""
+        return [name for limit in self.limits({}) for name in limit.weights]
 
     def axis(self, name: str, earlier: Mapping[str, Tensor]) -> Axis:
         unit = double(1)

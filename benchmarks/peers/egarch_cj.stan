@@ -36,6 +36,6 @@ model {
   leverage ~ normal(0, 0.3);
   beta ~ normal(0.5, 0.5);
   gamma_c ~ normal(0, 1);
-  gamma_j ~ normal(0, 2);
+  gamma_j ~ normal(0, 2 / log1p(mean(c)));
   target += -0.5 * (sum(h) + dot_self(z));
 }

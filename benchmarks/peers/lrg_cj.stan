@@ -40,7 +40,7 @@ model {
   tau2 ~ normal(0, 0.3);
   beta ~ normal(0.5, 0.5);
   gamma_c ~ normal(0, 1);
-  gamma_j ~ normal(0, 2);
+  gamma_j ~ normal(0, 2 / log1p(mean(c)));
   xi ~ normal(offset_guess, level_scale);
   phi ~ normal(1, 0.5);
   delta1 ~ normal(0, 0.3);

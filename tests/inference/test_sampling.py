@@ -3,6 +3,7 @@ import pytest
 from plain_loops import MODELS, simulate, typical
 
 import bayesvol as bv
+from bayesvol.inference import nuts
 
 DAILY = simulate("GARCH", typical("GARCH"), 150, seed=0)
 
@@ -71,3 +72,19 @@ def test_an_estimate_on_the_edge_warns():
     # A large return is always followed by a small one, which asks for a negative alpha.
     returns = np.tile([2.0, 0.1, -2.0, -0.1], 30)
     assert "bound of alpha" in complaints(daily=returns, sampler="mle")
+
+
+def test_the_one_run_after_the_pilots_is_reported_whatever_it_shows(monkeypatch):
+    runs, real = [], nuts.run_chains
+
+    def spoilt(surface, request, *rest):
+        runs.append(chains := real(surface, request, *rest))
+        chains.stats["diverging"][:] = False
+        chains.stats["diverging"][0, 0] = request.draws == 1000
+        return chains
+
+    monkeypatch.setattr(nuts, "run_chains", spoilt)
+    assert "1 of 4000 draws diverged" in complaints(
+        daily=simulate("GARCH", typical("GARCH"), 2000, 0)
+    )
+    assert [len(run.points[0]) for run in runs] == [400, 1000]

@@ -1,0 +1,148 @@
+"""Posteriors with two modes. The right values come from quadrature and importance sampling."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from plain_loops import simulate, typical
+from scipy.special import softmax
+
+import bayesvol as bv
+from bayesvol import compat
+from bayesvol.forecasting.tracking import Tracker
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+SEEDS = [1, 2, 3]
+
+
+def crashed(real_data, name, rows, day, fall):
+    returns = pd.read_csv(real_data / "daily" / f"{name}_rv.csv")["ret"].to_numpy()[slice(*rows)]
+    returns = np.where(np.arange(len(returns)) == day, fall, returns)
+    return pd.DataFrame({"ret": returns}, pd.bdate_range("2001-01-01", periods=len(returns)))
+
+
+@pytest.fixture(scope="module")
+def split(real_data):
+    """GARCH has 62% of its mass here below a beta of 0.6."""
+    return crashed(real_data, "nikkei225", (500, 1500), 300, -24)
+
+
+def beta_of(fit):
+    return fit.idata["posterior"]["beta"].to_numpy()
+
+
+def assert_low_share(fit, share):
+    """Of the draws, to four Monte Carlo errors, and as the fit tells it."""
+    low = (beta_of(fit) < 0.6).astype(float)
+    effective = float(compat.arviz().ess(low, method="mean"))
+    assert effective > 1000
+    assert low.mean() == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / effective))
+    told = sum(mode["share"] for mode in fit.settings["modes"] if mode["means"]["beta"] < 0.6)
+    assert told == pytest.approx(share, rel=0.5, abs=0) and abs(told - share) < 0.05
+    assert "The posterior has 2 modes" in repr(fit)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_shanghai(shanghai_gjr, seed):
+    fit = shanghai_gjr.fit(seed=seed)
+    assert_low_share(fit, 0.0131)
+    assert beta_of(fit).mean() == pytest.approx(0.878, abs=0.006)
+    # A share of 1.3% makes most of the variance, and its own error is a sixth.
+    assert beta_of(fit).std() == pytest.approx(0.073, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_crash_leaves_the_long_memory_most_of_the_mass(real_data, seed):
+    fit = bv.fit("GARCH", crashed(real_data, "nikkei225", (250, 1250), 300, -30), seed=seed)
+    assert_low_share(fit, 0.01)
+    assert beta_of(fit).mean() == pytest.approx(0.98, abs=0.01)
+    assert fit.forecast()["var_1"].iloc[0] == pytest.approx(-2.28, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_crash_splits_the_mass(split, seed):
+    with pytest.warns(bv.FitWarning, match=r"2 modes: 6\d% at beta 0\.\d+.*; 3\d% at beta 0\.9"):
+        assert_low_share(bv.fit("GARCH", split, seed=seed), 0.62)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_needle_in_a_corner(real_data, seed):
+    daily = crashed(real_data, "sp500", (3000, 3750), 200, -28)
+    fit = bv.fit("GARCH", daily, priors={"omega": pm.HalfNormal.dist(0.5)}, seed=seed)
+    assert_low_share(fit, 0.084)
+    assert np.median(beta_of(fit)) == pytest.approx(0.9988, abs=0.0002)
+
+
+def test_a_users_model_is_searched_too(split):
+    scale = split["ret"].var(ddof=0) / 2
+    bv.define_model(
+        "Twin",
+        lambda v, day, p: p.omega + p.alpha * day.shock**2 + p.beta * v,
+        [
+            bv.Parameter("omega", pm.HalfNormal.dist(scale), 0.1, lower=0),
+            bv.Parameter("alpha", pm.HalfNormal.dist(0.5), 0.05, lower=0),
+            bv.Parameter("beta", pm.HalfNormal.dist(1), 0.8, lower=0),
+        ],
+        persistence={"alpha": 1, "beta": 1},
+    )
+    assert_low_share(bv.fit("Twin", split, seed=1), 0.62)
+
+
+def test_an_update_finds_a_mode_that_the_new_days_make(split):
+    before = bv.fit("GARCH", split[:290], seed=1)
+    assert not before.settings["modes"]
+    assert_low_share(before.update(split[290:]), 0.62)
+
+
+def test_a_backtest_weighs_both_modes(real_data):
+    daily = crashed(real_data, "nikkei225", (250, 1251), 300, -30)
+    run = bv.backtest(["GARCH"], daily, test_days=12, seed=1, workers=1, progress=False)
+    assert run.forecasts["var_1"].iloc[-1] == pytest.approx(-2.28, abs=0.06)
+    assert not any(run.notes.values())
+
+
+def test_a_backtest_looks_for_a_mode_that_its_draws_lack(split):
+    tracker = Tracker(bv.model("GARCH", split)._recipe, split, {"seed": 1}, None)
+    tracker.move(0, 1000)
+    assert not tracker._misses_a_mode(0, 1000)
+    high = tracker._kept[:, 2] > 0.6
+    tracker.origin.weights[:] = high / high.sum()
+    assert tracker._misses_a_mode(0, 1000)
+
+
+def test_the_papers_sampler_warns_of_a_mode_that_it_missed(split):
+    with pytest.warns(
+        bv.FitWarning, match=r"missed all or most of a mode at .*beta 0\.[01].* 6\d%"
+    ):
+        start = {"omega": 0.01, "alpha": 0.026, "beta": 0.972}
+        fit = bv.fit("GARCH", split, sampler="arwm", draws=3000, tune=1000, start=start, seed=1)
+    assert beta_of(fit).min() > 0.6
+
+
+def test_one_mode_draws_no_remark():
+    with warnings.catch_warnings(action="error", category=bv.FitWarning):
+        fit = bv.fit("GARCH", simulate("GARCH", typical("GARCH"), 3000, seed=0), seed=1)
+    assert fit.settings["modes"] == [] and fit.settings["method"] == "NUTS"
+
+
+@pytest.mark.parametrize("method", ["NUTS", "independence Metropolis"])
+def test_both_methods_match_quadrature(split, method, monkeypatch):
+    monkeypatch.setattr("bayesvol.inference.nuts._MOST_FOLDED", 8 * (method == "NUTS"))
+    returns, fixed = split["ret"].to_numpy(), {"alpha": 0.02}
+    # Midpoints in log omega and in the logit of beta's share of its range.
+    log_omega, logit = np.meshgrid(np.linspace(-14, 2, 300), np.linspace(-9, 14, 400))
+    omega, beta = np.exp(log_omega), 0.98 / (1 + np.exp(-logit))
+    logp = log_omega + np.log(beta * (0.98 - beta)) - 2 * (omega / returns.var()) ** 2 - beta**2 / 2
+    variance = np.full_like(omega, returns.var())
+    for ret in returns:
+        logp -= (np.log(variance) + ret**2 / variance) / 2
+        variance = omega + 0.02 * ret**2 + beta * variance
+    fit = bv.fit("GARCH", split, fixed=fixed, seed=1)
+    assert fit.settings["method"] == method
+    weights, found = softmax(logp), fit.summary()
+    for name, values in {"omega": omega, "beta": beta}.items():
+        mean = (weights * values).sum()
+        sd = np.sqrt((weights * (values - mean) ** 2).sum())
+        assert found["mean"][name] == pytest.approx(mean, abs=4 * sd / np.sqrt(found["ess"][name]))
