@@ -104,7 +104,7 @@ class Fit:
         Returns
         -------
         Series
-            ``loglik``, the maximum over the admissible region; ``loglik_returns``, its returns'
+            ``loglik``, at the maximum-likelihood estimate; ``loglik_returns``, its returns'
             part; ``k``, ``n``, ``aic``, ``bic``, ``caic`` and ``abic``; and from the draws
             ``dic``, ``waic`` and ``loo``. Use `bayesvol.compare` across families.
 
@@ -218,7 +218,7 @@ class Fit:
         return groups.by_path(origin.simulated(drawn))
 
     def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit":
-        """Bring the fit up to date, reusing its compiled model and starting from its draws.
+        """Bring the fit up to date, reusing its compiled model.
 
         Parameters
         ----------

@@ -123,9 +123,10 @@ class Model:
         seed : int, optional
             The same seed gives the same draws. Without one, the seed used is in ``fit.settings``.
         target_accept : float, optional
-            For NUTS. By default it is raised step by step while draws diverge.
+            For NUTS. By default pilot runs choose it, or choose independence Metropolis where
+            NUTS would diverge; ``fit.settings`` has what ran.
         start : dict, optional
-            Values at which every chain starts, instead of scattered around the mode.
+            Values at which every chain starts, instead of scattered around the heaviest peak.
         progress : bool, default True
             Show a progress bar in a terminal or notebook.
 
@@ -136,7 +137,8 @@ class Model:
         Warns
         -----
         FitWarning
-            On divergences, a high R-hat, a low ESS, or an estimate on the region's edge.
+            On divergences, a high R-hat, a low ESS, a second mode, a spent budget, an answer that
+            comes mostly from a default prior, or a fit on the region's edge.
         """
         self._require_unchanged()
         return self._fit(

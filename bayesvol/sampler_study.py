@@ -67,7 +67,7 @@ def compare_samplers(
         each sampler's own, and 5,000 and 2,000 for a step method.
     chains : int, default 4
     start : dict, optional
-        Values at which every chain starts, instead of scattered around the mode.
+        Values at which every chain starts, instead of scattered around the heaviest peak.
     progress : bool, default True
     **options
         Those of `bayesvol.model`, with a name.

@@ -99,6 +99,13 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
+    label = "deviance above the best, ± 2 SE"
+    if "log_bayes_factor" in getattr(table, "columns", ()):
+        label = "log Bayes factor against the best, ± 2 Monte Carlo SE"
+        errors = np.hypot(table["se"], table["se"].iloc[0]) * (table["rank"] > 1)
+        table = table.assign(
+            difference=table["log_bayes_factor"], difference_se=errors, ranked_by="log_ml"
+        )
     require_columns(table, ["difference", "difference_se", "ranked_by"], "the result of bv.compare")
     ax, rows = axes(ax, 1.2 + 0.28 * len(table)), -np.arange(len(table))
     ax.set_ylim(0.5 - len(table), 0.5)
@@ -107,7 +114,7 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [plain(name) for name in table.index])
     return dress(
         ax,
-        "deviance above the best, ± 2 SE",
+        label,
         "",
         f"Ranked by {table['ranked_by'].iloc[0]}",
     )

@@ -68,6 +68,7 @@ def test_do_jumps_matter():
     own = {label: fit.marginal_likelihood()["log_ml"] for label, fit in fits.items()}
     factor = own["without"] - own["with"]
     assert list(table["log_bayes_factor"]) == pytest.approx([0, factor]) and factor < -3
+    assert bv.plot.comparison(table).containers[0][0].get_xdata()[1] == pytest.approx(factor)
     assert table["probability"]["with"] == pytest.approx(1 / (1 + np.exp(factor)))
 
 
