@@ -158,6 +158,18 @@ class Estimates(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         return pd.DataFrame(headed_rightly(self))._repr_html_()
 
+    def _as_shown(self, options: dict[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame(self if "columns" in options else headed_rightly(self))
+
+    def to_string(self, *given: Any, **options: Any) -> Any:
+        return self._as_shown(options).to_string(*given, **options)
+
+    def to_html(self, *given: Any, **options: Any) -> Any:
+        return self._as_shown(options).to_html(*given, **options)
+
+    def to_latex(self, *given: Any, **options: Any) -> Any:
+        return self._as_shown(options).to_latex(*given, **options)
+
 
 class Ranking(pd.DataFrame):
     """A comparison, which shows its leading columns in a notebook."""

@@ -12,13 +12,14 @@ from bayesvol.models.problem import Problem
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _WIDEST_MEMORY = 0.5
+_ABSURD = 1e6
 
 
 def complaints(draws: Draws, problem: Problem) -> list[str]:
     """Reasons to doubt that the fit is the posterior, or the estimate, that was asked for."""
     if draws.covariance is not None:
         return _estimate_complaints(draws, problem.names)
-    found, settings = _misjudged_modes(draws), draws.settings
+    found, settings = _runaway(draws, problem) + _misjudged_modes(draws), draws.settings
     longer = "Raise draws= and tune="
     if settings["sampler"] in ("arwm", "arwm-log", "ram"):
         longer += ', or use sampler="nuts", which mixes far better'
@@ -83,6 +84,18 @@ def _percent(share: float) -> str:
 
 def _place(values: Mapping[str, float], names: Sequence[str]) -> str:
     return ", ".join(f"{name} {values[name]:.3g}" for name in names or list(values)[:3])
+
+
+def _runaway(draws: Draws, problem: Problem) -> list[str]:
+    """An improper posterior drifts to where rounding ends it, and may mix well there."""
+    reach = np.abs(draws.flat).max(axis=0)
+    far = reach > _ABSURD * np.maximum(np.abs(problem.guess), 1)
+    flat = [prior.kind in ("Flat", "HalfFlat") for prior in problem.priors.values()]
+    names = ", ".join(np.array(problem.names)[far & flat])
+    return [
+        f"The posterior seems improper: under flat priors {names} ran off to {reach.max():.0e}. "
+        "Its figures mean nothing. Give proper priors."
+    ] * bool(names)
 
 
 def _misjudged_modes(draws: Draws) -> list[str]:

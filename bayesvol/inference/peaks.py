@@ -12,7 +12,7 @@ from bayesvol.models.problem import Problem
 
 # Logits of a memory's share of its range: from 0.4% to 99.9%.
 _RUNGS = (-5.5, -3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0)
-_CORNER = -5.0
+_CORNER = -9.0
 _PRIOR_STARTS, _FURTHER_STARTS = 8, 64
 _HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
 _LONGEST_STEP = 2.0
@@ -65,12 +65,15 @@ def _ladders(problem: Problem, base: np.ndarray) -> tuple[np.ndarray, np.ndarray
     crash day can put a narrow peak in such a corner.
     """
     names, region = problem.names, problem.densities.region
-    bounded = np.array([any(map(np.isfinite, region.boxes[name])) for name in names])
     summed, ranged = region.summed, region.two_ended
-    cornered = np.isin(names, [*summed, *region.memories]) & bounded
     memories = {parameter.memory for parameter in problem.parameters}.intersection(names)
     if not memories:  # Nothing says which parameter is the memory, so each that might be is tried.
-        memories = {*summed, *(ranged if problem.structure.recursion.state else [])}
+        recursion = problem.structure.recursion
+        memories = {*(summed or recursion.state_weights), *(ranged if recursion.state else [])}
+    bounded = np.array([any(map(np.isfinite, region.boxes[name])) for name in names])
+    cornered = np.isin(names, [*summed, *region.memories]) & bounded
+    if not summed:
+        cornered |= np.array([region.boxes[name][0] == 0 for name in names])
     starts, held = [], []
     for place in np.flatnonzero(np.isin(names, list(memories))):
         own = np.arange(len(names)) == place
@@ -81,7 +84,7 @@ def _ladders(problem: Problem, base: np.ndarray) -> tuple[np.ndarray, np.ndarray
             others = [base, np.where(cornered, _CORNER, base)][: 1 + (cornered & ~own).any()]
             starts += [np.where(own, rung, point) for point in others]
             held += [own] * len(others)
-    return np.reshape(starts, (-1, len(names))), np.reshape(held, (-1, len(names)))
+    return np.reshape(starts, (-1, len(names))), np.array(held, bool).reshape(-1, len(names))
 
 
 def _from_priors(

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesvol.inference import peaks
 from bayesvol.inference.coordinates import Coordinates
+from bayesvol.inference.grouping import membership
 from bayesvol.inference.mixture import Mixture
 from bayesvol.inference.pareto import log_sum
 from bayesvol.inference.surface import Surface
@@ -84,6 +85,18 @@ class Survey:
         log_weights[inside] -= proposal.log_proposal(points[inside])
         return points, log_weights
 
+    def grouped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Natural values, each piece's weights on them, and which pieces make up each mode."""
+        weighty = self.weights > 1e-9
+        points = self.points[weighty]
+        values = self.problem.densities.constrain(points)
+        claims = self.mixture.shares(points) * self.weights[weighty, None] + 1e-300
+        starts = points[claims.argmax(axis=0)]
+        # A piece may reach from its own peak to the foot of a higher one.
+        for peak in sorted(self.peaks, key=lambda peak: peak.log_mass):
+            starts[self.mixture.shares(peak.frame.centre[None]).argmax()] = peak.frame.centre
+        return values, claims, membership(self.surface, starts, values, claims)
+
     def refine(self) -> None:
         """Search further and fit the mixture closer, for a posterior that has proved hard."""
         self._look(self.mixture.evened(), 5 * _POINTS_A_ROUND)
@@ -110,14 +123,24 @@ class Survey:
         self._refit()
 
     def _simplify(self) -> None:
-        """Keep the fewest pieces that will do: each costs NUTS as much again as the first."""
+        """Keep the fewest pieces that will do: each costs NUTS as much again as the first.
+
+        One piece may cover two modes, but NUTS could not cross the valley inside it.
+        """
         full = self.mixture
-        for count in range(1, min(len(full.frames), 4) if self.is_adaptable else 0):
+        if len(full.frames) == 1 or not self.is_adaptable:
+            return
+        modes = self._mode_count()
+        for count in range(modes, min(len(full.frames), 4)):
             self.mixture = full.spanning(count)
             self._refit()
-            if self._uncovered().sum() < 2 * _MOST_UNCOVERED:
+            covers = self._uncovered().sum() < 2 * _MOST_UNCOVERED
+            if covers and (modes == 1 or self._mode_count() >= modes):
                 return
         self.mixture = full
+
+    def _mode_count(self) -> int:
+        return self.grouped()[2].shape[1]
 
     def _look(self, proposal: Mixture, count: int) -> None:
         """Draw more points. All are weighed as if drawn from the mixture of all the proposals."""
@@ -161,7 +184,9 @@ class Survey:
         )
         squares = np.square(values - weights @ values)
         matter = np.zeros(len(excess))
-        matter[weighty] = weights * np.fmax(1, (squares / (weights @ squares)).max(axis=1) / 3)
+        matter[weighty] = weights * np.fmax(
+            1, (squares / (weights @ squares + 1e-300)).max(axis=1) / 3
+        )
         return matter * (excess > np.log(_UNCOVERED_RATIO * max(1, self.surface.size / 4)))
 
     def _grow(self, most_uncovered: float) -> bool:

@@ -69,6 +69,15 @@ class Recursion:
     terms: tuple[str, ...] = ()
     growth: "Recursion | None" = None
 
+    @cached_property
+    def state_weights(self) -> list[str]:
+        """The parameters on which the step's slope in the state depends."""
+        if not self.state:
+            return []
+        slopes = pytensor.grad(pt.add(*self.next_state), self.state, disconnected_inputs="ignore")
+        used = set(ancestors(slopes))
+        return [parameter.name for parameter in self.parameters if parameter in used]
+
     def scan(self, parameters: Tensor, rows: Tensor, outputs: Sequence[str]) -> list[Tensor]:
         """The named outputs for every row, by an ordinary ``pytensor.scan``."""
         values = [parameters[i] for i in range(len(self.parameters))]

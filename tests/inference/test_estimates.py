@@ -62,6 +62,7 @@ def test_nothing_shown_of_an_estimate_is_headed_hpd():
     fit = bv.fit("GARCH", simulate("GARCH", typical("GARCH"), 2000, seed=0), sampler="mle")
     summary = fit.summary().round(3)
     texts = [repr(fit), fit._repr_html_(), repr(summary), summary._repr_html_()]
+    texts += [summary.to_string(), summary.to_html(), summary.to_latex()]
     texts += [export(what) for export in (bv.to_csv, bv.to_latex) for what in (fit, summary)]
     for text in texts:
         assert "hpd" not in text.lower() and 0 < text.index("robust") < text.index("sd")

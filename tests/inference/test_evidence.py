@@ -84,3 +84,14 @@ def test_refusals(name, options, cause):
     fits = [bv.fit("GARCH", DAILY, **SHORT), bv.fit(name, DAILY, **SHORT, **options)]
     with pytest.raises(bv.InputError, match=cause):
         bv.compare(fits, by="log_ml")
+
+
+def test_har_against_the_normal_regressions_closed_form(simulated):
+    names = ["intercept", "rv_d", "rv_w", "rv_m"]
+    priors = dict.fromkeys(names, pm.Normal.dist(0, 0.7))
+    fit = bv.fit("HAR", simulated, scale="variance", priors=priors, fixed={"sigma": 0.5}, **SHORT)
+    rv = simulated["rv"]
+    lags = [rv.rolling(days).mean().shift()[22:] for days in (1, 5, 22)]
+    design = np.column_stack([np.ones(len(rv) - 22), *lags])
+    marginal = stats.multivariate_normal(cov=0.49 * design @ design.T + 0.25 * np.eye(len(design)))
+    assert fit.marginal_likelihood()["log_ml"] == pytest.approx(marginal.logpdf(rv[22:]), abs=0.02)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from plain_loops import simulate, typical
-from scipy.special import softmax
+from plain_loops import likelihood, simulate, typical
+from scipy.optimize import brentq
+from scipy.special import expit, ndtr, softmax
 
 import bayesvol as bv
 from bayesvol import compat
@@ -29,11 +30,29 @@ def split(real_data):
     return crashed(real_data, "nikkei225", (500, 1500), 300, -24)
 
 
+@pytest.fixture(scope="module")
+def three_modes(real_data):
+    """Days, and by quadrature on the first 1,000: the mass at an alpha near 0, and the 1% VaR."""
+    daily = crashed(real_data, "nikkei225", (250, 1251), 300, -30)
+    returns = daily["ret"].to_numpy()[:1000]
+    axes = np.meshgrid(np.linspace(-14, 1.5, 60), np.linspace(-15, 0, 60), np.linspace(-5, 12, 80))
+    omega, alpha, share = np.exp(axes[0]), expit(axes[1]), expit(axes[2])
+    beta, variance = (1 - alpha) * share, np.full_like(omega, returns.var())
+    logp = np.log(omega * alpha * (1 - alpha) * beta * (1 - share))
+    logp -= 2 * (omega / returns.var()) ** 2 + 2 * alpha**2 + beta**2 / 2
+    for ret in returns:
+        logp -= (np.log(variance) + ret**2 / variance) / 2
+        variance = omega + alpha * ret**2 + beta * variance
+    weights = softmax(logp)
+    var = brentq(lambda x: (weights * ndtr(x / np.sqrt(variance))).sum() - 0.01, -9, 0)
+    return daily, weights[alpha < 1e-3].sum(), var
+
+
 def beta_of(fit):
     return fit.idata["posterior"]["beta"].to_numpy()
 
 
-def assert_low_share(fit, share):
+def assert_low_share(fit, share, modes=2):
     """Of the draws, to four Monte Carlo errors, and as the fit tells it."""
     low = (beta_of(fit) < 0.6).astype(float)
     effective = float(compat.arviz().ess(low, method="mean"))
@@ -41,7 +60,7 @@ def assert_low_share(fit, share):
     assert low.mean() == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / effective))
     told = sum(mode["share"] for mode in fit.settings["modes"] if mode["means"]["beta"] < 0.6)
     assert told == pytest.approx(share, rel=0.5, abs=0) and abs(told - share) < 0.05
-    assert "The posterior has 2 modes" in repr(fit)
+    assert f"The posterior has {modes} modes" in repr(fit)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -54,11 +73,13 @@ def test_shanghai(shanghai_gjr, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_crash_leaves_the_long_memory_most_of_the_mass(real_data, seed):
-    fit = bv.fit("GARCH", crashed(real_data, "nikkei225", (250, 1250), 300, -30), seed=seed)
-    assert_low_share(fit, 0.01)
+def test_a_crash_leaves_the_long_memory_most_of_the_mass(three_modes, seed):
+    daily, needle, var = three_modes
+    fit = bv.fit("GARCH", daily[:1000], seed=seed)
+    assert_low_share(fit, 0.01, modes=3)
     assert beta_of(fit).mean() == pytest.approx(0.98, abs=0.01)
-    assert fit.forecast()["var_1"].iloc[0] == pytest.approx(-2.28, abs=0.05)
+    assert (fit.idata["posterior"]["alpha"] < 1e-3).mean() == pytest.approx(needle, abs=0.015)
+    assert fit.forecast()["var_1"].iloc[0] == pytest.approx(var, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -96,10 +117,10 @@ def test_an_update_finds_a_mode_that_the_new_days_make(split):
     assert_low_share(before.update(split[290:]), 0.62)
 
 
-def test_a_backtest_weighs_both_modes(real_data):
-    daily = crashed(real_data, "nikkei225", (250, 1251), 300, -30)
+def test_a_backtest_weighs_every_mode(three_modes):
+    daily, _, var = three_modes
     run = bv.backtest(["GARCH"], daily, test_days=12, seed=1, workers=1, progress=False)
-    assert run.forecasts["var_1"].iloc[-1] == pytest.approx(-2.28, abs=0.06)
+    assert run.forecasts["var_1"].iloc[-1] == pytest.approx(var, abs=0.05)
     assert not any(run.notes.values())
 
 
@@ -146,3 +167,26 @@ def test_both_methods_match_quadrature(split, method, monkeypatch):
         mean = (weights * values).sum()
         sd = np.sqrt((weights * (values - mean) ** 2).sum())
         assert found["mean"][name] == pytest.approx(mean, abs=4 * sd / np.sqrt(found["ess"][name]))
+
+
+@pytest.mark.parametrize("name", ["GARCH", "Unbounded"])
+def test_maximum_likelihood_reaches_a_peak_in_the_corner(real_data, name):
+    daily = crashed(real_data, "nikkei225", (250, 1250), 300, -30)
+    bv.define_model(
+        "Unbounded",
+        lambda v, day, p: p.omega + p.alpha * day.shock**2 + p.beta * v,
+        [bv.Parameter(n, pm.HalfNormal.dist(1), 0.2, lower=0) for n in ("omega", "alpha", "beta")],
+    )
+    corner = likelihood("GARCH", daily, {"omega": 1e-9, "alpha": 0, "beta": 0.9994})["loglik"].sum()
+    assert bv.fit(name, daily, sampler="mle").criteria()["loglik"] >= corner
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_narrow_modes_side_by_side_keep_a_piece_each(seed):
+    daily, fixed = simulate("GARCH", typical("GARCH"), 100, seed=0), {"omega": 0.1, "alpha": 0.1}
+    prior = pm.NormalMixture.dist([0.5, 0.5], [0.78, 0.81], sigma=[0.001, 0.001])
+    heights = [
+        likelihood("GARCH", daily, fixed | {"beta": b})["loglik"].sum() for b in (0.78, 0.81)
+    ]
+    fit = bv.fit("GARCH", daily, priors={"beta": prior}, fixed=fixed, seed=seed)
+    assert (beta_of(fit) > 0.795).mean() == pytest.approx(softmax(heights)[1], abs=0.04)

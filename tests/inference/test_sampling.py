@@ -88,3 +88,9 @@ def test_the_one_run_after_the_pilots_is_reported_whatever_it_shows(monkeypatch)
         daily=simulate("GARCH", typical("GARCH"), 2000, 0)
     )
     assert [len(run.points[0]) for run in runs] == [400, 1000]
+
+
+def test_an_improper_posterior_is_named(real_data):
+    returns = np.loadtxt(real_data / "daily" / "dem_gbp.csv", skiprows=1, delimiter=",", usecols=0)
+    options = {"priors": "flat", "stationary": False, "dist": "t"}
+    assert "seems improper" in complaints(daily=returns[:100], **options)
