@@ -167,7 +167,7 @@ def report(rows):
     facts = pd.DataFrame(
         {
             "fits": True,
-            "second attempt": rows["attempts"] > 1,
+            "beyond the first attempt": (rows["attempts"] > 1) | (rows["method"] != "NUTS"),
             "Metropolis": rows["method"] != "NUTS",
             "several modes": rows["modes"] > 1,
             "wall binds": rows["at_wall"] >= 0.01,

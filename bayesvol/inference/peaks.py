@@ -8,11 +8,9 @@ import numpy as np
 from bayesvol.errors import InputError
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.surface import Surface
+from bayesvol.inference.trailheads import from_priors, ladders
 from bayesvol.models.problem import Problem
 
-# Logits of a memory's share of its range: from 0.4% to 99.9%.
-_RUNGS = (-5.5, -3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0)
-_CORNER = -9.0
 _PRIOR_STARTS, _FURTHER_STARTS = 8, 64
 _HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
 _LONGEST_STEP = 2.0
@@ -56,47 +54,6 @@ def first_point(
         + " If its filter never forgets its start, pass invertible=False."
         * bool(problem.structure.recursion.growth)
     )
-
-
-def _ladders(problem: Problem, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Starts spread over each memory's range, and which coordinate each holds at first.
-
-    Every rung comes twice, once with the other bounded parameters near their bounds, since a
-    crash day can put a narrow peak in such a corner.
-    """
-    names, region = problem.names, problem.densities.region
-    summed, ranged = region.summed, region.two_ended
-    memories = {parameter.memory for parameter in problem.parameters}.intersection(names)
-    if not memories:  # Nothing says which parameter is the memory, so each that might be is tried.
-        recursion = problem.structure.recursion
-        memories = {*(summed or recursion.state_weights), *(ranged if recursion.state else [])}
-    bounded = np.array([any(map(np.isfinite, region.boxes[name])) for name in names])
-    cornered = np.isin(names, [*summed, *region.memories]) & bounded
-    if not summed:
-        cornered |= np.array([region.boxes[name][0] == 0 for name in names])
-    starts, held = [], []
-    for place in np.flatnonzero(np.isin(names, list(memories))):
-        own = np.arange(len(names)) == place
-        for rung in _RUNGS:
-            if names[place] not in ranged:
-                natural = np.where(own, 1 / (1 + np.exp(-rung)), problem.guess)
-                rung = problem.densities.unconstrain(natural)[place]
-            others = [base, np.where(cornered, _CORNER, base)][: 1 + (cornered & ~own).any()]
-            starts += [np.where(own, rung, point) for point in others]
-            held += [own] * len(others)
-    return np.reshape(starts, (-1, len(names))), np.array(held, bool).reshape(-1, len(names))
-
-
-def _from_priors(
-    problem: Problem, base: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Draws from the priors, moved into the region; scatter where a prior has no draws."""
-    scattered = problem.densities.constrain(base + rng.standard_normal((count, len(base))))
-    columns = [
-        prior.draw(count, rng) if prior.proper else column
-        for prior, column in zip(problem.priors.values(), scattered.T, strict=True)
-    ]
-    return problem.densities.unconstrain(np.column_stack(columns))
 
 
 def _made_finite(surface: Surface, starts: np.ndarray, base: np.ndarray, held: np.ndarray) -> None:
@@ -212,8 +169,8 @@ def search(
             if not len(known):
                 raise
             base = first_point(problem, lambda u: surface.at(u)[0], known[0])
-        rungs, held = _ladders(problem, base)
-        drawn = _from_priors(problem, base, _PRIOR_STARTS, rng)
+        rungs, held = ladders(problem, base)
+        drawn = from_priors(problem, base, _PRIOR_STARTS, rng)
         starts = np.vstack([rungs, base, problem.densities.unconstrain(known), drawn])
         held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
         _made_finite(surface, starts, base, held)
@@ -233,9 +190,9 @@ def search_further(
     """New peaks, from many more draws of the priors and from the unconstrained ``hints``."""
     base = known[0].frame.centre
     with np.errstate(all="ignore"):
-        drawn = _from_priors(problem, base, _FURTHER_STARTS, rng)
+        drawn = from_priors(problem, base, _FURTHER_STARTS, rng)
         # Half of them are set on a rung, where a long memory makes the narrowest peaks.
-        rungs, held = _ladders(problem, base)
+        rungs, held = ladders(problem, base)
         chosen = rng.integers(max(len(rungs), 1), size=len(drawn) // 2 * bool(len(rungs)))
         holds = np.zeros((len(drawn) + len(hints), len(base)), bool)
         holds[: len(chosen)] = held[chosen]
