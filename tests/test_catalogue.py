@@ -110,7 +110,7 @@ def documented_priors(name, daily):
         "omega": norm(0, s / 2),
         "beta": norm(0.5, 0.5),
         "gamma_c": norm(0, 1),
-        "gamma_j": norm(0, 2),
+        "gamma_j": norm(0, 2 / np.log1p(daily["c"].mean())),
         "xi": norm(m - np.log(v), s),
         "phi": norm(1, 0.5),
         "eta": halfnorm(0, 1),

@@ -122,6 +122,17 @@ class _Search:
         point = np.where(point - self.lower < 1e-10 * units, self.lower, point)
         return np.minimum(point, self.upper), bool(found.success)
 
+    def sharpened(self, point: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Newton's steps at an inner peak: SLSQP goes by height, which fixes half the digits."""
+        for _ in range(2):
+            loglik, gradient = self.likelihood.at(point)
+            trial = point + covariance @ gradient
+            inside = ((trial > self.lower) & (trial < self.upper)).all()
+            inside = inside and (self.slack(trial[None]) > 0).all()
+            if inside and self.likelihood.at(trial)[0] > loglik - _MARGIN:
+                point = trial
+        return point
+
     def covariance(self, point: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """The inverse of the observed information, and the edges that the point sits on."""
         units = _spreads(self.likelihood, point)
@@ -160,4 +171,8 @@ def maximise(problem: Problem, starts: Sequence[np.ndarray] = ()) -> Maximum:
         place = dict(zip(problem.names, climbs[0].point.tolist(), strict=True))
         gain = climbs[0].loglik - loglik
         edge = {"gain": gain, "point": place} if gain > 0 else None
-        return Maximum(point, loglik, converged, *search.covariance(point), edge)
+        covariance, edges = search.covariance(point)
+        if not edges:
+            point = search.sharpened(point, covariance)
+            covariance, edges = search.covariance(point)
+        return Maximum(point, loglik, converged, covariance, edges, edge)

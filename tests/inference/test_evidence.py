@@ -13,7 +13,9 @@ DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 300, seed=0)
 SHORT = {"draws": 100, "seed": 1}
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
+)
 def test_shanghai(shanghai_gjr, seed):
     found = shanghai_gjr.fit(draws=100, seed=seed).marginal_likelihood()
     assert list(found.index) == ["log_ml", "se"]
@@ -50,6 +52,7 @@ def test_quadrature_over_the_invertible_region_with_vague_priors():
     assert found["log_ml"] == pytest.approx(expected, abs=4 * found["se"]) and found["se"] < 0.02
 
 
+@pytest.mark.slow
 def test_the_stated_error_is_the_spread_over_seeds():
     fits = [bv.fit("GJR", DAILY, draws=10, seed=seed) for seed in range(12)]
     found = pd.DataFrame([fit.marginal_likelihood() for fit in fits])

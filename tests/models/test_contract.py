@@ -54,7 +54,7 @@ def test_every_listed_model(name, tmp_path):
     if ZOO.loc[name, "explains"] == "returns":
         truth = typical(name)
         # Returns alone say little about the power, so it takes more days to be pinned down.
-        days = 3 * DAYS if name == "APARCH" else DAYS
+        days = 3 * DAYS if name in ("APARCH", "APARCH-CJ") else DAYS
         daily = simulate(name, truth, days, seed=0)[columns]
     else:
         truth = typical_har(name)
