@@ -100,7 +100,6 @@ def _by_evidence(named: Mapping[str, Fit], explains: Sequence[str]) -> pd.DataFr
             "se": [fit._evidence.se for fit in named.values()],
             "log_bayes_factor": log_ml - log_ml.max(),
             "probability": softmax(log_ml.to_numpy()),
-            "explains": explains,
         }
     )
     for label, fit in named.items():

@@ -110,11 +110,12 @@ def test_a_users_model_with_two_lags_is_kept_invertible():
 def test_a_fit_saved_without_the_condition_opens_without_it(boeing, tmp_path):
     options = {"sampler": "arwm", "draws": 20, "tune": 0, "start": BEYOND, "seed": 0}
     fit = bv.fit("EGARCH", boeing, invertible=False, **options)
-    assert (egarch_exponent(boeing, *fit._draws.flat.T) > 0).any()
+    # The chains may leave their start at once, so one draw is put back there.
+    fit._draws.values[0, 0] = list(BEYOND.values())
     # As a release that knew no such option wrote it.
     fit.model._recipe.options["invertible"] = True
     fit.save(tmp_path / "fit.nc")
     back = bv.load(tmp_path / "fit.nc")
-    pd.testing.assert_frame_equal(back.summary(), fit.summary())
+    np.testing.assert_array_equal(back._draws.values, fit._draws.values)
     assert "forgets its start" not in repr(back.model)
     assert "forgets its start" in repr(bv.model("EGARCH", boeing))
