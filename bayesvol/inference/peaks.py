@@ -18,6 +18,8 @@ _LONGEST_STEP = 2.0
 _LEAST_GAIN = 1e-3
 # A flat direction in unconstrained space is given a standard deviation of about 2.
 _LEAST_CURVATURE = 0.25
+# A jagged likelihood can curve so sharply that the peak's coordinates could not be inverted.
+_MOST_CURVATURE = 1e16
 # Peaks further below the highest than this hold no mass, however wide they are.
 _DEPTH = 25.0
 
@@ -69,7 +71,7 @@ def _made_finite(surface: Surface, starts: np.ndarray, base: np.ndarray, held: n
 def _roots(curvature: np.ndarray) -> np.ndarray:
     """Symmetric factors of the inverse curvatures, made positive definite."""
     sizes, axes = np.linalg.eigh(curvature)
-    spreads = np.maximum(np.abs(sizes), _LEAST_CURVATURE) ** -0.5
+    spreads = np.clip(np.abs(sizes), _LEAST_CURVATURE, _MOST_CURVATURE) ** -0.5
     return (axes * spreads[..., None, :]) @ axes.swapaxes(-1, -2)
 
 
