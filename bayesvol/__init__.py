@@ -8,13 +8,17 @@ from bayesvol.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
     from bayesvol import models, plot
-    from bayesvol.backtesting import backtest
-    from bayesvol.comparison import compare
+    from bayesvol.core.region import Limit
     from bayesvol.data.daily import read_daily
     from bayesvol.data.prices import read_prices
     from bayesvol.data.simulated import simulate_prices
+    from bayesvol.defining import define_innovation, define_model
+    from bayesvol.distributions.innovation import Innovation
+    from bayesvol.distributions.parameter import Parameter
+    from bayesvol.evaluation.backtesting import backtest
+    from bayesvol.evaluation.comparison import compare
+    from bayesvol.evaluation.results import Backtest
     from bayesvol.fitting import Fit
-    from bayesvol.forecasting.results import Backtest
     from bayesvol.inference.arwm import ARWM
     from bayesvol.measures.describe import describe
     from bayesvol.measures.repairs import repairs
@@ -22,28 +26,28 @@ if TYPE_CHECKING:
     from bayesvol.measures.table import realized_measures
     from bayesvol.measures.truncation import truncated_variance
     from bayesvol.modelling import Model, fit, load, model
-    from bayesvol.models.own import define_model
-    from bayesvol.models.region import Limit, Parameter
-    from bayesvol.sampler_study import compare_samplers
-    from bayesvol.study.har import har_study
-    from bayesvol.study.truncation import truncation_study
+    from bayesvol.studies.har import har_study
+    from bayesvol.studies.samplers import compare_samplers
+    from bayesvol.studies.truncation import truncation_study
     from bayesvol.tables import to_csv, to_latex
 
 # Names load on first use, so that reading prices never waits for PyMC.
 _HOMES = {
     "ARWM": "inference.arwm",
-    "Backtest": "forecasting.results",
+    "Backtest": "evaluation.results",
     "Fit": "fitting",
-    "Limit": "models.region",
+    "Innovation": "distributions.innovation",
+    "Limit": "core.region",
     "Model": "modelling",
-    "Parameter": "models.region",
-    "backtest": "backtesting",
-    "compare": "comparison",
-    "compare_samplers": "sampler_study",
-    "define_model": "models.own",
+    "Parameter": "distributions.parameter",
+    "backtest": "evaluation.backtesting",
+    "compare": "evaluation.comparison",
+    "compare_samplers": "studies.samplers",
+    "define_innovation": "defining",
+    "define_model": "defining",
     "describe": "measures.describe",
     "fit": "modelling",
-    "har_study": "study.har",
+    "har_study": "studies.har",
     "load": "modelling",
     "model": "modelling",
     "read_daily": "data.daily",
@@ -54,7 +58,7 @@ _HOMES = {
     "to_csv": "tables",
     "to_latex": "tables",
     "truncated_variance": "measures.truncation",
-    "truncation_study": "study.truncation",
+    "truncation_study": "studies.truncation",
     "volatility_signature": "measures.signature",
 }
 
@@ -64,6 +68,7 @@ __all__ = [
     "DataWarning",
     "Fit",
     "FitWarning",
+    "Innovation",
     "InputError",
     "Limit",
     "Model",
@@ -72,6 +77,7 @@ __all__ = [
     "backtest",
     "compare",
     "compare_samplers",
+    "define_innovation",
     "define_model",
     "describe",
     "fit",

@@ -10,6 +10,33 @@ import numpy as np
 
 from bayesvol.errors import InputError
 
+_SPELLINGS = {
+    "student-t": "t", "studentt": "t", "gaussian": "normal", "skew-t": "skewt", "skewed-t": "skewt",
+    "skew_t": "skewt", "ar(1)": "ar1", "ar": "ar1", "sqrt": "volatility",
+}  # fmt: skip
+
+
+def choose(option: str, given: Any, choices: Collection[str]) -> str:
+    """One of an option's values, in any case."""
+    spelling = str(given).lower()
+    spelling = spelling if spelling in choices else _SPELLINGS.get(spelling, spelling)
+    if spelling not in choices:
+        raise InputError(f"{option}={given!r} is unknown. Choose from {', '.join(choices)}.")
+    return spelling
+
+
+def column_names(option: str, given: Any) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) else [] if given is None else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{option} must be names of the table's columns. Add them to the table.")
+    return tuple(names)
+
+
+def true_or_false(option: str, given: Any) -> bool:
+    if given not in (True, False):
+        raise InputError(f"{option} must be True or False, not {given!r}.")
+    return bool(given)
+
 
 def whole_number(name: str, value: Any, least: int) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or value < least:

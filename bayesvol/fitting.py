@@ -3,32 +3,32 @@
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayesvol import compat, storage
 from bayesvol.arguments import check_probability, whole_number
+from bayesvol.core.checks import day_name
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.preparing import flattened
+from bayesvol.core.specification import Specification
 from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.forecasting import forecast, persistence
+from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
-from bayesvol.forecasting.origin import Origin
 from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
-from bayesvol.forecasting.tracking import origin_of
 from bayesvol.inference import diagnostics, groups
-from bayesvol.inference.bands import variance_bands
+from bayesvol.inference.bands import path_bands, spread_of, variance_bands
 from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.evidence import Evidence, evidence
 from bayesvol.inference.prior_weight import prior_led
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.inference.summary import summarise
-from bayesvol.models.checks import day_name
 from bayesvol.tables import headed_rightly, html_block
-
-if TYPE_CHECKING:
-    from bayesvol.modelling import Model
 
 SCALED_PRIORS = (
     "Default priors take their scale from the data, so a marginal likelihood under them uses the "
@@ -36,9 +36,24 @@ SCALED_PRIORS = (
 )
 # Below this error, a heavy tail of the weights has too little of their sum to matter.
 _ROUGH_EVIDENCE = 0.02
+_PERSISTENCE_DRAWS, _NOTABLE_SHARE = 1000, 0.05
 
 
-class Fit:
+class Fittable(Protocol):
+    """What a fit needs of its `bayesvol.Model`."""
+
+    _spec: Specification
+    _posterior: Posterior
+
+    def _on(self, table: pd.DataFrame) -> Self: ...
+
+    def _fit(self, progress: bool = True, **options: Any) -> "Fit[Any]": ...
+
+
+M = TypeVar("M", bound=Fittable)
+
+
+class Fit(Generic[M]):
     """The posterior of a model, or its maximum-likelihood estimate.
 
     Get one from `bayesvol.fit`, `Model.fit` or `bayesvol.load`.
@@ -50,16 +65,16 @@ class Fit:
     """
 
     def __init__(
-        self, model: "Model", draws: Draws, other_groups: Mapping[str, Any] | None = None
+        self, model: M, draws: Draws, other_groups: Mapping[str, Any] | None = None
     ) -> None:
         self.model = model
-        self._problem, self._draws = model._problem, draws
+        self._posterior, self._draws = model._posterior, draws
         self._other_groups = dict(other_groups or {})
 
     @property
     def name(self) -> str:
         """The model's name."""
-        return self.model.name
+        return self.model._spec.name
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -72,8 +87,8 @@ class Fit:
 
         Its ``log_likelihood`` group is left out when it would pass 50 million values.
         """
-        made = groups.basic(self._problem, self._draws) | groups.pointwise(
-            self._problem, self._draws
+        made = groups.basic(self._posterior, self._draws) | groups.pointwise(
+            self._posterior, self._draws
         )
         return compat.inference_data(made | self._other_groups)
 
@@ -96,7 +111,7 @@ class Fit:
         """
         if prob == 0.95:
             return self._summary.copy()
-        return summarise(self._draws, self._problem, prob)
+        return summarise(self._draws, self._posterior, prob)
 
     def criteria(self) -> pd.Series:
         """Information criteria on the deviance scale, so that lower is better.
@@ -155,7 +170,60 @@ class Fit:
             approximation, with the sandwich covariance.
         """
         check_probability("prob", prob)
-        return variance_bands(self._problem, self._draws, prob)
+        return variance_bands(self._posterior, self._draws, prob)
+
+    def states(self, prob: float = 0.95) -> pd.DataFrame:
+        """The path of each component that a model of your own has named.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands.
+
+        Returns
+        -------
+        DataFrame
+            A row a day: each component's posterior mean, with ``_low`` and ``_high``. A component
+            of the state is given the days before.
+        """
+        check_probability("prob", prob)
+        return path_bands(self._posterior, self._draws, prob)
+
+    def persistence(self, prob: float = 0.95) -> pd.DataFrame:
+        """How long a shock to the variance lasts, counting its feedback through the measures.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``persistence``, the share of a shock that is left a day later; its ``half_life`` in
+            days; and the ``long_run_volatility`` in percent a day, at which the state is expected
+            to stay. Each has its ``estimate``, which is the posterior median, ``low`` and ``high``.
+
+        Warns
+        -----
+        FitWarning
+            If the persistence may reach 1, where the other two are infinite.
+        """
+        check_probability("prob", prob)
+        spread, start = spread_of(self._posterior, self._draws), self._forecaster(True)
+        spread = spread[:: max(1, len(spread) // _PERSISTENCE_DRAWS)]
+        inputs = np.vstack([start.inputs, self._posterior.inputs(spread)])
+        found = persistence.persistence(start, inputs)
+        around = found.iloc[1:]
+        table = around.quantile([0.5, 0.5 - prob / 2, 0.5 + prob / 2], interpolation="nearest").T
+        table.columns = pd.Index(["estimate", "low", "high"])
+        if self._draws.covariance is not None:
+            table["estimate"] = found.iloc[0]
+        share = (around["persistence"] >= 1).mean()
+        doubt = [f"The persistence is 1 or more with probability {share:.2f}."]
+        complaints = persistence.complaints(table["estimate"].iloc[0])
+        self._warn(complaints or doubt * bool(share > _NOTABLE_SHARE))
+        return table
 
     def forecast(
         self,
@@ -166,6 +234,7 @@ class Fit:
         paths: int = 20_000,
         seed: int = 0,
         plug_in: bool = False,
+        shocks: str = "model",
         future: Any = None,
     ) -> pd.DataFrame:
         """Forecast the variance and the risk of the days after the sample.
@@ -183,41 +252,62 @@ class Fit:
         seed : int, default 0
         plug_in : bool, default False
             Use the posterior mean alone, as the papers do.
+        shocks : {"model", "residuals"}
+            What the paths draw: the fitted innovation, or the standardised residuals, centred and
+            scaled. Step 1 is the fitted innovation's under both.
         future : DataFrame, optional
-            The regressors' values on the coming days, a row a step.
+            The coming values of regressors and other columns that the model reads and does not
+            explain, a row a step. Those that are known in advance must be here.
 
         Returns
         -------
         DataFrame
             A row a step: ``variance``, then ``var_1``, ``es_1`` and so on as percent returns, each
             with ``_low`` and ``_high``; ``cumulative_var_1`` and so on for the return up to that
-            step; and ``statistic``, which is "median" where variance and ES have no usable mean.
-            A HAR model gives ``forecast`` on its own scale and ``variance``, with predictive bands.
+            step, and ``cumulative_variance``; and ``statistic``, which is "median" where the model
+            gives variance and ES no finite mean. A HAR model gives ``forecast`` on its own scale
+            and ``variance``, with predictive bands.
+
+        Warns
+        -----
+        FitWarning
+            If medians stand for means, or the persistence reaches 1.
         """
         check_probability("prob", prob)
-        levels, start = checked_levels(levels), self._origin(plug_in)
-        return start.forecast(*start.spread(horizon, paths, seed, future), levels, prob)
+        levels = checked_levels(levels)
+        ahead = forecast.outlook(self._forecaster(plug_in), horizon, paths, seed, shocks, future)
+        if ahead.horizon > 1:
+            self._warn(self._persistence_complaints())
+        elif ahead.shocks != "model":
+            self._warn(["shocks= acts beyond one day only, so this is the innovation's forecast."])
+        return forecast.table(ahead, levels, prob)
 
     def simulate(
-        self, horizon: int = 1, *, paths: int = 20_000, seed: int = 0, future: Any = None
+        self,
+        horizon: int = 1,
+        *,
+        paths: int = 20_000,
+        seed: int = 0,
+        shocks: str = "model",
+        future: Any = None,
     ) -> Any:
         """Simulate the days after the sample: the paths behind `forecast`.
 
         Parameters
         ----------
-        horizon, paths, seed, future
+        horizon, paths, seed, shocks, future
             As for `forecast`.
 
         Returns
         -------
         xarray.Dataset
-            ``ret``, ``cumulative_ret``, ``variance`` and an LRG model's measure, by ``path`` and
-            ``step``.
+            ``ret``, ``cumulative_ret``, ``variance``, the measures that the model explains and
+            the components that it names, by ``path`` and ``step``.
         """
-        origin, drawn = self._origin(False).spread(horizon, paths, seed, future)
-        return groups.by_path(origin.simulated(drawn))
+        ahead = forecast.outlook(self._forecaster(False), horizon, paths, seed, shocks, future)
+        return groups.by_path(forecast.paths(ahead))
 
-    def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit":
+    def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit[M]":
         """Bring the fit up to date, reusing its compiled model.
 
         Parameters
@@ -236,8 +326,8 @@ class Fit:
             A new fit of all the days, as exact as a first one. This one is unchanged.
         """
         self._require_own_priors()
-        new_days = self._problem.structure.flattened(new_days)
-        model = self.model._on(joined_days(self.model.data, new_days, units))
+        new_days = flattened(self._posterior.process, new_days)
+        model = self.model._on(joined_days(self._posterior.data.table, new_days, units))
         chains, draws, _ = self._draws.values.shape
         options = {"sampler": self.settings["sampler"]}
         if options["sampler"] != "mle" and "sampler" not in sampling:
@@ -257,7 +347,7 @@ class Fit:
         from bayesvol.inference.sensitivity import power_scaling
 
         self._require_own_priors()
-        return power_scaling(self._problem, self._draws)
+        return power_scaling(self._posterior, self._draws)
 
     def r_squared(self) -> pd.Series:
         """The share of each series' variance that a HAR model explains, at the posterior mean.
@@ -267,7 +357,7 @@ class Fit:
         Series
             By series, on the model's scale.
         """
-        return r_squared(self._problem, self._draws)
+        return r_squared(self._posterior, self._draws)
 
     def spillover(self, horizon: int = 10, *, prob: float = 0.95) -> Spillover:
         """How the series of a vector HAR model move one another.
@@ -284,7 +374,7 @@ class Fit:
         Spillover
         """
         check_probability("prob", prob)
-        return spillover(self._problem, self._draws, whole_number("horizon", horizon, 1), prob)
+        return spillover(self._posterior, self._draws, whole_number("horizon", horizon, 1), prob)
 
     def _require_own_priors(self) -> None:
         if self.settings["sampler"] == "external":
@@ -293,9 +383,9 @@ class Fit:
                 "with that model instead."
             )
 
-    def _origin(self, plug_in: bool) -> Origin:
+    def _forecaster(self, plug_in: bool) -> Forecaster:
         draws = self._draws.flat.mean(axis=0) if plug_in else thinned(self._draws)
-        return origin_of(self._problem, draws)[0]
+        return Forecaster.of(self._posterior, draws)[0]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data, options and priors to a NetCDF file that ArviZ opens too.
@@ -307,11 +397,11 @@ class Fit:
         path : str or Path
         """
         held = compat.groups_of(self.idata) if "idata" in self.__dict__ else self._other_groups
-        storage.write(path, storage.Stored(self.model._recipe, self._problem, self._draws, held))
+        storage.write(path, storage.Stored(self.model._spec, self._posterior, self._draws, held))
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return summarise(self._draws, self._problem)
+        return summarise(self._draws, self._posterior)
 
     @property
     def _shown(self) -> pd.DataFrame:
@@ -320,32 +410,53 @@ class Fit:
     @cached_property
     def _evidence(self) -> Evidence:
         self._require_own_priors()
-        return evidence(self._problem, self._draws)
+        return evidence(self._posterior, self._draws)
 
     @property
     def _has_scaled_priors(self) -> bool:
         """Whether some default prior was set from the data."""
-        chosen = self.model._recipe.priors
-        return any(callable(p.prior) and p.name not in chosen for p in self._problem.parameters)
+        chosen = self.model._spec.priors
+        return any(callable(p.prior) and p.name not in chosen for p in self._posterior.parameters)
 
     @cached_property
     def _prior_led(self) -> dict[str, float]:
         if self.settings["sampler"] in ("mle", "external"):
             return {}
-        return prior_led(self._problem, self._draws, self.model._recipe.priors)
+        return prior_led(self._posterior, self._draws, self.model._spec.priors)
 
     @cached_property
     def _scores(self) -> Scores:
         efficiency = np.mean(1 / self._summary["iact"].to_numpy())
-        return score(self._problem, self._draws, efficiency)
+        return score(self._posterior, self._draws, efficiency)
+
+    @cached_property
+    def _persistence(self) -> pd.Series:
+        start = self._forecaster(True)
+        return persistence.persistence(start, start.inputs).iloc[0]
+
+    def _persistence_complaints(self) -> list[str]:
+        process = self._posterior.process
+        # There the region keeps it below 1, and a fit on its edge is told so.
+        if process.stationary and process.family.persistence and not process.unexplained:
+            return []
+        return persistence.complaints(self._persistence["persistence"])
+
+    def _notes(self) -> list[str]:
+        root, half_life, *resting = self._persistence
+        where = "estimate" if self._draws.covariance is not None else "posterior mean"
+        line = (
+            f"At the {where}: persistence {root:.3f}, half-life {half_life:.3g} days, long-run "
+            f"volatility {', '.join(f'{x:.3g}%' for x in resting)} a day."
+        )
+        return [line] * bool(root < persistence.UNIT_ROOT) + self._sampling_complaints()
 
     def _sampling_complaints(self) -> list[str]:
-        found = diagnostics.complaints(self._draws, self._problem)
-        found += diagnostics.remarks(self._draws)
+        found = diagnostics.complaints(self._draws, self._posterior)
+        found += diagnostics.remarks(self._draws) + self._persistence_complaints()
         if self._prior_led:
             found.append(
                 f"The answer for {', '.join(self._prior_led)} comes mostly from the default prior: "
-                f"these {len(self._problem.rows)} days leave over half of its variance. Use more "
+                f"these {len(self._posterior.rows)} days leave over half of its variance. Use more "
                 "days or priors of your own, and see fit.prior_sensitivity()."
             )
         return found
@@ -375,7 +486,7 @@ class Fit:
         for complaint in complaints:
             warn(f"{label or self.name}: {complaint}", FitWarning)
 
-    def _warned(self) -> "Fit":
+    def _warned(self) -> "Fit[M]":
         self._warn(self._sampling_complaints())
         return self
 
@@ -385,14 +496,14 @@ class Fit:
         if self.settings.get("method", "NUTS") != "NUTS":
             sampler = self.settings["method"]
         how = "maximum likelihood" if sampler == "mle" else f"{sampler}, {chains} x {draws} draws"
-        return f"{self.name} on {len(self._problem.rows)} days ({how})"
+        return f"{self.name} on {len(self._posterior.rows)} days ({how})"
 
     def _table(self) -> str:
         table = self._shown.to_string(float_format="{:.4g}".format)
         return f"{self._heading()}\n{table}"
 
     def __repr__(self) -> str:
-        return "\n".join([self._table(), *self._sampling_complaints()])
+        return "\n".join([self._table(), *self._notes()])
 
     def _repr_html_(self) -> str:
-        return html_block(self._heading(), self._shown, self._sampling_complaints())
+        return html_block(self._heading(), self._shown, self._notes())

@@ -11,15 +11,16 @@ import pandas as pd
 
 from bayesvol import compat, storage
 from bayesvol.arguments import checked_values
+from bayesvol.core.checks import day_name
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.specification import Specification
+from bayesvol.core.typesetting import typeset
 from bayesvol.errors import InputError
 from bayesvol.fitting import Fit
 from bayesvol.inference import samplers
 from bayesvol.inference.pymc_nuts import draws_of
-from bayesvol.models.checks import day_name
-from bayesvol.models.problem import Problem
-from bayesvol.models.recipe import Recipe
-from bayesvol.progress import progress_bar
-from bayesvol.reporting.equations import typeset
+from bayesvol.jobs.progress import progress_bar
+from bayesvol.models import zoo
 from bayesvol.tables import html_block
 
 
@@ -29,30 +30,30 @@ class Model:
     Printing it shows its equations, its admissible region and its priors.
     """
 
-    def __init__(self, recipe: Recipe, problem: Problem) -> None:
-        self._recipe, self._problem = recipe, problem
+    def __init__(self, spec: Specification, posterior: Posterior) -> None:
+        self._spec, self._posterior = spec, posterior
 
     @property
     def name(self) -> str:
         """The model's name in its standard spelling."""
-        return self._recipe.name
+        return self._spec.name
 
     @property
     def parameters(self) -> list[str]:
         """The names of the free parameters."""
-        return list(self._problem.names)
+        return list(self._posterior.names)
 
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the days and columns that the model reads."""
-        return self._problem.sample.table.copy()
+        return self._posterior.data.table.copy()
 
     @cached_property
     def pymc(self) -> Any:
         """The model as an ordinary ``pm.Model``."""
-        from bayesvol.models.pymc_model import build
+        from bayesvol.core.pymc_model import build
 
-        return build(self._problem)
+        return build(self._posterior)
 
     def filter(self, parameters: Mapping[str, float]) -> pd.DataFrame:
         """Run the recursion at one set of parameter values.
@@ -66,25 +67,28 @@ class Model:
         -------
         DataFrame
             A row a day: ``variance``, given the days before; ``loglik``; and its returns' part,
-            ``loglik_returns``.
+            ``loglik_returns``. Then the path of each component that a model of your own has named.
         """
-        problem = self._problem
+        posterior = self._posterior
         values = checked_values(
-            "parameters", parameters, [*problem.names, *problem.fixed], self.name
+            "parameters", parameters, [*posterior.names, *posterior.fixed], self.name
         )
-        if missing := [name for name in problem.names if name not in values]:
+        if missing := [name for name in posterior.names if name not in values]:
             raise InputError(f"filter needs a value for {', '.join(missing)} too.")
-        if moved := [n for n, value in problem.fixed.items() if values.get(n, value) != value]:
-            raise InputError(f"{moved[0]} is fixed at {problem.fixed[moved[0]]:g}. Leave it out.")
-        inputs = problem.inputs(np.array([values[name] for name in problem.names]))
-        terms = problem.structure.recursion.terms
-        variances = list(problem.structure.variances.values())
-        outputs, _ = problem.structure.run([*variances, *terms], inputs, problem.rows)
+        if moved := [n for n, value in posterior.fixed.items() if values.get(n, value) != value]:
+            raise InputError(f"{moved[0]} is fixed at {posterior.fixed[moved[0]]:g}. Leave it out.")
+        inputs = posterior.inputs(np.array([values[name] for name in posterior.names]))
+        terms = posterior.process.recursion.terms
+        variances = list(posterior.process.variances.values())
+        paths = {name: f"path:{name}" for name in posterior.process.graph.paths}
+        names = [*variances, *terms, *paths.values()]
+        outputs, _ = posterior.process.run(names, inputs, posterior.rows)
         columns = {name: outputs[name][0] for name in variances} | {
             "loglik": sum(outputs[term][0] for term in terms),
             "loglik_returns": outputs["ret"][0] if "ret" in terms else np.nan,
         }
-        table = pd.DataFrame(columns, problem.sample.rows.index)
+        columns |= {name: outputs[path][0] for name, path in paths.items()}
+        table = pd.DataFrame(columns, posterior.data.rows.index)
         if (undefined := table["loglik"].isna()).any():
             raise InputError(
                 f"At these values the likelihood is undefined on {day_name(undefined.idxmax())}: "
@@ -105,7 +109,7 @@ class Model:
         target_accept: float | None = None,
         start: Mapping[str, float] | None = None,
         progress: bool = True,
-    ) -> Fit:
+    ) -> "Fit[Model]":
         """Sample the posterior, or maximise the likelihood.
 
         Parameters
@@ -168,11 +172,11 @@ class Model:
         dict
             Every parameter's tensor by name.
         """
-        from bayesvol.models import pymc_model
+        from bayesvol.core import pymc_model
 
-        return pymc_model.embed(self._problem, prefix, {} if parameters is None else parameters)
+        return pymc_model.embed(self._posterior, prefix, {} if parameters is None else parameters)
 
-    def fit_from(self, idata: Any, prefix: str = "") -> Fit:
+    def fit_from(self, idata: Any, prefix: str = "") -> "Fit[Model]":
         """Make a `Fit` of draws that you sampled yourself, to forecast with or to save.
 
         Its priors are not known, so `Fit.update` and `Fit.prior_sensitivity` refuse it.
@@ -189,67 +193,65 @@ class Model:
         Fit
         """
         names = [f"{prefix}::{name}" if prefix else name for name in self.parameters]
-        posterior = compat.groups_of(idata).get("posterior", {})
-        if missing := [name for name in names if name not in posterior]:
+        held = compat.groups_of(idata).get("posterior", {})
+        if missing := [name for name in names if name not in held]:
             raise InputError(
                 f"The posterior has no {missing[0]!r}. Check the prefix and the model."
             )
         return Fit(self, draws_of(idata, names, {"sampler": "external"}))._warned()
 
-    def _fit(self, progress: bool = True, **options: Any) -> Fit:
+    def _fit(self, progress: bool = True, **options: Any) -> "Fit[Model]":
         if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
             raise InputError(
                 f"{unknown[0]!r} is no option of sampling. Choose from "
                 f"{', '.join(SAMPLING_OPTIONS)}."
             )
         with progress_bar(f"Fitting {self.name}", wanted=progress and options["sampler"] != "mle"):
-            result = samplers.run(self._problem, **options)
+            result = samplers.run(self._posterior, **options)
         return Fit(self, result)._warned()
 
     def _on(self, table: pd.DataFrame) -> "Model":
         """The same model on another table that is in percent."""
-        return Model(self._recipe, self._recipe.problem(table, "percent"))
+        return Model(self._spec, self._spec.posterior(table, "percent"))
 
     def _require_unchanged(self) -> None:
         if "pymc" in self.__dict__:
-            from bayesvol.models.pymc_model import was_changed
+            from bayesvol.core.pymc_model import was_changed
 
-            if was_changed(self.pymc, self._problem):
+            if was_changed(self.pymc, self._posterior):
                 raise InputError(
                     "model.pymc has new variables or data, which model.fit would not see. Sample "
                     "it with pm.sample, or build a new model with bv.model."
                 )
 
     def _heading(self) -> str:
-        days = self._problem.sample.rows.index
+        days = self._posterior.data.rows.index
         return f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}"
 
     def _priors(self) -> pd.DataFrame:
-        problem = self._problem
-        shown = {name: f"= {value:g} (fixed)" for name, value in problem.fixed.items()}
-        shown |= {name: f"~ {prior}" for name, prior in problem.priors.items()}
-        rows = [(p.name, shown[p.name], p.meaning) for p in problem.structure.parameters]
+        posterior = self._posterior
+        shown = {name: f"= {value:g} (fixed)" for name, value in posterior.fixed.items()}
+        shown |= {name: f"~ {prior}" for name, prior in posterior.priors.items()}
+        rows = [(p.name, shown[p.name], p.meaning) for p in posterior.process.parameters]
         return pd.DataFrame(rows, columns=["parameter", "prior", "meaning"]).set_index("parameter")
 
     def __repr__(self) -> str:
-        problem, priors = self._problem, self._priors()
+        posterior, priors = self._posterior, self._priors()
         width = max(map(len, priors.index))
-        lines = [self._heading(), "", *(f"  {line}" for line in problem.structure.equations())]
-        lines += [f"  {n} = {v:.6g}" for n, v in self._recipe.shown_settings(problem).items()]
+        lines = [self._heading(), "", *(f"  {line}" for line in posterior.process.equations())]
+        settings = posterior.data.settings.items()
+        lines += [f"  {n} = {v:.6g}" for n, v in settings if n in posterior.process.used]
         lines += ["", "Priors, restricted to the admissible region"]
         lines += [f"  {n:<{width}} {prior:<38} {m}".rstrip() for n, prior, m in priors.itertuples()]
-        if conditions := problem.conditions:
+        if conditions := posterior.conditions:
             lines += ["", "Admissible region", *(f"  {condition}" for condition in conditions)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        region = "; ".join(self._problem.conditions)
+        region = "; ".join(self._posterior.conditions)
         notes = [f"The priors are restricted to: {region}"] * bool(region)
-        names = [
-            *self._recipe.options.get("series", ()),
-            *self._recipe.options.get("regressors", ()),
-        ]
-        equations = typeset(self._problem.structure.equations(), names)
+        names = [*self._spec.process.family.series, *self._spec.process.drive.regressors]
+        equations = typeset(self._posterior.process.equations(), names)
         return html_block(self._heading(), self._priors(), notes, equations)
 
 
@@ -276,7 +278,7 @@ def model(
     fixed : dict, optional
         Parameters to hold at given values.
     dist : {"normal", "t", "skewt"}
-        The innovation. HAR models take the first two.
+        The innovation, or one from `define_innovation`. HAR models take the first two.
     news : {"absolute", "quadratic"}
         For EGARCH.
     scale : {"volatility", "variance", "log"}
@@ -286,6 +288,9 @@ def model(
     mean : {"zero", "constant", "ar1"}
     regressors : list of str, optional
         Columns that enter the recursion a day later, with coefficients ``gamma_<column>``.
+    known : list of str, optional
+        Those of the regressors that are known in advance, such as a calendar. A backtest of
+        several days then reads their coming values, and a forecast needs them in ``future=``.
     initial_variance : float, optional
         The first day's variance; by default that of the returns.
     stationary : bool, default True
@@ -306,8 +311,8 @@ def model(
     InputError
         If the table or an option is at fault.
     """
-    recipe = Recipe.of(name, priors, fixed, options, daily)
-    return Model(recipe, recipe.problem(daily, options.get("units")))
+    spec = zoo.specify(name, options, priors, fixed, daily)
+    return Model(spec, spec.posterior(daily, options.get("units")))
 
 
 SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]
@@ -319,7 +324,7 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
     return {name: value for name, value in options.items() if name not in sampling}, sampling
 
 
-def fit(name: str, daily: Any, **options: Any) -> Fit:
+def fit(name: str, daily: Any, **options: Any) -> "Fit[Model]":
     """Build a model and fit it.
 
     Parameters
@@ -339,7 +344,7 @@ def fit(name: str, daily: Any, **options: Any) -> Fit:
     return model(name, daily, **building).fit(**sampling)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str]) -> "Fit[Model]":
     """Open a fit that `Fit.save` wrote.
 
     Parameters
@@ -352,4 +357,4 @@ def load(path: str | os.PathLike[str]) -> Fit:
         With its data, options and priors as they were, ready to use or to fit again.
     """
     stored = storage.read(path)
-    return Fit(Model(stored.recipe, stored.problem), stored.draws, stored.other_groups)
+    return Fit(Model(stored.spec, stored.posterior), stored.draws, stored.other_groups)

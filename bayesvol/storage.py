@@ -6,6 +6,7 @@ and a reader for every older one.
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,50 +15,58 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.preparing import prepare
+from bayesvol.core.specification import Specification
+from bayesvol.distributions.priors import Prior
 from bayesvol.errors import DataWarning, InputError, warn
 from bayesvol.files import atomic_path
 from bayesvol.inference import groups
 from bayesvol.inference.draws import Draws
-from bayesvol.models.priors import Prior
-from bayesvol.models.problem import Problem
-from bayesvol.models.recipe import Recipe
+from bayesvol.models import zoo
 
 FORMAT_VERSION = 1
 _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data", "log_likelihood")
+# These defaults are not written, so that releases without the options open the file too.
+_LEFT_OUT = [("invertible", True), ("known", ())]
+# A file that does not say whose model it holds is from a release with only these built in.
+_FIRST_MODELS = re.compile(
+    r"(GARCH|GJR|EGARCH|APARCH|TGARCH)(-X|-CJ)?|LRG(-CJ)?|V?HAR(-JR|-RV-J|-CJ)?"
+)
 
 
 class Stored(NamedTuple):
     """``other_groups`` are those that a user added to the ArviZ data."""
 
-    recipe: Recipe
-    problem: Problem
+    spec: Specification
+    posterior: Posterior
     draws: Draws
     other_groups: Mapping[str, Any]
 
 
-def _first_loglik(problem: Problem, draws: Draws) -> float:
-    return float(problem.terms(draws.flat[0]).sum())
+def _first_loglik(posterior: Posterior, draws: Draws) -> float:
+    return float(posterior.terms(draws.flat[0]).sum())
 
 
 def _record(stored: Stored) -> dict[str, Any]:
-    recipe, problem, draws, _ = stored
-    for name, prior in problem.priors.items():
+    spec, posterior, draws, _ = stored
+    for name, prior in posterior.priors.items():
         if not prior.recordable:
             warn(
                 f"The prior of {name}, {prior.kind}, is saved by name only. The file gives every "
                 "result, but to fit the model again, build it anew with that prior.",
                 DataWarning,
             )
-    # The default is left out, so that releases without the option open the file too.
-    options = {k: v for k, v in recipe.options.items() if (k, v) != ("invertible", True)}
+    options = {k: v for k, v in spec.options.items() if (k, v) not in _LEFT_OUT}
     return {
-        "model": recipe.name,
-        "options": {**options, **recipe.settings},
-        "fixed": recipe.fixed,
-        "priors": {name: prior.to_json() for name, prior in problem.priors.items()},
-        "chosen_priors": list(recipe.priors),
-        "columns": list(problem.sample.table.columns),
-        "loglik": _first_loglik(problem, draws),
+        "model": spec.name,
+        "options": {**options, **spec.settings},
+        "own": list(spec.own),
+        "fixed": spec.fixed,
+        "priors": {name: prior.to_json() for name, prior in posterior.priors.items()},
+        "chosen_priors": list(spec.priors),
+        "columns": list(posterior.data.table.columns),
+        "loglik": _first_loglik(posterior, draws),
         "sampling": draws.settings,
         "statistics": list(draws.stats),
         "covariance": None if draws.covariance is None else draws.covariance.tolist(),
@@ -80,7 +89,7 @@ def _renamed(dataset: Any, rename: Any) -> Any:
 def write(path: str | os.PathLike[str], stored: Stored) -> None:
     import xarray as xr
 
-    datasets = groups.basic(stored.problem, stored.draws)
+    datasets = groups.basic(stored.posterior, stored.draws)
     for name, held in stored.other_groups.items():
         if name not in _OWN_GROUPS:
             datasets[name] = held
@@ -136,29 +145,30 @@ def read(path: str | os.PathLike[str]) -> Stored:
 def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     priors = {name: Prior.from_json(prior) for name, prior in record["priors"].items()}
     chosen = {name: priors[name] for name in record["chosen_priors"]}
-    recipe = Recipe.of(record["model"], chosen, record["fixed"], record["options"])
+    own = record.get("own", [] if _FIRST_MODELS.fullmatch(record["model"]) else ["model"])
+    spec = zoo.specify(record["model"], record["options"], chosen, record["fixed"], own=own)
     data = datasets["constant_data"]
     table = pd.DataFrame(
         {n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index()
     )
-    sample = recipe.structure.sample(table, fitting=False, units="percent", **recipe.settings)
+    prepared = prepare(spec.process, table, "percent", fitting=False, **spec.settings)
     # The stored defaults, not today's, are what the draws came from.
-    problem = Problem(recipe.structure, sample, priors, recipe.fixed)
+    posterior = Posterior(spec.process, prepared, priors, spec.fixed)
     changed = InputError(
-        f"{recipe.name} is now defined differently from when this fit was saved. Define it as it "
+        f"{spec.name} is now defined differently from when this fit was saved. Define it as it "
         "was, or fit again."
     )
-    if recipe.own and set(problem.names) != set(priors):
+    if spec.own and set(posterior.names) != set(priors):
         raise changed
     draws = Draws(
-        np.stack([datasets["posterior"][name].to_numpy() for name in problem.names], axis=-1),
+        np.stack([datasets["posterior"][name].to_numpy() for name in posterior.names], axis=-1),
         {name: datasets["sample_stats"][name].to_numpy() for name in record["statistics"]},
         record["sampling"],
         None if record["covariance"] is None else np.array(record["covariance"]),
     )
-    if recipe.own and not np.isclose(_first_loglik(problem, draws), record["loglik"], rtol=1e-9):
+    if spec.own and not np.isclose(_first_loglik(posterior, draws), record["loglik"], rtol=1e-9):
         raise changed
-    if (problem.exponent(draws.flat) >= 0).any():
+    if (posterior.exponent(draws.flat) >= 0).any():
         # Such draws were made without the condition, so it is no part of their model.
         return _restore({**record, "options": record["options"] | {"invertible": False}}, datasets)
-    return Stored(recipe, problem, draws, datasets)
+    return Stored(spec, posterior, draws, datasets)

@@ -26,8 +26,8 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
+from bayesvol.core.specification import Specification
 from bayesvol.inference import samplers
-from bayesvol.models.recipe import Recipe
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import plain_loops
@@ -88,9 +88,9 @@ def drawn(rng, kind, a, b):
 
 
 @cache
-def recipe_of(name):
+def spec_of(name):
     priors = {n: in_pymc(*prior) for n, prior in PRIORS[name].items()}
-    return Recipe.of(name, priors, None, {"initial_variance": FIRST_VARIANCE})
+    return Specification.of(name, priors, None, {"initial_variance": FIRST_VARIANCE})
 
 
 def draw_parameters(name, rng):
@@ -119,34 +119,34 @@ def simulate(name, p, rng):
     return pd.DataFrame(rows)
 
 
-def simulated_problem(name, planted, rng):
+def simulated_posterior(name, planted, rng):
     """The truth and its data. A pair whose filter does not forget its start has no prior mass."""
     while True:
         truth = draw_parameters(name, rng)
         daily = simulate(name, truth | {"gamma_j": 0.0} if planted else truth, rng)
         if daily is not None:
-            problem = recipe_of(name).problem(daily, "percent", checked=True)
-            point = np.array([truth[n] for n in problem.names])
-            if problem.exponent(point)[0] < 0:
-                return point, problem
+            posterior = spec_of(name).posterior(daily, "percent", checked=True)
+            point = np.array([truth[n] for n in posterior.names])
+            if posterior.exponent(point)[0] < 0:
+                return point, posterior
 
 
 def one_set(run, seed, number):
     """The ranks, the kept draws' lag-one autocorrelations, the divergences, and the modes."""
     name, sampler, *planted = run.split(":")
     rng = np.random.default_rng([seed, number, *run.encode()])
-    truth, problem = simulated_problem(name, planted, rng)
+    truth, posterior = simulated_posterior(name, planted, rng)
     options = {"seed": int(rng.integers(2**31)), "cores": 1, **LENGTHS[sampler]}
-    draws = samplers.run(problem, sampler, **options)
+    draws = samplers.run(posterior, sampler, **options)
 
     thin = len(draws.flat) // KEPT
     points = np.vstack([truth, draws.flat[thin - 1 :: thin][:KEPT]])
-    blocks = problem.blocks(points, problem.structure.recursion.terms)
+    blocks = posterior.blocks(points, posterior.process.recursion.terms)
     loglik = sum(term.sum(axis=1) for block in blocks for term in block.values())
     values = np.column_stack([points, loglik])
     centred = values[1:] - values[1:].mean(axis=0)
     return (
-        dict(zip([*problem.names, "loglik"], (values[1:] < values[0]).sum(axis=0), strict=True)),
+        dict(zip([*posterior.names, "loglik"], (values[1:] < values[0]).sum(axis=0), strict=True)),
         (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0),
         int(np.sum(draws.stats.get("diverging", 0))),
         len(draws.settings["modes"]),

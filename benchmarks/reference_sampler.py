@@ -63,11 +63,15 @@ def kernels(points, rng):
             yield group.mean(axis=0), spreads, stats.multivariate_t(np.zeros(size), shape, df=4)
 
 
-def moments(problem, draws, seed):
+def moments(posterior, draws, seed):
     """Means and SDs as (2, parameters), their errors, and the effective number of points."""
-    rng, surface, densities = np.random.default_rng(seed), Surface.of(problem), problem.densities
+    rng, surface, densities = (
+        np.random.default_rng(seed),
+        Surface.of(posterior),
+        posterior.densities,
+    )
     with np.errstate(all="ignore"):
-        found = tempered(surface, densities.unconstrain(problem.guess), rng)
+        found = tempered(surface, densities.unconstrain(posterior.guess), rng)
     parts = [*kernels(found, rng), *kernels(densities.unconstrain(draws), rng)]
     each = POINTS // len(parts)
     points = np.vstack([centre + spread * t.rvs(each, rng) for centre, spread, t in parts])

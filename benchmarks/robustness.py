@@ -109,7 +109,7 @@ def one_case(name, model, dist, daily):
         )
         seconds.append(time.perf_counter() - began)
     pooled = np.vstack([fit._draws.flat[::4] for fit in fits])
-    reference = reference_sampler.moments(fits[0]._problem, pooled, seed=0)
+    reference = reference_sampler.moments(fits[0]._posterior, pooled, seed=0)
     moments = [sampled_moments(fit) for fit in fits]
     return [
         dict(zip(KEY, (name, model, dist), strict=True))

@@ -34,7 +34,7 @@ COLUMNS = ["ret", "c", "j"]
 COMMAND = """
 import atexit, sys
 from bayesvol.cli import main
-atexit.register(lambda: print(sys.modules["bayesvol.models.native.jit"].counts["compiled"]))
+atexit.register(lambda: print(sys.modules["bayesvol.compiler.jit"].counts["compiled"]))
 main()
 """
 MEMORY = """
@@ -77,14 +77,14 @@ def arrays(model):
 
 
 def guess(model):
-    return dict(zip(model.parameters, model._problem.guess.tolist(), strict=True))
+    return dict(zip(model.parameters, model._posterior.guess.tolist(), strict=True))
 
 
 def our_gradient(model):
     from bayesvol.inference.surface import Surface
 
-    problem = model._problem
-    surface, point = Surface.of(problem), problem.densities.unconstrain(problem.guess)
+    posterior = model._posterior
+    surface, point = Surface.of(posterior), posterior.densities.unconstrain(posterior.guess)
     gradient, logp = np.empty_like(point), np.empty(1)
     arrays = (point, gradient, logp, surface.context)
     addresses = [array.ctypes.data for array in arrays]
@@ -230,7 +230,7 @@ def process(*arguments, caches=None, patience=None):
 
 def startup(daily, options):
     """Whole processes, run once: bayesvol fit LRG-CJ against models/lrg_cj.py under nutpie."""
-    from bayesvol.models.native.jit import counts
+    from bayesvol.compiler.jit import counts
 
     other = daily.iloc[100:]
     with tempfile.TemporaryDirectory() as name:

@@ -12,8 +12,8 @@ import pytest
 from loky import ProcessPoolExecutor
 
 from bayesvol.errors import DataWarning, FitWarning, InputError, warn
-from bayesvol.jobs import Failure, Job, fingerprint, run_jobs
-from bayesvol.workers import dask_executor
+from bayesvol.jobs.running import Failure, Job, fingerprint, run_jobs
+from bayesvol.jobs.workers import dask_executor
 
 
 def jobs_for(*seeds):
@@ -122,7 +122,7 @@ def test_faulty_options_are_refused(monkeypatch):
 
 SCRIPT = """
 import os, pathlib, sys, time
-from bayesvol.jobs import Job, run_jobs
+from bayesvol.jobs.running import Job, run_jobs
 folder = pathlib.Path(sys.argv[1])
 def work(n, cores):
     if n:

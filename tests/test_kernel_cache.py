@@ -10,13 +10,13 @@ import pytest
 from plain_loops import simulate, typical
 
 import bayesvol as bv
-from bayesvol.models.native import jit
+from bayesvol.compiler import jit
 
 # The weight is written into the step function's text, as an edit would be.
 SCRIPT = """
 import json, sys, warnings
 import bayesvol as bv
-from bayesvol.models.native import jit
+from bayesvol.compiler import jit
 import numpy as np, pandas as pd, pymc as pm  # Last: PyMC 5 alone needs a writable home.
 
 def step(variance, day, p):

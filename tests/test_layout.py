@@ -10,19 +10,12 @@ import pytest
 import bayesvol as bv
 
 ROOT = Path(bv.__file__).parents[1]
-GROUND = [
-    "_version",
-    "errors",
-    "arguments",
-    "files",
-    "progress",
-    "compat",
-    "tables",
-    "job_store",
-    "workers",
-    "jobs",
-]
-FOLDERS = ["data", "measures", "models", "inference", "forecasting", "reporting"]
+# From the ground up. Within a line of the table in docs/architecture.md the order is free.
+ORDER = [
+    "_version errors arguments files compat tables", "jobs", "data", "measures", "compiler",
+    "distributions", "core", "models", "inference", "forecasting", "storage defining", "fitting",
+    "modelling", "evaluation", "reporting plot", "studies", "cli", "__main__",
+]  # fmt: skip
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "bayesvol").rglob("*.py")
@@ -30,15 +23,11 @@ MODULES = {
 
 
 def level(module):
-    part = [*module.split("."), ""][1]
-    order = [*FOLDERS, "", "study", "cli", "__main__"]
-    return -1 if part in GROUND else order.index(part if part in order else "")
+    return next(i for i, parts in enumerate(ORDER) if module.split(".")[1] in parts.split())
 
 
 def imports(node):
-    """What a module imports when it runs, also inside functions."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
+    """What a module imports, also inside functions and for types alone."""
     if isinstance(node, ast.ImportFrom):
         for alias in node.names:
             whole = f"{node.module}.{alias.name}"
@@ -51,8 +40,10 @@ def imports(node):
 
 def test_imports_run_one_way():
     graph = {
-        module: set(imports(ast.parse(path.read_text("utf-8")))) & set(MODULES) - {module}
+        module: set(imports(ast.parse(path.read_text("utf-8"))))
+        & set(MODULES) - {module, "bayesvol"}
         for module, path in MODULES.items()
+        if module != "bayesvol"
     }
     assert "bayesvol.fitting" in graph["bayesvol.modelling"]
     assert [(a, b) for a, used in graph.items() for b in used if level(b) > level(a)] == []

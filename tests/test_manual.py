@@ -79,7 +79,7 @@ def test_a_notebook_shows_one_bar_and_clears_it():
             return super().process_message(message, *where)
 
     code = """
-from bayesvol.progress import progress_bar
+from bayesvol.jobs.progress import progress_bar
 with progress_bar("<b>", 2) as advance, progress_bar("inner"):
     advance()
 """

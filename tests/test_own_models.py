@@ -16,7 +16,7 @@ SIMPLE = [bv.Parameter(name, pm.HalfNormal.dist(1), 0.3, lower=0) for name in ("
 
 @pytest.fixture(autouse=True)
 def own_zoo(monkeypatch):
-    monkeypatch.setattr(zoo, "KINDS", dict(zoo.KINDS))
+    monkeypatch.setattr(zoo, "OWN", {})
 
 
 def two_components(state, day, p):
@@ -49,8 +49,8 @@ def test_two_components_against_a_loop_and_finite_differences(simulated):
         trend = 0.02 + 0.98 * trend + 0.02 * (r**2 - variance)
         variance = trend + gap
     np.testing.assert_allclose(bv.model("two", simulated).filter(TWO)["loglik"], expected)
-    problem = bv.model("two-cj", simulated, mean="ar1", dist="t")._problem
-    density, point = Surface.of(problem).at, problem.densities.unconstrain(problem.guess)
+    posterior = bv.model("two-cj", simulated, mean="ar1", dist="t")._posterior
+    density, point = Surface.of(posterior).at, posterior.densities.unconstrain(posterior.guess)
     differences = approx_fprime(point, lambda u: density(u)[0], 1e-7)
     np.testing.assert_allclose(density(point)[1], differences, atol=1e-3)
 
@@ -104,7 +104,7 @@ def test_an_edited_step_is_never_mixed_with_the_old_one(simulated, tmp_path):
     old.fit("mle").save(tmp_path / "old.nc")
     with pytest.raises(bv.InputError, match="defined differently"):
         bv.load(tmp_path / "old.nc")
-    del zoo.KINDS["Edit"]
+    del zoo.OWN["Edit"]
     with pytest.raises(bv.InputError, match="define_model"):
         bv.load(tmp_path / "old.nc")
 
@@ -119,7 +119,6 @@ def test_an_operation_without_machine_code(simulated):
 @pytest.mark.parametrize(
     ("name", "step", "words"),
     [
-        ("GARCH", lambda v, day, p: p.omega + p.beta * v, "built-in"),
         ("Mine", lambda v, day, p: p.omega + v, "ignores beta"),
         ("Mine", lambda v, day, p: p.omega + p.beta * day.nothing, "nothing"),
         ("Mine", lambda v, day, p: p.omega if day.z < 0 else p.beta, "pt.switch"),

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesvol as bv
-from bayesvol.reporting.equations import latex
+from bayesvol.core.typesetting import latex
 from bayesvol.reporting.style import detached
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")

@@ -7,7 +7,7 @@ from scipy.stats import norm
 import bayesvol as bv
 from bayesvol.errors import FitWarning, InputError
 from bayesvol.inference import samplers
-from bayesvol.sampler_study import compare_samplers
+from bayesvol.studies.samplers import compare_samplers
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.FitWarning")
 SHORT = {"draws": 500, "tune": 300, "chains": 2}
@@ -57,8 +57,8 @@ def test_repeats_give_the_mean_and_sd_over_runs(model):
 
 
 def test_the_right_mean_with_the_wrong_spread_does_not_agree(model, monkeypatch):
-    def shrunk(problem, request):
-        draws = samplers.SAMPLERS["ram"].sample(problem, request)
+    def shrunk(posterior, request):
+        draws = samplers.SAMPLERS["ram"].sample(posterior, request)
         draws.values[:] = 0.7 * draws.values + 0.3 * draws.flat.mean(axis=0)
         return draws
 
@@ -128,9 +128,9 @@ def test_step_methods_are_judged_and_counted(model):
 def test_a_step_method_forgets_its_earlier_runs(model):
     from bayesvol.inference.pymc_nuts import StepRunner, nuts_step
 
-    runner = StepRunner(model._problem, model.pymc, nuts_step)
+    runner = StepRunner(model._posterior, model.pymc, nuts_step)
     first, other, again = (
-        runner(samplers.request(model._problem, draws=10, tune=120, chains=1, seed=seed)[1])
+        runner(samplers.request(model._posterior, draws=10, tune=120, chains=1, seed=seed)[1])
         for seed in (1, 2, 1)
     )
     np.testing.assert_array_equal(first.values, again.values)

@@ -8,9 +8,9 @@ from pandas.testing import assert_frame_equal
 
 import bayesvol as bv
 from bayesvol.inference import samplers
-from bayesvol.study import Asset, measured_asset, run_study
-from bayesvol.study.tables import file_names
-from bayesvol.workers import dask_executor
+from bayesvol.jobs.workers import dask_executor
+from bayesvol.studies import Asset, measured_asset, run_study
+from bayesvol.studies.tables import file_names
 
 MODELS = ["GARCH", "LRG"]
 QUICK = {"sampler": "mle", "test_days": 30, "refit_every": 30, "seed": 1, "workers": 1}
@@ -88,10 +88,10 @@ def test_a_change_is_noticed(simulated, tmp_path, change):
 
 
 def test_a_failed_model_loses_no_other_and_is_tried_again(simulated, tmp_path, monkeypatch):
-    def estimate(problem, request, usual=samplers.SAMPLERS["mle"]):
-        if problem.structure.name == "LRG":
+    def estimate(posterior, request, usual=samplers.SAMPLERS["mle"]):
+        if posterior.process.name == "LRG":
             raise FloatingPointError("overflow")
-        return usual.sample(problem, request)
+        return usual.sample(posterior, request)
 
     with monkeypatch.context() as patch:
         patch.setitem(samplers.SAMPLERS, "mle", samplers.SAMPLERS["mle"]._replace(sample=estimate))

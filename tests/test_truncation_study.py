@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import bayesvol as bv
 from bayesvol.cli.truncation import truncation
 from bayesvol.forecasting import arma
-from bayesvol.study.truncation import truncation_study
+from bayesvol.studies.truncation import truncation_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some ARMA", "ignore:The first period has no")
 OPTIONS = {"window": 40, "test_days": 12, "paths": 2000}

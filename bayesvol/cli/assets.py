@@ -14,7 +14,7 @@ from bayesvol.cli.options import listed
 from bayesvol.cli.reading import measured, read
 from bayesvol.data.sources import _paths
 from bayesvol.errors import DataWarning, InputError
-from bayesvol.study.assets import Asset, measured_asset, noting
+from bayesvol.studies.assets import Asset, measured_asset, noting
 
 Flags = Mapping[str, Any]
 

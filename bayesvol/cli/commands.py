@@ -103,7 +103,7 @@ def demo(
     with _resumable():
         from bayesvol import realized_measures, simulate_prices
         from bayesvol.cli.studies import study_of
-        from bayesvol.study import Asset
+        from bayesvol.studies import Asset
 
         asset = Asset("simulated", {"5min": realized_measures(simulate_prices(seed=seed))})
         study_of([asset], out, models, flags | {"seed": seed}, simulated=True)
@@ -153,12 +153,13 @@ def forecast(
     horizon: Annotated[int, typer.Option(help="Days ahead.")] = 1,
     levels: Annotated[str, typer.Option(help="The levels of VaR and ES.")] = "0.01,0.05",
     seed: Annotated[int, typer.Option(help="The same seed gives the same results.")] = 1,
+    shocks: Annotated[str, typer.Option(help="Beyond one day: model or residuals.")] = "model",
     out: CsvOut = None,
 ) -> None:
     """Forecast variance, VaR and ES from a saved fit."""
     from bayesvol import load
 
-    _emit(load(file).forecast(horizon, levels=levels_of(levels), seed=seed), out)
+    _emit(load(file).forecast(horizon, levels=levels_of(levels), seed=seed, shocks=shocks), out)
 
 
 @app.command(epilog=_examples("measures prices.csv --every 5min --out daily.csv"))

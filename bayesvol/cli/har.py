@@ -21,7 +21,7 @@ def har(
 ) -> None:
     """Rank the ten vector HAR models, and measure spillover."""
     from bayesvol.cli.assets import assets_of
-    from bayesvol.study.har import har_study
+    from bayesvol.studies.har import har_study
 
     if "," in flags["every"]:
         raise InputError("The HAR study takes one interval. Give --every one, such as 5min.")

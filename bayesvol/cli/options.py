@@ -61,6 +61,8 @@ BACKTESTING: Group = {
     "test_days": (int | None, None, "The last days to forecast: 250 by default; 0 skips."),
     "window": (str | None, None, "expanding (default), rolling, or a number of days."),
     "horizon": (int | None, None, "Days ahead; 1 by default."),
+    "cumulative": (bool | None, None, "Score the sum over the horizon, not its last day."),
+    "shocks": (str | None, None, "Beyond one day: model (default) or residuals."),
     "refit_every": (int | None, None, "Refit after this many days; by default when needed."),
     "levels": (str | None, None, "The levels of VaR and ES; 0.01,0.05 by default."),
 }

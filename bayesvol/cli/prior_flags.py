@@ -36,7 +36,7 @@ def parse_priors(texts: list[str]) -> dict[str, Any] | Literal["flat"]:
 def _prior(name: str, formula: str) -> Any:
     import pymc as pm
 
-    from bayesvol.models.priors import ARGUMENT_COUNTS, as_prior
+    from bayesvol.distributions.priors import ARGUMENT_COUNTS, as_prior
 
     try:
         call = ast.parse(formula, mode="eval").body

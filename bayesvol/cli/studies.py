@@ -13,8 +13,8 @@ import typer
 from bayesvol.cli.messages import tell
 from bayesvol.cli.options import BACKTESTING, SAMPLING, given, levels_of, listed, model_options
 from bayesvol.errors import InputError
-from bayesvol.study import Asset, AssetStudy, run_study
-from bayesvol.workers import dask_executor
+from bayesvol.jobs.workers import dask_executor
+from bayesvol.studies import Asset, AssetStudy, run_study
 
 
 def _heading(asset: AssetStudy, named: bool, text: str) -> None:

@@ -31,7 +31,7 @@ def truncation(
 ) -> None:
     """Forecast truncated variances, switch among them by phase, and test Merton VaR."""
     from bayesvol.cli.reading import prices_of
-    from bayesvol.study.truncation import truncation_study
+    from bayesvol.studies.truncation import truncation_study
 
     options = given(flags, _STUDYING)
     options["levels"] = levels_of(options["levels"])

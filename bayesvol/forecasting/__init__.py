@@ -1,1 +1,1 @@
-"""Draws to forecasts, risk, backtests and their scores."""
+"""Draws to simulated paths and predictive distributions."""

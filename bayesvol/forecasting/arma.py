@@ -7,10 +7,12 @@ three numbers, which MINPACK minimises.
 from collections.abc import Callable
 from functools import cache
 from math import exp, log, sqrt, tanh
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from bayesvol.forecasting.walk import walk
 
 # The likelihood often has several peaks, where an AR root nearly cancels the MA root at one end
 # or the other. Each row is two partial autocorrelations, under arctanh, and the MA coefficient.
@@ -130,12 +132,14 @@ def rolling_forecasts(measure: pd.Series, window: int, days: pd.Index) -> pd.Dat
     ``floored`` at the window's least value.
     """
     known = measure.dropna()
-    values, rows = known.to_numpy(dtype=float), []
-    for stop in known.index.searchsorted(days):
-        past = values[stop - window : stop]
+    values = known.to_numpy(dtype=float)
+
+    def forecast(seen: slice, _: int) -> dict[str, Any]:
+        past = values[seen]
         fit = fit_arma(past)
-        forecast = past.mean() if fit is None else fit.forecast
-        floored = forecast <= 0
-        estimates = fit[:-1] if fit else (np.nan,) * (len(Arma._fields) - 1)
-        rows.append((*estimates, past.min() if floored else forecast, fit is None, floored))
-    return pd.DataFrame(rows, days, [*Arma._fields, "failed", "floored"])
+        ahead = past.mean() if fit is None else fit.forecast
+        estimates = fit._asdict() if fit else dict.fromkeys(Arma._fields, np.nan)
+        flags = {"failed": fit is None, "floored": ahead <= 0}
+        return estimates | {"forecast": past.min() if ahead <= 0 else ahead} | flags
+
+    return walk(forecast, known.index.searchsorted(days), window).set_axis(days)

@@ -1,26 +1,58 @@
-"""A row of the table of forecasts from a model of returns."""
+"""The tables of `Fit.forecast`, and the paths of `Fit.simulate`."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayesvol.arguments import choose, whole_number
+from bayesvol.core.columns import RETURNS, Column
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.future import checked_future
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.mixture import Mixture
+from bayesvol.forecasting.outlook import Outlook
+from bayesvol.forecasting.simulator import SHOCKS
+
+_MOST_CELLS = 50_000_000
 
 
-def _draw_bands(mixture: Mixture, levels: Sequence[float], ends: list[float]) -> dict[str, Any]:
-    """The spread of the variance, VaR and ES that hold given one draw and its path."""
-    mean, sd = mixture.components[:2]
-    values = {"variance": sd**2}
-    for level in levels:
-        z = mixture.shape.quantile(level)
-        values[f"var_{suffix(level)}"] = mean + sd * z
-        values[f"es_{suffix(level)}"] = mean + sd * mixture.shape.partial_mean(z) / level
+def outlook(
+    start: Forecaster, horizon: int, paths: int, seed: int, shocks: str, future: Any
+) -> Outlook:
+    """From a user's arguments, with the draws repeated to make up ``paths``."""
+    horizon, paths = whole_number("horizon", horizon, 1), whole_number("paths", paths, 1)
+    if horizon * paths > _MOST_CELLS:
+        raise InputError(f"{paths} paths of {horizon} days are too many. Lower paths= or horizon=.")
+    draws, rng = len(start.inputs), np.random.default_rng(whole_number("seed", seed, 0))
+    paths = paths if paths < draws else draws * math.ceil(paths / draws)
+    known = checked_future(start.process, horizon, future)
+    return Outlook(start, horizon, paths, rng, choose("shocks", shocks, SHOCKS), known)
+
+
+def conditional_risk(day: Any, levels: Sequence[float]) -> dict[str, np.ndarray]:
+    """The variance, VaR and ES of each part of a mixture, or of each day of a sample."""
+    cuts = {level: day.z.quantile(level) for level in levels}
+    return (
+        {"variance": day.sd**2}
+        | {f"var_{suffix(a)}": day.mean + day.sd * z for a, z in cuts.items()}
+        | {
+            f"es_{suffix(a)}": day.mean + day.sd * day.z.partial_mean(z) / a
+            for a, z in cuts.items()
+        }
+    )
+
+
+def _bands(mixture: Mixture, levels: Sequence[float], ends: list[float]) -> dict[str, float]:
+    values = conditional_risk(mixture.parts, levels)
+    names = ["variance", *(f"{kind}_{suffix(a)}" for a in levels for kind in ("var", "es"))]
     return {
         f"{name}_{side}": end
-        for name, each in values.items()
-        for side, end in zip(("low", "high"), np.quantile(each, ends), strict=True)
+        for name in names
+        for side, end in zip(("low", "high"), np.quantile(values[name], ends), strict=True)
     }
 
 
@@ -32,20 +64,74 @@ def _empirical_risk(totals: np.ndarray, levels: Sequence[float], median: bool) -
     }
 
 
-def step_row(
-    mixture: Mixture,
-    variance: float,
-    totals: np.ndarray | None,
-    levels: Sequence[float],
-    prob: float,
-    median: bool,
-) -> dict[str, Any]:
-    """``totals`` are the paths' returns up to this step; the first step needs none."""
-    risk = mixture.risk(levels, median)
-    summed = risk if totals is None else _empirical_risk(totals, levels, median)
-    return (
-        {"variance": variance, **risk}
-        | _draw_bands(mixture, levels, [0.5 - prob / 2, 0.5 + prob / 2])
-        | {f"cumulative_{name}": value for name, value in summed.items()}
-        | {"statistic": "median" if median else "mean"}
-    )
+def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> pd.DataFrame:
+    totals = ahead.drawn(Column(RETURNS)).cumsum(axis=1) if ahead.horizon > 1 else np.zeros(0)
+    rows = []
+    for step in range(ahead.horizon):
+        mixture, median = ahead.mixture(step), ahead.is_median(step)
+        risk = mixture.risk(levels, median)
+        summed = _empirical_risk(totals[:, step], levels, median) if step else risk
+        summed = {**summed, "variance": ahead.variance(step, summed=True)}
+        row = {"variance": ahead.variance(step), **risk, **_bands(mixture, levels, ends)}
+        rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
+    table = pd.DataFrame(rows)
+    if (lost := ~np.isfinite(table["cumulative_variance"])).any():
+        table.loc[lost, table.filter(regex=r"^(cumulative_)?es_[^_]+$").columns] = np.nan
+        warn(
+            f"{ahead.start.process.name}: by step {lost.argmax() + 1} the variance overflowed or "
+            "turned negative on some path, so it has no mean, and there is no ES. Use a shorter "
+            "horizon, or limits that keep the variance positive.",
+            FitWarning,
+        )
+    return table
+
+
+def _never_negative(column: Column, values: np.ndarray) -> np.ndarray:
+    return values if column.transform == "log" else np.maximum(values, 0)
+
+
+def _of_measure(ahead: Outlook, series: int, ends: list[float]) -> pd.DataFrame:
+    column = ahead.graph.leading[series].column
+    level, variance = np.array([ahead.measure(step, series) for step in range(ahead.horizon)]).T
+    band = _never_negative(column, np.quantile(ahead.drawn(column), ends, axis=0))
+    names = [f"{name}{end}" for name in ("forecast", "variance") for end in ("", "_low", "_high")]
+    columns = [level, *band, variance, *column.backward(band), variance.cumsum()]
+    return pd.DataFrame(np.transpose(columns), columns=[*names, "cumulative_variance"])
+
+
+def table(ahead: Outlook, levels: Sequence[float], prob: float) -> pd.DataFrame:
+    ends, graph, process = [0.5 - prob / 2, 0.5 + prob / 2], ahead.graph, ahead.start.process
+    medians = [ahead.is_median(step) for step in range(ahead.horizon)]
+    if graph.explains_returns and any(medians):
+        warn(
+            f"{process.name}: beyond one day its variance has no finite mean under these shocks, "
+            "and so there is no ES. The columns of variance and ES hold medians; see 'statistic'. "
+            'For means, pass shocks="residuals".',
+            FitWarning,
+        )
+    tables = [
+        (
+            _of_returns(ahead, levels, ends)
+            if graph.explains_returns
+            else _of_measure(ahead, i, ends)
+        )
+        .assign(statistic=np.where(medians, "median", "mean"))
+        .set_axis(pd.RangeIndex(1, ahead.horizon + 1, name="step"))
+        for i in range(len(graph.leading))
+    ]
+    series = process.family.series
+    return pd.concat(tables, keys=series, names=["series"]) if series else tables[0]
+
+
+@np.errstate(over="ignore")
+def paths(ahead: Outlook) -> dict[str, np.ndarray]:
+    """The series that a user sees, as (paths, steps)."""
+    found = {}
+    for column, *_ in ahead.graph.observed:
+        drawn = ahead.drawn(column)
+        if column.name == RETURNS:
+            variance = ahead.by_path("variance")
+            found |= {RETURNS: drawn, "variance": variance, "cumulative_ret": drawn.cumsum(axis=1)}
+        else:
+            found[column.source] = column.backward(_never_negative(column, drawn))
+    return found | {name: ahead.by_path(f"path:{name}") for name in ahead.graph.paths}

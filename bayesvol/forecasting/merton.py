@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.walk import walk
 from bayesvol.measures.sampling import IntradayReturns
 
 PARAMETERS = ("drift", "diffusion", "rate", "jump_mean", "jump_sd")
@@ -93,10 +94,10 @@ def rolling_risk(
     """
     edges = np.append(0, sampled.counts.cumsum())
     risks = [f"{kind}_{suffix(level)}" for level in levels for kind in ("var", "es")]
-    rows = []
-    for day in range(window, len(ret)):
-        traded = int(np.count_nonzero(sampled.counts[day - window : day]))
-        returns = sampled.values[edges[day - window] : edges[day]]
+
+    def forecast(seen: slice, day: int) -> dict[str, float]:
+        traded = int(np.count_nonzero(sampled.counts[seen]))
+        returns = sampled.values[edges[seen.start] : edges[seen.stop]]
         model = Merton.of(returns, max(traded, 1), thresholds[day])
         row = asdict(model)
         if model.diffusion > 0:
@@ -107,6 +108,8 @@ def rolling_risk(
                 pairs = model.simulated_risks(levels, paths, rng)
             row |= dict(zip(risks, np.ravel(pairs), strict=True))
             row |= {"variance": model.variance, **model.scores(ret.iloc[day])}
-        rows.append(row)
+        return row
+
+    rows = walk(forecast, range(window, len(ret)), window)
     columns = [*PARAMETERS, "variance", *risks, "logp", "pit"]
-    return pd.DataFrame(rows, ret.index[window:], columns, dtype=float)
+    return rows.reindex(columns=columns).astype(float).set_axis(ret.index[window:])

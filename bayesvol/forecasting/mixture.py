@@ -3,15 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+from scipy import special
 
+from bayesvol.distributions.base import Distribution
 from bayesvol.forecasting.levels import suffix
-from bayesvol.forecasting.shapes import SHAPES, Shape
 from bayesvol.inference.pareto import log_sum
 
-_MOST_STEPS = 200
+_MOST_STEPS, _NEWTON_STEPS = 200, 12
 
 
 def systematic(weights: np.ndarray, count: int) -> np.ndarray:
@@ -45,14 +45,18 @@ class Predictive(ABC):
         """By Newton's method, inside a bracket that keeps it safe."""
         x, size = self.rough_quantile(level)
         low, high = -np.inf, np.inf
-        for _ in range(_MOST_STEPS):
+        for number in range(_MOST_STEPS):
             excess = self.cdf(x) - level
             low, high = (low, x) if excess > 0 else (x, high)
             reach = size + abs(x)
             step = float(np.clip(excess / max(np.exp(self.logpdf(x)), 1e-300), -reach, reach))
             if abs(step) < 1e-6 * size:
                 return x - step
-            x = x - step if low < x - step < high else (low + high) / 2
+            if high - low < 1e-6 * size:
+                return high
+            # A slope that is only a stand-in can make Newton's method crawl.
+            crawls = number > _NEWTON_STEPS and np.isfinite(high - low)
+            x = x - step if low < x - step < high and not crawls else (low + high) / 2
         return np.nan
 
     def risk(self, levels: Sequence[float], median_shortfall: bool = False) -> dict[str, float]:
@@ -69,44 +73,37 @@ class Predictive(ABC):
 
 @dataclass(frozen=True)
 class Mixture(Predictive):
-    """``components`` has a column a draw: its mean, its SD, then the innovation's parameters."""
+    """``parts`` has a value of each argument for every weight: its mean, its SD, then its shape."""
 
-    dist: str
-    components: np.ndarray
+    parts: Distribution
     weights: np.ndarray
 
     @classmethod
-    def even(cls, dist: str, components: np.ndarray) -> "Mixture":
-        return cls(dist, components, np.full(components.shape[1], 1 / components.shape[1]))
-
-    @cached_property
-    def shape(self) -> Shape:
-        return SHAPES[self.dist](*self.components[2:])
-
-    def _z(self, x: float) -> np.ndarray:
-        return (x - self.components[0]) / self.components[1]
+    def even(cls, parts: Distribution) -> "Mixture":
+        return cls(parts, np.full(len(parts.arguments[0]), 1 / len(parts.arguments[0])))
 
     def logpdf(self, x: float) -> float:
         with np.errstate(divide="ignore", over="ignore"):
-            each = self.shape.logpdf(self._z(x)) + np.log(self.weights / self.components[1])
-        return float(log_sum(each))
+            return float(log_sum(self.parts.logpdf(x) + np.log(self.weights)))
 
     def cdf(self, x: float) -> float:
-        return float((self.weights * self.shape.cdf(self._z(x))).sum())
+        return float((self.weights * self.parts.cdf(x)).sum())
 
     def partial_mean(self, x: float) -> float:
-        mean, sd, z = *self.components[:2], self._z(x)
-        each = sd * self.shape.partial_mean(z) + (mean * self.shape.cdf(z) if mean.any() else 0)
-        return float((self.weights * each).sum())
+        return float((self.weights * self.parts.partial_mean(x)).sum())
 
     def rough_quantile(self, level: float) -> tuple[float, float]:
-        mean, sd, *parameters = np.median(self.components, axis=1)
-        return float(mean + sd * SHAPES[self.dist](*parameters).quantile(level)), float(sd)
+        mean, sd = self.parts.arguments[:2]
+        quartiles = np.quantile(mean, [0.16, 0.5, 0.84])
+        size = float(np.hypot(np.median(sd), (quartiles[2] - quartiles[0]) / 2))
+        return quartiles[1] + size * special.ndtri(level), size
 
     def condensed(self, count: int) -> np.ndarray:
-        """Equally weighted components that stand for all, spread evenly over the SDs."""
-        order = np.argsort(self.components[1], kind="stable")
-        return self.components[:, order[systematic(self.weights[order], count)]]
+        """The arguments of equal parts that stand for all, spread over what varies most."""
+        arguments = np.array(self.parts.arguments)
+        widest = np.ptp(np.quantile(arguments[:2], [0.16, 0.84], axis=1), axis=0).argmax()
+        order = np.argsort(arguments[widest], kind="stable")
+        return arguments[:, order[systematic(self.weights[order], count)]]
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.core import checks
 from bayesvol.data.units import Units, in_percent
 from bayesvol.errors import InputError
-from bayesvol.models import checks
 
 # Real days are never this small beside the last 250; decimals are 100 or 10,000 times smaller.
 _RECENT_DAYS, _FAR_SMALLER = 250, {"ret": 0.03, "rv": 0.002, "c": 0.002}

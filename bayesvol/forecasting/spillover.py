@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pytensor import grad
 
+from bayesvol.compiler.maps import Map
+from bayesvol.compiler.recursion import double
+from bayesvol.core.columns import Column
+from bayesvol.core.graph import DayGraph
+from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.bands import spread_of
 from bayesvol.inference.draws import Draws
-from bayesvol.models.har import HarModel
-from bayesvol.models.har_terms import LEAD, SPANS
-from bayesvol.models.problem import Problem
+
+_SPANS = {1: "d", 5: "w", 22: "m"}
 
 
 @dataclass(frozen=True)
@@ -50,30 +55,52 @@ class Spillover:
         return f"Spillover over {self.horizon} days: {index}\n{self.table.round(1)}"
 
 
-def _har(problem: Problem, method: str) -> Any:
-    if not isinstance(problem.structure, HarModel):
+def _require_measures(posterior: Posterior, method: str) -> DayGraph:
+    graph = posterior.process.graph
+    if graph.explains_returns or any(each.mean is None for each in graph.leading):
         raise InputError(
-            f"{method} is for HAR models, not {problem.structure.name}. Fit one of those."
+            f"{method} is for HAR models, not {posterior.process.name}. Fit one of those."
         )
-    return problem.structure
+    return graph
 
 
-def r_squared(problem: Problem, draws: Draws) -> pd.Series:
-    model, observed = _har(problem, "r_squared"), problem.sample.observed
-    names = [f"mean_{i}" for i in range(model.size)]
-    fitted, _ = model.run(names, problem.inputs(draws.flat.mean(axis=0)), problem.rows)
+def r_squared(posterior: Posterior, draws: Draws) -> pd.Series:
+    leading = _require_measures(posterior, "r_squared").leading
+    observed = posterior.data.observed[[each.column.label for each in leading]]
+    names, inputs = [f"mean:{i}" for i in range(len(leading))], draws.flat.mean(axis=0)
+    fitted, _ = posterior.process.run(names, posterior.inputs(inputs), posterior.rows)
     residuals = observed - np.vstack(list(fitted.values())).T
     explained = 1 - (residuals**2).mean() / observed.var(ddof=0)
-    return explained.set_axis(model.series or ["rv"]).rename("r_squared")
+    return explained.set_axis([c.series or c.name for c, *_ in leading]).rename("r_squared")
 
 
-def _lag_matrices(model: Any, weights: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
-    """The VAR(22) form, as (lags, draws, to, from). Parts of rv follow it by their slope on it."""
-    lags = np.zeros((LEAD, len(weights), model.size, model.size))
-    for k, term in enumerate(model.terms, start=1):
-        prefix, days = model.prefixes[term.series], SPANS[term.span]
-        part, whole = rows[f"{prefix}{term.source}_today"], rows[f"{prefix}rv_today"]
-        lags[:days, :, :, term.series] += weights[:, :, k] * part.cov(whole) / whole.var() / days
+def _linear_form(
+    posterior: Posterior, inputs: np.ndarray, lagged: list[Column]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means' slopes on the past means, as (draws, to, lag), and the errors' Cholesky factor."""
+    graph = posterior.process.graph
+    recursion, size = graph.recursion, len(graph.leading)
+    past = [graph.row[column] for column in lagged]
+    slopes = [
+        x for each in graph.leading for x in grad(each.mean, past, disconnected_inputs="ignore")
+    ]
+    factor = [x for each in graph.leading for x in [*each.loadings, *[double(0)] * size][:size]]
+    at = Map.of([*recursion.parameters, *recursion.row], [*slopes, *factor])
+    found = at(np.hstack([inputs, np.tile(posterior.rows.mean(axis=0), (len(inputs), 1))]))
+    weights, factors = np.split(found, [len(slopes)], axis=1)
+    return weights.reshape(len(inputs), size, -1), factors.reshape(-1, size, size)
+
+
+def _lag_matrices(posterior: Posterior, weights: np.ndarray, lagged: list[Column]) -> np.ndarray:
+    """The VAR form, as (lags, draws, to, from). Parts follow the whole by their slope on it."""
+    process = posterior.process
+    targets = {each.column.series: each.column for each in process.graph.leading}
+    values = posterior.data.values.iloc[process.lead :]
+    lags = np.zeros((process.lead, len(weights), len(targets), len(targets)))
+    for k, column in enumerate(lagged):
+        part, whole = (c.forward(values[c.source]) for c in (column, targets[column.series]))
+        slope, source = part.cov(whole) / whole.var(), list(targets).index(column.series)
+        lags[: column.days, :, :, source] += weights[:, :, k] * slope / column.days
     return lags
 
 
@@ -87,17 +114,17 @@ def _variance_shares(lags: np.ndarray, factor: np.ndarray, horizon: int) -> np.n
     return 100 * parts / parts.sum(axis=2, keepdims=True)
 
 
-def spillover(problem: Problem, draws: Draws, horizon: int, prob: float) -> Spillover:
-    model, estimated = _har(problem, "spillover"), draws.covariance is not None
-    if model.size < 2:
+def spillover(posterior: Posterior, draws: Draws, horizon: int, prob: float) -> Spillover:
+    graph, estimated = _require_measures(posterior, "spillover"), draws.covariance is not None
+    if len(graph.leading) < 2 or graph.first_state:
         raise InputError(
             'Spillover needs several series: bv.fit("VHAR", {"a": daily, "b": other}).'
         )
-    p = model.unpacked(
-        problem.inputs(np.vstack([draws.flat[:estimated], spread_of(problem, draws)]))
-    )
-    lags = _lag_matrices(model, p.weights, problem.sample.rows)
-    shares = _variance_shares(lags, p.factor, horizon)
+    inputs = posterior.inputs(np.vstack([draws.flat[:estimated], spread_of(posterior, draws)]))
+    lagged = [column for column in graph.row if column.days]
+    weights, factor = _linear_form(posterior, inputs, lagged)
+    lags = _lag_matrices(posterior, weights, lagged)
+    shares = _variance_shares(lags, factor, horizon)
 
     def summed_up(values: np.ndarray) -> dict[str, float]:
         around = values[estimated:]
@@ -110,14 +137,15 @@ def spillover(problem: Problem, draws: Draws, horizon: int, prob: float) -> Spil
         index = pd.MultiIndex.from_tuples(values, names=levels)
         return pd.DataFrame([summed_up(each) for each in values.values()], index)
 
-    series = list(enumerate(model.series))
+    series = list(enumerate(graph.variances))
     cross = {}
     for (i, to), (j, source) in ((a, b) for a in series for b in series if a != b):
-        for k, term in enumerate(model.terms, start=1):
-            if term.series == j:
-                cross[to, source, f"{term.source}_{term.span}"] = p.weights[:, i, k]
+        for k, column in enumerate(lagged):
+            if column.series == source:
+                span = _SPANS.get(column.days, column.days)
+                cross[to, source, f"{column.name}_{span}"] = weights[:, i, k]
         cross[to, source, "total"] = lags[:, :, i, j].sum(axis=0)
-    others = shares * (1 - np.eye(model.size))
+    others = shares * (1 - np.eye(len(series)))
     flows = {"to": others.sum(axis=1), "from": others.sum(axis=2)}
     flows["net"] = flows["to"] - flows["from"]
     return Spillover(

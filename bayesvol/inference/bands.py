@@ -1,48 +1,61 @@
 """The conditional variance of each fitted day, with its uncertainty."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from bayesvol.core.posterior import Posterior
+from bayesvol.errors import InputError
 from bayesvol.inference.criteria import thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.sandwich import robust_covariance
-from bayesvol.models.problem import Problem
 
 _NORMAL_DRAWS = 4000
 
 
-def spread_of(problem: Problem, draws: Draws) -> np.ndarray:
+def spread_of(posterior: Posterior, draws: Draws) -> np.ndarray:
     """Posterior draws, or admissible ones from an estimate's normal approximation."""
     if draws.covariance is None:
         return thinned(draws)
-    if np.isnan(covariance := robust_covariance(problem, draws)).all():
+    if np.isnan(covariance := robust_covariance(posterior, draws)).all():
         return draws.flat[:0]
     covariance, rng = np.nan_to_num(covariance), np.random.default_rng(0)
     points = rng.multivariate_normal(draws.flat[0], covariance, _NORMAL_DRAWS)
-    admitted = [p.admits(x) for p, x in zip(problem.parameters, points.T, strict=True)]
-    points = points[np.all(admitted, axis=0) & (problem.densities.slack(points) > 0).all(axis=1)]
-    return points[problem.exponent(points) < 0] if len(points) else points
+    admitted = [p.admits(x) for p, x in zip(posterior.parameters, points.T, strict=True)]
+    points = points[np.all(admitted, axis=0) & (posterior.densities.slack(points) > 0).all(axis=1)]
+    return points[posterior.exponent(points) < 0] if len(points) else points
 
 
-def variance_bands(problem: Problem, draws: Draws, prob: float) -> pd.DataFrame:
+def variance_bands(posterior: Posterior, draws: Draws, prob: float) -> pd.DataFrame:
     tables = {
-        series: _bands(problem, draws, prob, name)
-        for series, name in problem.structure.variances.items()
+        series: _bands(posterior, draws, prob, output, {"volatility": 0.5, "variance": 1})
+        for series, output in posterior.process.variances.items()
     }
     return tables[""] if "" in tables else pd.concat(tables, names=["series"])
 
 
-def _bands(problem: Problem, draws: Draws, prob: float, output: str) -> pd.DataFrame:
-    spread = spread_of(problem, draws)
-    estimated = draws.covariance is not None
-    blocks = []
-    for outputs in problem.blocks(np.vstack([draws.flat[:estimated], spread]), [output]):
-        variance = outputs[output]
-        central, around = (variance[:1], variance[1:]) if estimated else (variance, variance)
+def path_bands(posterior: Posterior, draws: Draws, prob: float) -> pd.DataFrame:
+    if not (names := posterior.process.graph.paths):
+        raise InputError(
+            f"{posterior.process.name} names no components. Use fit.volatility(), or have your "
+            "model's first_state return a dict."
+        )
+    return pd.concat([_bands(posterior, draws, prob, f"path:{n}", {n: 1}) for n in names], axis=1)
+
+
+def _bands(
+    posterior: Posterior, draws: Draws, prob: float, output: str, powers: Mapping[str, float]
+) -> pd.DataFrame:
+    """The mean and the band of each of an output's ``powers``."""
+    estimated, blocks = draws.covariance is not None, []
+    points = np.vstack([draws.flat[:estimated], spread_of(posterior, draws)])
+    for outputs in posterior.blocks(points, [output]):
+        values = outputs[output]
+        central, around = (values[:1], values[1:]) if estimated else (values, values)
         if not len(around):
             around = np.full_like(central, np.nan)
         band = np.quantile(around, [0.5 - prob / 2, 0.5 + prob / 2], axis=0)
-        columns = [np.sqrt(central).mean(axis=0), *np.sqrt(band), central.mean(axis=0), *band]
-        blocks.append(np.column_stack(columns))
-    names = [f"{name}{end}" for name in ("volatility", "variance") for end in ("", "_low", "_high")]
-    return pd.DataFrame(np.vstack(blocks), problem.sample.rows.index, names)
+        blocks.append(np.vstack([[(central**k).mean(axis=0), *band**k] for k in powers.values()]).T)
+    names = [f"{name}{end}" for name in powers for end in ("", "_low", "_high")]
+    return pd.DataFrame(np.vstack(blocks), posterior.data.rows.index, names)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.mle import maximise
 from bayesvol.inference.pareto import log_sum, pareto_smooth
-from bayesvol.models.problem import Problem
 
 HIGH_PARETO_K = 0.7
 # Longer runs are thinned evenly to this many draws for work that is done for every day.
@@ -47,29 +47,31 @@ class Scores:
         return pd.Series(head | counts | classical(totals["loglik"], self.k, n) | tail, dtype=float)
 
 
-def score(problem: Problem, draws: Draws, efficiency: float) -> Scores:
+def score(posterior: Posterior, draws: Draws, efficiency: float) -> Scores:
     """``efficiency`` is the draws' effective share, which sets the length of Pareto's tail."""
     if draws.covariance is not None:
         point, converged = draws.flat[0], draws.settings["converged"]
     else:
-        found = maximise(problem, [np.median(draws.flat, axis=0)])
+        found = maximise(posterior, [np.median(draws.flat, axis=0)])
         point, converged = found.point, found.converged
-    terms = problem.terms(point)
-    names = problem.structure.recursion.terms
+    terms = posterior.terms(point)
+    names = posterior.process.recursion.terms
     returns = terms[:, names.index("ret")] if "ret" in names else np.nan
     daily = {"loglik": terms.sum(axis=1), "loglik_returns": returns}
     if draws.covariance is None:
-        daily |= _posterior_scores(problem, draws, efficiency)
-    return Scores(pd.DataFrame(daily, problem.sample.rows.index), len(point), converged)
+        daily |= _posterior_scores(posterior, draws, efficiency)
+    return Scores(pd.DataFrame(daily, posterior.data.rows.index), len(point), converged)
 
 
-def _posterior_scores(problem: Problem, draws: Draws, efficiency: float) -> dict[str, np.ndarray]:
-    kept, names = thinned(draws), problem.structure.recursion.terms
+def _posterior_scores(
+    posterior: Posterior, draws: Draws, efficiency: float
+) -> dict[str, np.ndarray]:
+    kept, names = thinned(draws), posterior.process.recursion.terms
     efficiency = float(
         np.clip(np.nan_to_num(efficiency * len(draws.flat) / len(kept), nan=1), 0.01, 1)
     )
     blocks = []
-    for outputs in problem.blocks(kept, names):
+    for outputs in posterior.blocks(kept, names):
         joint = np.ascontiguousarray(sum(outputs.values()).T)  # type: ignore[union-attr]
         weights, pareto_k = pareto_smooth(-joint, efficiency)
         block = {"pareto_k": pareto_k, "mean": joint.mean(axis=1)} | _predictive(joint, weights)
@@ -78,7 +80,7 @@ def _posterior_scores(problem: Problem, draws: Draws, efficiency: float) -> dict
             block |= {f"{name}_returns": part[name] for name in ("waic", "loo")}
         blocks.append(block)
     daily = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    at_mean = problem.terms(kept.mean(axis=0)).sum(axis=1)
+    at_mean = posterior.terms(kept.mean(axis=0)).sum(axis=1)
     daily["dic"] = 2 * at_mean - 4 * daily.pop("mean")
     return daily
 

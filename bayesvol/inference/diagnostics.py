@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.terrain import BINDING_SHARE, misjudged
-from bayesvol.models.problem import Problem
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -15,11 +15,11 @@ _WIDEST_MEMORY = 0.5
 _ABSURD = 1e6
 
 
-def complaints(draws: Draws, problem: Problem) -> list[str]:
+def complaints(draws: Draws, posterior: Posterior) -> list[str]:
     """Reasons to doubt that the fit is the posterior, or the estimate, that was asked for."""
     if draws.covariance is not None:
-        return _estimate_complaints(draws, problem.names)
-    found, settings = _runaway(draws, problem) + _misjudged_modes(draws), draws.settings
+        return _estimate_complaints(draws, posterior.names)
+    found, settings = _runaway(draws, posterior) + _misjudged_modes(draws), draws.settings
     longer = "Raise draws= and tune="
     if settings["sampler"] in ("arwm", "arwm-log", "ram"):
         longer += ', or use sampler="nuts", which mixes far better'
@@ -28,9 +28,9 @@ def complaints(draws: Draws, problem: Problem) -> list[str]:
         advice = f"Try {'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
         found.append(
             f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. "
-            + " ".join([*_unidentified_memory(draws, problem), advice])
+            + " ".join([*_unidentified_memory(draws, posterior), advice])
         )
-    names, (ess, r_hat) = np.array(problem.names), draws.mixing
+    names, (ess, r_hat) = np.array(posterior.names), draws.mixing
     if (unmixed := names[~(r_hat <= MOST_R_HAT)]).size:
         found.append(
             f"R-hat is above {MOST_R_HAT} for {', '.join(unmixed)} (up to "
@@ -44,7 +44,7 @@ def complaints(draws: Draws, problem: Problem) -> list[str]:
     if found and settings.get("out_of_budget"):
         found.append(
             f"Sampling stopped at its budget, after {settings['evaluations']:,} evaluations of the "
-            f"density. {_hardship(draws, problem)} The budget grows with draws=."
+            f"density. {_hardship(draws, posterior)} The budget grows with draws=."
         )
     return found
 
@@ -86,12 +86,12 @@ def _place(values: Mapping[str, float], names: Sequence[str]) -> str:
     return ", ".join(f"{name} {values[name]:.3g}" for name in names or list(values)[:3])
 
 
-def _runaway(draws: Draws, problem: Problem) -> list[str]:
+def _runaway(draws: Draws, posterior: Posterior) -> list[str]:
     """An improper posterior drifts to where rounding ends it, and may mix well there."""
     reach = np.abs(draws.flat).max(axis=0)
-    far = reach > _ABSURD * np.maximum(np.abs(problem.guess), 1)
-    flat = [prior.kind in ("Flat", "HalfFlat") for prior in problem.priors.values()]
-    names = ", ".join(np.array(problem.names)[far & flat])
+    far = reach > _ABSURD * np.maximum(np.abs(posterior.guess), 1)
+    flat = [prior.kind in ("Flat", "HalfFlat") for prior in posterior.priors.values()]
+    names = ", ".join(np.array(posterior.names)[far & flat])
     return [
         f"The posterior seems improper: under flat priors {names} ran off to {reach.max():.0e}. "
         "Its figures mean nothing. Give proper priors."
@@ -109,12 +109,12 @@ def _misjudged_modes(draws: Draws) -> list[str]:
     ]
 
 
-def _unidentified_memory(draws: Draws, problem: Problem) -> list[str]:
+def _unidentified_memory(draws: Draws, posterior: Posterior) -> list[str]:
     """The other parameters' spread changes with the memory, so a loose one makes a funnel."""
-    memories = {parameter.memory for parameter in problem.parameters}
+    memories = {parameter.memory for parameter in posterior.parameters}
     intervals = {
         name: compat.shortest_interval(draws.values[..., i], 0.95)
-        for i, name in enumerate(problem.names)
+        for i, name in enumerate(posterior.names)
         if name in memories
     }
     return [
@@ -125,22 +125,22 @@ def _unidentified_memory(draws: Draws, problem: Problem) -> list[str]:
     ]
 
 
-def _hardship(draws: Draws, problem: Problem) -> str:
+def _hardship(draws: Draws, posterior: Posterior) -> str:
     if draws.settings.get("at_wall", 0) >= BINDING_SHARE:
         return "The cause is a likelihood that is jagged where the filter barely forgets its start."
     if modes := draws.settings.get("modes"):
         return f"The cause is a posterior with {len(modes)} modes of different shapes."
-    if loose := _unidentified_memory(draws, problem):
+    if loose := _unidentified_memory(draws, posterior):
         return loose[0]
-    worst = problem.names[int(np.nan_to_num(draws.mixing[0]).argmin())]
+    worst = posterior.names[int(np.nan_to_num(draws.mixing[0]).argmin())]
     return f"The cause is a posterior far from normal, most of all in {worst}."
 
 
-def forecast_complaints(draws: Draws, problem: Problem) -> list[str]:
+def forecast_complaints(draws: Draws, posterior: Posterior) -> list[str]:
     """Only those that bear on a forecast, which standard errors do not."""
     if draws.covariance is None:
-        return complaints(draws, problem)
-    return [] if draws.settings["converged"] else _estimate_complaints(draws, problem.names)[:1]
+        return complaints(draws, posterior)
+    return [] if draws.settings["converged"] else _estimate_complaints(draws, posterior.names)[:1]
 
 
 def _estimate_complaints(draws: Draws, names: Sequence[str]) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.survey import Survey
-from bayesvol.models.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Request:
             return self.start
         return np.median(self.earlier.flat, axis=0)
 
-    def surveyed(self, problem: Problem) -> Survey:
-        return self.survey or Survey(problem, self.seed, self.cores, self.near)
+    def surveyed(self, posterior: Posterior) -> Survey:
+        return self.survey or Survey(posterior, self.seed, self.cores, self.near)
 
 
 @dataclass(frozen=True)

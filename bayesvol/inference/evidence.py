@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.criteria import thinned
@@ -13,8 +14,7 @@ from bayesvol.inference.mixture import Mixture
 from bayesvol.inference.pareto import pareto_smooth
 from bayesvol.inference.region_mass import log_mass
 from bayesvol.inference.survey import Survey
-from bayesvol.models.problem import Problem
-from bayesvol.workers import core_count
+from bayesvol.jobs.workers import core_count
 
 _BATCH, _MOST_BATCHES = 20_000, 20
 _WANTED_ERROR = 0.007
@@ -28,28 +28,28 @@ class Evidence(NamedTuple):
     pareto_k: float
 
 
-def _require_proper_priors(problem: Problem, draws: Draws) -> None:
-    name = problem.structure.name
+def _require_proper_priors(posterior: Posterior, draws: Draws) -> None:
+    name = posterior.process.name
     if draws.covariance is not None:
         raise InputError(
             f"This {name} fit is by maximum likelihood, so it has no prior and no marginal "
             'likelihood. Fit it with sampler="nuts", or compare by="bic".'
         )
-    if flat := [n for n, prior in problem.priors.items() if not prior.proper]:
+    if flat := [n for n, prior in posterior.priors.items() if not prior.proper]:
         raise InputError(
             f"{name} has no marginal likelihood here: the prior of {', '.join(flat)} is flat, or "
             "cannot be drawn from. Give proper priors, or leave the defaults."
         )
 
 
-def evidence(problem: Problem, draws: Draws) -> Evidence:
+def evidence(posterior: Posterior, draws: Draws) -> Evidence:
     """The draws only guide the search, so a mode that they missed still counts."""
-    _require_proper_priors(problem, draws)
+    _require_proper_priors(posterior, draws)
     seed = draws.settings["seed"]
-    survey = Survey(problem, seed, core_count(), thinned(draws, 8))
+    survey = Survey(posterior, seed, core_count(), thinned(draws, 8))
     survey.refine()
     if not survey.is_adaptable and len(survey.mixture.frames) == 1:
-        frame = Coordinates.fitted(problem.densities.unconstrain(thinned(draws)))
+        frame = Coordinates.fitted(posterior.densities.unconstrain(thinned(draws)))
         survey.mixture = Mixture.of([frame], [1.0]) if frame else survey.mixture
     rng, log_weights = np.random.default_rng([seed, 3]), np.empty(0)
     for _ in range(_MOST_BATCHES):
@@ -57,7 +57,7 @@ def evidence(problem: Problem, draws: Draws) -> Evidence:
         weights = np.exp(log_weights - log_weights.max())
         if (error := weights.std() / weights.mean() / math.sqrt(len(weights))) < _WANTED_ERROR:
             break
-    mass, mass_error = log_mass(problem, rng, _WANTED_ERROR)
+    mass, mass_error = log_mass(posterior, rng, _WANTED_ERROR)
     return Evidence(
         float(log_weights.max() + math.log(weights.mean()) - mass),
         math.hypot(error, mass_error),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
-from bayesvol.models.problem import Problem
 
 _MOST_POINTWISE_VALUES = 50_000_000
 _SAMPLE = ("chain", "draw")
@@ -30,30 +30,30 @@ def by_date(table: pd.DataFrame) -> Any:
     return xr.Dataset(columns, {"date": table.index.to_numpy()})
 
 
-def basic(problem: Problem, draws: Draws) -> dict[str, Any]:
-    sample = problem.sample
-    values = {name: draws.values[..., i].copy() for i, name in enumerate(problem.names)}
+def basic(posterior: Posterior, draws: Draws) -> dict[str, Any]:
+    sample = posterior.data
+    values = {name: draws.values[..., i].copy() for i, name in enumerate(posterior.names)}
     groups = {
         "posterior": _sampled(draws, values),
         "observed_data": by_date(sample.observed),
         "constant_data": by_date(sample.table),
     }
     if draws.stats:
-        groups["sample_stats"] = _sampled(draws, draws.stats, parameter=problem.names)
+        groups["sample_stats"] = _sampled(draws, draws.stats, parameter=posterior.names)
     return groups
 
 
-def pointwise(problem: Problem, draws: Draws) -> dict[str, Any]:
-    terms = problem.structure.recursion.terms
-    if len(draws.flat) * len(problem.rows) * len(terms) > _MOST_POINTWISE_VALUES:
+def pointwise(posterior: Posterior, draws: Draws) -> dict[str, Any]:
+    terms = posterior.process.recursion.terms
+    if len(draws.flat) * len(posterior.rows) * len(terms) > _MOST_POINTWISE_VALUES:
         return {}
-    outputs, _ = problem.structure.run(terms, problem.inputs(draws.flat), problem.rows)
+    outputs, _ = posterior.process.run(terms, posterior.inputs(draws.flat), posterior.rows)
     # A day's term can be the same in every draw, as the first is under a zero mean. ArviZ 1's
     # loo fails on such ties, so they are parted by less than 1e-11.
     for x in outputs.values():
         x[:, np.ptp(x, axis=0) == 0] += np.linspace(0, 1e-11, len(x), endpoint=False)[:, None]
     arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in outputs.items()}
-    return {"log_likelihood": _sampled(draws, arrays, date=problem.sample.rows.index.to_numpy())}
+    return {"log_likelihood": _sampled(draws, arrays, date=posterior.data.rows.index.to_numpy())}
 
 
 def by_path(series: dict[str, np.ndarray]) -> Any:

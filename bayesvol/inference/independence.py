@@ -49,5 +49,5 @@ def sample(survey: Survey, request: Request, thin: int, rng: np.random.Generator
     idle = {"diverging": False, "energy": np.nan, "tree_depth": 0, "step_size": np.nan}
     stats |= {name: np.full(accepted.shape, x) for name, x in (idle | {"n_steps": thin}).items()}
     return Draws(
-        survey.problem.densities.constrain(points), stats, {"method": METHOD, "thin": thin}
+        survey.posterior.densities.constrain(points), stats, {"method": METHOD, "thin": thin}
     )

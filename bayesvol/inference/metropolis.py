@@ -6,36 +6,36 @@ from typing import Any
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.starts import heaviest_peak, starting_points
-from bayesvol.models.problem import Problem
 
 
-def sample(problem: Problem, request: Request) -> Draws:
+def sample(posterior: Posterior, request: Request) -> Draws:
     """The papers' ARWM."""
-    return _sample(problem, request, len(problem.names), rule="published")
+    return _sample(posterior, request, len(posterior.names), rule="published")
 
 
-def sample_log(problem: Problem, request: Request) -> Draws:
+def sample_log(posterior: Posterior, request: Request) -> Draws:
     """ARWM that adapts the logarithm of each width."""
-    return _sample(problem, request, len(problem.names), rule="log")
+    return _sample(posterior, request, len(posterior.names), rule="log")
 
 
-def sample_block(problem: Problem, request: Request) -> Draws:
+def sample_block(posterior: Posterior, request: Request) -> Draws:
     """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's peak."""
-    shape, constrain = heaviest_peak(problem, request), problem.densities.constrain
+    shape, constrain = heaviest_peak(posterior, request), posterior.densities.constrain
     spread = (
         constrain(shape.centre + shape.factor.T) - constrain(shape.centre - shape.factor.T)
     ) / 2
     factor = 2.38 / np.sqrt(len(spread)) * spread.T  # The best scale for a normal posterior.
-    return _sample(problem, request, 1, rule="block", factor=factor)
+    return _sample(posterior, request, 1, rule="block", factor=factor)
 
 
-def _sample(problem: Problem, request: Request, proposals: int, **options: Any) -> Draws:
+def _sample(posterior: Posterior, request: Request, proposals: int, **options: Any) -> Draws:
     from bayesvol.inference.random_walk import run_chain
 
-    densities = problem.densities
-    context = densities.context(problem.constants, problem.rows)
+    densities = posterior.densities
+    context = densities.context(posterior.constants, posterior.rows)
     address, stop = densities.natural_posterior.address, threading.Event()
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
     options |= {"tune": request.tune, "draws": request.draws}
@@ -45,7 +45,7 @@ def _sample(problem: Problem, request: Request, proposals: int, **options: Any) 
 
     with ThreadPoolExecutor(request.cores) as pool:
         try:
-            chains = list(pool.map(chain, starting_points(problem, request, rngs), rngs))
+            chains = list(pool.map(chain, starting_points(posterior, request, rngs), rngs))
         finally:
             stop.set()
     stats = {name: np.stack([stats[name] for _, stats in chains]) for name in chains[0][1]}

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from bayesvol.compiler.forgetting import CONDITION
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference import peaks
 from bayesvol.inference.surface import Surface
 from bayesvol.inference.terrain import at_wall
-from bayesvol.models.forgetting import CONDITION
-from bayesvol.models.problem import Problem
 
 # How far an estimate stays from an edge that is not part of the region.
 _MARGIN = 1e-9
@@ -53,20 +53,23 @@ def _spreads(likelihood: Surface, point: np.ndarray) -> np.ndarray:
 
 
 class _Search:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.likelihood = problem, Surface.of(problem, problem.densities.likelihood)
-        margins = np.array([0 if p.closed else _MARGIN for p in problem.parameters])
-        self.lower = np.array([p.lower for p in problem.parameters]) + margins
-        self.upper = np.array([p.upper for p in problem.parameters]) - margins
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.likelihood = (
+            posterior,
+            Surface.of(posterior, posterior.densities.likelihood),
+        )
+        margins = np.array([0 if p.closed else _MARGIN for p in posterior.parameters])
+        self.lower = np.array([p.lower for p in posterior.parameters]) + margins
+        self.upper = np.array([p.upper for p in posterior.parameters]) - margins
 
     def rough_peaks(self, starts: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The highest few at the wall of invertibility, and the highest few away from it."""
-        problem, densities = self.problem, self.problem.densities
-        surface = Surface.of(problem, densities.unconstrained_likelihood)
+        posterior, densities = self.posterior, self.posterior.densities
+        surface = Surface.of(posterior, densities.unconstrained_likelihood)
         near = np.reshape(starts, (-1, surface.size))
-        found = peaks.search(problem, surface, np.random.default_rng(0), near, np.inf)[0]
+        found = peaks.search(posterior, surface, np.random.default_rng(0), near, np.inf)[0]
         points = densities.constrain(np.array([peak.frame.centre for peak in found]))
-        heights, walled = np.array([peak.logp for peak in found]), at_wall(problem, points)
+        heights, walled = np.array([peak.logp for peak in found]), at_wall(posterior, points)
         chosen = []
         for side in (walled, ~walled):
             high = side & (heights > heights[side].max(initial=-np.inf) - _DEEPEST)
@@ -75,10 +78,10 @@ class _Search:
 
     def slack(self, points: np.ndarray) -> np.ndarray:
         """How far each row is inside each limit."""
-        gaps = self.problem.densities.slack(points)
-        if self.problem.structure.recursion.growth is None:
+        gaps = self.posterior.densities.slack(points)
+        if self.posterior.process.recursion.growth is None:
             return gaps
-        return np.column_stack([gaps, np.fmax(-self.problem.exponent(points), -1e3)])
+        return np.column_stack([gaps, np.fmax(-self.posterior.exponent(points), -1e3)])
 
     def climb(self, point: np.ndarray) -> _Climb:
         """Restart with fresh units until the likelihood stops rising."""
@@ -138,13 +141,13 @@ class _Search:
         units = _spreads(self.likelihood, point)
         on_bound = np.minimum(point - self.lower, self.upper - point) < 1e-5 * units
         edges = [
-            f"the bound of {n}" for n, on in zip(self.problem.names, on_bound, strict=True) if on
+            f"the bound of {n}" for n, on in zip(self.posterior.names, on_bound, strict=True) if on
         ]
         gaps = zip(
-            self.problem.densities.slack(point), self.problem.densities.limit_texts, strict=True
+            self.posterior.densities.slack(point), self.posterior.densities.limit_texts, strict=True
         )
         edges += [text for gap, text in gaps if gap < 1e-6]
-        edges += [CONDITION] * bool(at_wall(self.problem, point)[0])
+        edges += [CONDITION] * bool(at_wall(self.posterior, point)[0])
         information = self.likelihood.curvature(point, 0.01 * units) * np.outer(units, units)
         covariance = np.full_like(information, np.nan)
         # On a bound the likelihood need not curve down; the rest are then given that value.
@@ -156,19 +159,19 @@ class _Search:
         return covariance * np.outer(units, units), edges
 
 
-def maximise(problem: Problem, starts: Sequence[np.ndarray] = ()) -> Maximum:
+def maximise(posterior: Posterior, starts: Sequence[np.ndarray] = ()) -> Maximum:
     """The highest peak, sought from all over the region and from ``starts``. Priors play no part.
 
     The wall of invertibility is no part of the region, and the likelihood has false peaks along it.
     So the estimate lies there only if there is no peak elsewhere.
     """
-    search = _Search(problem.without_priors)
+    search = _Search(posterior.without_priors)
     with np.errstate(all="ignore"):
         climbs = sorted(map(search.climb, search.rough_peaks(starts)), key=lambda c: -c.loglik)
-        clear = [climb for climb in climbs if not at_wall(problem, climb.point)[0]]
+        clear = [climb for climb in climbs if not at_wall(posterior, climb.point)[0]]
         loglik, _, point = (clear or climbs)[0]
         converged = any(c.converged and abs(c.loglik - loglik) < 1e-3 for c in climbs)
-        place = dict(zip(problem.names, climbs[0].point.tolist(), strict=True))
+        place = dict(zip(posterior.names, climbs[0].point.tolist(), strict=True))
         gain = climbs[0].loglik - loglik
         edge = {"gain": gain, "point": place} if gain > 0 else None
         covariance, edges = search.covariance(point)

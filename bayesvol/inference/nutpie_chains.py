@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from bayesvol import compat
+from bayesvol.compiler.jit import Kernel
+from bayesvol.compiler.writer import Writer
 from bayesvol.inference.draws import Request
 from bayesvol.inference.surface import Surface
-from bayesvol.models.native.jit import Kernel
-from bayesvol.models.native.writer import Writer
 
 # A chain's first point.
 Starts = Callable[[np.random.Generator], np.ndarray]

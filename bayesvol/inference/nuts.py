@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference import independence, terrain
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.draws import Draws, Request
@@ -17,7 +18,6 @@ from bayesvol.inference.mixture import Mixture
 from bayesvol.inference.nutpie_chains import Pace, run_chains
 from bayesvol.inference.starts import scattered
 from bayesvol.inference.warp import Warp
-from bayesvol.models.problem import Problem
 
 _DIVERGENT = 1000.0
 # A pilot takes longer steps than the run that it clears, so that rare divergences show in it.
@@ -57,14 +57,14 @@ def _effective_share(draws: Draws) -> float:
 
 
 class _Sampling:
-    def __init__(self, problem: Problem, request: Request) -> None:
-        self.problem, self.request = problem, request
-        self.survey = request.surveyed(problem)
+    def __init__(self, posterior: Posterior, request: Request) -> None:
+        self.posterior, self.request = posterior, request
+        self.survey = request.surveyed(posterior)
         self.mixture = self.survey.mixture
         self.rng = np.random.default_rng([request.seed, 2])
         self.attempts = self.nuts_evaluations = 0
         # Trajectories grow with the dimension, and a user who asks for small steps expects to wait.
-        scale = (1 + len(problem.names) / 12) * (1 if request.target_accept is None else 8)
+        scale = (1 + len(posterior.names) / 12) * (1 if request.target_accept is None else 8)
         self.budget = int(_EVALUATIONS_A_DRAW * scale * request.chains * max(request.draws, 1000))
 
     def result(self) -> Draws:
@@ -93,15 +93,15 @@ class _Sampling:
 
     def _is_walled(self) -> bool:
         """NUTS answers a wall with ever smaller steps, so it is not tried there."""
-        likely = self.problem.densities.constrain(self.survey.resampled(1000))
-        binds = terrain.share_at_wall(self.problem, likely) >= terrain.BINDING_SHARE
+        likely = self.posterior.densities.constrain(self.survey.resampled(1000))
+        binds = terrain.share_at_wall(self.posterior, likely) >= terrain.BINDING_SHARE
         return binds and self.survey.is_adaptable
 
     def _nuts(
         self, request: Request, target: float, thin: int, allowance: float, divergent: float
     ) -> Draws:
         """A run that cannot pass ``allowance`` evaluations, unless trees of depth 4 do."""
-        pieces, densities = len(self.mixture.frames), self.problem.densities
+        pieces, densities = len(self.mixture.frames), self.posterior.densities
         trajectories = request.chains * (request.tune + request.draws * thin)
         depth = int(np.clip(math.log2(allowance / trajectories / pieces), 4, 10))
         warp = Warp(self.survey.surface, self.mixture)
@@ -124,9 +124,9 @@ class _Sampling:
         request = replace(self.request, tune=_PILOT_TUNE, draws=draws, seed=seed, start=None)
         pilot = self._nuts(request, target, 1, self.budget / 2, divergent)
         self.attempts += 1
-        learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * len(self.problem.names)
+        learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * len(self.posterior.names)
         if learnable and len(self.mixture.frames) == 1 and not self.survey.is_adaptable:
-            frame = Coordinates.fitted(self.problem.densities.unconstrain(pilot.flat))
+            frame = Coordinates.fitted(self.posterior.densities.unconstrain(pilot.flat))
             self.mixture = Mixture.of([frame], [1.0]) if frame else self.mixture
         wanted = self.request.chains * self.request.draws
         thin = _WANTED_ESS / max(_effective_share(pilot) * wanted, 1)
@@ -164,5 +164,5 @@ class _Sampling:
         return replace(draws, settings=draws.settings | record)
 
 
-def sample(problem: Problem, request: Request) -> Draws:
-    return _Sampling(problem, request).result()
+def sample(posterior: Posterior, request: Request) -> Draws:
+    return _Sampling(posterior, request).result()

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.surface import Surface
 from bayesvol.inference.trailheads import from_priors, ladders
-from bayesvol.models.problem import Problem
 
 _PRIOR_STARTS, _FURTHER_STARTS = 8, 64
 _HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
@@ -37,12 +37,12 @@ class Peak(NamedTuple):
 
 
 def first_point(
-    problem: Problem, logp: Callable[[np.ndarray], float], start: np.ndarray | None = None
+    posterior: Posterior, logp: Callable[[np.ndarray], float], start: np.ndarray | None = None
 ) -> np.ndarray:
     """An unconstrained point of finite density, at or near the starting values."""
-    guess = problem.guess if start is None else start
+    guess = posterior.guess if start is None else start
     for shrink in (1, 0.5, 0.01):
-        point = problem.densities.unconstrain(guess * shrink)
+        point = posterior.densities.unconstrain(guess * shrink)
         if np.isfinite(logp(point)):
             return point
     rng = np.random.default_rng(0)
@@ -51,10 +51,10 @@ def first_point(
         if np.isfinite(logp(trial)):
             return trial
     raise InputError(
-        f"No parameter values were found at which {problem.structure.name} has a finite density "
+        f"No parameter values were found at which {posterior.process.name} has a finite density "
         "and gradient. Check the priors, the fixed values and the regressors, or give start=."
         + " If its filter never forgets its start, pass invertible=False."
-        * bool(problem.structure.recursion.growth)
+        * bool(posterior.process.recursion.growth)
     )
 
 
@@ -152,7 +152,7 @@ def summits(surface: Surface, points: np.ndarray, depth: float = _DEPTH) -> list
 
 
 def search(
-    problem: Problem,
+    posterior: Posterior,
     surface: Surface,
     rng: np.random.Generator,
     near: np.ndarray | None = None,
@@ -166,14 +166,14 @@ def search(
     known = np.empty((0, surface.size)) if near is None else np.atleast_2d(near)
     with np.errstate(all="ignore"):
         try:
-            base = first_point(problem, lambda u: surface.at(u)[0])
+            base = first_point(posterior, lambda u: surface.at(u)[0])
         except InputError:
             if not len(known):
                 raise
-            base = first_point(problem, lambda u: surface.at(u)[0], known[0])
-        rungs, held = ladders(problem, base)
-        drawn = from_priors(problem, base, _PRIOR_STARTS, rng)
-        starts = np.vstack([rungs, base, problem.densities.unconstrain(known), drawn])
+            base = first_point(posterior, lambda u: surface.at(u)[0], known[0])
+        rungs, held = ladders(posterior, base)
+        drawn = from_priors(posterior, base, _PRIOR_STARTS, rng)
+        starts = np.vstack([rungs, base, posterior.densities.unconstrain(known), drawn])
         held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
         _made_finite(surface, starts, base, held)
         points, logps, _ = climb(surface, starts, _HELD_STEPS, held)
@@ -183,7 +183,7 @@ def search(
 
 
 def search_further(
-    problem: Problem,
+    posterior: Posterior,
     surface: Surface,
     rng: np.random.Generator,
     known: list[Peak],
@@ -192,9 +192,9 @@ def search_further(
     """New peaks, from many more draws of the priors and from the unconstrained ``hints``."""
     base = known[0].frame.centre
     with np.errstate(all="ignore"):
-        drawn = from_priors(problem, base, _FURTHER_STARTS, rng)
+        drawn = from_priors(posterior, base, _FURTHER_STARTS, rng)
         # Half of them are set on a rung, where a long memory makes the narrowest peaks.
-        rungs, held = ladders(problem, base)
+        rungs, held = ladders(posterior, base)
         chosen = rng.integers(max(len(rungs), 1), size=len(drawn) // 2 * bool(len(rungs)))
         holds = np.zeros((len(drawn) + len(hints), len(base)), bool)
         holds[: len(chosen)] = held[chosen]

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.region_mass import rough_draws
-from bayesvol.models.problem import Problem
 
 _PRIOR_DRAWS, _LEAST_DRAWS = 4000, 100
 # For normal shapes, this share of the prior's variance is the prior's share of the precision.
@@ -15,22 +15,22 @@ _MOST_VARIANCE_LEFT = 0.5
 _LEAST_OVERLAP = 0.55
 
 
-def _overlap(prior: np.ndarray, posterior: np.ndarray) -> float:
-    deciles = np.searchsorted(np.quantile(prior, np.arange(1, 10) / 10), posterior)
-    return float(np.minimum(np.bincount(deciles) / len(posterior), 0.1).sum())
+def _overlap(prior: np.ndarray, drawn: np.ndarray) -> float:
+    deciles = np.searchsorted(np.quantile(prior, np.arange(1, 10) / 10), drawn)
+    return float(np.minimum(np.bincount(deciles) / len(drawn), 0.1).sum())
 
 
-def prior_led(problem: Problem, draws: Draws, chosen: Collection[str]) -> dict[str, float]:
+def prior_led(posterior: Posterior, draws: Draws, chosen: Collection[str]) -> dict[str, float]:
     """The share of its prior's variance that each such parameter keeps."""
-    defaults = [i for i, name in enumerate(problem.names) if name not in chosen]
-    if not defaults or not all(prior.proper for prior in problem.priors.values()):
+    defaults = [i for i, name in enumerate(posterior.names) if name not in chosen]
+    if not defaults or not all(prior.proper for prior in posterior.priors.values()):
         return {}
-    prior = rough_draws(problem, np.random.default_rng(0), _PRIOR_DRAWS)
+    prior = rough_draws(posterior, np.random.default_rng(0), _PRIOR_DRAWS)
     if len(prior) < _LEAST_DRAWS:
         return {}
     left = draws.flat.var(axis=0) / prior.var(axis=0)
     return {
-        problem.names[i]: float(left[i])
+        posterior.names[i]: float(left[i])
         for i in defaults
         if left[i] > _MOST_VARIANCE_LEFT
         and _overlap(prior[:, i], draws.flat[:, i]) > _LEAST_OVERLAP

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.starts import starting_points
-from bayesvol.models.problem import Problem
 
 _TARGET_ACCEPT = 0.9
 
@@ -25,13 +25,13 @@ def draws_of(idata: Any, names: list[str], settings: dict[str, Any]) -> Draws:
     return Draws(values, stats, settings)
 
 
-def sample(problem: Problem, request: Request) -> Draws:
+def sample(posterior: Posterior, request: Request) -> Draws:
     import pymc as pm
 
-    from bayesvol.models.pymc_model import build
+    from bayesvol.core.pymc_model import build
 
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
-    starts = starting_points(problem, request, rngs)
+    starts = starting_points(posterior, request, rngs)
     target = request.target_accept or _TARGET_ACCEPT
     warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental feature")
     idata = pm.sample(
@@ -40,15 +40,15 @@ def sample(problem: Problem, request: Request) -> Draws:
         chains=request.chains,
         cores=request.cores,
         random_seed=request.seed,
-        model=build(problem),
+        model=build(posterior),
         nuts_sampler="pymc",
         init="adapt_full",
-        initvals=[dict(zip(problem.names, start, strict=True)) for start in starts],
+        initvals=[dict(zip(posterior.names, start, strict=True)) for start in starts],
         target_accept=target,
         compute_convergence_checks=False,
         quiet=True,
     )
-    draws = draws_of(idata, problem.names, {"target_accept": target})
+    draws = draws_of(idata, posterior.names, {"target_accept": target})
     if draws.values.shape[:2] != (request.chains, request.draws):
         raise KeyboardInterrupt  # PyMC swallows it and returns short chains.
     return draws
@@ -66,7 +66,7 @@ def nuts_step(model: Any) -> Any:
 class StepRunner:
     """Runs a step method many times on one core. ``pm.sample`` would compile again for each."""
 
-    def __init__(self, problem: Problem, model: Any, make_step: Callable[[Any], Any]) -> None:
+    def __init__(self, posterior: Posterior, model: Any, make_step: Callable[[Any], Any]) -> None:
         import pymc as pm
         import pytensor
         from pymc.step_methods.compound import flatten_steps
@@ -82,7 +82,7 @@ class StepRunner:
         self._methods = flatten_steps(pm.step_methods.CompoundStep(steps))
         # Some step methods flatten a point as it comes, so it must be in the model's order.
         variables = list(model.free_RVs)
-        self._order = [problem.names.index(x.name) for x in variables]
+        self._order = [posterior.names.index(x.name) for x in variables]
         values = [model.rvs_to_values[variable] for variable in variables]
         moved = {value.name for method in self._methods for value in method.vars}
         if idle := [x.name for x, v in zip(variables, values, strict=True) if v.name not in moved]:
@@ -90,7 +90,7 @@ class StepRunner:
                 f"No step method moves {', '.join(idle)}. Return a list of steps that covers "
                 "every parameter."
             )
-        self._problem, self._keys = problem, [value.name for value in values]
+        self._posterior, self._keys = posterior, [value.name for value in values]
         self._fresh = [method.sampling_state for method in self._methods]
         self._evaluations = 0
         self._countable = all([self._count_calls(method) for method in self._methods])  # noqa: C419
@@ -101,7 +101,7 @@ class StepRunner:
             for x, transform in zip(variables, transforms, strict=True)
         ]
         self._to_values = pytensor.function(variables, forward, mode="FAST_COMPILE")
-        natural = model.replace_rvs_by_values([model[name] for name in problem.names])
+        natural = model.replace_rvs_by_values([model[name] for name in posterior.names])
         self._to_natural = pytensor.function(values, natural)
 
     def _count_calls(self, method: Any) -> bool:
@@ -152,7 +152,7 @@ class StepRunner:
         rngs = np.random.default_rng(request.seed).spawn(request.chains)
         points = [
             dict(zip(self._keys, self._to_values(*start[self._order]), strict=True))
-            for start in starting_points(self._problem, request, rngs)
+            for start in starting_points(self._posterior, request, rngs)
         ]
         values = np.empty((request.chains, request.draws, len(self._keys)))
         diverging = np.zeros(values.shape[:2], bool)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.restricted import widest_range
 from bayesvol.errors import InputError
-from bayesvol.models.problem import Problem
-from bayesvol.models.restricted import widest_range
 
 _BATCH, _MOST_BATCHES = 20_000, 200
 _MOST_JOINT_BATCHES = 20
@@ -14,15 +14,15 @@ _LEAST_HITS = 10
 
 
 def _in_ranges(
-    problem: Problem, rng: np.random.Generator, count: int, batches: int
+    posterior: Posterior, rng: np.random.Generator, count: int, batches: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each prior's draws that fall in its parameter's range, and how many were tried.
 
     Sifting one parameter at a time keeps a vague prior from leaving no joint draw at all.
     """
     columns, tried = [], []
-    for name, prior in problem.priors.items():
-        low, high = widest_range(problem.region, name)
+    for name, prior in posterior.priors.items():
+        low, high = widest_range(posterior.region, name)
         kept: list[np.ndarray] = []
         while len(kept) < batches and sum(map(len, kept)) < count:
             values = prior.draw(min(count, _BATCH), rng)
@@ -32,32 +32,32 @@ def _in_ranges(
     return columns, np.array(tried)
 
 
-def _inside_limits(problem: Problem, values: np.ndarray) -> np.ndarray:
-    return values[(problem.densities.slack(values) >= 0).all(axis=1)]
+def _inside_limits(posterior: Posterior, values: np.ndarray) -> np.ndarray:
+    return values[(posterior.densities.slack(values) >= 0).all(axis=1)]
 
 
-def rough_draws(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarray:
+def rough_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
     """Up to ``count`` joint draws, with no regard to whether the filter forgets its start."""
-    columns, _ = _in_ranges(problem, rng, count, 4)
+    columns, _ = _in_ranges(posterior, rng, count, 4 * math.ceil(count / _BATCH))
     kept = min(count, *map(len, columns))
-    return _inside_limits(problem, np.column_stack([column[:kept] for column in columns]))
+    return _inside_limits(posterior, np.column_stack([column[:kept] for column in columns]))
 
 
-def log_mass(problem: Problem, rng: np.random.Generator, wanted: float) -> tuple[float, float]:
+def log_mass(posterior: Posterior, rng: np.random.Generator, wanted: float) -> tuple[float, float]:
     """With its Monte Carlo error, which is brought down to ``wanted`` if that is affordable."""
-    columns, tried = _in_ranges(problem, rng, 5 * _BATCH, _MOST_BATCHES)
+    columns, tried = _in_ranges(posterior, rng, 5 * _BATCH, _MOST_BATCHES)
     ranged = np.array([len(column) for column in columns])
     hits = joint = 0
     while ranged.min() >= _LEAST_HITS and joint < _BATCH * _MOST_JOINT_BATCHES:
         values = np.column_stack([rng.choice(column, _BATCH) for column in columns])
-        values = _inside_limits(problem, values)
-        hits += int((problem.exponent(values) < 0).sum()) if len(values) else 0
+        values = _inside_limits(posterior, values)
+        hits += int((posterior.exponent(values) < 0).sum()) if len(values) else 0
         joint += _BATCH
         if hits and 1 / hits - 1 / joint < wanted**2:
             break
     if hits < _LEAST_HITS:
         raise InputError(
-            f"The priors of {problem.structure.name} put too little mass in the admissible region "
+            f"The priors of {posterior.process.name} put too little mass in the admissible region "
             "for it to be measured. Use narrower ones."
         )
     inside, total = np.append(ranged, hits), np.append(tried, joint)

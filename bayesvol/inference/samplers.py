@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol.arguments import checked_values, resolve_seed, whole_number
+from bayesvol.arguments import checked_values, choose, resolve_seed, whole_number
+from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference import metropolis, mle, nuts, pymc_nuts, terrain
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.models.problem import Problem
-from bayesvol.models.zoo import choose
-from bayesvol.workers import core_count
+from bayesvol.jobs.workers import core_count
 
 _WARM_TUNE = 300
 
@@ -22,14 +21,14 @@ _WARM_TUNE = 300
 class Sampler(NamedTuple):
     """A sampler with its default lengths."""
 
-    sample: Callable[[Problem, Request], Draws]
+    sample: Callable[[Posterior, Request], Draws]
     draws: int
     tune: int
     chains: int = 4
 
 
-def _estimate(problem: Problem, request: Request) -> Draws:
-    found = mle.maximise(problem, [] if request.near is None else [request.near])
+def _estimate(posterior: Posterior, request: Request) -> Draws:
+    found = mle.maximise(posterior, [] if request.near is None else [request.near])
     settings = {
         "converged": found.converged,
         "edges": found.edges,
@@ -48,23 +47,23 @@ SAMPLERS = {
 }
 
 
-def _starting_row(problem: Problem, start: Any) -> np.ndarray | None:
+def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
     if start is None:
         return None
-    given = checked_values("start", start, problem.names, problem.structure.name)
+    given = checked_values("start", start, posterior.names, posterior.process.name)
     row = np.array(
-        [given.get(name, x) for name, x in zip(problem.names, problem.guess, strict=True)]
+        [given.get(name, x) for name, x in zip(posterior.names, posterior.guess, strict=True)]
     )
-    densities = problem.densities
-    context = densities.context(problem.constants, problem.rows)
+    densities = posterior.densities
+    context = densities.context(posterior.constants, posterior.rows)
     if not np.isfinite(densities.natural_posterior.call(row.ctypes.data, context.ctypes.data)):
-        shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(problem.names, row, strict=True))
+        shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(posterior.names, row, strict=True))
         raise InputError(f"The start ({shown}) has no density. Move it into the admissible region.")
     return row
 
 
 def request(
-    problem: Problem,
+    posterior: Posterior,
     sampler: str = "nuts",
     *,
     draws: int | None = None,
@@ -79,7 +78,7 @@ def request(
     """The sampler's name and its checked options."""
     sampler = choose("sampler", sampler, SAMPLERS)
     chosen = SAMPLERS[sampler]
-    if not problem.names:
+    if not posterior.names:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Use model.filter.")
     if target_accept is not None:
         if sampler not in ("nuts", "pymc"):
@@ -98,23 +97,23 @@ def request(
         seed=resolve_seed(seed),
         target_accept=target_accept,
         own_length=draws is None,
-        start=_starting_row(problem, start),
+        start=_starting_row(posterior, start),
         earlier=earlier,
     )
 
 
-def run(problem: Problem, sampler: str = "nuts", **options: Any) -> Draws:
+def run(posterior: Posterior, sampler: str = "nuts", **options: Any) -> Draws:
     """Run a sampler, and record what it ran with."""
-    sampler, asked = request(problem, sampler, **options)
+    sampler, asked = request(posterior, sampler, **options)
     began = time.perf_counter()
-    survey = None if sampler == "mle" else asked.surveyed(problem)
+    survey = None if sampler == "mle" else asked.surveyed(posterior)
     asked = dataclasses.replace(asked, survey=survey, own_method=True)
-    result = SAMPLERS[sampler].sample(problem, asked)
+    result = SAMPLERS[sampler].sample(posterior, asked)
     record: dict[str, Any] = {"sampler": sampler}
     if survey:
         record |= {"tune": asked.tune, "seed": asked.seed} | terrain.of(survey, result.flat)
     record["seconds"] = time.perf_counter() - began
     if asked.start is not None:
-        record["start"] = dict(zip(problem.names, asked.start.tolist(), strict=True))
+        record["start"] = dict(zip(posterior.names, asked.start.tolist(), strict=True))
     result.settings.update(record | result.settings)
     return result

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.inference.criteria import HIGH_PARETO_K, thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.pareto import pareto_smooth
-from bayesvol.models.problem import Problem
 
 THRESHOLD = 0.05
 _NUDGES = (1 / 1.01, 1.01)
@@ -21,21 +21,21 @@ _WEAKER, _STRONGER = 0.8, 1.25
 _MOST_DRAWS = 20_000
 
 
-def power_scaling(problem: Problem, draws: Draws) -> pd.DataFrame:
+def power_scaling(posterior: Posterior, draws: Draws) -> pd.DataFrame:
     """How far each parameter's posterior moves with the weight of the prior and of the data."""
     if draws.covariance is not None:
         raise InputError(
             'A maximum-likelihood fit has no prior to be sensitive to. Fit with sampler="nuts".'
         )
     values = thinned(draws, _MOST_DRAWS)
-    log_prior = problem.log_prior(values).sum(axis=1)
-    log_likelihood, _ = problem.structure.totals(problem.inputs(values), problem.rows)
+    log_prior = posterior.log_prior(values).sum(axis=1)
+    log_likelihood, _ = posterior.process.totals(posterior.inputs(values), posterior.rows)
     if not np.isfinite(log_prior + log_likelihood).all():
         raise InputError("Some draws have zero density under this model. Fit it again.")
     spread = values.std(axis=0)
     if (stuck := np.ptp(values, axis=0) == 0).any():
         raise InputError(
-            f"The draws of {problem.names[stuck.argmax()]} never move, so they say nothing about "
+            f"The draws of {posterior.names[stuck.argmax()]} never move, so they say nothing about "
             "the prior. Fit again with more draws."
         )
     prior, prior_k = _weights(log_prior, (*_NUDGES, _WEAKER, _STRONGER))
@@ -55,7 +55,7 @@ def power_scaling(problem: Problem, draws: Draws) -> pd.DataFrame:
             "shift_weaker": weaker,
             "shift_stronger": stronger,
         },
-        pd.Index(problem.names, name="parameter"),
+        pd.Index(posterior.names, name="parameter"),
     )
     flat = np.ptp(log_prior) < 1e-10
     table["diagnosis"] = (

@@ -2,23 +2,23 @@
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference import peaks
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.draws import Request
 from bayesvol.inference.surface import Surface
 from bayesvol.inference.warp import in_coordinates
-from bayesvol.models.problem import Problem
 
 _OVERDISPERSION = 2.0
 
 
-def heaviest_peak(problem: Problem, request: Request) -> Coordinates:
+def heaviest_peak(posterior: Posterior, request: Request) -> Coordinates:
     """The normal approximation there, in unconstrained space."""
     if request.survey:
         found = request.survey.peaks
     else:
         rng = np.random.default_rng(request.seed)
-        found = peaks.search(problem, Surface.of(problem), rng, request.near)[0]
+        found = peaks.search(posterior, Surface.of(posterior), rng, request.near)[0]
     return max(found, key=lambda peak: peak.log_mass).frame
 
 
@@ -33,11 +33,11 @@ def scattered(surface: Surface, rng: np.random.Generator, inside: np.ndarray) ->
     return next((x for x in trials if surface.at(x)[0] > floor), inside)
 
 
-def starting_points(problem: Problem, request: Request, rngs: list) -> list[np.ndarray]:
+def starting_points(posterior: Posterior, request: Request, rngs: list) -> list[np.ndarray]:
     """A start on the natural scale for each chain: the user's, or scattered about a peak."""
     if request.start is not None:
         return [request.start] * len(rngs)
-    frame = heaviest_peak(problem, request)
-    surface = in_coordinates(frame, Surface.of(problem))
+    frame = heaviest_peak(posterior, request)
+    surface = in_coordinates(frame, Surface.of(posterior))
     points = [scattered(surface, rng, np.zeros(surface.size)) for rng in rngs]
-    return list(problem.densities.constrain(frame.unconstrained(np.array(points))))
+    return list(posterior.densities.constrain(frame.unconstrained(np.array(points))))

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from bayesvol.models.native.jit import Kernel
-from bayesvol.models.native.maps import contiguous
-from bayesvol.models.native.operations import DOUBLE
-from bayesvol.models.native.writer import INTEGER, POINTER, Writer
-from bayesvol.models.problem import Problem
+from bayesvol.compiler.jit import Kernel
+from bayesvol.compiler.maps import contiguous
+from bayesvol.compiler.operations import DOUBLE
+from bayesvol.compiler.writer import INTEGER, POINTER, Writer
+from bayesvol.core.posterior import Posterior
 
 # Fewer points than this are not worth a thread.
 _POINTS_A_THREAD = 400
@@ -49,10 +49,10 @@ class Surface:
         self.evaluations = 0
 
     @classmethod
-    def of(cls, problem: Problem, kernel: Kernel | None = None) -> "Surface":
+    def of(cls, posterior: Posterior, kernel: Kernel | None = None) -> "Surface":
         """By default the posterior, in unconstrained space."""
-        densities = problem.densities
-        context = densities.context(problem.constants, problem.rows)
+        densities = posterior.densities
+        context = densities.context(posterior.constants, posterior.rows)
         return cls(kernel or densities.posterior, context, densities.size)
 
     def __call__(self, points: np.ndarray, cores: int = 1) -> tuple[np.ndarray, np.ndarray]:

@@ -6,13 +6,13 @@ that it does not cover. The weighted points are also a check on a sampler, with 
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference import peaks
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.grouping import membership
 from bayesvol.inference.mixture import Mixture
 from bayesvol.inference.pareto import log_sum
 from bayesvol.inference.surface import Surface
-from bayesvol.models.problem import Problem
 
 MOST_PIECES = 8
 # A peak with less of the mass than this gets no piece.
@@ -40,11 +40,11 @@ class Survey:
     """``points`` are unconstrained, and ``weights`` make them a sample of the posterior."""
 
     def __init__(
-        self, problem: Problem, seed: int, cores: int = 1, near: np.ndarray | None = None
+        self, posterior: Posterior, seed: int, cores: int = 1, near: np.ndarray | None = None
     ) -> None:
-        self.problem, self.surface = problem, Surface.of(problem)
+        self.posterior, self.surface = posterior, Surface.of(posterior)
         self._rng, self._cores = np.random.default_rng([seed, 1]), cores
-        self.peaks, ridges = peaks.search(problem, self.surface, self._rng, near)
+        self.peaks, ridges = peaks.search(posterior, self.surface, self._rng, near)
         self.points = np.empty((0, self.surface.size))
         self._logp, self._log_proposed = np.empty(0), np.empty(0)
         self._proposals: list[tuple[int, Mixture]] = []
@@ -89,7 +89,7 @@ class Survey:
         """Natural values, each piece's weights on them, and which pieces make up each mode."""
         weighty = self.weights > 1e-9
         points = self.points[weighty]
-        values = self.problem.densities.constrain(points)
+        values = self.posterior.densities.constrain(points)
         claims = self.mixture.shares(points) * self.weights[weighty, None] + 1e-300
         starts = points[claims.argmax(axis=0)]
         # A piece may reach from its own peak to the foot of a higher one.
@@ -101,7 +101,7 @@ class Survey:
         """Search further and fit the mixture closer, for a posterior that has proved hard."""
         self._look(self.mixture.evened(), 5 * _POINTS_A_ROUND)
         hints = self.points[np.argsort(-self.weights)[:_HINTS]]
-        new = peaks.search_further(self.problem, self.surface, self._rng, self.peaks, hints)
+        new = peaks.search_further(self.posterior, self.surface, self._rng, self.peaks, hints)
         self.peaks = sorted([*self.peaks, *new], key=lambda peak: -peak.logp)
         floor = max(peak.log_mass for peak in self.peaks) + np.log(_LEAST_SHARE / 1000)
         if frames := [peak.frame for peak in new if peak.log_mass > floor][:MOST_PIECES]:
@@ -180,7 +180,7 @@ class Survey:
         weighty = self.weights > 1e-9
         weights, values = (
             self.weights[weighty],
-            self.problem.densities.constrain(self.points[weighty]),
+            self.posterior.densities.constrain(self.points[weighty]),
         )
         squares = np.square(values - weights @ values)
         matter = np.zeros(len(excess))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesvol.core.posterior import Posterior
 from bayesvol.inference.grouping import gaps, moments
 from bayesvol.inference.survey import Survey
-from bayesvol.models.problem import Problem
 
 BINDING_SHARE = 0.01
 LEAST_MODE = 0.005
@@ -15,27 +15,27 @@ _WALL_DRAWS, _FAR_FROM_WALL = (200, 2000), 10.0
 _MOST_ODDS_ERROR, _LEAST_MISSING_DRAWS = 2.0, 20
 
 
-def at_wall(problem: Problem, values: np.ndarray) -> np.ndarray:
+def at_wall(posterior: Posterior, values: np.ndarray) -> np.ndarray:
     """Where over a third of a change in the first state is left on the last day."""
-    return problem.exponent(values) * len(problem.rows) > -1
+    return posterior.exponent(values) * len(posterior.rows) > -1
 
 
-def share_at_wall(problem: Problem, values: np.ndarray) -> float:
+def share_at_wall(posterior: Posterior, values: np.ndarray) -> float:
     """Most posteriors are so far from it that a few draws show it."""
     few, many = (values[:: math.ceil(len(values) / count)] for count in _WALL_DRAWS)
-    if (problem.exponent(few) * len(problem.rows) < -_FAR_FROM_WALL).all():
+    if (posterior.exponent(few) * len(posterior.rows) < -_FAR_FROM_WALL).all():
         return 0.0
-    return float(at_wall(problem, many).mean())
+    return float(at_wall(posterior, many).mean())
 
 
 def modes(survey: Survey, draws: np.ndarray) -> list[dict[str, Any]]:
     """Heaviest first: each mode's share of the mass and of the draws, and its means."""
-    mixture, problem = survey.mixture, survey.problem
+    mixture, posterior = survey.mixture, survey.posterior
     if len(mixture.frames) == 1:
         return []
     values, claims, members = survey.grouped()
     by_mode = claims @ members
-    drawn = np.nanmean(mixture.shares(problem.densities.unconstrain(draws)), axis=0) @ members
+    drawn = np.nanmean(mixture.shares(posterior.densities.unconstrain(draws)), axis=0) @ members
     order = np.argsort(-by_mode.sum(axis=0))
     found = []
     for k in order[np.maximum(by_mode.sum(axis=0), drawn)[order] >= LEAST_MODE]:
@@ -45,8 +45,8 @@ def modes(survey: Survey, draws: np.ndarray) -> list[dict[str, Any]]:
             {
                 "share": float(by_mode[:, k].sum()),
                 "drawn": float(drawn[k]),
-                "means": dict(zip(problem.names, means, strict=True)),
-                "apart_in": [problem.names[i] for i in np.argsort(-apart)[:3] if apart[i] > 1],
+                "means": dict(zip(posterior.names, means, strict=True)),
+                "apart_in": [posterior.names[i] for i in np.argsort(-apart)[:3] if apart[i] > 1],
             }
         )
     return found if len(found) > 1 else []
@@ -65,4 +65,4 @@ def misjudged(found: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
 def of(survey: Survey, draws: np.ndarray) -> dict[str, Any]:
     """For a fit's settings."""
     thinned = draws[:: 1 + len(draws) // 8001]
-    return {"modes": modes(survey, thinned), "at_wall": share_at_wall(survey.problem, draws)}
+    return {"modes": modes(survey, thinned), "at_wall": share_at_wall(survey.posterior, draws)}

@@ -14,14 +14,14 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from bayesvol.compiler.jit import Kernel
+from bayesvol.compiler.program import bindings
+from bayesvol.compiler.recursion import Tensor, scalars
+from bayesvol.compiler.writer import INTEGER, Writer
+from bayesvol.core.densities import REJECTED
 from bayesvol.inference.coordinates import LOG_SIZES, Coordinates
 from bayesvol.inference.mixture import FREEDOM, Mixture
 from bayesvol.inference.surface import Surface, call_density
-from bayesvol.models.densities import REJECTED
-from bayesvol.models.native.jit import Kernel
-from bayesvol.models.native.program import bindings
-from bayesvol.models.native.writer import INTEGER, Writer
-from bayesvol.models.recursion import Tensor, scalars
 
 _INPUTS = _VALUE, _SIGN, _SHIFT, _SLOPE = scalars(["value", "sign", "shift", "slope"])
 

@@ -113,8 +113,8 @@ def realized_measures(
     measures = estimators.estimate(intraday.sampled.values, counts, staggered=staggered)
     columns = {"ret": intraday.returns(returns), **measures, **test.split(measures, counts)}
 
-    recipes = _extra_recipes(intraday, parse_interval(every), measures, window, truncations)
-    columns |= {name: np.where(counts >= fewest, recipes[name](), np.nan) for name in extras}
+    specs = _extra_specs(intraday, parse_interval(every), measures, window, truncations)
+    columns |= {name: np.where(counts >= fewest, specs[name](), np.nan) for name in extras}
     if overnight == "add":
         columns = with_gaps(columns, intraday.gaps)
     elif overnight == "scale":
@@ -143,7 +143,7 @@ def _chosen_extras(extra: str | Iterable[str] | None) -> list[str]:
     return _EXTRAS if "all" in names else list(dict.fromkeys(names))
 
 
-def _extra_recipes(
+def _extra_specs(
     intraday: Intraday,
     step: int,
     measures: dict[str, np.ndarray],

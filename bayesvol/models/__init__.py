@@ -1,10 +1,12 @@
-"""The daily table to a model."""
+"""The built-in models, a file a family. `zoo` lists them."""
 
 import sys
+from contextlib import suppress
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from bayesvol.compat import prepare_imports
+from bayesvol.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,18 +27,18 @@ class _Zoo(ModuleType):
         """
         import pandas as pd
 
-        from bayesvol.models.zoo import KINDS
+        from bayesvol.models import zoo
 
-        rows = {
-            name: {
-                "explains": kind.explains,
-                "columns": ", ".join(kind.columns),
-                "parameters": ", ".join(
-                    p.name for p in kind.build(name, **kind.defaults).parameters
-                ),
-            }
-            for name, kind in KINDS.items()
-        }
+        rows = {}
+        for name in zoo.names():
+            # A user's step need not take every drive.
+            with suppress(InputError):
+                process = zoo.specify(name).process
+                rows[name] = {
+                    "explains": "returns" if process.graph.explains_returns else "measure",
+                    "columns": ", ".join(process.columns),
+                    "parameters": ", ".join(p.name for p in process.parameters),
+                }
         return pd.DataFrame(rows).T.rename_axis("model")
 
 

@@ -1,11 +1,12 @@
 """EGARCH: the log variance follows the standardised shock."""
 
 from dataclasses import replace
-from typing import Any
 
-from bayesvol.models.family import Family
-from bayesvol.models.priors import normal
-from bayesvol.models.region import Limit, Parameter
+from bayesvol.compiler.recursion import Tensor
+from bayesvol.core.family import Day, Family, Values
+from bayesvol.core.region import Limit
+from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.priors import normal
 
 OMEGA = Parameter(
     "omega",
@@ -13,6 +14,7 @@ OMEGA = Parameter(
     # With the other starting values, this puts the long-run variance at the sample's.
     lambda s: 0.2 * s.log_variance - 0.1 * s.drives.filter(["log_rv", "log_c"]).mean().sum(),
     meaning="intercept",
+    memory="beta",
 )
 ALPHA = Parameter("alpha", normal(0, 0.3), 0.1, meaning="response to a shock's size")
 LEVERAGE = Parameter("leverage", normal(0, 0.3), 0.0, meaning="response to a shock's sign")
@@ -21,12 +23,12 @@ TAU1 = Parameter("tau1", normal(0, 0.3), 0.0, meaning="response to a shock's sig
 TAU2 = Parameter("tau2", normal(0, 0.3), 0.01, meaning="response to a shock's size")
 
 
-def step(h: Any, day: Any, p: Any) -> Any:
+def step(h: Tensor, day: Day, p: Values) -> Tensor:
     news = p.alpha * (abs(day.z) - day.innovation.mean_abs) + p.leverage * day.z
     return p.omega + day.drive + p.beta * h + news
 
 
-def quadratic_step(h: Any, day: Any, p: Any) -> Any:
+def quadratic_step(h: Tensor, day: Day, p: Values) -> Tensor:
     return p.omega + day.drive + p.beta * h + p.tau1 * day.z + p.tau2 * (day.z**2 - 1)
 
 
@@ -36,7 +38,6 @@ EGARCH = Family(
     (OMEGA, ALPHA, LEVERAGE, BETA),
     state="log",
     equation="h[t] = omega + alpha * (|z[t-1]| - E|z|) + leverage * z[t-1] + beta * h[t-1]",
-    memory="beta",
     persistence=lambda p, z: [Limit("|beta| < 1", {"beta": 1}, lower=-1, upper=1)],
 )
 QUADRATIC_EGARCH = replace(
@@ -45,3 +46,4 @@ QUADRATIC_EGARCH = replace(
     parameters=(OMEGA, TAU1, TAU2, BETA),
     equation="h[t] = omega + tau1 * z[t-1] + tau2 * (z[t-1]^2 - 1) + beta * h[t-1]",
 )
+NEWS = {"absolute": EGARCH, "quadratic": QUADRATIC_EGARCH}

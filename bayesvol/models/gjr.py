@@ -1,21 +1,22 @@
 """GJR: GARCH in which a fall moves the variance more than a rise."""
 
-from typing import Any
-
-from bayesvol.models.family import Family
+from bayesvol.compiler.recursion import Tensor
+from bayesvol.core.family import Day, Family, Values
+from bayesvol.core.region import Limit
+from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.priors import normal
 from bayesvol.models.garch import ALPHA, BETA, OMEGA
-from bayesvol.models.priors import normal
-from bayesvol.models.region import Limit, Parameter
 
 LEVERAGE = Parameter("leverage", normal(0, 0.5), 0.05, meaning="extra response to a fall")
 
 
-def step(variance: Any, day: Any, p: Any) -> Any:
+def step(variance: Tensor, day: Day, p: Values) -> Tensor:
     news = (p.alpha + p.leverage * (day.shock < 0)) * day.shock**2
     return p.omega + news + day.drive + p.beta * variance
 
 
-def persistence(p: Any, z: Any) -> list[Limit]:
+def persistence(p: Values, z: Innovation) -> list[Limit]:
     weights = {"alpha": 1, "leverage": z.negative_share, "beta": 1}
     # The second follows from the first and alpha + leverage >= 0. It leaves leverage room.
     rises = {"alpha": 1 - z.negative_share, "beta": 1}
@@ -33,7 +34,6 @@ GJR = Family(
         "sigma[t]^2 = omega + (alpha + leverage * (e[t-1] < 0)) * e[t-1]^2 + beta * sigma[t-1]^2"
     ),
     linear=True,
-    memory="beta",
     persistence=persistence,
     limits=lambda p, z: [Limit("alpha + leverage >= 0", {"alpha": 1, "leverage": 1}, lower=0)],
 )

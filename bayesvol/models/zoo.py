@@ -1,171 +1,147 @@
-"""Models by name, with the options that each takes."""
+"""Every model by name. A user's own comes before a built-in one of the same name."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
+from bayesvol.core import soundness
+from bayesvol.core.listing import (
+    BUILT_IN_INNOVATIONS,
+    NAMES,
+    OWN_INNOVATIONS,
+    Listing,
+    one_of,
+    usual_options,
+    with_drives,
+)
+from bayesvol.core.preparing import series_names
+from bayesvol.core.process import Process
+from bayesvol.core.specification import Specification, chosen_priors
+from bayesvol.distributions.innovation import Innovation
 from bayesvol.errors import InputError
+from bayesvol.models import har
 from bayesvol.models.aparch import APARCH, TGARCH
-from bayesvol.models.egarch import EGARCH, QUADRATIC_EGARCH
-from bayesvol.models.family import Family
+from bayesvol.models.egarch import EGARCH, NEWS
 from bayesvol.models.garch import GARCH
 from bayesvol.models.gjr import GJR
-from bayesvol.models.har import HarModel
-from bayesvol.models.har_terms import ROBUST, SCALES, TERMS
-from bayesvol.models.innovations import INNOVATIONS
-from bayesvol.models.lrg import LRG
-from bayesvol.models.returns import DRIVES, MEANS, ReturnModel
-from bayesvol.models.structure import Structure
-
-_SPELLINGS = {
-    "student-t": "t", "studentt": "t", "gaussian": "normal", "skew-t": "skewt", "skewed-t": "skewt",
-    "ar(1)": "ar1", "ar": "ar1", "sqrt": "volatility",
-}  # fmt: skip
-_BOUNDS = ("stationary", "invertible")
+from bayesvol.models.lrg import lrg
 
 
-def choose(option: str, given: Any, choices: Collection[str]) -> str:
-    """One of an option's values, in any case."""
-    spelling = str(given).lower().replace("skew_t", "skewt")
-    spelling = _SPELLINGS.get(spelling, spelling)
-    if spelling not in choices:
-        raise InputError(f"{option}={given!r} is unknown. Choose from {', '.join(choices)}.")
-    return spelling
+def _egarch(listing: Listing) -> Listing:
+    options = {**listing.options, "news": one_of("absolute", NEWS)}
+    return replace(listing, family=lambda news: NEWS[news], options=options)
 
 
-def _names(option: str, given: Any) -> tuple[str, ...]:
-    names = [given] if isinstance(given, str) else [] if given is None else given
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise InputError(f"{option} must be names of the table's columns. Add them to the table.")
-    return tuple(names)
+def _har(terms: str, reads_all: bool) -> Listing:
+    options = {"dist": one_of("normal", ("normal", "t")), "series": NAMES}
+    options |= {"scale": one_of("volatility", har.SCALES)}
+    options |= {"robust": one_of(None, har.ROBUST)} if terms else {}
+    return Listing(partial(har.har, terms), options, reads_all=reads_all)
 
 
-@dataclass(frozen=True)
-class ReturnKind:
-    """A family with one of its drives. ``own`` marks a user's."""
-
-    family: Family
-    drive: str
-    own: bool = False
-    explains = "returns"
-    settings = ("initial_variance",)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys(["ret", *DRIVES[self.drive].values(), *self.family.measures]))
-
-    @property
-    def defaults(self) -> dict[str, Any]:
-        usual = {"dist": "normal", "mean": "zero", "regressors": ()} | dict.fromkeys(_BOUNDS, True)
-        return usual | ({"news": "absolute"} if self.family is EGARCH else {})
-
-    def checked(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        for name in _BOUNDS:
-            if options[name] not in (True, False):
-                raise InputError(f"{name} must be True or False, not {options[name]!r}.")
-        choices: dict[str, Any] = {
-            "dist": INNOVATIONS,
-            "mean": MEANS,
-            "news": ("absolute", "quadratic"),
-        }
-        return {n: choose(n, options[n], c) for n, c in choices.items() if n in options} | {
-            "regressors": _names("regressors", options["regressors"]),
-            **{name: bool(options[name]) for name in _BOUNDS},
-        }
-
-    def build(self, name: str, news: str = "", **options: Any) -> Structure:
-        family = QUADRATIC_EGARCH if news == "quadratic" else self.family
-        return ReturnModel(name, family, self.drive, **options)
-
-
-@dataclass(frozen=True)
-class HarKind:
-    """A choice of HAR terms, for one series or several."""
-
-    terms: str
-    own = False
-    explains = "measure"
-    settings = ()
-
-    @property
-    def columns(self) -> list[str]:
-        sources = ["medrv" if source == "robust" else source for source in TERMS[self.terms]]
-        return list(dict.fromkeys(["rv", *sources]))
-
-    @property
-    def defaults(self) -> dict[str, Any]:
-        usual = {"dist": "normal", "scale": "volatility", "series": ()}
-        return usual | ({"robust": None} if self.terms else {})
-
-    def checked(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        choices = {"dist": ("normal", "t"), "scale": SCALES, "robust": ROBUST}
-        chosen = {
-            n: choose(n, x, choices[n])
-            for n, x in options.items()
-            if n in choices and (x or n != "robust")
-        }
-        return {**options, **chosen, "series": _names("series", options["series"])}
-
-    def build(self, name: str, **options: Any) -> Structure:
-        return HarModel(name, self.terms, **options)
-
-
-Kind = ReturnKind | HarKind
-
-
-def _with_drives(families: Sequence[Family], own: bool = False) -> dict[str, Kind]:
-    return {
-        f"{family.name}-{drive}".rstrip("-"): ReturnKind(family, drive, own)
-        for family in families
-        for drive in DRIVES
-    }
-
-
-CORE_MODELS: dict[str, Kind] = {
-    **_with_drives([GARCH, GJR, EGARCH]),
-    "LRG": ReturnKind(LRG, "X"),
-    "LRG-CJ": ReturnKind(LRG, "CJ"),
+# What a study fits by default.
+CORE_MODELS = {
+    **with_drives(GARCH),
+    **with_drives(GJR),
+    **{name: _egarch(listing) for name, listing in with_drives(EGARCH).items()},
+    "LRG": Listing(partial(lrg, "rv", "gamma_x"), usual_options(EGARCH), "X"),
+    "LRG-CJ": Listing(partial(lrg, "c", "gamma_c"), usual_options(EGARCH), "CJ"),
 }
-RETURN_MODELS = CORE_MODELS | _with_drives([APARCH, TGARCH])
-_BUILT_IN = RETURN_MODELS | {
-    f"{stem}-{terms}".rstrip("-"): HarKind(terms) for stem in ("HAR", "VHAR") for terms in TERMS
+RETURN_MODELS = CORE_MODELS | with_drives(APARCH) | with_drives(TGARCH)
+BUILT_IN = RETURN_MODELS | {
+    f"{stem}-{terms}".rstrip("-"): _har(terms, reads_all=stem == "VHAR")
+    for stem in ("HAR", "VHAR")
+    for terms in har.TERMS
 }
-KINDS = dict(_BUILT_IN)
+OWN: dict[str, Listing] = {}
+_ALIASES = {"LRG-X": "LRG", "HAR-X": "HAR", "VHAR-X": "VHAR"}
 
 
 def _spelling(name: Any) -> str:
     spelling = str(name).strip().upper().replace("_", "-")
-    spelling = spelling.removesuffix("RV") + "X" if spelling.endswith("-RV") else spelling
-    return {"LRG-X": "LRG", "HAR-X": "HAR", "VHAR-X": "VHAR"}.get(spelling, spelling)
+    return spelling.removesuffix("RV") + "X" if spelling.endswith("-RV") else spelling
 
 
-def canonical_name(name: Any) -> str:
-    for known in KINDS:
-        if _spelling(known) == _spelling(name):
-            return known
+def names() -> list[str]:
+    hidden = {_spelling(name) for name in OWN}
+    return [*(name for name in BUILT_IN if name not in hidden), *OWN]
+
+
+def find(name: Any, own: bool | None = None) -> tuple[str, Listing]:
+    """The standard spelling and the listing; ``own`` looks only among the user's, or the rest."""
+    spelling = _spelling(name)
+    for known, listing in OWN.items() if own is not False else ():
+        if _spelling(known) == spelling:
+            return known, listing
+    if not own and (known := _ALIASES.get(spelling, spelling)) in BUILT_IN:
+        return known, BUILT_IN[known]
     if not isinstance(name, str):
         raise InputError(
             f'Expected a model\'s name, such as "GJR-CJ", not a {type(name).__name__}. The name '
             "comes before the table; in place of a fit, give fit.model."
         )
+    listed = "of your own." if own else f"here. Choose from {', '.join(names())}."
     raise InputError(
-        f"There is no model {name!r}. Choose from {', '.join(KINDS)}. A model of your own must "
-        "first be defined in this process, with bv.define_model."
+        f"There is no model {name!r} {listed} A model of your own must first be defined in this "
+        "process, with bv.define_model."
     )
 
 
-def register(family: Family) -> None:
-    """Add a user's family with each drive, in place of any earlier one of that name."""
-    added = _with_drives([family], own=True)
+def register(added: Mapping[str, Listing]) -> None:
+    """Add a user's listings, in place of any earlier ones of those names."""
     taken = {_spelling(name) for name in added}
-    if taken & set(_BUILT_IN):
-        raise InputError(f"{family.name} is the name of a built-in model. Choose another.")
-    for name in [name for name in KINDS if _spelling(name) in taken]:
-        del KINDS[name]
-    KINDS.update(added)
+    for name in [name for name in OWN if _spelling(name) in taken]:
+        del OWN[name]
+    OWN.update(added)
+
+
+def unsplit(name: str) -> str:
+    """The model that reads the whole realized variance where this one reads ``c`` and ``j``."""
+    twin = name.replace("-CJ", "-X")
+    return twin if twin in OWN else _ALIASES.get(twin, twin)
 
 
 @lru_cache(maxsize=256)
-def built_in(name: str, **options: Any) -> Structure:
-    return _BUILT_IN[name].build(name, **options)
+def _built_in(name: str, innovation: type[Innovation], options: tuple[Any, ...]) -> Process:
+    process = BUILT_IN[name].build(name, innovation, dict(options))
+    process.remake = _built_in, (name, innovation, options)
+    return process
+
+
+def specify(
+    name: Any,
+    options: Mapping[str, Any] | None = None,
+    priors: Any = None,
+    fixed: Any = None,
+    daily: Any = None,
+    own: Collection[str] | None = None,
+) -> Specification:
+    """``own`` insists on which of the "model" and its "dist" are the user's, for a saved fit."""
+    name, listing = find(name, None if own is None else "model" in own)
+    given = dict(options or {})
+    if "series" in listing.options and isinstance(daily, Mapping):
+        given["series"] = series_names(daily)
+    takes = [*listing.options, *["initial_variance"] * ("regressors" in listing.options), "units"]
+    if unknown := [option for option in given if option not in takes]:
+        raise InputError(
+            f"{name} has no option {unknown[0]!r}. It takes priors, fixed, "
+            f"{', '.join(option for option in takes if option != 'series')}; sampling takes "
+            "sampler, draws, tune, chains, cores, seed, target_accept, start and progress."
+        )
+    if own and "dist" in own and given["dist"] not in OWN_INNOVATIONS:
+        raise InputError(
+            f"First define the innovation {given['dist']!r}, with bv.define_innovation."
+        )
+    chosen = {k: checked(k, given.get(k, usual)) for k, (usual, checked) in listing.options.items()}
+    if own is None:
+        mine = {"model": name in OWN, "dist": chosen["dist"] in OWN_INNOVATIONS}
+        own = [part for part, is_mine in mine.items() if is_mine]
+    innovation = (OWN_INNOVATIONS if "dist" in own else BUILT_IN_INNOVATIONS)[chosen["dist"]]
+    if "model" in own:
+        soundness.check_process(process := listing.build(name, innovation, chosen))
+    else:
+        process = _built_in(name, innovation, tuple(chosen.items()))
+    settings = {k: given[k] for k in ["initial_variance"] if given.get(k) is not None}
+    priors, fixed = chosen_priors(process, priors, fixed)
+    return Specification(process, chosen, listing.defaults, settings, priors, fixed, tuple(own))

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from bayesvol.errors import InputError
+from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import suffix
-from bayesvol.forecasting.results import Backtest
 from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days, require
 
 _BINS = 10

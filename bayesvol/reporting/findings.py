@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.models import zoo
+
 SIZE = 0.05
 _STACK = "Stacking"
 
@@ -69,11 +71,8 @@ def forecasting(asset: Any) -> str:
 
 def jump_pairs(labels: list[str]) -> list[tuple[str, str]]:
     """Each -CJ model with its twin that reads the whole realized variance."""
-    twins = {
-        n: n.replace("-CJ", "" if n.startswith(("LRG", "HAR", "VHAR")) else "-X")
-        for n in labels
-        if "-CJ" in n
-    }
+    parts = {label: label.partition(" ") for label in labels if "-CJ" in label}
+    twins = {label: "".join([zoo.unsplit(name), *rest]) for label, (name, *rest) in parts.items()}
     return [(split, whole) for split, whole in twins.items() if whole in labels]
 
 
@@ -152,7 +151,7 @@ def doubts(asset: Any) -> list[str]:
             )
         if run.horizon > 1:
             found.append(
-                "Forecasts of several days overlap, so the VaR tests' p-values are too small."
+                "Forecasts of several days overlap, which leaves the VaR tests little power."
             )
     if asset.warnings:
         found.append(f"The data gave {_some(len(asset.warnings), 'warning')}, listed under Data.")

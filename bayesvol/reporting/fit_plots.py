@@ -1,5 +1,6 @@
 """Plots of one fit."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesvol.errors import InputError
+from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.simulator import Simulator, no_shock
 from bayesvol.inference.bands import spread_of
-from bayesvol.models.returns import ReturnModel
+from bayesvol.inference.region_mass import rough_draws
 from bayesvol.reporting.style import (
     BLUE,
     GREY,
@@ -38,13 +41,13 @@ def _require_fit(fit: Any) -> None:
     require(fit, hasattr(fit, "_draws"), "one fit, from bv.fit or bv.load")
 
 
-def _of_returns(fit: "Fit", plot: str) -> Any:
+def _of_returns(fit: "Fit", plot: str) -> Forecaster:
     _require_fit(fit)
-    if not isinstance(fit._problem.structure, ReturnModel):
+    if not fit._posterior.process.graph.explains_returns:
         raise InputError(
             f"{fit.name} does not model returns, so it has no {plot}. Plot another fit."
         )
-    return fit._problem.structure
+    return fit._forecaster(True)
 
 
 def _sampled(fit: "Fit") -> np.ndarray:
@@ -111,19 +114,6 @@ def traces(fit: "Fit") -> Figure:
     return whole
 
 
-def _prior_draws(problem: Any) -> np.ndarray | None:
-    """From the joint prior, restricted to the region; None if some prior is flat."""
-    if not all(prior.proper for prior in problem.priors.values()):
-        return None
-    rng = np.random.default_rng(0)
-    columns = []
-    for parameter in problem.parameters:
-        drawn = problem.priors[parameter.name].draw(_PRIOR_DRAWS, rng)
-        columns.append(drawn[parameter.admits(drawn)])
-    draws = np.column_stack([column[: min(map(len, columns))] for column in columns])
-    return draws[(problem.densities.slack(draws) > 0).all(axis=1)]
-
-
 def prior_posterior(fit: "Fit") -> Figure:
     """Plot each parameter's posterior against its prior as the admissible region leaves it.
 
@@ -138,9 +128,10 @@ def prior_posterior(fit: "Fit") -> Figure:
     """
     _sampled(fit)
     fit._require_own_priors()
-    prior = _prior_draws(fit._problem)
+    proper = all(prior.proper for prior in fit._posterior.priors.values())
+    prior = rough_draws(fit._posterior, np.random.default_rng(0), _PRIOR_DRAWS) if proper else None
     whole, panels = grid(len(fit.model.parameters), 3, 1.5)
-    for i, (ax, parameter) in enumerate(zip(panels, fit._problem.parameters, strict=True)):
+    for i, (ax, parameter) in enumerate(zip(panels, fit._posterior.parameters, strict=True)):
         draws = fit._draws.flat[:, i]
         low, high = np.quantile(draws, [0.001, 0.999])
         reach = (
@@ -176,18 +167,19 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    model, problem, ax = _of_returns(fit, "news impact curve"), fit._problem, axes(ax)
-    usual = float(
-        np.median(model.run(["variance"], fit._origin(True).inputs, problem.rows)[0]["variance"])
-    )
-    inputs = problem.inputs(np.vstack([fit._draws.flat[:1], spread_of(problem, fit._draws)]))
-    inputs[:, len(model.parameters)] = usual
-    others, shocks = np.median(problem.rows[:, 1:], axis=0), np.linspace(-4, 4, 81)
+    start, ax = _of_returns(fit, "news impact curve"), axes(ax)
+    process, posterior = start.process, start.posterior
+    usual = float(np.median(process.run(["variance"], start.inputs, start.rows)[0]["variance"]))
+    inputs = posterior.inputs(np.vstack([fit._draws.flat[:1], spread_of(posterior, fit._draws)]))
+    inputs[:, len(process.parameters)] = usual
+    start = replace(start, inputs=inputs, state=process.totals(inputs, start.rows[:0])[1])
+    given = {c.source: np.median(start.values[c.source]) for c in process.unexplained}
+    shocks = np.linspace(-4, 4, 81)
 
     def tomorrow(z: float) -> np.ndarray:
-        rows = [[z, 0, *others]] * 2
-        days, _ = model.run(["variance"], inputs, rows, recursion=model.simulation)
-        return days["variance"][:, 1]
+        simulator = Simulator(start)
+        simulator.day(lambda i, d: no_shock(i, d) + (0 if i else z * d.arguments[1]), given)
+        return simulator.distribution().arguments[1] ** 2
 
     curves = np.array([tomorrow(z) for z in shocks])
     centre, label = (
@@ -246,12 +238,12 @@ def residuals(fit: "Fit") -> Figure:
         The residuals over time, their quantiles against the innovation's, and the
         autocorrelations of them and of their squares, with 95% limits for noise.
     """
-    model, origin = _of_returns(fit, "standardised residuals"), fit._origin(True)
-    z, days = model.run(["z"], origin.inputs, origin.history)[0]["z"][0], fit.model.data.index
+    start, days = _of_returns(fit, "standardised residuals"), fit._posterior.data.rows.index
+    z = start.process.run(["z:0"], start.inputs, start.rows)[0]["z:0"][0]
     whole, (over_time, quantiles, *correlations) = grid(4, 2, 2.4)
     over_time.plot(days, z, ".", color=BLUE, markersize=2)
     dress(over_time, over_days(over_time, days), "z (SDs)", f"{fit.name}: residuals")
-    expected = origin.tomorrow().shape.quantile((np.arange(len(z)) + 0.5) / len(z))  # type: ignore[attr-defined]
+    expected = Simulator(start).distribution().z.quantile((np.arange(len(z)) + 0.5) / len(z))  # type: ignore[attr-defined]
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
     quantiles.plot(expected, np.sort(z), ".", color=BLUE, markersize=3)
     dress(quantiles, "the innovation's quantile", "the residuals' quantile")

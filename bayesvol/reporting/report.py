@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.models.checks import day_name
+from bayesvol.core.checks import day_name
 from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
 from bayesvol.reporting.style import detached
 from bayesvol.tables import html_table
@@ -70,10 +70,10 @@ def _estimates(asset: Any, best: Any) -> list[_Part]:
         if "ret" in best.model.data:
             parts.append(_picture("News impact", fit_plots.news_impact, best))
     for label, fit in asset.fits.items():
-        equations = "\n".join(fit._problem.structure.equations())
+        equations = "\n".join(fit._posterior.process.equations())
         table = fit._shown
         if fit.settings["sampler"] != "mle":
-            table = table.assign(prior=pd.Series(fit._problem.priors).map(str))
+            table = table.assign(prior=pd.Series(fit._posterior.priors).map(str))
         parts += [_Part("heading", label), _Part("code", equations), _table(table)]
     return parts
 
@@ -132,9 +132,11 @@ def _backtest(asset: Any, best: str | None) -> list[_Part]:
     proxy = (
         run.settings["proxy"] + ", scaled to the returns' variance" * run.settings["scale_proxy"]
     )
+    ahead = "one day ahead" if run.horizon == 1 else f"{run.horizon} days ahead"
+    ahead = f"of the sum over {run.horizon} days" if run.settings["cumulative"] else ahead
     parts = [
         _text(
-            f"Forecasts {'one day' if run.horizon == 1 else f'{run.horizon} days'} ahead, each "
+            f"Forecasts {ahead}, each "
             f"from earlier days only. Variances are scored against {proxy}. Lower is better, but "
             "for log_score."
         ),

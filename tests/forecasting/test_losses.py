@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from bayesvol.forecasting import losses
+from bayesvol.evaluation import losses
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from bayesvol.errors import DataWarning, FitWarning, InputError
+from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import checked_levels, suffix
-from bayesvol.forecasting.results import Backtest
 
 pytestmark = pytest.mark.filterwarnings("error::bayesvol.errors.DataWarning")
 DATES = pd.bdate_range("2020-01-01", periods=300, name="date")
@@ -157,5 +157,5 @@ def test_bad_levels(levels, hint):
 
 
 def test_scoring_does_not_load_pymc():
-    code = "import sys, bayesvol.forecasting.results; sys.exit('pymc' in sys.modules)"
+    code = "import sys, bayesvol.evaluation.results; sys.exit('pymc' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from bayesvol.errors import FitWarning, InputError
-from bayesvol.forecasting import significance
-from bayesvol.forecasting.significance import confidence_pvalues, diebold_mariano
+from bayesvol.evaluation import significance
+from bayesvol.evaluation.significance import confidence_pvalues, diebold_mariano
 
 LOSSES = np.random.default_rng(0).gamma(2, size=(200, 3)) + np.array([0, 0.2, 1.5])
 

@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import optimize, special, stats
 
 from bayesvol.errors import InputError
-from bayesvol.forecasting.stacking import earlier_weights
+from bayesvol.evaluation.stacking import earlier_weights
 
 
 def test_against_a_general_optimiser():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesvol.forecasting import var_tests
+from bayesvol.evaluation import var_tests
 
 RUNS = 400
 

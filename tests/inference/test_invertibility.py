@@ -39,7 +39,7 @@ def test_the_exponent_is_the_rate_at_which_a_change_in_the_start_dies(name):
         for h in (1e-5, -1e-5)
     ]
     left = np.log(ends[0]["variance"].iloc[-1] / ends[1]["variance"].iloc[-1]) / 2e-5
-    (exponent,) = model._problem.exponent(np.array([values[n] for n in model.parameters]))
+    (exponent,) = model._posterior.exponent(np.array([values[n] for n in model.parameters]))
     assert 59 * exponent == pytest.approx(np.log(abs(left)), abs=1e-3)
 
 
@@ -49,11 +49,11 @@ def test_the_density_ends_where_the_filter_stops_forgetting(boeing):
 
     def logps(**options):
         model = bv.model("EGARCH", boeing, **options)
-        problem = model._problem
+        posterior = model._posterior
         with model.pymc:
             observed = pm.logp(model.pymc["ret"], boeing)
-        given = {model.pymc[n]: x for n, x in zip(problem.names, point, strict=True)}
-        ours = Surface.of(problem).at(problem.densities.unconstrain(point))[0]
+        given = {model.pymc[n]: x for n, x in zip(posterior.names, point, strict=True)}
+        ours = Surface.of(posterior).at(posterior.densities.unconstrain(point))[0]
         return [ours, observed.sum().eval(given)]
 
     assert logps() == [-np.inf, -np.inf]
@@ -100,10 +100,10 @@ def test_a_users_model_with_two_lags_is_kept_invertible():
         first_state=lambda h, p: [h, h + pt.zeros(())],
     )
     returns = np.random.default_rng(0).normal(size=2000)
-    problem = bv.model("TwoLags", returns)._problem
+    posterior = bv.model("TwoLags", returns)._posterior
     for beta, beta2 in [(0.5, 0.3), (-0.2, 0.6), (1.2, -0.5)]:
         largest_root = abs(np.roots([1, -beta, -beta2])).max()
-        (exponent,) = problem.exponent(np.array([0, beta, beta2]))
+        (exponent,) = posterior.exponent(np.array([0, beta, beta2]))
         assert exponent == pytest.approx(np.log(largest_root), abs=0.002)
 
 
@@ -113,7 +113,7 @@ def test_a_fit_saved_without_the_condition_opens_without_it(boeing, tmp_path):
     # The chains may leave their start at once, so one draw is put back there.
     fit._draws.values[0, 0] = list(BEYOND.values())
     # As a release that knew no such option wrote it.
-    fit.model._recipe.options["invertible"] = True
+    fit.model._spec.options["invertible"] = True
     fit.save(tmp_path / "fit.nc")
     back = bv.load(tmp_path / "fit.nc")
     np.testing.assert_array_equal(back._draws.values, fit._draws.values)

@@ -12,7 +12,7 @@ from scipy.special import expit, ndtr, softmax
 
 import bayesvol as bv
 from bayesvol import compat
-from bayesvol.forecasting.tracking import Tracker
+from bayesvol.evaluation.tracking import Tracker
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
@@ -125,7 +125,7 @@ def test_a_backtest_weighs_every_mode(three_modes):
 
 
 def test_a_backtest_looks_for_a_mode_that_its_draws_lack(split):
-    tracker = Tracker(bv.model("GARCH", split)._recipe, split, {"seed": 1}, None)
+    tracker = Tracker(bv.model("GARCH", split)._spec, split, {"seed": 1}, None)
     tracker.move(0, 1000)
     assert not tracker._misses_a_mode(0, 1000)
     high = tracker._kept[:, 2] > 0.6

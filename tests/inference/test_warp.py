@@ -20,9 +20,9 @@ SEEDS = st.integers(0, 2**32)
 
 
 @cache
-def posterior():
-    problem = bv.model("GARCH", simulate("GARCH", typical("GARCH"), 100, seed=0))._problem
-    return Surface.of(problem)
+def known_posterior():
+    posterior = bv.model("GARCH", simulate("GARCH", typical("GARCH"), 100, seed=0))._posterior
+    return Surface.of(posterior)
 
 
 def frame_of(rng):
@@ -61,9 +61,9 @@ def test_the_folded_density_and_its_gradient(seed, pieces):
             for other, weight in zip(mixture.frames, mixture.weights, strict=True)
         ]  # fmt: skip
         terms.append(
-            posterior().at(u)[0] + np.log(claims[k] / sum(claims)) + log_jacobian(frame, x)
+            known_posterior().at(u)[0] + np.log(claims[k] / sum(claims)) + log_jacobian(frame, x)
         )
-    surface = Warp(posterior(), mixture).surface
+    surface = Warp(known_posterior(), mixture).surface
     logp, gradient = surface.at(x)
     assert logp == pytest.approx(logsumexp(terms), abs=1e-5)
     assert gradient == pytest.approx(slopes(lambda y: surface.at(y)[0], x), rel=1e-4, abs=1e-4)

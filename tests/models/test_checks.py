@@ -4,7 +4,7 @@ import pytest
 from plain_loops import simulate, typical
 
 import bayesvol as bv
-from bayesvol.models.native import jit
+from bayesvol.compiler import jit
 
 DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 100, seed=0).assign(x=np.arange(100.0))
 

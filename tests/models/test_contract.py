@@ -14,9 +14,9 @@ DAYS = 800
 
 
 def assert_gradient_is_right(model, values):
-    problem = model._problem
-    density = Surface.of(problem).at
-    point = problem.densities.unconstrain(np.array([values[name] for name in problem.names]))
+    posterior = model._posterior
+    density = Surface.of(posterior).at
+    point = posterior.densities.unconstrain(np.array([values[name] for name in posterior.names]))
     logp, gradient = density(point)
     assert np.isfinite(logp)
     moves = 1e-6 * np.eye(len(point))

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytensor.tensor as pt
 import pytest
@@ -7,10 +5,10 @@ from arch.univariate import SkewStudent
 from plain_loops import expectation, innovation
 from scipy import stats
 
-from bayesvol.models.innovations import INNOVATIONS
-from bayesvol.models.native.maps import Map
-from bayesvol.models.native.program import fold
-from bayesvol.models.recursion import double
+from bayesvol.compiler.maps import Map
+from bayesvol.compiler.program import fold
+from bayesvol.compiler.recursion import double
+from bayesvol.core.listing import BUILT_IN_INNOVATIONS as INNOVATIONS
 
 CASES = [("normal", {}), ("t", {"nu": 3.0}), ("t", {"nu": 7.5}), ("t", {"nu": 300.0})]
 CASES += [
@@ -20,7 +18,7 @@ CASES += [
 
 
 def built(dist, values):
-    return INNOVATIONS[dist](SimpleNamespace(**{n: double(x) for n, x in values.items()}))
+    return INNOVATIONS[dist](*(double(values[p.name]) for p in INNOVATIONS[dist].parameters))
 
 
 @pytest.mark.parametrize(("dist", "values"), CASES)
@@ -63,7 +61,7 @@ def test_a_moment_that_does_not_exist_is_infinite(dist, power):
 @pytest.mark.parametrize("skew", [-0.3, 0.0, 0.3])
 def test_moments_have_the_right_slope_in_skew(skew):
     def moments(value):
-        z = INNOVATIONS["skewt"](SimpleNamespace(nu=double(5), skew=value))
+        z = INNOVATIONS["skewt"](double(5), value)
         return [z.mean_abs, z.negative_share, z.power_moment(double(1.4), double(0.4))]
 
     symbol = pt.dscalar("skew")

@@ -9,20 +9,20 @@ from plain_loops import MODELS, admissible, likelihood, simulate, typical
 from scipy import special
 
 import bayesvol as bv
+from bayesvol.compiler import jit
+from bayesvol.compiler.maps import Map
+from bayesvol.compiler.recursion import scalars
 from bayesvol.inference.surface import Surface
-from bayesvol.models.native import jit
-from bayesvol.models.native.maps import Map
-from bayesvol.models.recursion import scalars
 
 DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 100, seed=0)
 FAMILIES = ["GARCH-CJ", "GJR-CJ", "EGARCH-CJ", "LRG-CJ"]
 
 
-def problem_of(name):
-    return bv.model(name, DAILY, dist="t", mean="ar1")._problem
+def posterior_of(name):
+    return bv.model(name, DAILY, dist="t", mean="ar1")._posterior
 
 
-PROBLEMS = {name: problem_of(name) for name in MODELS}
+PROBLEMS = {name: posterior_of(name) for name in MODELS}
 
 
 def slopes(function, point, step=1e-6):
@@ -36,15 +36,15 @@ def points(values):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_posterior_is_likelihood_prior_and_jacobian_with_its_gradient(name):
-    problem, values = PROBLEMS[name], typical(name, "t", "ar1")
-    densities, density = problem.densities, Surface.of(problem).at
-    natural = np.array([values[n] for n in problem.names])
+    posterior, values = PROBLEMS[name], typical(name, "t", "ar1")
+    densities, density = posterior.densities, Surface.of(posterior).at
+    natural = np.array([values[n] for n in posterior.names])
     point = densities.unconstrain(natural)
     logp, gradient = density(point)
     expected = slopes(lambda u: density(u)[0], point)
     np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
     prior = sum(
-        float(problem.priors[n].logp(x).eval(mode="FAST_COMPILE")) for n, x in values.items()
+        float(posterior.priors[n].logp(x).eval(mode="FAST_COMPILE")) for n, x in values.items()
     )
     jacobian = np.linalg.slogdet(slopes(densities.constrain, point))[1]
     loglik = likelihood(name, DAILY, values)["loglik"].sum()
@@ -54,29 +54,29 @@ def test_posterior_is_likelihood_prior_and_jacobian_with_its_gradient(name):
 @pytest.mark.parametrize("name", FAMILIES)
 @given(point=points(st.floats(-3, 3) | st.floats(-800, 800) | st.floats()))
 def test_extreme_points_are_finite_or_rejected(name, point):
-    problem = PROBLEMS[name]
-    logp, gradient = Surface.of(problem).at(point[: len(problem.names)])
+    posterior = PROBLEMS[name]
+    logp, gradient = Surface.of(posterior).at(point[: len(posterior.names)])
     assert logp < np.inf and np.isfinite(gradient).all()
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 @given(point=points(st.floats(-6, 6)))
 def test_the_map_stays_in_the_region_and_goes_back(name, point):
-    problem = PROBLEMS[name]
-    point = point[: len(problem.names)]
-    natural = problem.densities.constrain(point)
-    assert admissible(name, dict(zip(problem.names, natural, strict=True)))
-    np.testing.assert_allclose(problem.densities.unconstrain(natural), point, atol=1e-5)
+    posterior = PROBLEMS[name]
+    point = point[: len(posterior.names)]
+    natural = posterior.densities.constrain(point)
+    assert admissible(name, dict(zip(posterior.names, natural, strict=True)))
+    np.testing.assert_allclose(posterior.densities.unconstrain(natural), point, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_map_reaches_the_whole_region(name):
-    problem, values = PROBLEMS[name], typical(name, "t", "ar1")
-    rows = np.array([values[n] for n in problem.names])
+    posterior, values = PROBLEMS[name], typical(name, "t", "ar1")
+    rows = np.array([values[n] for n in posterior.names])
     rows = rows + np.random.default_rng(0).normal(0, 0.7, (20_000, len(rows)))
-    rows = rows[[admissible(name, dict(zip(problem.names, r, strict=True))) for r in rows]]
+    rows = rows[[admissible(name, dict(zip(posterior.names, r, strict=True))) for r in rows]]
     assert len(rows) > 50
-    back = problem.densities.constrain(problem.densities.unconstrain(rows))
+    back = posterior.densities.constrain(posterior.densities.unconstrain(rows))
     np.testing.assert_allclose(back, rows, atol=1e-9)
 
 

@@ -7,7 +7,7 @@ from plain_loops import likelihood, simulate, typical
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.models.priors import Prior
+from bayesvol.distributions.priors import Prior
 
 DAILY = simulate("GARCH", typical("GARCH"), 120, seed=0)
 OTHERS = {"omega": 0.1, "alpha": 0.08}
@@ -72,13 +72,13 @@ def on_a_grid(log_prior, grid):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_named_prior_is_a_density_on_that_parameter(kind):
     make, log_prior = KINDS[kind]
-    problem = bv.model("GARCH", DAILY, fixed=OTHERS, priors={"beta": make()})._problem
-    context = problem.densities.context(problem.constants, problem.rows)
+    posterior = bv.model("GARCH", DAILY, fixed=OTHERS, priors={"beta": make()})._posterior
+    context = posterior.densities.context(posterior.constants, posterior.rows)
     grid = np.array([0.25, 0.4, 0.6, 0.75])
-    call = problem.densities.natural_posterior.call
+    call = posterior.densities.natural_posterior.call
     found = [call(grid[i:].ctypes.data, context.ctypes.data) for i in range(len(grid))]
     np.testing.assert_allclose(np.diff(found), np.diff(on_a_grid(log_prior, grid)), atol=1e-5)
-    prior = problem.priors["beta"]
+    prior = posterior.priors["beta"]
     assert not prior.recordable or Prior.from_json(json.loads(json.dumps(prior.to_json()))) == prior
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol import compat
+from bayesvol.core.pymc_model import STRETCH
 from bayesvol.inference.surface import Surface
-from bayesvol.models.pymc_model import STRETCH
 
 LRG = {
     "omega": 0.1, "tau1": -0.07, "tau2": 0.03, "beta": 0.5, "gamma_x": 0.4,
@@ -34,16 +34,16 @@ def posterior_at(values, draws=1):
 )
 def test_the_pymc_model_has_the_density_that_fit_samples(simulated, name, options):
     model = bv.model(name, simulated, **options)
-    problem, built = model._problem, model.pymc
+    posterior, built = model._posterior, model.pymc
     logp = built.compile_logp(mode="FAST_COMPILE")
-    slope = built.compile_dlogp([built[n] for n in problem.names], mode="FAST_COMPILE")
+    slope = built.compile_dlogp([built[n] for n in posterior.names], mode="FAST_COMPILE")
     for shift in (0.0, 0.05):
-        u = problem.densities.unconstrain(problem.guess) + shift
+        u = posterior.densities.unconstrain(posterior.guess) + shift
         point = {
             built.rvs_to_values[built[n]].name: x
-            for n, x in zip(problem.names, u * STRETCH, strict=True)
+            for n, x in zip(posterior.names, u * STRETCH, strict=True)
         }
-        expected, gradient = Surface.of(problem).at(u)
+        expected, gradient = Surface.of(posterior).at(u)
         assert logp(point) == pytest.approx(expected - len(u) * np.log(STRETCH), rel=1e-10)
         np.testing.assert_allclose(slope(point) * STRETCH, gradient, rtol=1e-7)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 import bayesvol as bv
-from bayesvol.models.recursion_op import FastScan
+from bayesvol.compiler.recursion_op import FastScan
 
 PYTHON = pytensor.compile.mode.Mode(linker="py", optimizer=None)
 
@@ -23,10 +23,10 @@ def scans_run_in_python():
 
 
 def graphs(name, daily, **options):
-    problem = bv.model(name, daily, **options)._problem
-    op, inputs = FastScan(problem.structure.recursion), pt.dvector("inputs")
-    rows = pt.as_tensor(problem.rows[:25])
-    return op, inputs, rows, problem.inputs(problem.guess * 1.05 + 0.002)[0]
+    posterior = bv.model(name, daily, **options)._posterior
+    op, inputs = FastScan(posterior.process.recursion), pt.dvector("inputs")
+    rows = pt.as_tensor(posterior.rows[:25])
+    return op, inputs, rows, posterior.inputs(posterior.guess * 1.05 + 0.002)[0]
 
 
 def value_and_gradient(inputs, terms, weights, mode=PYTHON):

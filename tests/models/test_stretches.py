@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayesvol.models import loops
-from bayesvol.models.native.stretches import Stretches
-from bayesvol.models.native.writer import Writer
-from bayesvol.models.recursion import Recursion, scalars
+from bayesvol.compiler import loops
+from bayesvol.compiler.recursion import Recursion, scalars
+from bayesvol.compiler.stretches import Stretches
+from bayesvol.compiler.writer import Writer
 
 
 def on_vectors(operation, x):

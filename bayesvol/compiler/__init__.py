@@ -1,0 +1,1 @@
+"""PyTensor graphs to machine code. Nothing here knows of volatility: see docs/compiler.md."""

@@ -1,0 +1,44 @@
+"""Scalar expressions, compiled to run over the rows of an array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pytensor.graph.basic import Variable
+
+from bayesvol.compiler.jit import Kernel
+from bayesvol.compiler.program import bindings
+from bayesvol.compiler.writer import Writer
+
+
+@dataclass(frozen=True)
+class Map:
+    """Scalar expressions, evaluated for each row of a matrix of their inputs."""
+
+    kernel: Kernel
+    widths: tuple[int, int]
+
+    @classmethod
+    def of(cls, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> "Map":
+        writer = Writer("ippi")
+        source, target, count = writer.arguments
+        with writer.loop(count) as i:
+            nodes = writer.read(writer.at(source, i, len(inputs)), len(inputs))
+            results = writer.program.trace(outputs, bindings((inputs, nodes)))
+            writer.write(writer.at(target, i, len(outputs)), results)
+        return cls(writer.finish(), (len(inputs), len(outputs)))
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        inputs = contiguous(inputs, self.widths[0])
+        outputs = np.empty((*inputs.shape[:-1], self.widths[1]))
+        self.kernel.call(inputs.ctypes.data, outputs.ctypes.data, int(np.prod(inputs.shape[:-1])))
+        return outputs
+
+
+def contiguous(array: Any, width: int) -> np.ndarray:
+    """An array that is safe to hand to a kernel that reads rows of ``width`` doubles."""
+    array = np.ascontiguousarray(array, dtype=float)
+    if array.shape[-1] != width:
+        raise ValueError(f"Expected rows of {width} values, not {array.shape[-1]}.")
+    return array

@@ -1,0 +1,157 @@
+"""One day of a model as a scalar graph, and the plain scan over it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import ancestors, toposort
+
+from bayesvol.compiler.program import Program, bindings
+
+Tensor = Any
+
+
+def scalars(names: Sequence[str]) -> list[Tensor]:
+    return [pt.dscalar(name) for name in names]
+
+
+def double(value: Any) -> Tensor:
+    """As a float64 tensor; PyTensor would store 0.5 in single precision."""
+    return pt.as_tensor_variable(value, dtype="float64").astype("float64")
+
+
+def replaced(outputs: Sequence[Tensor], given: Mapping[Tensor, Tensor]) -> list[Tensor]:
+    """The outputs with other tensors in place of some of their inputs, and the rest shared."""
+    swaps = dict(given)
+    for apply in toposort(outputs, blockers=list(given)):
+        if any(variable in swaps for variable in apply.inputs):
+            remade = apply.op.make_node(*(swaps.get(v, v) for v in apply.inputs))
+            swaps = dict(zip(apply.outputs, remade.outputs, strict=True)) | swaps
+    return [swaps.get(output, output) for output in outputs]
+
+
+def pull_back(
+    outputs: Sequence[Tensor], inputs: Sequence[Tensor]
+) -> tuple[list[Tensor], list[Tensor]]:
+    """New weights, one an output, and the weighted sum's gradient in ``inputs``."""
+    weights = scalars([f"weight_{i}" for i in range(len(outputs))])
+    total = pt.add(double(0), *(w * output for w, output in zip(weights, outputs, strict=True)))
+    gradient = pytensor.grad(total, list(inputs), disconnected_inputs="ignore")
+    return weights, gradient
+
+
+class Adjoint(NamedTuple):
+    """A day's derivatives, cut where the graph stops depending on the day.
+
+    ``shared`` are the expressions of the parameters that all days use, and ``stand_ins`` replace
+    them in ``gradient``. That pulls the ``weights`` of the terms and of the next state back to
+    the state and the stand-ins. ``outer_gradient`` pulls the ``outer_weights`` of the first state
+    and of ``shared`` back to the parameters, once and not once a day.
+    """
+
+    shared: list[Tensor]
+    stand_ins: list[Tensor]
+    weights: list[Tensor]
+    gradient: list[Tensor]
+    outer_weights: list[Tensor]
+    outer_gradient: list[Tensor]
+
+
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    """From the parameters, the state and a row of data to the day's outputs and next state.
+
+    ``terms`` names the outputs that add up to the day's log-likelihood. Where there is a
+    ``growth``, that recursion's total must be negative: see `bayesvol.compiler.forgetting`.
+    """
+
+    parameters: list[Tensor]
+    state: list[Tensor]
+    row: list[Tensor]
+    first_state: list[Tensor]
+    next_state: list[Tensor]
+    outputs: dict[str, Tensor]
+    terms: tuple[str, ...] = ()
+    growth: "Recursion | None" = None
+
+    @cached_property
+    def state_weights(self) -> list[str]:
+        """The parameters on which the step's slope in the state depends."""
+        if not self.state:
+            return []
+        slopes = pytensor.grad(pt.add(*self.next_state), self.state, disconnected_inputs="ignore")
+        used = set(ancestors(slopes))
+        return [parameter.name for parameter in self.parameters if parameter in used]
+
+    def scan(self, parameters: Tensor, rows: Tensor, outputs: Sequence[str]) -> list[Tensor]:
+        """The named outputs for every row, by an ordinary ``pytensor.scan``."""
+        values = [parameters[i] for i in range(len(self.parameters))]
+        results = [*self.next_state, *(self.outputs[name] for name in outputs)]
+
+        def step(*arguments: Tensor) -> list[Tensor]:
+            inputs = [*self.row, *self.state, *self.parameters]
+            return clone_replace(results, dict(zip(inputs, arguments, strict=True)))
+
+        given = dict(zip(self.parameters, values, strict=True))
+        first = clone_replace(self.first_state, given) if self.state else []
+        paths = pytensor.scan(
+            step,
+            sequences=[rows[:, i] for i in range(len(self.row))],
+            outputs_info=[*first, *[None] * len(outputs)],
+            non_sequences=values,
+            return_updates=False,
+        )
+        return (paths if isinstance(paths, list) else [paths])[len(self.state) :]
+
+    @cached_property
+    def adjoint(self) -> Adjoint:
+        results = [*(self.outputs[name] for name in self.terms), *self.next_state]
+        shared = self._shared(results)
+        stand_ins = scalars([f"shared_{i}" for i in range(len(shared))])
+        results = clone_replace(results, dict(zip(shared, stand_ins, strict=True)))
+        return Adjoint(
+            shared,
+            stand_ins,
+            *pull_back(results, [*self.state, *stand_ins]),
+            *pull_back([*self.first_state, *shared], self.parameters),
+        )
+
+    def _shared(self, results: list[Tensor]) -> list[Tensor]:
+        daily, free = {*self.state, *self.row}, set(self.parameters)
+        for apply in toposort(results):
+            if daily.intersection(apply.inputs):
+                daily.update(apply.outputs)
+            elif free.intersection(apply.inputs):
+                free.update(apply.outputs)
+        cuts = {v for v in free if getattr(v, "ndim", 1) == 0 and v.dtype == "float64"}
+        reached = ancestors(results, blockers=cuts)
+        return [v for v in reached if v in cuts and not isinstance(v, Constant)]
+
+
+class TracedDay:
+    """A recursion's day as nodes of a program, in which its ``parameters`` are known."""
+
+    def __init__(self, program: Program, recursion: Recursion, parameters: Sequence[int]) -> None:
+        self.program, self.recursion = program, recursion
+        self.state = program.leaves(len(recursion.state))
+        self.row = program.leaves(len(recursion.row))
+        self.given = bindings(
+            (recursion.parameters, parameters),
+            (recursion.state, self.state),
+            (recursion.row, self.row),
+        )
+        self.first_state = self.trace(recursion.first_state)
+        self.next_state = self.trace(recursion.next_state)
+        self.terms = self.outputs(recursion.terms)
+        self.loglik = program.apply("Add", program.constant(0), *self.terms)
+
+    def trace(self, outputs: Sequence[Tensor]) -> list[int]:
+        return self.program.trace(outputs, self.given)
+
+    def outputs(self, names: Sequence[str]) -> list[int]:
+        return self.trace([self.recursion.outputs[name] for name in names])

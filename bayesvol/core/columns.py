@@ -1,0 +1,60 @@
+"""A column of the daily table, as a model reads it."""
+
+from typing import Any, NamedTuple
+
+from bayesvol.distributions.maths import library
+
+RETURNS, JUMPS = "ret", "j"
+_FORMULAS = {"": "{}", "log": "log {}", "log1p": "log(1 + {})", "sqrt": "sqrt({})"}
+TRANSFORMS = tuple(_FORMULAS)
+
+
+class Column(NamedTuple):
+    """Today's value under a transform, or its mean over the ``days`` before today."""
+
+    name: str
+    transform: str = ""
+    days: int = 0
+    series: str = ""
+
+    @property
+    def source(self) -> str:
+        """Its name in the table."""
+        return f"{self.series}.{self.name}" if self.series else self.name
+
+    @property
+    def label(self) -> str:
+        name = self.name.replace("/", "_")  # PyMC allows no slash in a variable's name.
+        parts = [self.transform, name, f"last_{self.days}" * bool(self.days)]
+        return f"{self.series}." * bool(self.series) + "_".join(filter(None, parts))
+
+    @property
+    def today(self) -> "Column":
+        return self._replace(days=0)
+
+    def formula(self, day: str) -> str:
+        return _FORMULAS[self.transform].format(f"{self.source}[{day}]")
+
+    # Normal errors can make a simulated root negative. It keeps its sign, and so its mean.
+
+    def forward(self, value: Any) -> Any:
+        xp = library(value)
+        if self.transform == "sqrt":
+            return xp.sign(value) * xp.sqrt(xp.abs(value))
+        return getattr(xp, self.transform)(value) if self.transform else value
+
+    def backward(self, value: Any) -> Any:
+        if self.transform == "sqrt":
+            return value * abs(value)
+        inverse = {"log": "exp", "log1p": "expm1"}.get(self.transform)
+        return getattr(library(value), inverse)(value) if inverse else value
+
+    def converted(self, value: Any, other: "Column") -> Any:
+        """From this column's scale to another's of the same source."""
+        return value if other.transform == self.transform else other.forward(self.backward(value))
+
+    def expected(self, mean: Any, variance: Any, normal: bool) -> Any:
+        """The source's mean from this scale's moments; a logarithm not ``normal`` has a median."""
+        if self.transform == "sqrt":
+            return mean**2 + variance
+        return self.backward(mean + variance / 2 if normal and self.transform else mean)

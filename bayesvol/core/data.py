@@ -1,0 +1,58 @@
+"""A table made ready for one model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pandas as pd
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What default priors and starting values know of the data.
+
+    ``variance`` is that of the returns or, without them, the mean of the first series explained.
+    """
+
+    ret_mean: float
+    variance: float
+    rows: pd.DataFrame
+    drives: pd.DataFrame
+    _found: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def log_variance(self) -> float:
+        return math.log(self.variance)
+
+    @property
+    def log_spread(self) -> float:
+        """How far the units can move an intercept on the log scale."""
+        means, spreads = self.drives.mean().abs(), self.drives.std(ddof=0)
+        logs = means.index.isin(["log_rv", "log_c"])
+        others = ~logs & (means.index != "log1p_j")
+        return 1 + abs(self.log_variance) + means[logs].sum() + (means / spreads)[others].sum()
+
+    def once(self, work: Callable[["Facts"], Found]) -> Found:
+        """Work that several parameters share."""
+        if work not in self._found:
+            self._found[work] = work(self)
+        return self._found[work]
+
+
+@dataclass(frozen=True)
+class Data:
+    """``table`` holds the user's own columns, and ``values`` the derived ones too.
+
+    ``rows`` has what the recursion reads on each day that enters the likelihood, and ``observed``
+    the series that it explains. ``settings`` are the recursion's inputs after the parameters.
+    """
+
+    table: pd.DataFrame
+    values: pd.DataFrame
+    rows: pd.DataFrame
+    observed: pd.DataFrame
+    settings: dict[str, float]
+    facts: Facts

@@ -1,0 +1,108 @@
+"""A family of models, as its author defines it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+from bayesvol.compiler.recursion import Tensor
+from bayesvol.core.region import Limit
+from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.parameter import Parameter
+from bayesvol.errors import InputError
+
+State = Any
+
+
+class Missing(AttributeError):
+    """A name that a model's function may not read; the message says what to do."""
+
+
+class Values(SimpleNamespace):
+    """``p``: the parameters by name, as ``p.omega`` or ``p["a.sigma"]``."""
+
+    def __getitem__(self, name: str) -> Tensor:
+        return getattr(self, name)
+
+    def __getattr__(self, name: str) -> Tensor:
+        raise Missing(
+            f"p has no {name!r}, only {', '.join(vars(self))}. Add it to parameters, or choose "
+            "a dist= that has it"
+        )
+
+
+class Day:
+    """``day``: the day's columns by label, and whatever is worked out or set on it."""
+
+    innovation: Innovation
+
+    def __init__(self, read: Callable[[str, int], Tensor], **known: Any) -> None:
+        vars(self).update(known, _read=read)
+
+    def __getattr__(self, label: str) -> Tensor:
+        return self._read(label, 0)
+
+    def __getitem__(self, label: str) -> Tensor:
+        return getattr(self, label)
+
+    def past(self, label: str, days: int = 1) -> Tensor:
+        """The column's mean over so many days before today."""
+        if not isinstance(days, int) or days < 1:
+            raise InputError(f"day.past takes a whole number of days from 1, not {days!r}")
+        return self._read(label, days)
+
+
+Limits = Callable[[Values, Innovation], Sequence[Limit]]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The arguments of `bayesvol.define_model`, which describes them."""
+
+    name: str
+    step: Callable[[State, Day, Values], State] | None
+    parameters: Sequence[Parameter]
+    observe: Callable[[State, Day, Values], Iterator[tuple[Any, Any]]] | None = None
+    state: str | Callable[[Values], Tensor] = "variance"
+    first_state: Callable[[Tensor, Values], Sequence[Tensor] | Mapping[str, Tensor]] | None = None
+    persistence: Mapping[str, float] | Limits | None = None
+    limits: Limits | None = None
+    measures: Sequence[str] = ()
+    known: Sequence[str] = ()
+    derived: Mapping[str, Callable[[pd.DataFrame], pd.Series]] = field(default_factory=dict)
+    series: Sequence[str] = ()
+    dist: str = "normal"
+    linear: bool = False
+    equation: str | None = None
+
+    def bounds(self, p: Values, z: Innovation, stationary: bool) -> list[Limit]:
+        with blamed("limits", self.name):
+            found = list(self.limits(p, z)) if self.limits else []
+        with blamed("persistence", self.name):
+            if stationary and callable(self.persistence):
+                found += self.persistence(p, z)
+            elif stationary and (weights := dict(self.persistence or {})):
+                parts = [name if w == 1 else f"{w:g} * {name}" for name, w in weights.items()]
+                found.append(Limit(" + ".join(parts) + " < 1", weights, upper=1))
+        if not all(isinstance(limit, Limit) for limit in found):
+            raise InputError(f"The limits of {self.name} must be a list of bv.Limit.")
+        return found
+
+
+@contextmanager
+def blamed(function: str, model: str) -> Iterator[None]:
+    """Put a fault down to the function of a definition in which it arose."""
+    try:
+        yield
+    except (InputError, Missing) as error:
+        fault = str(error).removesuffix(".")
+        raise InputError(f"The {function} of {model} is at fault: {fault}.") from error
+    except Exception as error:
+        raise InputError(
+            f"The {function} of {model} fails ({type(error).__name__}: {error}). Check its "
+            "arguments against help(bv.define_model). They are PyTensor scalars: use pt.switch "
+            "for if, and pt.exp for math.exp."
+        ) from error

@@ -1,0 +1,259 @@
+"""One day of a model as a graph, from calling its functions once on PyTensor scalars."""
+
+from collections import namedtuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+
+from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars
+from bayesvol.core.columns import RETURNS, TRANSFORMS, Column
+from bayesvol.core.family import Day, Family, Missing, State, Values, blamed
+from bayesvol.core.links import link_of
+from bayesvol.core.terms import Drive, Mean
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.density import as_distribution, standardised
+from bayesvol.distributions.innovation import Correlated, Innovation
+from bayesvol.distributions.maths import log_of, squared
+from bayesvol.distributions.normal import Normal
+from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.scaled import Scaled
+from bayesvol.errors import InputError
+
+_RESERVED = ("mean", "variance", "shock", "z", "drive", "innovation", "_read")
+
+
+class Observed(NamedTuple):
+    """A series that the model explains, with its distribution given the day's earlier ones.
+
+    ``mean`` and the ``loadings`` on the day's shocks are given the earlier days alone.
+    """
+
+    column: Column
+    distribution: Distribution
+    mean: Tensor = None
+    loadings: Sequence[Tensor] = ()
+
+    @property
+    def shock(self) -> Distribution:
+        """What is drawn for it."""
+        return self.distribution.z if isinstance(self.distribution, Scaled) else self.distribution
+
+    @property
+    def variance(self) -> Tensor:
+        return sum(map(squared, self.loadings[1:]), squared(self.loadings[0]))
+
+
+class DayGraph:
+    """``row`` has the columns that were read, ``paths`` what the model gave a name."""
+
+    def __init__(
+        self, family: Family, innovation: type[Innovation], mean: Mean, drive: Drive
+    ) -> None:
+        self.family, self.drive = family, drive
+        groups = [mean.parameters, family.parameters, drive.parameters, innovation.parameters]
+        names = [parameter.name for group in groups for parameter in group]
+        self.p = Values(**dict(zip(names, scalars(names), strict=True)))
+        self.innovation = innovation(*(self.p[each.name] for each in innovation.parameters))
+        self.measures = list(dict.fromkeys([*drive.measures, *family.measures, *family.derived]))
+        self.known = {c.source for n in (*family.known, *drive.known) for c in self._columns(n)}
+        self._readable = self._labels([*family.known, *drive.regressors])
+        self.row: dict[Column, Tensor] = {}
+        self.observed: list[Observed] = []
+        self.settings = {name: pt.dscalar(name) for name in ("initial_variance", "initial_return")}
+        self.first_state: dict[Tensor, Tensor] = {}
+
+        state = self._start()
+        memory = mean.first_state(self.settings["initial_return"])
+        self.usual_mean = mean.value(list(memory), self.p)
+        self._day = day = Day(self._read, innovation=self.innovation, mean=self.usual_mean)
+        self._observing = True
+        with blamed("observe", family.name):
+            self._observe(state, day)
+        self._observing = False
+        day.drive = drive.value({c: self._symbol(c) for c in drive.columns.values()}, self.p)
+        with blamed("step", family.name):
+            self.next_state = self._step(state, day)
+        self.first_state |= memory
+        self.next_state += [day.ret for _ in memory]
+        self.parameters = self._in_order(*groups)
+        self.recursion = self._recursion(state, vars(day))
+        del self._day
+
+    @property
+    def explains_returns(self) -> bool:
+        return self.observed[0].column == Column(RETURNS)
+
+    @property
+    def leading(self) -> list[Observed]:
+        """What is forecast: the returns, or else each series' first measure."""
+        firsts = {each.column.series: each for each in reversed(self.observed)}
+        return [each for each in self.observed if firsts[each.column.series] is each]
+
+    def _columns(self, name: str, transforms: Sequence[str] = ("",)) -> list[Column]:
+        return [Column(name, t, 0, s) for s in self.family.series or [""] for t in transforms]
+
+    def _labels(self, others: Sequence[str]) -> dict[str, Column]:
+        columns = [c for name in self.measures for c in self._columns(name, TRANSFORMS)]
+        columns += [c for name in others for c in self._columns(name)]
+        labels = {c.label: c for c in columns} | {c.source: c for c in columns if not c.transform}
+        return labels | ({} if self.family.series else {RETURNS: Column(RETURNS)})
+
+    def _symbol(self, column: Column) -> Tensor:
+        return self.row.setdefault(column, pt.dscalar(column.label))
+
+    def _read(self, label: str, days: int) -> Tensor:
+        if label in _RESERVED:
+            raise Missing(
+                f"day.{label} is not known here. z and shock follow the yield of 'ret', drive is "
+                "for step, and variance needs a state"
+            )
+        if label not in self._readable:
+            raise Missing(f"day has no {label!r}. Name the column in measures= or known=")
+        column = self._readable[label]._replace(days=days)
+        seen = {*self.known, *(each.column.source for each in self.observed)}
+        if self._observing and not days and column.source not in seen:
+            raise InputError(
+                f"it reads today's {label} before that is known. Yield its distribution first, "
+                f"read day.past({label!r}), or name it in known= if it is known in advance"
+            )
+        return self._symbol(column)
+
+    def _start(self) -> State:
+        family = self.family
+        if family.step is None:
+            return None
+        with blamed("first_state" if family.first_state else "state", family.name):
+            level = link_of(family.state).state(self.settings["initial_variance"], self.p)
+            given = family.first_state(level, self.p) if family.first_state else [level]
+            firsts = [*map(double, given.values() if isinstance(given, Mapping) else given)]
+            if not firsts or any(first.ndim for first in firsts):
+                raise InputError("it must return a tuple or a dict of scalars")
+            parts = scalars([f"state_{i}" for i in range(len(firsts))])
+            self.first_state = dict(zip(parts, firsts, strict=True))
+            if isinstance(given, Mapping):
+                return namedtuple("State", list(given))(*parts)
+        return tuple(parts) if family.first_state else parts[0]
+
+    def _observe(self, state: State, day: Day) -> None:
+        sd = None
+        if self.first_state:
+            sd = link_of(self.family.state).sd(next(iter(self.first_state)), self.p)
+            day.variance = squared(sd)
+        if self.family.observe is None:
+            yielded: Any = iter([(RETURNS, self.innovation(day.mean, sd))])
+        elif not isinstance(yielded := self.family.observe(state, day, self.p), Iterator):
+            raise InputError("it must yield, not return, each pair of a name and a distribution")
+        for pair in yielded:
+            if not isinstance(pair, tuple) or len(pair) != 2:
+                raise InputError(
+                    "it must yield pairs, as in: yield 'ret', day.innovation(mean, sd)"
+                )
+            if isinstance(joint := pair[1], Correlated):
+                columns = [*map(self._unexplained, pair[0])]
+                each = joint.each_given_earlier([*map(self._symbol, columns)])
+                self.observed += map(Observed, columns, each, joint.means, joint.cholesky)
+            else:
+                self._explain(self._unexplained(pair[0]), pair[1], day)
+        if not self.observed:
+            raise InputError("it yields nothing. Yield 'ret', day.innovation(mean, sd)")
+        if any(each.mean is None and not self.first_state for each in self.leading):
+            raise InputError("with no step, it must yield day.innovation(...) or pm.Normal.dist")
+
+    def _unexplained(self, label: str) -> Column:
+        column = self._readable.get(label) if isinstance(label, str) else None
+        if column is None or (column.name not in (RETURNS, *self.measures)):
+            raise InputError(f"it yields {label!r}, which is neither 'ret' nor in measures=")
+        if any(column.source == each.column.source for each in self.observed):
+            raise InputError(f"it yields {column.source} twice. Keep one")
+        if column.name == RETURNS and self.observed:
+            raise InputError("it must yield 'ret' first; a measure may then read day.z")
+        return column
+
+    def _explain(self, column: Column, given: Any, day: Day) -> None:
+        symbols = [*vars(self.p).values(), *self.first_state, *self.row.values()]
+        symbols += [v for v in ancestors([self.usual_mean]) if v.name == Mean.LAST]
+        found, value = as_distribution(given, symbols), self._symbol(column)
+        if column.name == RETURNS:
+            if not isinstance(found, Scaled):
+                mean, sd = double(day.mean), pt.sqrt(double(day.variance))
+                found = Scaled(standardised(found, mean, sd, symbols), mean, sd)
+            day.mean, day.variance = found.mean, squared(found.sd)
+            day.shock, day.z = value - found.mean, found.residual(value)
+        moments = (found.mean, [found.sd]) if isinstance(found, Scaled) else ()
+        self.observed.append(Observed(column, found, *moments))
+
+    def _step(self, state: State, day: Day) -> list[Tensor]:
+        if self.family.step is None:
+            return []
+        given = self.family.step(state, day, self.p)
+        if isinstance(given, Mapping):
+            if set(given) != set(getattr(state, "_fields", ())):
+                raise InputError("it must return the names that first_state gave, or a tuple")
+            given = [given[name] for name in state._fields]
+        following = [*map(double, given if isinstance(given, tuple | list) else [given])]
+        if len(following) != len(self.first_state) or any(x.ndim for x in following):
+            raise InputError(
+                f"it must return {len(self.first_state)} scalar(s), as many as the state has. A "
+                "state of several components needs first_state="
+            )
+        return following
+
+    def _in_order(self, *groups: Sequence[Parameter]) -> tuple[Parameter, ...]:
+        """The parameters of the measures' equations follow the drive's."""
+        means, own, gammas, shapes = groups
+        moving = [*self.next_state, *self.first_state.values(), *self.observed[0][1].arguments]
+        named = [v for v in vars(self._day).values() if getattr(v, "owner", None)]
+        read = set(ancestors(moving, blockers=named))
+        early = [each for each in own if self.p[each.name] in read or not gammas]
+        return (*means, *early, *gammas, *(each for each in own if each not in early), *shapes)
+
+    def _recursion(self, state: State, named: Mapping[str, Any]) -> Recursion:
+        terms = {o.column.label: o.distribution.logp(self.row[o.column]) for o in self.observed}
+        outputs = terms | {f"state:{i}": part for i, part in enumerate(self.first_state)}
+        if not self.explains_returns:
+            del self.settings["initial_return"]
+            self.settings = self.settings if self.first_state else {}
+        self.variances = {}
+        for i, each in enumerate(self.leading):
+            column, series = each.column, each.column.series
+            variance = named.get("variance")
+            if isinstance(each.distribution, Scaled):
+                outputs[f"z:{i}"] = each.distribution.residual(self.row[column])
+                outputs[f"mean:{i}"], outputs[f"spread:{i}"] = each.mean, each.variance
+                if not self.explains_returns:
+                    floor = self.settings[floor_name(column)] = pt.dscalar(floor_name(column))
+                    level, normal = pt.maximum(each.mean, floor), isinstance(each.shock, Normal)
+                    variance = column.expected(level, each.variance, normal)
+            self.variances[series] = "variance" + f"_{series}" * bool(series)
+            outputs[self.variances[series]] = double(variance)
+        first = self.observed[0]
+        outputs["log_variance"] = (
+            2 * log_of(first.loadings[0]) if self.explains_returns else pt.log(variance)
+        )
+        named = {
+            n: v for n, v in named.items() if n not in _RESERVED and getattr(v, "ndim", 1) == 0
+        }
+        self.paths = getattr(state, "_asdict", dict)() | named
+        if self.paths.get("variance") is outputs.get("variance"):
+            self.paths.pop("variance", None)
+        if taken := {*self.variances.values(), "loglik", "loglik_returns"}.intersection(self.paths):
+            raise InputError(
+                f"The first_state of {self.family.name} names {taken.pop()!r}, which a model's "
+                "filter uses for another figure. Rename it."
+            )
+        return Recursion(
+            parameters=[*(self.p[each.name] for each in self.parameters), *self.settings.values()],
+            state=list(self.first_state),
+            row=list(self.row.values()),
+            first_state=list(self.first_state.values()),
+            next_state=self.next_state,
+            outputs=outputs | {f"path:{name}": double(path) for name, path in self.paths.items()},
+            terms=tuple(terms),
+        )
+
+
+def floor_name(column: Column) -> str:
+    """The setting below which no forecast of a measure goes: its least fitted value."""
+    return Column("floor", series=column.series).source

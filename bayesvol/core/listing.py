@@ -1,0 +1,83 @@
+"""A name in the zoo: a family with one of its drives, and the options that it takes."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from bayesvol.arguments import choose, column_names, true_or_false
+from bayesvol.core.family import Family
+from bayesvol.core.process import Process
+from bayesvol.core.terms import DRIVES, MEANS
+from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.normal import Normal
+from bayesvol.distributions.skewed_t import SkewedT
+from bayesvol.distributions.student import StudentT
+
+BUILT_IN_INNOVATIONS: dict[str, type[Innovation]] = {
+    "normal": Normal,
+    "t": StudentT,
+    "skewt": SkewedT,
+}
+OWN_INNOVATIONS: dict[str, type[Innovation]] = {}
+
+
+class Option(NamedTuple):
+    """``checked`` takes the option's name and the user's value."""
+
+    default: Any
+    checked: Callable[[str, Any], Any]
+
+
+def one_of(default: str | None, choices: Collection[str]) -> Option:
+    return Option(default, lambda name, x: x if x is default else choose(name, x, choices))
+
+
+def _any_innovation(name: str, given: Any) -> str:
+    return choose(name, given, BUILT_IN_INNOVATIONS | OWN_INNOVATIONS)
+
+
+NAMES = Option((), column_names)
+# Those that the process takes; a listing's other options go to its family.
+_OF_A_STATE = {"regressors": NAMES, "known": NAMES} | dict.fromkeys(
+    ("stationary", "invertible"), Option(True, true_or_false)
+)
+_OF_A_PROCESS = {"mean": one_of("zero", MEANS), **_OF_A_STATE}
+
+
+def usual_options(family: Family, explains_returns: bool = True) -> dict[str, Option]:
+    if explains_returns:
+        return {"dist": Option(family.dist, _any_innovation), **_OF_A_PROCESS}
+    # A measure's mean is worked out from its transform's, which needs a symmetric shock.
+    dist = Option(family.dist, partial(choose, choices=("normal", "t")))
+    return {"dist": dist, **(_OF_A_STATE if family.step and not family.series else {})}
+
+
+@dataclass(frozen=True)
+class Listing:
+    """In a backtest of several series, a model reads the first, unless it ``reads_all``."""
+
+    family: Callable[..., Family]
+    options: Mapping[str, Option]
+    drive: str = ""
+    reads_all: bool = False
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {name: option.default for name, option in self.options.items()}
+
+    def build(self, name: str, innovation: type[Innovation], options: Mapping[str, Any]) -> Process:
+        usual = {k: v for k, v in options.items() if k in _OF_A_PROCESS}
+        family = self.family(**{k: v for k, v in options.items() if k not in (*usual, "dist")})
+        return Process(name, family, self.drive, innovation, **usual)
+
+
+def with_drives(family: Family, explains_returns: bool = True) -> dict[str, Listing]:
+    """The family under its name, and with -X and -CJ if it has a step that they can enter."""
+    options = usual_options(family, explains_returns)
+    return {
+        f"{family.name}-{drive}".rstrip("-"): Listing(
+            lambda: family, options, drive, bool(family.series)
+        )
+        for drive in (DRIVES if "regressors" in options else [""])
+    }

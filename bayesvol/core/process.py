@@ -1,0 +1,139 @@
+"""A family under one choice of its options, with the code compiled from it."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import numpy as np
+from pytensor.graph.traversal import ancestors
+
+from bayesvol.compiler.filter import Filter
+from bayesvol.compiler.forgetting import with_forgetting
+from bayesvol.compiler.recursion import Recursion
+from bayesvol.core.columns import RETURNS, Column
+from bayesvol.core.family import Family, Values
+from bayesvol.core.graph import DayGraph
+from bayesvol.core.region import Limit
+from bayesvol.core.terms import MEANS, Drive
+from bayesvol.distributions.innovation import Innovation
+from bayesvol.errors import InputError
+
+Built = TypeVar("Built")
+_MOST_KEPT = 64
+
+
+class Process:
+    """The family's functions are traced at once, so later edits to them change nothing here.
+
+    ``remake`` is a call that gives the same process elsewhere, with the code compiled there.
+    """
+
+    remake: tuple[Callable[..., "Process"], tuple[Any, ...]] | None = None
+
+    def __init__(
+        self,
+        name: str,
+        family: Family,
+        drive: str,
+        innovation: type[Innovation],
+        mean: str = "zero",
+        regressors: Sequence[str] = (),
+        known: Sequence[str] = (),
+        stationary: bool = True,
+        invertible: bool = True,
+    ) -> None:
+        if stray := [column for column in known if column not in regressors]:
+            raise InputError(f"known= names {stray[0]!r}, which is not in regressors=. Add it.")
+        self.name, self.family, self.mean = name, family, MEANS[mean]
+        self.stationary, self.invertible = stationary, invertible
+        self.drive = Drive(family, drive, regressors, known)
+        self.graph = graph = DayGraph(family, innovation, self.mean, self.drive)
+        self.parameters, self.variances = graph.parameters, graph.variances
+        self.lead = max(column.days for column in graph.row)
+        self._compiled: dict[Hashable, Any] = {}
+        for names in ([p.name for p in self.parameters], [c.label for c in graph.row]):
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise InputError(
+                    f"{name} would have {twice[0]!r} twice. Rename the parameter or the regressor."
+                )
+        if not graph.explains_returns and any(c.name == RETURNS for c in graph.row):
+            raise InputError(f"{name} reads the returns, so its observe must yield 'ret' first.")
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self.remake or super().__reduce_ex__(protocol)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_compiled": {}}
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        """The likelihood of the day's data."""
+        recursion = self.graph.recursion
+        return with_forgetting(recursion) if self.invertible and recursion.state else recursion
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that each series' table must have."""
+        graph, family = self.graph, self.family
+        names = [*graph.drive.measures, *graph.drive.regressors, *family.measures, *family.known]
+        return list(dict.fromkeys([RETURNS] * graph.explains_returns + names))
+
+    @property
+    def unexplained(self) -> list[Column]:
+        """A column for each source that is read, and has no distribution of its own."""
+        explained = {each.column.source for each in self.graph.observed}
+        plain = (Column(c.name, series=c.series) for c in self.graph.row)
+        return [column for column in dict.fromkeys(plain) if column.source not in explained]
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The names of the parameters and settings that the likelihood or a forecast needs."""
+        r = self.graph.recursion
+        found = ancestors([*r.outputs.values(), *r.next_state, *r.first_state])
+        return {v.name for v in set(found).intersection(r.parameters)}
+
+    def limits(self, p: SimpleNamespace) -> Sequence[Limit]:
+        values, z = Values(**vars(p)), self.graph.innovation
+        z = z.at(*(values[each.name] for each in z.parameters))
+        return self.family.bounds(values, z, self.stationary)
+
+    def equations(self) -> list[str]:
+        graph, family = self.graph, self.family
+        step = getattr(family.step, "__name__", "step")
+        unwritten = f"state[t] = {step}(state[t-1], day[t-1])" if family.step else "no state"
+        recursion, *others = (family.equation or unwritten).splitlines()
+        lines = [recursion + self.drive.formula(graph.p), *others]
+        shocks = [graph.innovation.equation] * (graph.observed[0].shock is graph.innovation)
+        if not graph.explains_returns:
+            return lines + shocks
+        mean = self.mean.formula if graph.observed[0].mean is graph.usual_mean else "m[t] + "
+        returns = [f"ret[t] = {mean}e[t]", "e[t] = sigma[t] * z[t]"]
+        return [*returns, *shocks, *self.drive.link.equations, *lines]
+
+    def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
+        """Reuse compiled code across data sets and refits."""
+        if key not in self._compiled:
+            if len(self._compiled) >= _MOST_KEPT:
+                del self._compiled[next(iter(self._compiled))]
+            self._compiled[key] = build()
+        return self._compiled[key]
+
+    def run(
+        self,
+        names: Sequence[str],
+        parameters: np.ndarray,
+        rows: np.ndarray,
+        state: np.ndarray | None = None,
+        recursion: Recursion | None = None,
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """A recursion's outputs for each draw and day, and the state after the last day."""
+        chosen = recursion or self.graph.recursion
+        return self.once((chosen, *names), lambda: Filter(chosen, names))(parameters, rows, state)
+
+    def totals(
+        self, parameters: np.ndarray, rows: np.ndarray, state: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each draw's log-likelihood of the rows, and its state after them."""
+        outputs, state = self.run((), parameters, rows, state)
+        return outputs["total"], state

@@ -1,0 +1,80 @@
+"""Faults in a user's definition that would otherwise give wrong figures without a word."""
+
+import numpy as np
+
+from bayesvol.compiler.maps import Map
+from bayesvol.core.family import blamed
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.process import Process
+from bayesvol.core.region import Region
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.density import Density
+from bayesvol.distributions.scaled import Scaled
+from bayesvol.errors import InputError
+
+_TOLERANCE = 0.01
+
+
+def check_process(process: Process) -> None:
+    """Refuse limits on strangers, and parameters that nothing reads."""
+    names, graph = [parameter.name for parameter in process.parameters], process.graph
+    limits = Region(process.parameters, process.limits, {}).limits({})
+    if strange := [name for limit in limits for name in limit.weights if name not in names]:
+        raise InputError(
+            f"The persistence or limits of {process.name} name {strange[0]!r}. Choose from "
+            f"{', '.join(names)}."
+        )
+    advice = dict.fromkeys(process.drive.columns, ("step", "Add day.drive to it"))
+    advice |= {p.name: ("observe", "Use day.mean in the mean") for p in process.mean.parameters}
+    unused = ("observe", "Yield day.innovation(mean, sd), or leave dist= out")
+    advice |= {p.name: unused for p in graph.innovation.parameters}
+    if idle := [name for name in names if name not in process.used]:
+        function, remedy = advice.get(idle[0], ("step", "Use it, or leave it out"))
+        raise InputError(f"The {function} of {process.name} ignores {idle[0]}. {remedy}.")
+    for column, _, mean, _ in graph.leading:
+        if column.transform and mean is None:
+            raise InputError(
+                f"The observe of {process.name} gives {column.label} no known mean. Yield "
+                f"day.innovation(mean, sd) for it, or a distribution for {column.source} itself."
+            )
+    if process.family.linear and (not graph.explains_returns or process.lead):
+        raise InputError(f"{process.name} has lags or no returns, so leave linear= out.")
+
+
+def moments(distribution: Distribution) -> tuple[float, float]:
+    """The mean and the variance, by quadrature."""
+    mean = float(np.squeeze(Distribution.partial_mean(distribution, np.inf)))
+    return mean, float(np.squeeze(distribution.partial_square(np.inf))) - mean**2
+
+
+def is_standard(mean: float, variance: float) -> bool:
+    return abs(mean) < _TOLERANCE and abs(variance - 1) < _TOLERANCE
+
+
+def check_densities(posterior: Posterior) -> None:
+    """At the starting values, a density must be one, with the moments that the model reports."""
+    process, graph = posterior.process, posterior.process.graph
+    recursion = graph.recursion
+    for each in (each for each in graph.observed if isinstance(each.shock, Density)):
+        inputs = posterior.inputs(posterior.guess)
+        state = process.totals(inputs, posterior.rows[:-1])[1]
+        wanted = [recursion.outputs[graph.variances[each.column.series]], *each.shock.arguments]
+        at = Map.of([*recursion.parameters, *recursion.state, *recursion.row], wanted)
+        stated, *arguments = at(np.hstack([inputs[0], state[0], posterior.rows[-1]]))
+        with blamed("observe", process.name):
+            mean, variance = moments(each.shock.at(*arguments))
+            if isinstance(each.distribution, Scaled) and not is_standard(mean, variance):
+                raise InputError(
+                    f"the returns' variance is {variance:.3g} times day.variance, and their mean "
+                    f"is {mean:.2f} SDs from day.mean. Set those two before the yield, or yield "
+                    "day.innovation(mean, sd)"
+                )
+            if (
+                any(each is one for one in graph.leading)
+                and each.mean is None
+                and abs(mean / stated - 1) > _TOLERANCE
+            ):
+                raise InputError(
+                    f"the mean of {each.column.source} is {mean / stated:.3g} times day.variance, "
+                    "which is reported as its forecast. Set day.variance to that mean"
+                )

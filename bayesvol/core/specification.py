@@ -1,0 +1,94 @@
+"""A user's choices for a model, apart from the data, so that they can be used on other days."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bayesvol.arguments import check_names, checked_values
+from bayesvol.core import soundness
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.preparing import prepare
+from bayesvol.core.process import Process
+from bayesvol.data.units import Units
+from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.priors import Prior, as_prior
+from bayesvol.errors import InputError
+
+
+def _flat(parameter: Parameter) -> Prior:
+    if parameter.cap == math.inf:
+        return Prior("Flat")
+    return Prior("Uniform", {"lower": float(parameter.lower), "upper": float(parameter.cap)})
+
+
+def chosen_priors(process: Process, priors: Any, fixed: Any) -> tuple[dict[str, Prior], dict]:
+    """The user's ``priors=`` and ``fixed=``, checked."""
+    names = [parameter.name for parameter in process.parameters]
+    fixed = checked_values("fixed", {} if fixed is None else fixed, names, process.name)
+    if isinstance(priors, str) and priors.lower() == "flat":
+        priors = {p.name: _flat(p) for p in process.parameters if p.name not in fixed}
+    priors = {} if priors is None else priors
+    check_names("priors", priors, names, process.name)
+    if both := [parameter for parameter in priors if parameter in fixed]:
+        raise InputError(f"{both[0]} is fixed and also has a prior. Keep one of the two.")
+    return {name: as_prior(name, prior) for name, prior in priors.items()}, fixed
+
+
+@dataclass(frozen=True)
+class Specification:
+    """``options`` made the process, where the family has ``defaults``; it takes the ``settings``.
+
+    ``own`` names what the user defined: the "model", its "dist", or both.
+    """
+
+    process: Process
+    options: Mapping[str, Any]
+    defaults: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    priors: Mapping[str, Prior]
+    fixed: Mapping[str, float]
+    own: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.process.name
+
+    def posterior(self, daily: Any, units: Units = None, checked: bool = False) -> Posterior:
+        """``checked`` says that the priors and fixed values have passed on other days."""
+        data = prepare(self.process, daily, units, **self.settings)
+        posterior = Posterior(self.process, data, self.priors, self.fixed)
+        if not checked:
+            posterior.check(list(self.priors))
+            soundness.check_densities(posterior)
+        return posterior
+
+    def identity(self, posterior: Posterior) -> dict[str, Any]:
+        """What tells this model from every other, for the key of a stored job."""
+        priors = {name: prior.to_json() for name, prior in posterior.priors.items()}
+        record = {"name": self.name, "priors": priors, "fixed": self.fixed}
+        if self.own or not all(prior.recordable for prior in posterior.priors.values()):
+            record["code"] = posterior.densities.posterior.symbol
+            record["reads"] = [posterior.data.rows, sorted(self.process.graph.known)]
+        record |= {**self.options, **self.settings}
+        # These count only where they change the model.
+        idle = {"invertible": not self.process.recursion.growth, "known": not record.get("known")}
+        return {name: value for name, value in record.items() if not idle.get(name)}
+
+    def traits(self) -> list[str]:
+        """What sets this apart from the model's defaults, for telling fits of one name apart."""
+        changed = {k: v for k, v in self.options.items() if v != self.defaults.get(k)}
+        shown = {k: "+".join(v) if isinstance(v, tuple) else v for k, v in changed.items()}
+        traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
+        return traits + ["own priors"] * bool(self.priors)
+
+
+def labels_for(names: Sequence[str], traits: Sequence[Sequence[str]]) -> list[str]:
+    """The names, with whatever tells equal ones apart."""
+    labels: list[str] = []
+    for name, own in zip(names, traits, strict=True):
+        namesakes = [theirs for other, theirs in zip(names, traits, strict=True) if other == name]
+        telling = [trait for trait in own if not all(trait in theirs for theirs in namesakes)]
+        labels.append(f"{name} ({', '.join(telling)})" if telling else name)
+    repeats = [labels[:i].count(label) for i, label in enumerate(labels)]
+    return [f"{label} #{n + 1}" if n else label for label, n in zip(labels, repeats, strict=True)]

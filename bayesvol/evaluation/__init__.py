@@ -1,0 +1,1 @@
+"""Fits and forecasts to rankings: comparisons, backtests, losses and tests."""

@@ -1,0 +1,97 @@
+"""Put a backtest's finished jobs together, and stack the models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.core import checks
+from bayesvol.distributions.base import Distribution
+from bayesvol.errors import InputError
+from bayesvol.evaluation.job import Design
+from bayesvol.evaluation.stacking import earlier_weights
+from bayesvol.forecasting.mixture import Mixture, Pool
+from bayesvol.inference.pareto import log_sum
+
+STACK = "Stacking"
+
+
+def proxy_factors(
+    proxy: pd.Series, ret: pd.Series, design: Design, scale: bool
+) -> tuple[pd.Series, pd.Series]:
+    """The Hansen-Lunde factor for each test day, and for the first window's days."""
+
+    def factor(target: int) -> float:
+        seen = design.seen_by(target)
+        if not scale:
+            return 1.0
+        if not proxy.iloc[seen].any():
+            raise InputError("The proxy is zero throughout a training window. Give another proxy=.")
+        return float(np.var(ret.to_numpy()[seen]) / np.mean(proxy.to_numpy()[seen]))
+
+    first = design.targets[0]
+    tested = pd.Series([factor(target) for target in design.targets], proxy.index[first:])
+    return tested, pd.Series(factor(first), proxy.index[design.seen_by(first)])
+
+
+def aligned_proxy(proxy: pd.Series, days: pd.Index) -> pd.Series:
+    values = checks.numeric_columns(checks.as_table(proxy.to_frame("proxy")), ["proxy"], "proxy=")
+    values = values.reindex(days)
+    checks.require_finite(values)
+    checks.require_variance(values["proxy"], logged=False)
+    return values["proxy"]
+
+
+def frame(
+    payloads: Sequence[Mapping[str, Any]],
+    part: str,
+    ret: pd.Series,
+    proxy: pd.Series,
+    factor: pd.Series,
+) -> pd.DataFrame:
+    """One model's rows, out of sample (``part="out."``) or in (``"in."``)."""
+    names = [name for name in payloads[0] if name.startswith(part)]
+    values = {
+        n.removeprefix(part): np.concatenate([p[n] for p in payloads if n in p]) for n in names
+    }
+    factor = factor.iloc[len(factor) - len(values["variance"]) :]
+    if "components" not in payloads[0]:
+        # A forecast of the measure is put on the returns' scale as the proxy is.
+        values["variance"] = values["variance"] * factor.to_numpy()
+    days = factor.index
+    return pd.DataFrame({"ret": ret[days], **values, "proxy": proxy[days] * factor}, days)
+
+
+def stack(
+    frames: Mapping[str, pd.DataFrame],
+    mixtures: Mapping[str, tuple[Distribution, np.ndarray]],
+    design: Design,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The stacked model's rows, and its weights."""
+    logp = pd.DataFrame({label: frames[label]["logp"] for label in mixtures})
+    weights = earlier_weights(logp.to_numpy(), design.horizon)
+    first = frames[next(iter(mixtures))]
+
+    def blend(column: str) -> np.ndarray:
+        return (weights * np.column_stack([frames[label][column] for label in mixtures])).sum(
+            axis=1
+        )
+
+    risks = [
+        Pool([Mixture.even(form.at(*each[day])) for form, each in mixtures.values()], row).risk(
+            design.levels
+        )
+        for day, row in enumerate(weights)
+    ]
+    with np.errstate(divide="ignore"):
+        scores = {
+            "logp": log_sum(np.log(weights) + logp.to_numpy()),
+            "pit": blend("pit").clip(0, 1),
+        }
+    own = {"variance": blend("variance"), **pd.DataFrame(risks, first.index), **scores}
+    rows = first.assign(**own, pareto_k=np.nan, refit=False)
+    for name in rows.filter(regex="^es_"):
+        # A mixture has no ES unless each of its members has one.
+        rows[name] = rows[name].where(np.isfinite(blend(name)))
+    return rows, pd.DataFrame(weights, logp.index, logp.columns)

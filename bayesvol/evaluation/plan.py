@@ -1,0 +1,280 @@
+"""A backtest's checked inputs as jobs, and their results put together again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.arguments import choose, resolve_seed, true_or_false, whole_number
+from bayesvol.core import checks
+from bayesvol.core.posterior import Posterior
+from bayesvol.core.preparing import on_common_days, prepare, table_for
+from bayesvol.core.specification import Specification, labels_for
+from bayesvol.data.units import in_percent
+from bayesvol.errors import InputError
+from bayesvol.evaluation import assembly
+from bayesvol.evaluation.job import Design, run
+from bayesvol.evaluation.results import Backtest
+from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
+from bayesvol.forecasting.simulator import SHOCKS
+from bayesvol.inference import samplers
+from bayesvol.jobs.running import Failure, Job, fingerprint
+from bayesvol.modelling import Model, split_options
+from bayesvol.models import zoo
+
+Models = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
+Entry = tuple[Specification, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A backtest's jobs, and what is needed to put their results together."""
+
+    jobs: list[Job]
+    owners: list[str]
+    entries: Mapping[str, Entry]
+    design: Design
+    ret: pd.Series
+    proxy: pd.Series
+    factors: tuple[pd.Series, pd.Series]
+    stacking: bool
+    settings: dict[str, Any]
+
+    def assemble(self, outcomes: Sequence[Any]) -> Backtest:
+        pairs = list(zip(self.owners, outcomes, strict=True))
+        failures = {label: each.message for label, each in pairs if isinstance(each, Failure)}
+        done = {
+            n: [each for label, each in pairs if label == n]
+            for n in self.entries
+            if n not in failures
+        }
+        if not done:
+            raise InputError(
+                "Every model failed. " + " ".join(f"{n}: {m}" for n, m in failures.items())
+            )
+        daily = summed = self.ret, self.proxy
+        if self.design.cumulative:
+            summed = tuple(sum(map(x.shift, range(self.design.horizon))) for x in daily)
+        tested, trained = (
+            {n: assembly.frame(each, part, *outcome, factor) for n, each in done.items()}
+            for part, outcome, factor in zip(
+                ("out.", "in."), (summed, daily), self.factors, strict=True
+            )
+        )
+        refits = pd.Series(
+            {label: int(rows["refit"].sum()) for label, rows in tested.items()}, name="refits"
+        )
+        mixtures = {
+            label: (
+                self.entries[label][0].process.graph.observed[0].distribution,
+                np.concatenate([p["components"] for p in payloads]),
+            )
+            for label, payloads in done.items()
+            if "components" in payloads[0]
+        }
+        weights = None
+        if self.stacking and len(mixtures) > 1:
+            tested[assembly.STACK], weights = assembly.stack(tested, mixtures, self.design)
+        notes = {
+            n: list(dict.fromkeys(x for p in each for x in p["notes"])) for n, each in done.items()
+        }
+        return Backtest(
+            forecasts=pd.concat(tested, names=["model", "date"]),
+            in_sample=pd.concat(trained, names=["model", "date"]),
+            refits=refits.rename_axis("model"),
+            weights=weights,
+            failures=failures,
+            notes={label: each for label, each in notes.items() if each},
+            levels=self.design.levels,
+            horizon=self.design.horizon,
+            settings=self.settings,
+        )
+
+
+def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) -> dict[str, Entry]:
+    given = [models] if isinstance(models, str | Model) else models
+    listed = list(given.values() if isinstance(given, Mapping) else given)
+    if not listed:
+        raise InputError('Name at least one model, such as ["GJR-CJ"].')
+    priors, fixed = building.pop("priors", None), building.pop("fixed", None)
+    if (building or priors or fixed) and all(isinstance(each, Model) for each in listed):
+        raise InputError("These models have their own options. Give options to bv.model instead.")
+    entries = []
+    for each in listed:
+        if isinstance(each, Model):
+            entries.append((each._spec, each.data))
+        else:
+            data = daily if zoo.find(each)[1].reads_all else _first_series(daily)
+            spec = zoo.specify(each, building, priors, fixed, data)
+            # Even the guess at the units sees no test day.
+            entries.append((spec, table_for(spec.process, data, building.get("units"), -unseen)))
+    labels = labels_for([r.name for r, _ in entries], [r.traits() for r, _ in entries])
+    labels = list(given) if isinstance(given, Mapping) else labels
+    if assembly.STACK in labels:
+        raise InputError(f"{assembly.STACK!r} is the stacked row's name. Choose another label.")
+    return dict(zip(labels, entries, strict=True))
+
+
+def _first_series(daily: Any) -> Any:
+    return next(iter(daily.values())) if isinstance(daily, Mapping) else daily
+
+
+def _returns(entries: Mapping[str, Entry], daily: Any, units: Any, unseen: int) -> pd.Series:
+    """The returns of the days that the backtest covers; NaN if only measures are known."""
+    if held := {label: table["ret"] for label, (_, table) in entries.items() if "ret" in table}:
+        checks.require_same_returns(held)
+        return next(iter(held.values()))
+    if isinstance(daily, pd.DataFrame) and "ret" in daily:
+        return table_for(zoo.specify("GARCH", own=()).process, daily, units, -unseen)["ret"]
+    return pd.Series(np.nan, next(iter(entries.values()))[1].index)
+
+
+def _on_days(label: str, table: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
+    if len(absent := days.difference(table.index)):
+        raise InputError(
+            f"{label} lacks {checks.day_name(absent[0])}. Give all models the same days."
+        )
+    return table.loc[days]
+
+
+def _window(window: Any, first_origin: int) -> int | None:
+    if window in ("expanding", "rolling"):
+        return None if window == "expanding" else first_origin
+    if isinstance(window, str) or whole_number("window", window, 1) > first_origin:
+        raise InputError(
+            f'window must be "expanding", "rolling" or at most the {first_origin} days before the '
+            f"first forecast, not {window!r}."
+        )
+    return int(window)
+
+
+def _proxy(
+    proxy: Any, daily: Any, entries: Mapping[str, Entry], ret: pd.Series, units: Any, scale: bool
+) -> tuple[pd.Series, str]:
+    tables = [daily] if isinstance(daily, pd.DataFrame) else []
+    for spec, table in entries.values():
+        first = "".join(f"{name}." for name in spec.process.family.series[:1])
+        tables.append(table.rename(columns={f"{first}rv": "rv"}))
+    if not isinstance(proxy, pd.Series):
+        found = [checks.as_table(t)[proxy or "rv"] for t in tables if (proxy or "rv") in t]
+        if proxy is not None and not found:
+            raise InputError(
+                f"There is no column {proxy!r} for the proxy. Name one of the table's."
+            )
+        found += [
+            checks.as_table(t["c"] + t["j"])["ret"].rename("rv")
+            for t in tables
+            if {"c", "j"} <= set(t)
+        ]
+        if not found:
+            return ret**2, "squared return"
+        proxy = found[0]
+    values = assembly.aligned_proxy(proxy, ret.index)
+    if not scale:  # The factor would take care of the unit.
+        stated = units or {"ret": "percent"}
+        values = in_percent(pd.DataFrame({"ret": ret, "rv": values}), stated)["rv"]
+    return values, str(proxy.name)
+
+
+def plan(
+    models: Models,
+    daily: Any = None,
+    *,
+    test_days: int = 250,
+    window: str | int = "expanding",
+    horizon: int = 1,
+    refit_every: int | None = None,
+    levels: Any = DEFAULT_LEVELS,
+    proxy: str | pd.Series | None = None,
+    scale_proxy: bool = True,
+    plug_in: bool = False,
+    stacking: bool = True,
+    shocks: str = "model",
+    cumulative: bool = False,
+    **options: Any,
+) -> Plan:
+    """Check everything that `backtest` is given, and split the work."""
+    building, sampling = split_options(options)
+    sampling.pop("progress", None)
+    sampling["seed"] = resolve_seed(sampling.get("seed"))
+    test_days, horizon = (
+        whole_number("test_days", test_days, 1),
+        whole_number("horizon", horizon, 1),
+    )
+    units, unseen = building.get("units"), test_days + horizon - 1
+    daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
+    entries = _entries(models, daily, dict(building), unseen)
+    daily = _first_series(daily)
+    ret = _returns(entries, daily, units, unseen)
+    entries = {n: (spec, _on_days(n, table, ret.index)) for n, (spec, table) in entries.items()}
+    first_origin = len(ret) - test_days - horizon + 1
+    if first_origin < checks.FEWEST_DAYS:
+        raise InputError(
+            f"test_days={test_days} leaves {max(first_origin, 0)} of "
+            f"the {len(ret)} days to fit on. "
+            "Lower it, or give a longer sample."
+        )
+    if refit_every is not None:
+        refit_every = whole_number("refit_every", refit_every, 1)
+    elif str(sampling.get("sampler")).lower() == "mle":
+        refit_every = 1
+    design = Design(
+        len(ret), test_days, _window(window, first_origin), horizon, refit_every,
+        checked_levels(levels), bool(plug_in), choose("shocks", shocks, SHOCKS),
+        true_or_false("cumulative", cumulative) and horizon > 1,
+    )  # fmt: skip
+    _refuse_look_ahead(daily, entries)
+    jobs, owners = [], []
+    for label, (spec, table) in entries.items():
+        first = spec.posterior(table.iloc[design.seen_by(design.targets[0])], "percent")
+        samplers.request(first, **sampling)
+        _refuse_derived_look_ahead(label, first, table)
+        for targets in design.runs():
+            known = {name: value for name, value in sampling.items() if name != "cores"}
+            key = fingerprint(
+                "backtest", spec.identity(first), table, design.identity, targets[0], known
+            )
+            part = f" from day {targets[0] - design.targets[0] + 1}" * (len(design.runs()) > 1)
+            jobs.append(
+                Job(f"{label} backtest{part}", key, run, (spec, table, design, targets, sampling))
+            )
+            owners.append(label)
+    scale = scale_proxy and bool(ret.notna().all())
+    values, name = _proxy(proxy, daily, entries, ret, units, scale)
+    scale = scale and name != "squared return"
+    settings = {"sampler": "nuts", **sampling, "test_days": test_days, "window": window}
+    settings |= {
+        "refit_every": refit_every,
+        "proxy": name,
+        "scale_proxy": scale,
+        "plug_in": plug_in,
+        "shocks": design.shocks,
+        "cumulative": design.cumulative,
+    }
+    factors = assembly.proxy_factors(values, ret, design, scale)
+    return Plan(jobs, owners, entries, design, ret, values, factors, stacking, settings)
+
+
+def _refuse_look_ahead(daily: Any, entries: Mapping[str, Entry]) -> None:
+    for label, (_, table) in entries.items():
+        marked = [
+            *getattr(daily, "attrs", {}).get("looks_ahead", []),
+            *table.attrs.get("looks_ahead", []),
+        ]
+        if used := [name for name in marked if name in table]:
+            raise InputError(
+                f"{label} reads {used[0]!r}, which was scaled or truncated with the whole sample "
+                "and so looks ahead. Compute it with a number of days for window=."
+            )
+
+
+def _refuse_derived_look_ahead(label: str, first: Posterior, table: pd.DataFrame) -> None:
+    for name in first.process.family.derived:
+        whole = prepare(first.process, table, "percent", fitting=False).values
+        if not np.allclose(first.data.values, whole.loc[first.data.values.index], rtol=1e-9):
+            raise InputError(
+                f"A derived measure of {label}, such as {name!r}, changes when later days are "
+                "added, so it looks ahead. Compute each day's from that day and earlier ones."
+            )

@@ -1,0 +1,63 @@
+"""The fitted days in the order of their residuals: what a simulation borrows from the data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesvol.core.columns import JUMPS, Column
+from bayesvol.errors import InputError
+from bayesvol.forecasting.forecaster import Forecaster
+
+
+class FittedDays:
+    """At the posterior mean. A day is told by its rank, that of the first series' residual.
+
+    A measure ``x`` without an equation is ``U * anchor**slope``, with the ``U`` of a fitted day.
+    The anchor is the variance, and the slope that of ``log x`` on its log, within 0 to 1. In a
+    model of measures alone, the anchor is the series' own first measure, and the slope 1.
+    """
+
+    def __init__(self, start: Forecaster) -> None:
+        self.process = process = start.process
+        graph, count = process.graph, len(start.rows)
+        names = [name for name in graph.recursion.outputs if name.startswith("z:")]
+        found, _ = process.run([*names, *graph.variances.values()], start.centre, start.rows)
+        values = {source: seen[-count:] for source, seen in start.values.items()}
+        anchors = self.anchors(found.get("variance", [None])[0], values)
+        first = graph.observed[0].column.source
+        order = np.argsort(found["z:0"][0] if names else values[first] / found["variance"][0])
+        self.count, self._residuals = count, {name: found[name][0, order] for name in names}
+        self._parts = {}
+        for column in process.unexplained:
+            seen, anchor = values[column.source], anchors[column.series]
+            slope = self._slope(column, seen, anchor)
+            self._parts[column] = (seen / np.maximum(anchor, 1e-300) ** slope)[order], slope
+
+    def anchors(self, variance: np.ndarray, values: Mapping[str, np.ndarray]) -> dict:
+        graph = self.process.graph
+        if graph.explains_returns:
+            return {"": variance}
+        return {each.column.series: values[each.column.source] for each in graph.leading}
+
+    def _slope(self, column: Column, seen: np.ndarray, anchor: np.ndarray) -> float:
+        graph = self.process.graph
+        if column.name not in graph.measures:
+            return 0.0
+        if not graph.explains_returns:
+            return 1.0
+        x = np.log(anchor[seen > 0])
+        # Jumps are rare, and scaled with the variance they would feed on one another.
+        if column.name == JUMPS or len(x) < 2 or np.ptp(x) < 1e-9:
+            return 0.0
+        x -= x.mean()
+        return float(np.clip(x @ np.log(seen[seen > 0]) / (x @ x), 0, 1))
+
+    def value(self, column: Column, ranks: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+        part, slope = self._parts[column]
+        return part[ranks] * anchor**slope
+
+    def residuals(self, series: int) -> np.ndarray:
+        """One of the leading series' residuals by rank, centred and scaled."""
+        if (z := self._residuals.get(f"z:{series}")) is None:
+            raise InputError(f'{self.process.name} has no residuals. Use shocks="model".')
+        return (z - z.mean()) / z.std()

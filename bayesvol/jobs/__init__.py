@@ -1,0 +1,1 @@
+"""Independent pieces of work: where they run, how they are kept, and their progress."""

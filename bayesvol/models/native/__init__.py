@@ -1,1 +1,0 @@
-"""Scalar PyTensor graphs to machine code."""

@@ -1,0 +1,124 @@
+"""Run every asset's fits and backtests in one pool."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from bayesvol.arguments import choose, resolve_seed, whole_number
+from bayesvol.errors import InputError
+from bayesvol.inference.samplers import SAMPLERS
+from bayesvol.jobs.running import Failure, Job, Payload, check_workers, run_jobs
+from bayesvol.modelling import split_options
+from bayesvol.models import zoo
+from bayesvol.studies.assets import Asset
+from bayesvol.studies.one_asset import AssetRun, Choices
+from bayesvol.studies.records import AssetStudy, Study
+from bayesvol.studies.report import REPORT, write_report
+from bayesvol.studies.tables import file_names, remove
+
+_STORE = "jobs"
+_BACKTESTING = (
+    "window",
+    "horizon",
+    "refit_every",
+    "levels",
+    "stacking",
+    "plug_in",
+    "scale_proxy",
+    "shocks",
+    "cumulative",
+)
+
+
+def _choices(
+    models: Sequence[str] | None, test_days: int | None, fits: bool, options: dict[str, Any]
+) -> Choices:
+    """Sort the options by what they are for."""
+    backtesting = {name: options.pop(name) for name in _BACKTESTING if name in options}
+    building, sampling = split_options(options)
+    sampler = choose("sampler", sampling.get("sampler", "nuts"), SAMPLERS)
+    sampling |= {"sampler": sampler, "seed": resolve_seed(sampling.get("seed"))}
+    names = list(dict.fromkeys(zoo.find(name)[0] for name in models or []))
+    test_days = None if test_days is None else whole_number("test_days", test_days, int(not fits))
+    return Choices(names, fits, test_days, building, sampling, backtesting)
+
+
+def run_study(
+    assets: Sequence[Asset],
+    out: Path,
+    models: Sequence[str] | None = None,
+    *,
+    test_days: int | None = None,
+    fits: bool = True,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    command: str | None = None,
+    simulated: bool = False,
+    progress: bool = True,
+    tell: Callable[[str], None] = lambda line: None,
+    on_compared: Callable[[AssetStudy], None] = lambda asset: None,
+    **options: Any,
+) -> Study:
+    """Fit, compare and backtest the models, and write every result under ``out``.
+
+    Parameters
+    ----------
+    assets
+        With several, each gets a subfolder.
+    out
+        Finished jobs are kept in its subfolder ``jobs``, from which a later run resumes.
+    models
+        By default, each GARCH, GJR, EGARCH and LRG model that a table has the columns for.
+    test_days
+        250 by default, or fewer if the sample is short; 0 skips the backtest.
+    fits
+        False leaves out the fits to the whole sample, and their comparison.
+    executor, workers
+        As in `bayesvol.backtest`.
+    command
+        What the user typed, for the record.
+    simulated
+        Whether the report should say that the prices are simulated.
+    tell, on_compared
+        Called with a line as each job ends, and with an asset as soon as its fits are compared.
+    **options
+        Those of `bayesvol.backtest`, `bayesvol.model` and `Model.fit`.
+    """
+    check_workers(executor, workers)
+    choices, out = _choices(models, test_days, fits, options), Path(out)
+    names = [asset.name for asset in assets]
+    if not names or len(set(names)) < len(names):
+        raise InputError("A study needs at least one asset, and a different name for each.")
+    several, folders = len(assets) > 1, file_names(names, taken=[_STORE])
+    # All is planned first, so that a fault shows before any waiting and overwrites nothing.
+    runs = [
+        AssetRun(asset, out / folders[asset.name] if several else out, several, choices, tell)
+        for asset in assets
+    ]
+    remove(out / REPORT)
+    for run in runs:
+        run.begin(on_compared)
+    steps = [step for run in runs for step in run.fit_steps]
+    steps += [step for run in runs for step in run.backtest_steps]
+    waiting = {id(job): take for job, take in steps}
+
+    def on_done(job: Job, outcome: Payload | Failure, stored: bool) -> None:
+        take = waiting.pop(id(job))
+        ending = "taken from an earlier run" if stored else "done"
+        ending = f"failed: {outcome.message}" if isinstance(outcome, Failure) else ending
+        tell(f"[{len(steps) - len(waiting)}/{len(steps)}] {job.label} {ending}")
+        take(outcome)
+
+    run_jobs(
+        [job for job, _ in steps],
+        executor=executor,
+        workers=workers,
+        store=out / _STORE,
+        title="Study",
+        progress=progress,
+        on_done=on_done,
+    )
+    study = Study({run.result.name: run.result for run in runs}, choices.sampling["seed"], command)
+    write_report(study, out, simulated)
+    return study

@@ -1,0 +1,240 @@
+"""The truncated-variance study: ARMA forecasts, market phases and Merton VaR."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.arguments import whole_number
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.evaluation.results import Backtest
+from bayesvol.forecasting.arma import rolling_forecasts
+from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
+from bayesvol.forecasting.phases import market_phases
+from bayesvol.jobs.progress import progress_bar
+from bayesvol.measures.intraday import Intraday, Repair, prepare
+from bayesvol.measures.overnight import hansen_lunde_factor
+from bayesvol.measures.sampling import Interval
+from bayesvol.measures.truncation import RULES, Truncation
+from bayesvol.studies.merton_var import SCORED_AGAINST, merton_backtest
+from bayesvol.studies.switching import LOSSES, daily_losses, scores, switch
+
+_MEASURES = ["rv", "rvhl", *(f"trv_{rule}" for rule in RULES)]
+_SHORTEST_WINDOW = 30
+_FEWEST_PATHS = 100
+
+_OWN_TARGET = (
+    "Each measure is its own target, so a low loss means that the measure is smooth, not that "
+    "it is accurate."
+)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TruncationStudy:
+    """The tables of a truncated-variance study. Printing it shows the main ones.
+
+    Each measure is its own target, so a low loss means smooth, not accurate.
+
+    Attributes
+    ----------
+    measures : DataFrame
+        A row a day: ``rv``, ``rvhl``, and each rule's ``trv_*``, ``threshold_*``, ``dropped_*``.
+    forecasts : DataFrame
+        Indexed by (measure, date): ``actual``, the ARMA ``forecast``, its ``period`` (first or
+        second), the fit's ``mean``, ``ar1``, ``ar2``, ``ma1`` and ``loglik``, and whether it
+        ``failed`` or its forecast was ``floored``.
+    losses : DataFrame
+        A row a measure, over both periods: ``rmspe`` and ``mape`` as fractions, the ``days``
+        scored, and the counts ``failed`` and ``floored``.
+    phases : DataFrame
+        A row a day: its phase by ``vhf``, ``psychological`` and ``donchian``.
+    choices : DataFrame
+        Indexed by (indicator, phase), on the first period: ``days``, each measure's loss, and
+        the ``best`` measure.
+    switching : DataFrame
+        ``rmspe``, ``mape`` and ``days`` on the second period: of each measure, of the first
+        period's best (``unswitched``), and of switching by each indicator (``switch_*``).
+    merton : Backtest
+        Each rule's VaR and ES on every day after the first window.
+    merton_parameters : DataFrame
+        Indexed by (model, date): ``drift``, the ``diffusion`` variance, the ``rate`` of jumps a
+        day, ``jump_mean`` and ``jump_sd``.
+    settings : dict
+        The options of the run.
+    """
+
+    measures: pd.DataFrame
+    forecasts: pd.DataFrame
+    losses: pd.DataFrame
+    phases: pd.DataFrame
+    choices: pd.DataFrame
+    switching: pd.DataFrame
+    merton: Backtest
+    merton_parameters: pd.DataFrame
+    settings: dict[str, Any]
+
+    def __repr__(self) -> str:
+        def span(*periods: str) -> str:
+            days = self.forecasts.index[self.forecasts["period"].isin(periods)].unique("date")
+            return f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
+
+        loss = self.settings["loss"].upper()
+        shown = ["days", "breaches", "rate", "kupiec_p", "conditional_coverage_p", "traffic_light"]
+        sections = {
+            f"ARMA(2,1), one day ahead, {span('first', 'second')}.\n{_OWN_TARGET}": self.losses,
+            f"Each phase's best measure by {loss}, {span('first')}.": self.choices,
+            f"Switching by phase, {span('second')}.": self.switching,
+            SCORED_AGAINST[self.settings["returns"]]: self.merton.var_tests()[shown],
+        }
+        return "\n\n".join(
+            f"{heading}\n{table.to_string(float_format='{:.4f}'.format)}"
+            for heading, table in sections.items()
+        )
+
+
+def truncation_study(
+    prices: pd.Series,
+    every: Interval = "5min",
+    *,
+    window: int = 250,
+    test_days: int | None = None,
+    share: float = 0.01,
+    loss: str = "rmspe",
+    levels: float | Iterable[float] = DEFAULT_LEVELS,
+    returns: str = "intraday",
+    paths: int | None = None,
+    seed: int | None = 0,
+    session: str | None = None,
+    tz: str | None = None,
+    repair: Repair = True,
+    progress: bool = True,
+) -> TruncationStudy:
+    """Forecast realized and truncated variances, switch among them by phase, and test Merton VaR.
+
+    Parameters
+    ----------
+    prices, every
+        As for `realized_measures`.
+    window : int, default 250
+        The earlier days behind each threshold, factor and fit. Merton VaR starts after one
+        window, and ARMA forecasts after two.
+    test_days : int, optional
+        The length of the second period, on which switching is scored. By default, half of the
+        days with ARMA forecasts.
+    share : float, default 0.01
+        The share of returns that the rule ``share`` drops.
+    loss : {"rmspe", "mape"}
+        What picks each phase's best measure.
+    levels : float or sequence of float, default (0.01, 0.05)
+        Tail probabilities of VaR and ES.
+    returns : {"intraday", "close-to-close"}
+        What Merton VaR is scored against. The model leaves out the night and any break, and so
+        does the default, the day's sum of intraday returns.
+    paths : int, optional
+        Take VaR and ES from this many simulated days. By default they are exact.
+    seed : int or None, default 0
+        Seed of that simulation.
+    session, tz, repair
+        As for `realized_measures`.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    TruncationStudy
+
+    Raises
+    ------
+    InputError
+        If a price or an option is faulty, or two windows leave too few days to forecast.
+    """
+    truncations = [Truncation(rule, share) for rule in RULES]
+    levels = checked_levels(levels)
+    whole_number("window", window, _SHORTEST_WINDOW)
+    optional = [("test_days", test_days, 1), ("paths", paths, _FEWEST_PATHS), ("seed", seed, 0)]
+    for name, count, least in optional:
+        if count is not None:
+            whole_number(name, count, least)
+    for name, value, known in [("loss", loss, LOSSES), ("returns", returns, (*SCORED_AGAINST,))]:
+        if value not in known:
+            raise InputError(f"Unknown {name}={value!r}. Choose {' or '.join(known)}.")
+
+    intraday = prepare(prices, every, session=session, tz=tz, repair=repair)
+    dates = intraday.days.dates
+    _second_period(len(dates) - 2 * window, window, test_days)
+    settings: dict[str, Any] = {"every": every, "window": window, "share": share, "loss": loss}
+    settings |= {"levels": levels, "returns": returns, "paths": paths, "seed": seed}
+
+    with progress_bar("Truncation study", len(_MEASURES) + 2, progress) as advance:
+        measures = _measures(intraday, truncations, window)
+        days = dates[(measures[_MEASURES].notna().cumsum().shift() >= window).all(axis=1)]
+        settings["test_days"] = test_days = _second_period(len(days), window, test_days)
+        advance()
+        fits = {}
+        for name in _MEASURES:
+            fits[name] = rolling_forecasts(measures[name], window, days)
+            fits[name].insert(0, "forecast", fits[name].pop("forecast"))
+            fits[name].insert(0, "actual", measures[name])
+            fits[name].insert(2, "period", np.where(days < days[-test_days], "first", "second"))
+            advance()
+        merton, parameters = merton_backtest(intraday, measures, settings)
+        advance()
+
+    forecasts = pd.concat(fits, names=["measure", "date"])
+    daily = daily_losses(fits)
+    counts = forecasts.groupby("measure", sort=False)[["failed", "floored"]].sum()
+    _tell_replacements(counts, len(days))
+    phases = market_phases(pd.Series(intraday.days.prices[intraday.days.last], dates))
+    choices, switching = switch(daily, phases, days[-test_days], loss)
+    losses = scores(daily).join(counts).rename_axis("measure")
+    for table in (losses, choices, switching):
+        table.attrs["note"] = _OWN_TARGET
+    return TruncationStudy(
+        measures=measures,
+        forecasts=forecasts,
+        losses=losses,
+        phases=phases,
+        choices=choices,
+        switching=switching,
+        merton=merton,
+        merton_parameters=parameters,
+        settings=settings,
+    )
+
+
+def _second_period(days: int, window: int, test_days: int | None) -> int:
+    """Give its length, out of so many days with forecasts."""
+    if days < 2:
+        raise InputError(
+            f"The thresholds take {window} days and ARMA another {window}, which leaves "
+            f"{max(days, 0)} to forecast. Give more prices, or a shorter window=."
+        )
+    if test_days is not None and test_days >= days:
+        raise InputError(
+            f"test_days={test_days} leaves no first period to choose the measures on: only "
+            f"{days} days have forecasts. Ask for fewer, such as {days // 2}, or a shorter window=."
+        )
+    return test_days or days // 2
+
+
+def _measures(intraday: Intraday, truncations: list[Truncation], window: int) -> pd.DataFrame:
+    rv = intraday.each_day(intraday.sampled.values**2)
+    columns = {"rv": rv, "rvhl": rv * hansen_lunde_factor(intraday.returns(), rv, window)}
+    applied = {each.rule: each.apply(intraday.sampled, window) for each in truncations}
+    for part in ("trv", "threshold", "dropped"):
+        columns |= {f"{part}_{rule}": found[part] for rule, found in applied.items()}
+    table = pd.DataFrame(columns, intraday.days.dates)
+    table.attrs["repairs"] = intraday.repairs
+    return table
+
+
+def _tell_replacements(counts: pd.DataFrame, days: int) -> None:
+    events = {
+        "failed": "ARMA fits failed, and the window's mean is the forecast",
+        "floored": "ARMA forecasts were not positive, and the window's least value is used",
+    }
+    for column, event in events.items():
+        if listed := ", ".join(f"{n} for {name}" for name, n in counts[column].items() if n):
+            warn(f"Some {event}: of {days} days, {listed}. See the column {column}.", FitWarning)
