@@ -201,8 +201,8 @@ class Fit(Generic[M]):
         -------
         DataFrame
             The ``persistence``, the share of a shock that is left a day later; its ``half_life`` in
-            days; and the ``long_run_volatility`` in percent a day, at which the state is expected
-            to stay. Each has its ``estimate``, which is the posterior median, ``low`` and ``high``.
+            days; and the ``long_run_volatility`` in percent a day, at which forecasts settle. Each
+            has its ``estimate``, which is the posterior median, ``low`` and ``high``.
 
         Warns
         -----
@@ -430,6 +430,10 @@ class Fit(Generic[M]):
         return score(self._posterior, self._draws, efficiency)
 
     @cached_property
+    def _root(self) -> float:
+        return persistence.root(self._forecaster(True))
+
+    @cached_property
     def _persistence(self) -> pd.Series:
         start = self._forecaster(True)
         return persistence.persistence(start, start.inputs).iloc[0]
@@ -439,7 +443,7 @@ class Fit(Generic[M]):
         # There the region keeps it below 1, and a fit on its edge is told so.
         if process.stationary and process.family.persistence and not process.unexplained:
             return []
-        return persistence.complaints(self._persistence["persistence"])
+        return persistence.complaints(self._root)
 
     def _notes(self) -> list[str]:
         root, half_life, *resting = self._persistence

@@ -203,9 +203,9 @@ class DayGraph:
     def _in_order(self, *groups: Sequence[Parameter]) -> tuple[Parameter, ...]:
         """The parameters of the measures' equations follow the drive's."""
         means, own, gammas, shapes = groups
-        moving = [*self.next_state, *self.first_state.values(), *self.observed[0][1].arguments]
         named = [v for v in vars(self._day).values() if getattr(v, "owner", None)]
-        read = set(ancestors(moving, blockers=named))
+        read = set(ancestors([*self.next_state, *self.first_state.values()], blockers=named))
+        read |= set(ancestors(self.observed[0].distribution.arguments))
         early = [each for each in own if self.p[each.name] in read or not gammas]
         return (*means, *early, *gammas, *(each for each in own if each not in early), *shapes)
 

@@ -100,9 +100,13 @@ class Process:
 
     def equations(self) -> list[str]:
         graph, family = self.graph, self.family
-        step = getattr(family.step, "__name__", "step")
-        unwritten = f"state[t] = {step}(state[t-1], day[t-1])" if family.step else "no state"
-        recursion, *others = (family.equation or unwritten).splitlines()
+        unwritten = ["state[t] = step(state[t-1], day[t-1])"] * bool(family.step)
+        unwritten += [
+            f"{c.formula('t')} ~ observe(state[t], day[t])"
+            for c, *_ in graph.observed
+            if family.observe
+        ]
+        recursion, *others = family.equation.splitlines() if family.equation else unwritten
         lines = [recursion + self.drive.formula(graph.p), *others]
         shocks = [graph.innovation.equation] * (graph.observed[0].shock is graph.innovation)
         if not graph.explains_returns:

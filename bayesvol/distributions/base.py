@@ -99,11 +99,14 @@ class Distribution(ABC):
         arrays = np.broadcast_arrays(*self.arguments)
         shape = arrays[0].shape if arrays else ()
         given = np.column_stack([np.empty((math.prod(shape), 0)), *map(np.ravel, arrays)])
-        if not np.array_equal(self._kept.get("given", None), given):
+        # A forecast turns between its draws and a few that stand for them, so each size is kept.
+        known, table, rows = self._kept.get(f"table {shape}", (None, None, None))
+        if not np.array_equal(known, given):
             distinct, rows = np.unique(given, axis=0, return_inverse=True)
             table = Table(self._compiled, distinct, self._centred)
-            self._kept.update(given=given, table=(table, rows))
-        table, rows = self._kept["table"]
+            for key in [key for key in self._kept if key.startswith("table")][:-2]:
+                del self._kept[key]
+            self._kept[f"table {shape}"] = given, table, rows
         return table, rows.reshape(shape)
 
     def _looked_up(self, method: str, points: Array) -> Array:

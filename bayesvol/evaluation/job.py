@@ -98,8 +98,7 @@ def run(
         pareto_k, refit = tracker.move(seen.start, seen.stop)
         start = tracker.forecaster.at_centre() if design.plug_in else tracker.forecaster
         if refit and last:
-            found = persistence.persistence(start, start.centre)["persistence"][0]
-            tracker.complaints[-1] += persistence.complaints(found)
+            tracker.complaints[-1] += persistence.complaints(persistence.root(start))
         if target == design.targets[0]:
             payload.update({f"in.{n}": x for n, x in _in_sample(start, design.levels).items()})
         coming = slice(seen.stop, target + 1)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError, warn
-from bayesvol.evaluation.panel import Panel
 from bayesvol.evaluation import losses, significance, var_tests
+from bayesvol.evaluation.panel import Panel
 from bayesvol.forecasting.levels import suffix
 from bayesvol.tables import html_block
 

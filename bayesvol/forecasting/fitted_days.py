@@ -41,13 +41,13 @@ class FittedDays:
 
     def _slope(self, column: Column, seen: np.ndarray, anchor: np.ndarray) -> float:
         graph = self.process.graph
-        if column.name not in graph.measures:
+        # Jumps are rare, and scaled with the variance they would feed on one another.
+        if column.name == JUMPS or column.name not in graph.measures:
             return 0.0
         if not graph.explains_returns:
             return 1.0
         x = np.log(anchor[seen > 0])
-        # Jumps are rare, and scaled with the variance they would feed on one another.
-        if column.name == JUMPS or len(x) < 2 or np.ptp(x) < 1e-9:
+        if len(x) < 2 or np.ptp(x) < 1e-9:
             return 0.0
         x -= x.mean()
         return float(np.clip(x @ np.log(seen[seen > 0]) / (x @ x), 0, 1))

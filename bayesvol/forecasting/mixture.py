@@ -11,7 +11,7 @@ from bayesvol.distributions.base import Distribution
 from bayesvol.forecasting.levels import suffix
 from bayesvol.inference.pareto import log_sum
 
-_MOST_STEPS, _NEWTON_STEPS = 200, 12
+_MOST_STEPS, _NEWTON_STEPS, _FEW_PARTS = 200, 12, 200
 
 
 def systematic(weights: np.ndarray, count: int) -> np.ndarray:
@@ -94,9 +94,10 @@ class Mixture(Predictive):
 
     def rough_quantile(self, level: float) -> tuple[float, float]:
         mean, sd = self.parts.arguments[:2]
-        quartiles = np.quantile(mean, [0.16, 0.5, 0.84])
-        size = float(np.hypot(np.median(sd), (quartiles[2] - quartiles[0]) / 2))
-        return quartiles[1] + size * special.ndtri(level), size
+        size = float(np.median(sd))
+        if len(sd) > 10 * _FEW_PARTS:
+            return Mixture.even(self.parts.at(*self.condensed(_FEW_PARTS))).quantile(level), size
+        return float(np.median(mean) + size * special.ndtri(level)), size
 
     def condensed(self, count: int) -> np.ndarray:
         """The arguments of equal parts that stand for all, spread over what varies most."""

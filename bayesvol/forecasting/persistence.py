@@ -1,6 +1,6 @@
-"""How fast a shock to the variance dies out, and where the variance comes to rest.
+"""How fast a shock to the variance dies out, and where its forecasts settle.
 
-Both come from the expected step: the map from today's state and past means to tomorrow's, averaged
+Both start from the expected step: the map from today's state and past means to tomorrow's, averaged
 over the day's shocks and the measures that go with them, as forecasts draw those.
 """
 
@@ -14,22 +14,25 @@ from bayesvol.distributions.scaled import Scaled
 from bayesvol.forecasting.fitted_days import FittedDays
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.simulator import Simulator
+from bayesvol.forecasting.tails import has_mean
 
 # What prints as 1.000.
 UNIT_ROOT = 0.9995
 _NODES, _PATHS_AT_ONCE = 512, 100_000
-_MOST_STEPS, _NUDGE, _SETTLED = 30, 1e-6, 1e-7
+_MOST_STEPS, _NUDGE, _SETTLED = 20, 1e-6, 1e-4
+_HALF_LIVES, _SIMULATED_DAYS, _SIMULATED_PATH_DAYS = 16, (100, 2000), 1_000_000
 _IRRATIONALS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
 
 
 class _ExpectedStep:
     """For each draw, the mean over a grid of the shocks' quantiles, each with its fitted day."""
 
-    def __init__(self, start: Forecaster, fitted: FittedDays) -> None:
+    def __init__(self, start: Forecaster, inputs: np.ndarray, fitted: FittedDays) -> None:
         self.nodes = fitted.count if start.process.unexplained else _NODES
-        inputs, state = (np.repeat(x, self.nodes, axis=0) for x in (start.inputs, start.state))
+        self.ranks = np.tile(np.arange(self.nodes), len(inputs))
+        inputs = np.repeat(inputs, self.nodes, axis=0)
+        state = np.zeros((len(inputs), start.state.shape[1]))
         self.simulator = Simulator(replace(start, inputs=inputs, state=state), fitted)
-        self.ranks = np.tile(np.arange(self.nodes), len(start.inputs))
         self._grids: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def _draw(self, series: int, distribution: Distribution) -> np.ndarray:
@@ -64,14 +67,7 @@ class _ExpectedStep:
         given = {name: seen[self.ranks % len(seen)] for name, seen in known.items()}
         outputs = simulator.day(self._draw, given, self.ranks).outputs
         moved = [*simulator.state.T, *(simulator.today[c.today] for c in simulator.lagged)]
-        resting = [
-            outputs[name]
-            if graph.explains_returns or each.mean is None
-            else each.column.backward(outputs[f"mean:{i}"])
-            for i, (each, name) in enumerate(
-                zip(graph.leading, graph.variances.values(), strict=True)
-            )
-        ]
+        resting = [outputs[name] for name in graph.variances.values()]
         means = np.reshape([*moved, *resting], (-1, len(point), self.nodes)).mean(axis=2).T
         return means[:, : len(moved)], means[:, len(moved) :]
 
@@ -102,42 +98,68 @@ def _largest_root(slopes: np.ndarray, simulator: Simulator) -> np.ndarray:
     return np.where(np.isfinite(slopes).all(axis=(1, 2)), roots, np.nan)
 
 
-def _solve(start: Forecaster, fitted: FittedDays, usual: np.ndarray) -> np.ndarray:
-    step, point = _ExpectedStep(start, fitted), np.tile(usual, (len(start.inputs), 1))
+def _usual_point(start: Forecaster) -> np.ndarray:
+    """The state and the past means, averaged over the fitted days."""
+    process, names = start.process, [f"state:{i}" for i in range(start.state.shape[1])]
+    paths = process.run(names, start.centre, start.rows)[0]
+    lags = [start.rows[:, i].mean() for i, column in enumerate(process.graph.row) if column.days]
+    return np.array([*(paths[name].mean() for name in names), *lags])
+
+
+@np.errstate(all="ignore")
+def root(start: Forecaster) -> float:
+    """The persistence at the posterior mean."""
+    step, point = _ExpectedStep(start, start.centre, FittedDays(start)), _usual_point(start)[None]
+    return float(_largest_root(step.slopes(point, step(point)[0]), step.simulator)[0])
+
+
+def _at_rest(step: _ExpectedStep, point: np.ndarray) -> np.ndarray:
+    """Each draw's persistence at ``point``, then its variances where the step stands still."""
     moved, variance = step(point)
     slopes = step.slopes(point, moved)
-    root = _largest_root(slopes, step.simulator)
+    roots = _largest_root(slopes, step.simulator)
     for number in range(_MOST_STEPS):
-        gap = np.nan_to_num(moved - point) * (root < 1)[:, None]
-        pull = np.linalg.pinv(np.eye(len(usual)) - np.nan_to_num(slopes), rtol=1e-5)
-        change = np.einsum("dij,dj->di", pull, gap)
-        if (settled := (abs(change) <= _SETTLED * (1 + abs(point))).all(axis=1)).all():
+        gap = np.nan_to_num(moved - point) * (roots < 1)[:, None]
+        room = _SETTLED * (1 + abs(point)) * abs(1 - roots[:, None])
+        if (settled := ~(abs(gap) > room).any(axis=1)).all():
             break
-        point = point + change
-        moved, variance = step(point)
         slopes = step.slopes(point, moved) if number else slopes
-    resting = np.where(settled[:, None], np.sqrt(variance), np.nan)
-    figures = np.column_stack([np.log(0.5) / np.log(root), resting])
-    return np.column_stack([root, np.where(root[:, None] >= 1, np.inf, figures)])
+        pull = np.linalg.pinv(np.eye(point.shape[1]) - np.nan_to_num(slopes), rtol=1e-7)
+        point = point + np.einsum("dij,dj->di", pull, gap)
+        moved, variance = step(point)
+    return np.column_stack([roots, np.where((settled & (roots < 1))[:, None], variance, np.inf)])
+
+
+def _mean_over_rest(start: Forecaster, fitted: FittedDays, point: np.ndarray) -> np.ndarray | float:
+    """The mean variance over that at rest, at the posterior mean. A linear model has 1."""
+    step = _ExpectedStep(start, start.centre, fitted)
+    near, middle, far = (np.hstack(step(point[None] + k * (abs(point) + 0.1))) for k in range(3))
+    slope, *resting = _at_rest(step, point[None])[0]
+    if np.allclose(near + far, 2 * middle, 1e-7) or not (slope < 1 and has_mean(start, "model")):
+        return 1.0
+    days = int(np.clip(_HALF_LIVES * np.log(0.5) / np.log(slope), *_SIMULATED_DAYS))
+    known = {name: np.resize(start.values[name], days) for name in start.process.graph.known}
+    simulator = Simulator(start.at_centre().resampled(_SIMULATED_PATH_DAYS // days), fitted)
+    names = start.process.variances.values()
+    steps = simulator.steps(days, np.random.default_rng(0), "model", known)
+    means = [[step.outputs[name].mean() for name in names] for step in steps]
+    return np.mean(means[days // 2 :], axis=0) / resting
 
 
 @np.errstate(all="ignore")
 def persistence(start: Forecaster, inputs: np.ndarray) -> pd.DataFrame:
     """A row for each of ``inputs``. The slope is taken at the fitted days' mean state."""
-    process, fitted = start.process, FittedDays(start)
-    names = [f"state:{i}" for i in range(start.state.shape[1])]
-    paths = process.run(names, start.centre, start.rows)[0]
-    lags = [start.rows[:, i].mean() for i, column in enumerate(process.graph.row) if column.days]
-    usual = np.array([*(paths[name].mean() for name in names), *lags])
-    parts = [
-        _solve(replace(start, inputs=some, state=np.zeros((len(some), len(names)))), fitted, usual)
-        for some in np.array_split(inputs, len(inputs) * fitted.count // _PATHS_AT_ONCE + 1)
-        if len(some)
-    ]
-    resting = [
-        name.replace("variance", "long_run_volatility", 1) for name in process.variances.values()
-    ]
-    return pd.DataFrame(np.vstack(parts), columns=["persistence", "half_life", *resting])
+    fitted, point = FittedDays(start), _usual_point(start)
+    blocks = np.array_split(
+        inputs, min(len(inputs) * fitted.count // _PATHS_AT_ONCE + 1, len(inputs))
+    )
+    found = [_at_rest(_ExpectedStep(start, x, fitted), np.tile(point, (len(x), 1))) for x in blocks]
+    roots, resting = np.hsplit(np.vstack(found), [1])
+    half_life = np.where(roots >= 1, np.inf, np.log(0.5) / np.log(roots))
+    volatility = np.sqrt(resting * _mean_over_rest(start, fitted, point))
+    names = ["long_run_volatility" + f"_{name}" * bool(name) for name in start.process.variances]
+    columns = ["persistence", "half_life", *names]
+    return pd.DataFrame(np.hstack([roots, half_life, volatility]), columns=columns)
 
 
 def complaints(found: float) -> list[str]:

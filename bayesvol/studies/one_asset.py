@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesvol import backtest_plan
 from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.evaluation import plan as backtest_plan
 from bayesvol.evaluation.comparison import compare
 from bayesvol.evaluation.results import Backtest
 from bayesvol.files import write_csv

@@ -129,7 +129,7 @@ def test_a_backtest_looks_for_a_mode_that_its_draws_lack(split):
     tracker.move(0, 1000)
     assert not tracker._misses_a_mode(0, 1000)
     high = tracker._kept[:, 2] > 0.6
-    tracker.origin.weights[:] = high / high.sum()
+    tracker.forecaster.weights[:] = high / high.sum()
     assert tracker._misses_a_mode(0, 1000)
 
 
