@@ -11,6 +11,7 @@ from bayesvol.core.family import Family, Limits, blamed
 from bayesvol.core.links import LINKS
 from bayesvol.core.listing import BUILT_IN_INNOVATIONS, OWN_INNOVATIONS, with_drives
 from bayesvol.core.process import Process
+from bayesvol.core.terms import DRIVES
 from bayesvol.distributions.innovation import Innovation
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.priors import as_prior
@@ -108,7 +109,6 @@ def define_model(
     _check_name(name, "a model")
     if not parameters or not (step or observe):
         raise InputError(f"{name} needs a step or an observe, and a list of bv.Parameter.")
-    innovations = BUILT_IN_INNOVATIONS | OWN_INNOVATIONS
     family = Family(
         name,
         step,
@@ -122,14 +122,26 @@ def define_model(
         column_names("known", known),
         dict(derived or {}),
         column_names("series", series),
-        choose("dist", dist, innovations),
+        choose("dist", dist, BUILT_IN_INNOVATIONS | OWN_INNOVATIONS),
         true_or_false("linear", linear),
         equation,
     )
     if both := [column for column in family.known if column in family.measures]:
         raise InputError(f"{both[0]!r} is in both measures= and known=. Keep it in one.")
-    soundness.check_process(process := Process(name, family, "", innovations[family.dist]))
-    zoo.register(with_drives(family, process.graph.explains_returns))
+    zoo.register(with_drives(family, _first_sound(family).graph.explains_returns))
+
+
+def _first_sound(family: Family) -> Process:
+    """A family that reads a gamma is sound only with its drive."""
+    innovation, faults = (BUILT_IN_INNOVATIONS | OWN_INNOVATIONS)[family.dist], []
+    for drive in DRIVES:
+        try:
+            soundness.check_process(process := Process(family.name, family, drive, innovation))
+        except InputError as fault:
+            faults.append(fault)
+        else:
+            return process
+    raise faults[0]
 
 
 def define_innovation(name: str, innovation: type[Innovation]) -> None:

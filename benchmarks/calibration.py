@@ -26,8 +26,8 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
-from bayesvol.core.specification import Specification
 from bayesvol.inference import samplers
+from bayesvol.models import zoo
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import plain_loops
@@ -90,7 +90,7 @@ def drawn(rng, kind, a, b):
 @cache
 def spec_of(name):
     priors = {n: in_pymc(*prior) for n, prior in PRIORS[name].items()}
-    return Specification.of(name, priors, None, {"initial_variance": FIRST_VARIANCE})
+    return zoo.specify(name, {"initial_variance": FIRST_VARIANCE}, priors)
 
 
 def draw_parameters(name, rng):

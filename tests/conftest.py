@@ -7,9 +7,18 @@ import pytest
 from hypothesis import settings
 
 import bayesvol as bv
+from bayesvol.core.listing import OWN_INNOVATIONS
+from bayesvol.models import zoo
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def forget_own_definitions():
+    yield
+    zoo.OWN.clear()
+    OWN_INNOVATIONS.clear()
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from plain_loops import simulate
 from scipy import stats
 
 import bayesvol as bv
@@ -98,6 +99,54 @@ def test_a_measure_scaled_with_the_whole_sample_is_refused():
         bv.backtest("GARCH-X", daily, test_days=10)
 
 
+@pytest.mark.parametrize("name", ["GJR", "HAR"])
+def test_a_cumulative_row_is_the_sum_over_the_horizon(simulated, name):
+    run = bv.backtest(name, simulated, test_days=2, horizon=5, cumulative=True, sampler="mle")
+    row, seen, coming = run.forecasts.iloc[-1], simulated.iloc[1:-5], simulated.iloc[-5:]
+    expected = bv.fit(name, seen, sampler="mle").forecast(5, paths=100_000).loc[5]
+    factor = seen["ret"].var(ddof=0) / seen["rv"].mean()
+    assert row["ret"] == pytest.approx(coming["ret"].sum())
+    assert row["proxy"] == pytest.approx(coming["rv"].sum() * factor)
+    if name == "HAR":
+        assert row["variance"] == pytest.approx(expected["cumulative_variance"] * factor, rel=0.02)
+    else:
+        assert row["variance"] == pytest.approx(expected["cumulative_variance"], rel=1e-4)
+        # Four Monte Carlo errors of a 5% quantile, and of its tail mean, from 10,000 paths.
+        assert row["var_5"] == pytest.approx(expected["cumulative_var_5"], rel=0.05)
+        assert row["es_5"] == pytest.approx(expected["cumulative_es_5"], rel=0.05)
+
+
+def test_where_there_is_no_mean_no_es_is_scored(simulated):
+    options = {"test_days": 4, "horizon": 3, "dist": "t", "sampler": "mle", "refit_every": 4}
+    with pytest.warns(bv.FitWarning, match="median is scored"):
+        run = bv.backtest(["EGARCH", "GJR"], simulated, **options)
+    missing = run.forecasts["es_1"].isna().groupby("model").mean()
+    assert missing.to_dict() == {"EGARCH": 1, "GJR": 0, "Stacking": 1}
+    run = bv.backtest(["EGARCH", "GJR"], simulated, shocks="residuals", **options)
+    assert (run.forecasts["es_1"] < run.forecasts["var_1"]).all()
+
+
+def test_reweighting_agrees_with_exact_refits():
+    daily = simulate("GARCH", {"omega": 0.1, "alpha": 0.2, "beta": 0.7}, 190, seed=0)[["ret"]]
+    # Rougher days follow, so that the posterior moves.
+    daily.iloc[-30:] *= 1.6
+    options = {"test_days": 30, "seed": 1, "workers": 1}
+    quick, held = (bv.backtest("GARCH", daily, refit_every=n, **options) for n in (None, 30))
+    reweighted = quick.forecasts.loc["GARCH"].query("not refit")
+    gaps = []
+    for day in reweighted.index[::-4]:
+        fit = bv.fit("GARCH", daily[daily.index < day], seed=2)
+        exact = fit.forecast().loc[1]
+        sd = (exact["variance_high"] - exact["variance_low"]) / 3.92
+        # A refit comes once the weights leave under 30% of the draws, and so of the ESS.
+        error = sd * np.sqrt((1 / 0.3 + 1) / fit.summary()["ess"].min())
+        found = [run.forecasts.loc[("GARCH", day), "variance"] for run in (quick, held)]
+        gaps.append(abs(np.array(found) - exact["variance"]) / error)
+    worst, worst_without_weights = np.max(gaps, axis=0)
+    assert len(gaps) > 5
+    assert worst < 4 < worst_without_weights
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "window"), [("LRG-CJ", "expanding"), ("GJR-CJ", "expanding"), ("GARCH", 500)]
@@ -110,7 +159,7 @@ def test_reweighting_agrees_with_exact_refits_across_march_2020(nifty, name, win
         seen = daily[: day - pd.Timedelta(days=1)]
         fit = bv.fit(name, seen if window == "expanding" else seen.iloc[-window:], seed=2)
         exact = fit.forecast().loc[1]
-        # Weights keep over a tenth of the draws effective, and so of the sampler's ESS.
+        # In a crash the weights favour the draws' tail, so only a tenth are taken as effective.
         sd = (exact["variance_high"] - exact["variance_low"]) / 3.92
         error = sd * np.sqrt(11 / fit.summary()["ess"].median())
         assert abs(row["variance"] - exact["variance"]) < 4 * error

@@ -38,6 +38,11 @@ class Day:
     """``day``: the day's columns by label, and whatever is worked out or set on it."""
 
     innovation: Innovation
+    mean: Tensor
+    variance: Tensor
+    shock: Tensor
+    z: Tensor
+    drive: Tensor
 
     def __init__(self, read: Callable[[str, int], Tensor], **known: Any) -> None:
         vars(self).update(known, _read=read)
@@ -84,7 +89,7 @@ class Family:
         with blamed("persistence", self.name):
             if stationary and callable(self.persistence):
                 found += self.persistence(p, z)
-            elif stationary and (weights := dict(self.persistence or {})):
+            elif stationary and isinstance(weights := self.persistence, Mapping) and weights:
                 parts = [name if w == 1 else f"{w:g} * {name}" for name, w in weights.items()]
                 found.append(Limit(" + ".join(parts) + " < 1", weights, upper=1))
         if not all(isinstance(limit, Limit) for limit in found):

@@ -31,9 +31,9 @@ class Link(Protocol):
     def measure(self, name: str) -> Column:
         return Column(name)
 
-    def drive(self, measure: Tensor, p: Values) -> Tensor:
+    def drive(self, variance: Tensor, p: Values) -> Tensor:
         """What a measure's coefficient multiplies."""
-        return measure
+        return variance
 
     def exponent(self, p: Values) -> str:
         """The same, as it is printed after the measure."""

@@ -140,7 +140,12 @@ def prepare(
         )
     first = values[graph.observed[0].column.source].to_numpy()
     moments = (first.mean(), first.var()) if graph.explains_returns else (0.0, first.mean())
-    facts = Facts(*moments, rows, rows[[column.label for column in process.drive.columns.values()]])
+    facts = Facts(
+        moments[0],
+        moments[1],
+        rows,
+        rows[[column.label for column in process.drive.columns.values()]],
+    )
     is_number = isinstance(initial_variance, Real) and not isinstance(initial_variance, bool)
     if initial_variance is not None and not (is_number and 0 < initial_variance < math.inf):
         raise InputError(f"initial_variance must be a positive number, not {initial_variance!r}.")

@@ -210,7 +210,8 @@ def _drawing(
     Unexplained columns and past means stay as they were observed.
     """
     graph, plain = process.graph, process.graph.recursion
-    blanks, noise, drawn = scalars(["noise"] * len(graph.observed)), [], {}
+    blanks, noise = scalars(["noise"] * len(graph.observed)), []
+    drawn: dict[Tensor, Tensor] = {}
     given = {graph.p[name]: value for name, value in values.items()}
     for blank, each in zip(blanks, graph.observed, strict=True):
         shock, whole = each.shock, each.distribution

@@ -43,6 +43,11 @@ def check_process(process: Process) -> None:
 
 def moments(distribution: Distribution) -> tuple[float, float]:
     """The mean and the variance, by quadrature."""
+    if not abs((mass := distribution.mass()) - 1) < _TOLERANCE / 5:
+        raise InputError(
+            f"its density integrates to {mass:.4g}, not 1. Include its normalising constant; it "
+            "must also be continuous"
+        )
     mean = float(np.squeeze(Distribution.partial_mean(distribution, np.inf)))
     return mean, float(np.squeeze(distribution.partial_square(np.inf))) - mean**2
 

@@ -22,7 +22,9 @@ def _flat(parameter: Parameter) -> Prior:
     return Prior("Uniform", {"lower": float(parameter.lower), "upper": float(parameter.cap)})
 
 
-def chosen_priors(process: Process, priors: Any, fixed: Any) -> tuple[dict[str, Prior], dict]:
+def chosen_priors(
+    process: Process, priors: Any, fixed: Any
+) -> tuple[dict[str, Prior], dict[str, float]]:
     """The user's ``priors=`` and ``fixed=``, checked."""
     names = [parameter.name for parameter in process.parameters]
     fixed = checked_values("fixed", {} if fixed is None else fixed, names, process.name)
@@ -66,7 +68,7 @@ class Specification:
     def identity(self, posterior: Posterior) -> dict[str, Any]:
         """What tells this model from every other, for the key of a stored job."""
         priors = {name: prior.to_json() for name, prior in posterior.priors.items()}
-        record = {"name": self.name, "priors": priors, "fixed": self.fixed}
+        record: dict[str, Any] = {"name": self.name, "priors": priors, "fixed": self.fixed}
         if self.own or not all(prior.recordable for prior in posterior.priors.values()):
             record["code"] = posterior.densities.posterior.symbol
             record["reads"] = [posterior.data.rows, sorted(self.process.graph.known)]

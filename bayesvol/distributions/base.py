@@ -82,6 +82,10 @@ class Distribution(ABC):
         """Random values, with the arguments along the last axis."""
         return self.quantile(rng.random(size))
 
+    def mass(self) -> Array:
+        table, rows = self._table
+        return table.mass[rows]
+
     def falling_share(self) -> Array:
         """The share of ``E[X²]`` that lies below zero."""
         return self.partial_square(0.0) / self.partial_square(np.inf)

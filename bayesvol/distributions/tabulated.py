@@ -4,17 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesvol.errors import InputError
-
 LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # Panels are even in u, where x = centre + 0.1 sinh(u): fine at the peak, and reaching 4e5.
 _EDGES = np.linspace(-16, 16, 129)
 _WIDTH = _EDGES[1] - _EDGES[0]
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _ROWS_AT_ONCE = 2000
 _NEWTON_STEPS = 3
-_MOST_MISSING_MASS = 2e-3
+_MOST_MISSING_MASS = 0.01
 
 
 class Table:
@@ -25,20 +23,16 @@ class Table:
 
     def __init__(self, logpdf: LogDensity, arguments: np.ndarray, centred: bool) -> None:
         self.logpdf, self.arguments = logpdf, arguments
-        self.centre, self.positive = np.zeros(len(arguments)), False
+        self.centre = np.zeros(len(arguments))
         self.positive = not (logpdf(arguments, np.full((len(arguments), 1), -1e-9)) > -np.inf).any()
         blocks = np.array_split(np.arange(len(arguments)), len(arguments) // _ROWS_AT_ONCE + 1)
         panels = np.concatenate([self._panels(rows, centred) for rows in blocks], axis=1)
         # The mass, the first moment and the second, below each edge.
         self.below = np.pad(panels.cumsum(axis=-1), [(0, 0), (0, 0), (1, 0)])
         self.mass = self.below[0, :, -1].copy()
-        if not abs((usual := np.median(self.mass)) - 1) < _MOST_MISSING_MASS:
-            raise InputError(
-                f"its density integrates to {usual:.4g}, not 1. Include its normalising constant; "
-                "it must also be continuous, with one scale"
-            )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            self.below /= self.mass[:, None]
+        # Where the grid or the density has failed, there is no answer.
+        self._whole = np.where(abs(self.mass - 1) < _MOST_MISSING_MASS, self.mass, np.nan)
+        self.below /= self._whole[:, None]
 
     def _at(self, rows: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points x, and the density in the coordinate that is linear or logarithmic in x."""
@@ -52,7 +46,9 @@ class Table:
     def _moments(self, rows: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
         """As (moments, rows, panels)."""
         u = start[..., None] + width[..., None] * (_ROOTS + 1) / 2
-        x, density = (a.reshape(len(rows), -1, len(_ROOTS)) for a in self._at(rows, _flat(u)))
+        x, density = (
+            a.reshape(len(rows), -1, len(_ROOTS)) for a in self._at(rows, u.reshape(len(u), -1))
+        )
         parts = density * (0.05 * np.cosh(u) * width[..., None] * _WEIGHTS)
         return np.stack([np.einsum("rpn->rp", a) for a in (parts, parts * x, parts * x * x)])
 
@@ -66,7 +62,7 @@ class Table:
         panel = np.clip(np.searchsorted(_EDGES, u) - 1, 0, len(_EDGES) - 2)
         start = _EDGES[panel, None]
         rest = self._moments(rows, start, np.clip(u[:, None] - start, 0, _WIDTH))[..., 0]
-        return self.below[:, rows, panel] + rest / self.mass[rows]
+        return self.below[:, rows, panel] + rest / self._whole[rows]
 
     def moments_below(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
         """``E[X^k 1{X < x}]`` for k = 0, 1 and 2."""
@@ -84,7 +80,3 @@ class Table:
             step = (self._up_to(rows, u)[0] - level) / np.maximum(slope, 1e-300)
             u = np.clip(u - step, start, start + _WIDTH)
         return self._at(rows, u[:, None])[0][:, 0]
-
-
-def _flat(u: np.ndarray) -> np.ndarray:
-    return u.reshape(len(u), -1)

@@ -54,12 +54,11 @@ class Plan:
             raise InputError(
                 "Every model failed. " + " ".join(f"{n}: {m}" for n, m in failures.items())
             )
-        daily = summed = self.ret, self.proxy
-        if self.design.cumulative:
-            summed = tuple(sum(map(x.shift, range(self.design.horizon))) for x in daily)
+        daily, days = [self.ret, self.proxy], self.design.horizon if self.design.cumulative else 1
+        summed = [sum(map(x.shift, range(1, days)), x) for x in daily]
         tested, trained = (
-            {n: assembly.frame(each, part, *outcome, factor) for n, each in done.items()}
-            for part, outcome, factor in zip(
+            {n: assembly.frame(each, part, ret, proxy, factor) for n, each in done.items()}
+            for part, (ret, proxy), factor in zip(
                 ("out.", "in."), (summed, daily), self.factors, strict=True
             )
         )

@@ -167,6 +167,6 @@ def all_tests(
     values: list[float | str] = [days, count, days * level, count / days]
     values += [figure for test in zip(*each, strict=True) for figure in _worst(test)]
     values.append(ret[breached].sum() / es[breached].sum() if count else np.nan)
-    lights = [traffic_light(breached[s].sum(), len(ret[s]), level, len(apart)) for s in apart]
+    lights = [traffic_light(int(breached[s].sum()), len(ret[s]), level, len(apart)) for s in apart]
     values.append(max(lights, key=["green", "yellow", "red"].index))
     return dict(zip(COLUMNS, values, strict=True))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesvol.core.columns import JUMPS, Column
+from bayesvol.distributions.base import Array
 from bayesvol.errors import InputError
 from bayesvol.forecasting.forecaster import Forecaster
 
@@ -33,7 +34,7 @@ class FittedDays:
             slope = self._slope(column, seen, anchor)
             self._parts[column] = (seen / np.maximum(anchor, 1e-300) ** slope)[order], slope
 
-    def anchors(self, variance: np.ndarray, values: Mapping[str, np.ndarray]) -> dict:
+    def anchors(self, variance: Array, values: Mapping[str, Array]) -> dict[str, Array]:
         graph = self.process.graph
         if graph.explains_returns:
             return {"": variance}

@@ -126,7 +126,7 @@ def table(ahead: Outlook, levels: Sequence[float], prob: float) -> pd.DataFrame:
 @np.errstate(over="ignore")
 def paths(ahead: Outlook) -> dict[str, np.ndarray]:
     """The series that a user sees, as (paths, steps)."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for column, *_ in ahead.graph.observed:
         drawn = ahead.drawn(column)
         if column.name == RETURNS:

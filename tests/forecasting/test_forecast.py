@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from fits import fit_at
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.inference.draws import Draws
 from bayesvol.models.zoo import RETURN_MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
@@ -18,10 +18,6 @@ REFERENCE = {
         3.042295,
     ),
 }
-
-
-def fit_at(name, daily, values, **options):
-    return bv.Fit(bv.model(name, daily, **options), Draws(np.array([[values]], float)))
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -45,17 +41,6 @@ def test_closed_forms(simulated, name, values):
     total = paths["cumulative_ret"].sel(step=20)
     assert float(total.var()) == pytest.approx(closed.sum(), rel=0.06)
     assert float((total < forecast["cumulative_var_5"][20]).mean()) == pytest.approx(0.05, abs=1e-3)
-
-
-def test_unexplained_measures_come_with_their_own_days_shock(simulated):
-    values = {"omega": 0.05, "alpha": 0.05, "beta": 0.5, "gamma_c": 0.5, "gamma_j": 0.3}
-    fit = fit_at("GARCH-CJ", simulated, list(values.values()))
-    days, variance = fit.model.data, fit.model.filter(values)["variance"]
-    growth = 0.5 + (0.05 * days["ret"] ** 2 + 0.5 * days["c"] + 0.3 * days["j"]) / variance
-    paths = fit.simulate(2, paths=200)["variance"].to_numpy()
-    drawn = (paths[:, 1] - 0.05) / paths[:, 0]
-    assert np.abs(drawn[:, None] - growth.to_numpy()).min(axis=1).max() < 1e-10
-    assert len(np.unique(drawn)) > 100
 
 
 def test_one_day_ahead_is_the_mixture_over_the_draws(simulated):
@@ -83,13 +68,6 @@ def test_every_model_gives_finite_ordered_and_labelled_figures(simulated, name, 
         assert ((es_1 <= var_1) & (var_1 < var_5) & (var_5 < 0)).all()
     if dist == "t" and name.startswith(("EGARCH", "LRG")):
         assert list(forecast["statistic"]) == ["mean"] + ["median"] * 9
-
-
-def test_a_mean_that_a_few_exploding_paths_make_is_not_reported(nifty):
-    with pytest.warns(bv.FitWarning, match="medians"):
-        last = fit_at("EGARCH-CJ", nifty, REFERENCE["EGARCH-CJ"][0]).forecast(20).loc[20]
-    assert last["statistic"] == "median"
-    assert last["variance_low"] < last["variance"] < last["variance_high"]
 
 
 def test_known_future_regressors_act_a_day_later(simulated):

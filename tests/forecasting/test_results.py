@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayesvol.errors import DataWarning, FitWarning, InputError
+from bayesvol.errors import DataWarning, InputError
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import checked_levels, suffix
 
@@ -112,11 +112,6 @@ def test_an_infinite_loss_is_told_and_leaves_no_pair():
     assert run.losses().loc["Low", "log_score"] == -np.inf
     with pytest.warns(DataWarning, match="infinite"):
         assert run.diebold_mariano("log_score").empty
-
-
-def test_var_tests_warn_beyond_one_day():
-    with pytest.warns(FitWarning, match="invalid"):
-        backtest(horizon=5).var_tests()
 
 
 def test_bad_options_say_what_to_give():

@@ -97,3 +97,21 @@ def test_power_against_breaches_that_follow_breaches():
     assert (
         np.mean([var_tests.conditional_coverage(x, 0.05).pvalue < 0.05 for x in breached.T]) > 0.8
     )
+
+
+@pytest.mark.parametrize(
+    ("horizon", "days"), [(10, 250), pytest.param(5, 500, marks=pytest.mark.slow)]
+)
+def test_overlapping_sums_keep_the_tests_size_and_some_power(horizon, days):
+    rng, runs, rejected = np.random.default_rng(0), 60, {}
+    for understated in (1, 2):
+        pvalues = []
+        for _ in range(runs if understated == 1 else 5):
+            z = np.convolve(rng.normal(size=days + horizon - 1), np.ones(horizon), "valid")
+            z, cut = understated * z / horizon**0.5, np.full(days, stats.norm.ppf(0.05))
+            row = var_tests.all_tests(z, cut, 1.25 * cut, stats.norm.cdf(z), 0.05, horizon)
+            pvalues.append([row[f"{test}_p"] for test in var_tests.TESTS])
+        rejected[understated] = (np.array(pvalues) < 0.05).mean(axis=0)
+    # Taken as independent days, these sums fail the test of independence nearly always.
+    assert (rejected[1] <= stats.binom.ppf(0.999, runs, 0.05) / runs).all()
+    assert rejected[2][var_tests.TESTS.index("es")] > 0.5

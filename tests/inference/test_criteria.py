@@ -1,6 +1,10 @@
+from itertools import product
+
 import numpy as np
+import pymc as pm
 import pytest
 from plain_loops import likelihood, simulate, typical
+from scipy import stats
 from scipy.special import logsumexp
 
 import bayesvol as bv
@@ -79,3 +83,25 @@ def test_an_outlier_gives_a_pareto_warning_with_its_date():
     fit = bv.fit("GARCH", daily, seed=0)
     with pytest.warns(bv.FitWarning, match=r"Pareto k.*2020-05-01.*dist="):
         fit.criteria()
+
+
+def test_loo_of_the_returns_part_against_exact_leave_one_out():
+    """By quadrature: each day's return given every other day's return and measure."""
+    truth, free = typical("LRG"), ["omega", "xi"]
+    daily = simulate("LRG", truth, 50, seed=0)
+    fixed = {name: value for name, value in truth.items() if name not in free}
+    priors = dict.fromkeys(free, pm.Normal.dist(0, 0.5))
+    fit = bv.fit("LRG", daily, fixed=fixed, priors=priors, seed=0, draws=2000)
+    centre, spread = fit.summary()["mean"], fit.summary()["sd"]
+    axes = [centre[name] + spread[name] * np.linspace(-7, 7, 29) for name in free]
+    grid = [dict(zip(free, point, strict=True)) for point in product(*axes)]
+    days = np.array([likelihood("LRG", daily, fixed | point).to_numpy() for point in grid])
+    joint, returns = days[..., 1], days[..., 2]
+    log_prior = np.array([stats.norm.logpdf([*point.values()], 0, 0.5).sum() for point in grid])
+    without = (log_prior + joint.sum(axis=1))[:, None] - joint
+    exact = -2 * (logsumexp(without + returns, axis=0) - logsumexp(without, axis=0))
+    other = bv.fit("GARCH", daily, seed=0, draws=100)
+    score = bv.compare([fit, other]).loc["LRG", "score"]
+    # The Monte Carlo error is near 0.03, and the cost of leaving a day out is over 1.
+    assert score == pytest.approx(exact.sum(), abs=0.15)
+    np.testing.assert_allclose(fit._scores.daily["loo_returns"], exact, atol=0.08)
