@@ -21,7 +21,7 @@ from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
 from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
 from bayesvol.inference import diagnostics, groups
-from bayesvol.inference.bands import path_bands, spread_of, variance_bands
+from bayesvol.inference.bands import path_bands, variance_bands
 from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.evidence import Evidence, evidence
@@ -36,7 +36,6 @@ SCALED_PRIORS = (
 )
 # Below this error, a heavy tail of the weights has too little of their sum to matter.
 _ROUGH_EVIDENCE = 0.02
-_PERSISTENCE_DRAWS, _NOTABLE_SHARE = 1000, 0.05
 
 
 class Fittable(Protocol):
@@ -210,19 +209,8 @@ class Fit(Generic[M]):
             If the persistence may reach 1, where the other two are infinite.
         """
         check_probability("prob", prob)
-        spread, start = spread_of(self._posterior, self._draws), self._forecaster(True)
-        spread = spread[:: max(1, len(spread) // _PERSISTENCE_DRAWS)]
-        inputs = np.vstack([start.inputs, self._posterior.inputs(spread)])
-        found = persistence.persistence(start, inputs)
-        around = found.iloc[1:]
-        table = around.quantile([0.5, 0.5 - prob / 2, 0.5 + prob / 2], interpolation="nearest").T
-        table.columns = pd.Index(["estimate", "low", "high"])
-        if self._draws.covariance is not None:
-            table["estimate"] = found.iloc[0]
-        share = (around["persistence"] >= 1).mean()
-        doubt = [f"The persistence is 1 or more with probability {share:.2f}."]
-        complaints = persistence.complaints(table["estimate"].iloc[0])
-        self._warn(complaints or doubt * bool(share > _NOTABLE_SHARE))
+        table, complaints = persistence.table(self._forecaster(True), self._draws, prob)
+        self._warn(complaints)
         return table
 
     def forecast(
@@ -434,9 +422,8 @@ class Fit(Generic[M]):
         return persistence.root(self._forecaster(True))
 
     @cached_property
-    def _persistence(self) -> pd.Series:
-        start = self._forecaster(True)
-        return persistence.persistence(start, start.inputs).iloc[0]
+    def _lasting(self) -> list[str]:
+        return persistence.in_words(self._forecaster(True), self._draws)
 
     def _persistence_complaints(self) -> list[str]:
         process = self._posterior.process
@@ -444,15 +431,6 @@ class Fit(Generic[M]):
         if process.stationary and process.family.persistence and not process.unexplained:
             return []
         return persistence.complaints(self._root)
-
-    def _notes(self) -> list[str]:
-        root, half_life, *resting = self._persistence
-        where = "estimate" if self._draws.covariance is not None else "posterior mean"
-        line = (
-            f"At the {where}: persistence {root:.3f}, half-life {half_life:.3g} days, long-run "
-            f"volatility {', '.join(f'{x:.3g}%' for x in resting)} a day."
-        )
-        return [line] * bool(root < persistence.UNIT_ROOT) + self._sampling_complaints()
 
     def _sampling_complaints(self) -> list[str]:
         found = diagnostics.complaints(self._draws, self._posterior)
@@ -507,7 +485,7 @@ class Fit(Generic[M]):
         return f"{self._heading()}\n{table}"
 
     def __repr__(self) -> str:
-        return "\n".join([self._table(), *self._notes()])
+        return "\n".join([self._table(), *self._lasting, *self._sampling_complaints()])
 
     def _repr_html_(self) -> str:
-        return html_block(self._heading(), self._shown, self._notes())
+        return html_block(self._heading(), self._shown, self._lasting + self._sampling_complaints())

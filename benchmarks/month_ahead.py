@@ -1,10 +1,11 @@
 """Each model's 22-day variance forecast, averaged over origins, as a share of what followed.
 
-Run: python benchmarks/month_ahead.py DATA_FOLDER [--workers 2]
+Run: python benchmarks/month_ahead.py DATA_FOLDER [--workers 2] [--earlier-only]
 
 A model is fitted once to a whole series, so that the ratio tests the simulation and not a change
-of level that no earlier day could tell. From each origin, the state, the residuals and the
-measures are those of earlier days alone. What followed is the squared returns, or for HAR ``rv``.
+of level that no earlier day could tell. Each origin has the state that the days before it give.
+Paths borrow their measures from all the fitted days, or with --earlier-only from those before the
+origin. What followed is the squared returns, or for HAR ``rv``.
 """
 
 import argparse
@@ -19,7 +20,9 @@ import pandas as pd
 import robustness
 
 import bayesvol as bv
+from bayesvol.forecasting.fitted_days import FittedDays
 from bayesvol.forecasting.outlook import Outlook
+from bayesvol.forecasting.simulator import Simulator
 
 HORIZON, ORIGINS, FIRST_ORIGIN, PATHS = 22, 150, 100, 1000
 LOW, HIGH = 0.6, 1.4
@@ -35,12 +38,15 @@ def all_series(folder):
     return tables | {f"euro in {name}": column.to_frame("ret") for name, column in moves.items()}
 
 
-def ratios(series, name, daily):
+def ratios(series, name, daily, earlier_only):
     warnings.simplefilter("ignore")
-    fit = bv.fit(name, daily, units="percent", seed=1, cores=1, progress=False)
+    # This series has a mean of 5, and no value below zero.
+    options = {"mean": "constant"} if series == "posteriordb_garch" else {}
+    fit = bv.fit(name, daily, units="percent", seed=1, cores=1, progress=False, **options)
     whole = fit._forecaster(False).resampled(PATHS)
     process, values = whole.process, whole.values
-    outcome = (values["ret"] ** 2 if "ret" in values else values["rv"])[process.lead :]
+    mean, fitted = fit.summary()["mean"].get("mu", 0), FittedDays(whole)
+    outcome = ((values["ret"] - mean) ** 2 if "ret" in values else values["rv"])[process.lead :]
     last = len(whole.rows) - HORIZON
     origins = np.unique(np.linspace(FIRST_ORIGIN, last, min(ORIGINS, last), dtype=int))
     forecasts, state, done = [], None, 0
@@ -49,6 +55,7 @@ def ratios(series, name, daily):
         seen = {column: x[: process.lead + origin] for column, x in values.items()}
         start = replace(whole, state=state, rows=whole.rows[:origin], values=seen)
         ahead = Outlook(start, HORIZON, PATHS, np.random.default_rng(origin))
+        ahead._simulator = Simulator(start, None if earlier_only else fitted)
         forecasts.append([ahead.variance(HORIZON - 1, summed) for summed in (True, False)])
     # Every day of the span counts, so that the ratio does not hang on which days are origins.
     months = np.lib.stride_tricks.sliding_window_view(outcome[FIRST_ORIGIN:], HORIZON)
@@ -61,10 +68,11 @@ def main():
     parser.add_argument("folder", type=Path, help="holds daily/ and intraday/")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--out", type=Path, help="a CSV file for every ratio")
+    parser.add_argument("--earlier-only", action="store_true")
     options = parser.parse_args()
     needs = bv.models()["columns"].str.split(", ").filter(regex="^(?!VHAR)")
     cases = [
-        (series, name, daily)
+        (series, name, daily, options.earlier_only)
         for series, daily in all_series(options.folder).items()
         for name, columns in needs.items()
         if set(columns) <= set(daily.columns)

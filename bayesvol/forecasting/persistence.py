@@ -1,140 +1,34 @@
-"""How fast a shock to the variance dies out, and where its forecasts settle.
-
-Both start from the expected step: the map from today's state and past means to tomorrow's, averaged
-over the day's shocks and the measures that go with them, as forecasts draw those.
-"""
-
-from dataclasses import replace
+"""How fast a shock to the variance dies out, and where its forecasts settle."""
 
 import numpy as np
 import pandas as pd
 
-from bayesvol.distributions.base import Distribution
-from bayesvol.distributions.scaled import Scaled
+from bayesvol.forecasting.expected_step import ExpectedStep, at_rest, largest_root, usual_point
 from bayesvol.forecasting.fitted_days import FittedDays
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.simulator import Simulator
 from bayesvol.forecasting.tails import has_mean
+from bayesvol.inference.bands import spread_of
+from bayesvol.inference.draws import Draws
 
 # What prints as 1.000.
-UNIT_ROOT = 0.9995
-_NODES, _PATHS_AT_ONCE = 512, 100_000
-_MOST_STEPS, _NUDGE, _SETTLED = 20, 1e-6, 1e-4
+_UNIT_ROOT = 0.9995
+_DRAWS, _PATHS_AT_ONCE, _NOTABLE_SHARE = 1000, 100_000, 0.05
 _HALF_LIVES, _SIMULATED_DAYS, _SIMULATED_PATH_DAYS = 16, (100, 2000), 1_000_000
-_IRRATIONALS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
-
-
-class _ExpectedStep:
-    """For each draw, the mean over a grid of the shocks' quantiles, each with its fitted day."""
-
-    def __init__(self, start: Forecaster, inputs: np.ndarray, fitted: FittedDays) -> None:
-        self.nodes = fitted.count if start.process.unexplained else _NODES
-        self.ranks = np.tile(np.arange(self.nodes), len(inputs))
-        inputs = np.repeat(inputs, self.nodes, axis=0)
-        state = np.zeros((len(inputs), start.state.shape[1]))
-        self.simulator = Simulator(replace(start, inputs=inputs, state=state), fitted)
-        self._grids: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-
-    def _draw(self, series: int, distribution: Distribution) -> np.ndarray:
-        # Later series take the same levels in another order, which makes them independent.
-        order = np.argsort(np.arange(self.nodes) * _IRRATIONALS[series % len(_IRRATIONALS)] % 1)
-        level = ((order[self.ranks] if series else self.ranks) + 0.5) / self.nodes
-        if not isinstance(distribution, Scaled):
-            return distribution.quantile(level)
-        z, shapes = distribution.z, np.array(distribution.z.arguments)
-        if series not in self._grids or not np.array_equal(self._grids[series][0], shapes):
-            grid = z.quantile(level)
-            self._grids[series] = shapes, grid if series else self._widened(grid, z)
-        return distribution.mean + distribution.sd * self._grids[series][1]
-
-    def _widened(self, grid: np.ndarray, z: Distribution) -> np.ndarray:
-        """A grid misses part of a long tail's variance, so its two ends are moved out."""
-        grid = grid.reshape(-1, self.nodes)
-        falling = z.at(*(x[:: self.nodes] for x in z.arguments)).falling_share()
-        for end, sign, share in [(0, -1, falling), (-1, 1, 1 - falling)]:
-            lacking = share * self.nodes - (np.maximum(sign * grid, 0) ** 2).sum(axis=1)
-            grid[:, end] = sign * np.sqrt(grid[:, end] ** 2 + lacking)
-        return grid.ravel()
-
-    def __call__(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From (draws, states and past means) to the same, and each series' variance there."""
-        simulator, size = self.simulator, self.simulator.state.shape[1]
-        graph, spread = simulator.graph, np.repeat(point, self.nodes, axis=0)
-        simulator.state[:] = spread[:, :size]
-        for column, values in zip(simulator.lagged, spread.T[size:], strict=True):
-            simulator.row[column][:] = values
-        known = {name: simulator.start.values[name] for name in graph.known}
-        given = {name: seen[self.ranks % len(seen)] for name, seen in known.items()}
-        outputs = simulator.day(self._draw, given, self.ranks).outputs
-        moved = [*simulator.state.T, *(simulator.today[c.today] for c in simulator.lagged)]
-        resting = [outputs[name] for name in graph.variances.values()]
-        means = np.reshape([*moved, *resting], (-1, len(point), self.nodes)).mean(axis=2).T
-        return means[:, : len(moved)], means[:, len(moved) :]
-
-    def slopes(self, point: np.ndarray, moved: np.ndarray) -> np.ndarray:
-        """As (draws, to, from)."""
-        nudges = _NUDGE * np.maximum(abs(point), 0.1)
-        slopes = np.zeros((*point.shape, point.shape[1]))
-        for i, unit in enumerate(np.eye(point.shape[1])):
-            slopes[..., i] = (self(point + nudges * unit)[0] - moved) / nudges[:, i, None]
-        return slopes
-
-
-def _largest_root(slopes: np.ndarray, simulator: Simulator) -> np.ndarray:
-    """Of the companion form, in which each past mean is spread over its days."""
-    size, lead, lagged = simulator.state.shape[1], simulator.process.lead, simulator.lagged
-    sources = list(dict.fromkeys(column.today for column in lagged))
-    firsts = [size + lead * sources.index(column.today) for column in lagged]
-    spread = np.eye(size + len(lagged), size + lead * len(sources))
-    spread[size:] = 0
-    for row, first, column in zip(spread[size:], firsts, lagged, strict=True):
-        row[first : first + column.days] = 1 / column.days
-    companion = np.tile(np.eye(spread.shape[1], k=-1), (len(slopes), 1, 1))
-    companion[:, [*range(size), *firsts]] = np.nan_to_num(slopes) @ spread
-    for i in range(1, size):
-        # A component that only counts, such as the days, has a unit root of its own.
-        companion[(abs(companion[:, i] - spread[i]) < 1e-4).all(axis=1), i] = 0
-    roots = abs(np.linalg.eigvals(companion)).max(axis=1, initial=0)
-    return np.where(np.isfinite(slopes).all(axis=(1, 2)), roots, np.nan)
-
-
-def _usual_point(start: Forecaster) -> np.ndarray:
-    """The state and the past means, averaged over the fitted days."""
-    process, names = start.process, [f"state:{i}" for i in range(start.state.shape[1])]
-    paths = process.run(names, start.centre, start.rows)[0]
-    lags = [start.rows[:, i].mean() for i, column in enumerate(process.graph.row) if column.days]
-    return np.array([*(paths[name].mean() for name in names), *lags])
 
 
 @np.errstate(all="ignore")
 def root(start: Forecaster) -> float:
     """The persistence at the posterior mean."""
-    step, point = _ExpectedStep(start, start.centre, FittedDays(start)), _usual_point(start)[None]
-    return float(_largest_root(step.slopes(point, step(point)[0]), step.simulator)[0])
-
-
-def _at_rest(step: _ExpectedStep, point: np.ndarray) -> np.ndarray:
-    """Each draw's persistence at ``point``, then its variances where the step stands still."""
-    moved, variance = step(point)
-    slopes = step.slopes(point, moved)
-    roots = _largest_root(slopes, step.simulator)
-    for number in range(_MOST_STEPS):
-        gap = np.nan_to_num(moved - point) * (roots < 1)[:, None]
-        room = _SETTLED * (1 + abs(point)) * abs(1 - roots[:, None])
-        if (settled := ~(abs(gap) > room).any(axis=1)).all():
-            break
-        slopes = step.slopes(point, moved) if number else slopes
-        pull = np.linalg.pinv(np.eye(point.shape[1]) - np.nan_to_num(slopes), rtol=1e-7)
-        point = point + np.einsum("dij,dj->di", pull, gap)
-        moved, variance = step(point)
-    return np.column_stack([roots, np.where((settled & (roots < 1))[:, None], variance, np.inf)])
+    step, point = ExpectedStep(start, start.centre, FittedDays(start)), usual_point(start)[None]
+    return float(largest_root(step.slopes(point, step(point)[0]), step.simulator)[0])
 
 
 def _mean_over_rest(start: Forecaster, fitted: FittedDays, point: np.ndarray) -> np.ndarray | float:
     """The mean variance over that at rest, at the posterior mean. A linear model has 1."""
-    step = _ExpectedStep(start, start.centre, fitted)
+    step = ExpectedStep(start, start.centre, fitted)
     near, middle, far = (np.hstack(step(point[None] + k * (abs(point) + 0.1))) for k in range(3))
-    slope, *resting = _at_rest(step, point[None])[0]
+    slope, *resting = at_rest(step, point[None])[0]
     if np.allclose(near + far, 2 * middle, 1e-7) or not (slope < 1 and has_mean(start, "model")):
         return 1.0
     days = int(np.clip(_HALF_LIVES * np.log(0.5) / np.log(slope), *_SIMULATED_DAYS))
@@ -147,13 +41,13 @@ def _mean_over_rest(start: Forecaster, fitted: FittedDays, point: np.ndarray) ->
 
 
 @np.errstate(all="ignore")
-def persistence(start: Forecaster, inputs: np.ndarray) -> pd.DataFrame:
+def _figures(start: Forecaster, inputs: np.ndarray) -> pd.DataFrame:
     """A row for each of ``inputs``. The slope is taken at the fitted days' mean state."""
-    fitted, point = FittedDays(start), _usual_point(start)
+    fitted, point = FittedDays(start), usual_point(start)
     blocks = np.array_split(
         inputs, min(len(inputs) * fitted.count // _PATHS_AT_ONCE + 1, len(inputs))
     )
-    found = [_at_rest(_ExpectedStep(start, x, fitted), np.tile(point, (len(x), 1))) for x in blocks]
+    found = [at_rest(ExpectedStep(start, x, fitted), np.tile(point, (len(x), 1))) for x in blocks]
     roots, resting = np.hsplit(np.vstack(found), [1])
     half_life = np.where(roots >= 1, np.inf, np.log(0.5) / np.log(roots))
     volatility = np.sqrt(resting * _mean_over_rest(start, fitted, point))
@@ -167,4 +61,28 @@ def complaints(found: float) -> list[str]:
         f"The persistence is {found:.3f}, counting any feedback through the measures, so a shock "
         "never dies out and forecasts of many days drift or explode. Trust only the first few "
         "days, or look for a break in the sample."
-    ] * bool(found >= UNIT_ROOT)
+    ] * bool(found >= _UNIT_ROOT)
+
+
+def table(start: Forecaster, draws: Draws, prob: float) -> tuple[pd.DataFrame, list[str]]:
+    """That of `Fit.persistence`, and what to warn of."""
+    spread = spread_of(start.posterior, draws)
+    spread = start.posterior.inputs(spread[:: max(1, len(spread) // _DRAWS)])
+    found = _figures(start, np.vstack([start.centre, spread]))
+    around = found.iloc[1:]
+    ends = around.quantile([0.5, 0.5 - prob / 2, 0.5 + prob / 2], interpolation="nearest")
+    shown = ends.T.set_axis(["estimate", "low", "high"], axis=1)
+    if draws.covariance is not None:
+        shown["estimate"] = found.iloc[0]
+    share = (around["persistence"] >= 1).mean()
+    doubt = [f"The persistence is 1 or more with probability {share:.2f}."]
+    return shown, complaints(shown["estimate"].iloc[0]) or doubt * bool(share > _NOTABLE_SHARE)
+
+
+def in_words(start: Forecaster, draws: Draws) -> list[str]:
+    slope, half_life, *resting = _figures(start, start.centre).iloc[0]
+    return [
+        f"At the {'posterior mean' if draws.covariance is None else 'estimate'}: persistence "
+        f"{slope:.3f}, half-life {half_life:.3g} days, long-run volatility "
+        f"{', '.join(f'{x:.3g}%' for x in resting)} a day."
+    ] * bool(slope < 1)
