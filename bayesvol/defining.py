@@ -145,7 +145,7 @@ def _first_sound(family: Family) -> Process:
 
 
 def define_innovation(name: str, innovation: type[Innovation]) -> None:
-    """Add a distribution of the standardised return, which every model then takes as ``dist=``.
+    """Add a distribution of the standardised return, for ``dist=`` in any model of returns.
 
     It takes the place of any of that name, built in or your own, for models built from now on.
 

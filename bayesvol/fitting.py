@@ -245,7 +245,8 @@ class Fit(Generic[M]):
             scaled. Step 1 is the fitted innovation's under both.
         future : DataFrame, optional
             The coming values of regressors and other columns that the model reads and does not
-            explain, a row a step. Those that are known in advance must be here.
+            explain, a row a step, with measures in percent squared. Those that are known in
+            advance must be here.
 
         Returns
         -------
@@ -428,7 +429,8 @@ class Fit(Generic[M]):
     def _persistence_complaints(self) -> list[str]:
         process = self._posterior.process
         # There the region keeps it below 1, and a fit on its edge is told so.
-        if process.stationary and process.family.persistence and not process.unexplained:
+        bounded = process.stationary and process.family.persistence and not process.unexplained
+        if bounded and "model" not in self.model._spec.own:
             return []
         return persistence.complaints(self._root)
 

@@ -226,3 +226,44 @@ def test_a_derived_measure_that_looks_ahead_is_refused_in_a_backtest(simulated):
     bv.define_model("Peek", step, ARCH, measures=["rv"], derived=derived)
     with pytest.raises(bv.InputError, match="looks ahead"):
         bv.backtest("Peek", simulated, test_days=5)
+
+
+def test_a_density_may_read_a_known_column_and_the_returns_may_be_joint(simulated):
+    def observe(v, day, p):
+        yield ["ret", "log_c"], day.innovation.jointly([0, 0], [[v**0.5], [0.1, 1]])
+        yield "log_rv", lambda x: pm.logp(pm.Normal.dist(day.k + day.z), x)
+
+    bv.define_model("Joint", arch, ARCH, observe=observe, measures=["c", "rv"], known=["k"])
+    daily = simulated.assign(k=np.arange(400) % 2)[1:]
+    days = bv.model("Joint", daily).filter({"omega": 0.5, "alpha": 0.2})
+    z = daily["ret"] / days["variance"] ** 0.5
+    expected = stats.norm.logpdf(np.log(daily[["c", "rv"]].T), [0.1 * z, daily["k"] + z]).sum(0)
+    np.testing.assert_allclose(days["loglik"] - days["loglik_returns"], expected)
+
+
+def test_a_false_claim_of_linearity_is_refused(simulated):
+    bv.define_model("Linear", arch, ARCH, linear=True)
+    bv.model("Linear", simulated, mean="ar1")
+    bv.define_model("Bent", arch, ARCH, state="volatility", linear=True)
+    with pytest.raises(bv.InputError, match="step.*linear="):
+        bv.model("Bent", simulated)
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_persistence_averages_over_a_known_column_whatever_its_dates(simulated, late):
+    def step(v, day, p):
+        return p.omega + (p.alpha + day.k * (day.shock < 0)) * day.shock**2
+
+    bv.define_model("Half", step, ARCH, known=["k"])
+    daily = simulated.assign(k=(np.arange(400) >= 200) == late)
+    found = fit_at("Half", daily, {"omega": 0.5, "alpha": 0.2}).persistence()
+    assert found.loc["persistence", "estimate"] == pytest.approx(0.45, abs=0.03)
+
+
+def test_a_unit_root_that_the_bound_on_persistence_misses_is_told(simulated):
+    def step(v, day, p):
+        return arch(v, day, p) + 0.9 * v
+
+    bv.define_model("Loose", step, ARCH, persistence={"alpha": 1})
+    with pytest.warns(bv.FitWarning, match=r"persistence is 1\.100"):
+        bv.fit("Loose", simulated, fixed={"alpha": 0.2}, sampler="mle")

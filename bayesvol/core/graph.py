@@ -151,36 +151,39 @@ class DayGraph:
                     "it must yield pairs, as in: yield 'ret', day.innovation(mean, sd)"
                 )
             if isinstance(joint := pair[1], Correlated):
-                columns = [*map(self._unexplained, pair[0])]
+                columns = [self._unexplained(label, i) for i, label in enumerate(pair[0])]
                 each = joint.each_given_earlier([*map(self._symbol, columns)])
                 self.observed += map(Observed, columns, each, joint.means, joint.cholesky)
             else:
                 self._explain(self._unexplained(pair[0]), pair[1], day)
+            if self.explains_returns and isinstance(returns := self.observed[0][1], Scaled):
+                day.mean, day.variance = returns.mean, squared(returns.sd)
+                day.shock, day.z = day.ret - returns.mean, returns.residual(day.ret)
         if not self.observed:
             raise InputError("it yields nothing. Yield 'ret', day.innovation(mean, sd)")
         if any(each.mean is None and not self.first_state for each in self.leading):
             raise InputError("with no step, it must yield day.innovation(...) or pm.Normal.dist")
 
-    def _unexplained(self, label: str) -> Column:
+    def _unexplained(self, label: str, place: int = 0) -> Column:
         column = self._readable.get(label) if isinstance(label, str) else None
         if column is None or (column.name not in (RETURNS, *self.measures)):
             raise InputError(f"it yields {label!r}, which is neither 'ret' nor in measures=")
         if any(column.source == each.column.source for each in self.observed):
             raise InputError(f"it yields {column.source} twice. Keep one")
-        if column.name == RETURNS and self.observed:
+        if column.name == RETURNS and (self.observed or place):
             raise InputError("it must yield 'ret' first; a measure may then read day.z")
         return column
 
+    def _symbols(self) -> list[Tensor]:
+        lagged = [v for v in ancestors([self.usual_mean]) if v.name == Mean.LAST]
+        return [*vars(self.p).values(), *self.first_state, *self.row.values(), *lagged]
+
     def _explain(self, column: Column, given: Any, day: Day) -> None:
-        symbols = [*vars(self.p).values(), *self.first_state, *self.row.values()]
-        symbols += [v for v in ancestors([self.usual_mean]) if v.name == Mean.LAST]
-        found, value = as_distribution(given, symbols), self._symbol(column)
-        if column.name == RETURNS:
-            if not isinstance(found, Scaled):
-                mean, sd = double(day.mean), pt.sqrt(double(day.variance))
-                found = Scaled(standardised(found, mean, sd, symbols), mean, sd)
-            day.mean, day.variance = found.mean, squared(found.sd)
-            day.shock, day.z = value - found.mean, found.residual(value)
+        found = as_distribution(given, self._symbols)
+        if column.name == RETURNS and not isinstance(found, Scaled):
+            mean, sd = double(day.mean), pt.sqrt(double(day.variance))
+            found = Scaled(standardised(found, mean, sd, self._symbols()), mean, sd)
+        self._symbol(column)
         moments = (found.mean, [found.sd]) if isinstance(found, Scaled) else ()
         self.observed.append(Observed(column, found, *moments))
 

@@ -83,3 +83,27 @@ def check_densities(posterior: Posterior) -> None:
                     f"the mean of {each.column.source} is {mean / stated:.3g} times day.variance, "
                     "which is reported as its forecast. Set day.variance to that mean"
                 )
+
+
+def check_linear(posterior: Posterior) -> None:
+    """Try the claim of ``linear=True``, where a forecast would rely on it."""
+    process = posterior.process
+    if not process.family.linear or process.unexplained or len(process.graph.observed) > 1:
+        return
+    inputs = np.repeat(posterior.inputs(posterior.guess), 3, axis=0)
+    state = process.totals(inputs, posterior.rows[:0])[1] * [[1], [2], [3]]
+    today = process.run(["mean:0", "variance"], inputs, posterior.rows[:1], state)[0]
+
+    def tomorrow(z: float) -> np.ndarray:
+        ret = today["mean:0"] + z * np.sqrt(today["variance"])
+        return process.run(["variance"], inputs, np.tile(ret, 2)[..., None], state)[0]["variance"][
+            :, 1
+        ]
+
+    for unit, large in [(tomorrow(z), tomorrow(3 * z)) for z in (-1, 1)]:
+        squares = np.allclose(large - tomorrow(0), 9 * (unit - tomorrow(0)))
+        if not (squares and np.isclose(unit[0] + unit[2], 2 * unit[1])):
+            raise InputError(
+                f"The step of {process.name} is not linear in the variance and the squared shock. "
+                "Leave linear= out."
+            )

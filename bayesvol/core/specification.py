@@ -62,7 +62,9 @@ class Specification:
         posterior = Posterior(self.process, data, self.priors, self.fixed)
         if not checked:
             posterior.check(list(self.priors))
+        if not checked and "model" in self.own:
             soundness.check_densities(posterior)
+            soundness.check_linear(posterior)
         return posterior
 
     def identity(self, posterior: Posterior) -> dict[str, Any]:

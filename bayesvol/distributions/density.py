@@ -1,6 +1,6 @@
 """Any PyMC distribution, or a log density of the user's own, as a day's distribution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,8 +43,8 @@ class Density(Distribution):
         return super().draw(rng, size)
 
 
-def as_distribution(given: Any, symbols: Sequence[Tensor]) -> Distribution:
-    """What ``observe`` yielded, which may depend on the ``symbols``."""
+def as_distribution(given: Any, symbols: Callable[[], Sequence[Tensor]]) -> Distribution:
+    """What ``observe`` yielded, which may depend on the ``symbols`` that exist once it is read."""
     if isinstance(given, Distribution):
         return given
     node, (point,) = getattr(given, "owner", None), scalars(["x"])
@@ -61,7 +61,7 @@ def as_distribution(given: Any, symbols: Sequence[Tensor]) -> Distribution:
         raise InputError("the log density that it yields must be one number")
     # PyMC's own classes may have a density alone.
     drawn = node and isinstance(node.op, RandomVariable) and "pytensor" in type(node.op).__module__
-    return Density(point, logp, symbols, node if drawn else None)
+    return Density(point, logp, symbols(), node if drawn else None)
 
 
 def standardised(

@@ -122,7 +122,7 @@ def run(
     if any(medians):
         notes.append(
             "This far ahead its variance has no finite mean, so the median is scored"
-            + ', and there is no ES. For means, pass shocks="residuals"' * graph.explains_returns
+            + ', and there is no ES. For means, try shocks="residuals"' * graph.explains_returns
             + "."
         )
     columns = {f"out.{name}": column.to_numpy() for name, column in rows.items()}

@@ -30,10 +30,13 @@ class ExpectedStep:
         self.simulator = Simulator(replace(start, inputs=inputs, state=state), fitted)
         self._grids: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
+    def _shuffled(self, turn: int) -> np.ndarray:
+        """The ranks in another order for each turn, which makes what takes them independent."""
+        order = np.argsort(np.arange(self.nodes) * _IRRATIONALS[turn % len(_IRRATIONALS)] % 1)
+        return order[self.ranks] if turn else self.ranks
+
     def _draw(self, series: int, distribution: Distribution) -> np.ndarray:
-        # Later series take the same levels in another order, which makes them independent.
-        order = np.argsort(np.arange(self.nodes) * _IRRATIONALS[series % len(_IRRATIONALS)] % 1)
-        level = ((order[self.ranks] if series else self.ranks) + 0.5) / self.nodes
+        level = (self._shuffled(series) + 0.5) / self.nodes
         if not isinstance(distribution, Scaled):
             return distribution.quantile(level)
         z, shapes = distribution.z, np.array(distribution.z.arguments)
@@ -59,7 +62,7 @@ class ExpectedStep:
         for column, values in zip(simulator.lagged, spread.T[size:], strict=True):
             simulator.row[column][:] = values
         known = {name: simulator.start.values[name] for name in graph.known}
-        given = {name: seen[self.ranks % len(seen)] for name, seen in known.items()}
+        given = {name: seen[self._shuffled(-1) - self.nodes] for name, seen in known.items()}
         outputs = simulator.day(self._draw, given, self.ranks).outputs
         moved = [*simulator.state.T, *(simulator.today[c.today] for c in simulator.lagged)]
         resting = [outputs[name] for name in graph.variances.values()]

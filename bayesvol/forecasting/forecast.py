@@ -29,7 +29,7 @@ def outlook(
         raise InputError(f"{paths} paths of {horizon} days are too many. Lower paths= or horizon=.")
     draws, rng = len(start.inputs), np.random.default_rng(whole_number("seed", seed, 0))
     paths = paths if paths < draws else draws * math.ceil(paths / draws)
-    known = checked_future(start.process, horizon, future)
+    known = checked_future(start, horizon, future)
     return Outlook(start, horizon, paths, rng, choose("shocks", shocks, SHOCKS), known)
 
 
@@ -76,11 +76,11 @@ def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> p
         rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
     table = pd.DataFrame(rows)
     if (lost := ~np.isfinite(table["cumulative_variance"])).any():
-        table.loc[lost, table.filter(regex=r"^(cumulative_)?es_[^_]+$").columns] = np.nan
+        table.loc[lost, table.columns.drop("variance")] = np.nan
         warn(
-            f"{ahead.start.process.name}: by step {lost.argmax() + 1} the variance overflowed or "
-            "turned negative on some path, so it has no mean, and there is no ES. Use a shorter "
-            "horizon, or limits that keep the variance positive.",
+            f"{ahead.start.process.name}: by step {lost.argmax() + 1} the variance or a measure "
+            "overflowed or turned negative on some path, so there are no figures from there on. "
+            "Use a shorter horizon, or limits and distributions that keep them positive.",
             FitWarning,
         )
     return table
@@ -106,7 +106,8 @@ def table(ahead: Outlook, levels: Sequence[float], prob: float) -> pd.DataFrame:
         warn(
             f"{process.name}: beyond one day its variance has no finite mean under these shocks, "
             "and so there is no ES. The columns of variance and ES hold medians; see 'statistic'. "
-            'For means, pass shocks="residuals".',
+            + 'For means, try shocks="residuals".'
+            * (ahead.shocks == "model"),
             FitWarning,
         )
     tables = [

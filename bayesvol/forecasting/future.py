@@ -7,12 +7,16 @@ import pandas as pd
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.core import checks
-from bayesvol.core.process import Process
 from bayesvol.errors import InputError, warn
+from bayesvol.forecasting.forecaster import Forecaster
+
+# Real days are never this small beside the fitted ones; decimals are 10,000 times smaller.
+_FAR_SMALLER = 0.002
 
 
-def checked_future(process: Process, horizon: int, future: Any) -> dict[str, np.ndarray]:
+def checked_future(start: Forecaster, horizon: int, future: Any) -> dict[str, np.ndarray]:
     """A value a step for each column given, by source."""
+    process = start.process
     graph, open_to = process.graph, [column.source for column in process.unexplained]
     table = pd.DataFrame(future).iloc[:horizon]
     names = [name for name in open_to if name in table]
@@ -37,6 +41,10 @@ def checked_future(process: Process, horizon: int, future: Any) -> dict[str, np.
         if name in graph.measures and len(given):
             logged = any(c.source == name and c.transform == "log" for c in graph.row)
             checks.require_variance(table[name], logged)
+            if 0 < given.max() < _FAR_SMALLER * np.median(start.values[name]):
+                raise InputError(
+                    f"future= must give {name!r} in percent squared, as the fit has it."
+                )
         found[name] = np.append(given, 1.0)
     if horizon > 1 and (drawn := [n for n in process.drive.regressors if n not in found]):
         warn(

@@ -75,6 +75,8 @@ def table(start: Forecaster, draws: Draws, prob: float) -> tuple[pd.DataFrame, l
     if draws.covariance is not None:
         shown["estimate"] = found.iloc[0]
     share = (around["persistence"] >= 1).mean()
+    if found["persistence"].isna().any():
+        return shown, ["The step is undefined on some days, as where a drawn measure is negative."]
     doubt = [f"The persistence is 1 or more with probability {share:.2f}."]
     return shown, complaints(shown["estimate"].iloc[0]) or doubt * bool(share > _NOTABLE_SHARE)
 

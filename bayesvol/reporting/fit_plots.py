@@ -193,7 +193,7 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     return dress(ax, "today's shock (%)", "tomorrow's variance (%²)", title, True)
 
 
-def forecast(fit: "Fit", horizon: int = 20, *, ax: Axes | None = None) -> Axes:
+def forecast(fit: "Fit", horizon: int = 20, *, future: Any = None, ax: Axes | None = None) -> Axes:
     """Plot the fan of simulated volatilities after the last fitted days.
 
     Parameters
@@ -201,6 +201,8 @@ def forecast(fit: "Fit", horizon: int = 20, *, ax: Axes | None = None) -> Axes:
     fit : Fit
         For a HAR model, the first series is drawn.
     horizon : int, default 20
+    future : DataFrame, optional
+        As for `Fit.forecast`.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -208,7 +210,7 @@ def forecast(fit: "Fit", horizon: int = 20, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     _require_fit(fit)
-    paths, ax = fit.simulate(horizon), axes(ax)
+    paths, ax = fit.simulate(horizon, future=future), axes(ax)
     ahead = np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
     past = _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
     # One step is drawn a day wide, or its bands would have no area.

@@ -179,3 +179,10 @@ def test_the_pit_is_uniform_on_data_from_the_model(name, dist, origins):
     assert least_pvalue(pit) > 1e-4
     too_narrow = stats.norm.cdf(stats.norm.ppf(pit) * (1.3 if origins > 200 else 1.6))
     assert least_pvalue(too_narrow) < 1e-4
+
+
+def test_a_scenario_for_a_measure_must_be_in_the_fits_unit(simulated):
+    fit = fit_at("GARCH-X", simulated, {"omega": 0.1, "alpha": 0, "beta": 0, "gamma_x": 0.5})
+    assert fit.forecast(2, future={"rv": [3.0]})["variance"][2] == pytest.approx(1.6)
+    with pytest.raises(bv.InputError, match="percent squared"):
+        fit.forecast(2, future={"rv": [3e-4]})
