@@ -245,7 +245,7 @@ def test_a_false_claim_of_linearity_is_refused(simulated):
     bv.define_model("Linear", arch, ARCH, linear=True)
     bv.model("Linear", simulated, mean="ar1")
     bv.define_model("Bent", arch, ARCH, state="volatility", linear=True)
-    with pytest.raises(bv.InputError, match="step.*linear="):
+    with pytest.raises(bv.InputError, match=r"step.*linear="):
         bv.model("Bent", simulated)
 
 
