@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from bayesvol.evaluation.results import Backtest
     from bayesvol.fitting import Fit
     from bayesvol.inference.arwm import ARWM
+    from bayesvol.inference.log_density import LogDensity
     from bayesvol.measures.describe import describe
     from bayesvol.measures.repairs import repairs
     from bayesvol.measures.signature import volatility_signature
     from bayesvol.measures.table import realized_measures
     from bayesvol.measures.truncation import truncated_variance
     from bayesvol.modelling import Model, fit, load, model
+    from bayesvol.sampling import sample
     from bayesvol.studies.har import har_study
     from bayesvol.studies.samplers import compare_samplers
     from bayesvol.studies.truncation import truncation_study
@@ -38,6 +40,7 @@ _HOMES = {
     "Fit": "fitting",
     "Innovation": "distributions.innovation",
     "Limit": "core.region",
+    "LogDensity": "inference.log_density",
     "Model": "modelling",
     "Parameter": "distributions.parameter",
     "backtest": "evaluation.backtesting",
@@ -54,6 +57,7 @@ _HOMES = {
     "read_prices": "data.prices",
     "realized_measures": "measures.table",
     "repairs": "measures.repairs",
+    "sample": "sampling",
     "simulate_prices": "data.simulated",
     "to_csv": "tables",
     "to_latex": "tables",
@@ -71,6 +75,7 @@ __all__ = [
     "Innovation",
     "InputError",
     "Limit",
+    "LogDensity",
     "Model",
     "Parameter",
     "__version__",
@@ -90,6 +95,7 @@ __all__ = [
     "read_prices",
     "realized_measures",
     "repairs",
+    "sample",
     "simulate_prices",
     "to_csv",
     "to_latex",

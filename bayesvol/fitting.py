@@ -15,7 +15,7 @@ from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import flattened
 from bayesvol.core.specification import Specification
 from bayesvol.errors import FitWarning, InputError, warn
-from bayesvol.forecasting import forecast, persistence
+from bayesvol.forecasting import forecast, persistence, replicas
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
@@ -26,7 +26,7 @@ from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.evidence import Evidence, evidence
 from bayesvol.inference.prior_weight import prior_led
-from bayesvol.inference.samplers import SAMPLERS
+from bayesvol.inference.samplers import OWN, resolve
 from bayesvol.inference.summary import summarise
 from bayesvol.tables import headed_rightly, html_block
 
@@ -34,6 +34,7 @@ SCALED_PRIORS = (
     "Default priors take their scale from the data, so a marginal likelihood under them uses the "
     "data twice, mildly. Bayes factors hang on priors: state them, or give your own."
 )
+UNKNOWN_PRIOR = "The prior is not known here, so the model cannot be fitted again or backtested."
 # Below this error, a heavy tail of the weights has too little of their sum to matter.
 _ROUGH_EVIDENCE = 0.02
 
@@ -69,6 +70,7 @@ class Fit(Generic[M]):
         self.model = model
         self._posterior, self._draws = model._posterior, draws
         self._other_groups = dict(other_groups or {})
+        self._own_sampler: Any = None
 
     @property
     def name(self) -> str:
@@ -92,7 +94,7 @@ class Fit(Generic[M]):
         return compat.inference_data(made | self._other_groups)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Summarise each free parameter.
+        """Summarise each free parameter, and the other variables of a function of priors.
 
         Parameters
         ----------
@@ -296,6 +298,26 @@ class Fit(Generic[M]):
         ahead = forecast.outlook(self._forecaster(False), horizon, paths, seed, shocks, future)
         return groups.by_path(forecast.paths(ahead))
 
+    def posterior_predictive(self, seed: int = 0) -> Any:
+        """Draw each fitted day given the days before it, as ``arviz.loo_pit`` needs.
+
+        PyMC's own posterior predictive draws whole new paths instead.
+
+        Parameters
+        ----------
+        seed : int, default 0
+
+        Returns
+        -------
+        ArviZ data
+            `idata` with a ``posterior_predictive`` group: a value a draw and a day for each series
+            that the model explains. A later series is drawn given the day's earlier ones.
+        """
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        drawn = replicas.one_step(self._posterior, self._draws.flat, rng)
+        group = groups.by_day(self._posterior, self._draws, drawn)
+        return compat.inference_data(compat.groups_of(self.idata) | {"posterior_predictive": group})
+
     def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit[M]":
         """Bring the fit up to date, reusing its compiled model.
 
@@ -314,14 +336,17 @@ class Fit(Generic[M]):
         Fit
             A new fit of all the days, as exact as a first one. This one is unchanged.
         """
-        self._require_own_priors()
+        if sampling.get("sampler", self.settings["sampler"]) != "mle":
+            self._posterior.require_known_prior()
         new_days = flattened(self._posterior.process, new_days)
         model = self.model._on(joined_days(self._posterior.data.table, new_days, units))
         chains, draws, _ = self._draws.values.shape
-        options = {"sampler": self.settings["sampler"]}
+        options = {"sampler": self._own_sampler or self.settings["sampler"]}
+        if options["sampler"] == OWN and "sampler" not in sampling:
+            raise InputError("A sampler of your own is not saved with its fit. Give sampler=.")
         if options["sampler"] != "mle" and "sampler" not in sampling:
             options |= {"chains": chains, "seed": self.settings["seed"]}
-            options |= {"draws": draws} if draws != SAMPLERS[options["sampler"]].draws else {}
+            options |= {"draws": draws} if draws != resolve(options["sampler"])[1].draws else {}
         return model._fit(earlier=self._draws, **options | sampling)
 
     def prior_sensitivity(self) -> pd.DataFrame:
@@ -335,7 +360,7 @@ class Fit(Generic[M]):
         """
         from bayesvol.inference.sensitivity import power_scaling
 
-        self._require_own_priors()
+        self._posterior.require_known_prior()
         return power_scaling(self._posterior, self._draws)
 
     def r_squared(self) -> pd.Series:
@@ -365,13 +390,6 @@ class Fit(Generic[M]):
         check_probability("prob", prob)
         return spillover(self._posterior, self._draws, whole_number("horizon", horizon, 1), prob)
 
-    def _require_own_priors(self) -> None:
-        if self.settings["sampler"] == "external":
-            raise InputError(
-                "These draws came from your own pm.Model, whose priors are not known here. Work "
-                "with that model instead."
-            )
-
     def _forecaster(self, plug_in: bool) -> Forecaster:
         draws = self._draws.flat.mean(axis=0) if plug_in else thinned(self._draws)
         return Forecaster.of(self._posterior, draws)[0]
@@ -398,14 +416,15 @@ class Fit(Generic[M]):
 
     @cached_property
     def _evidence(self) -> Evidence:
-        self._require_own_priors()
+        self._posterior.require_known_prior()
         return evidence(self._posterior, self._draws)
 
     @property
     def _has_scaled_priors(self) -> bool:
         """Whether some default prior was set from the data."""
         chosen = self.model._spec.priors
-        return any(callable(p.prior) and p.name not in chosen for p in self._posterior.parameters)
+        defaults = set(self._posterior.priors) - set(chosen)
+        return any(callable(p.prior) and p.name in defaults for p in self._posterior.parameters)
 
     @cached_property
     def _prior_led(self) -> dict[str, float]:
@@ -415,7 +434,7 @@ class Fit(Generic[M]):
 
     @cached_property
     def _scores(self) -> Scores:
-        efficiency = np.mean(1 / self._summary["iact"].to_numpy())
+        efficiency = np.mean(1 / self._summary["iact"].to_numpy()[: len(self._posterior.names)])
         return score(self._posterior, self._draws, efficiency)
 
     @cached_property
@@ -486,8 +505,12 @@ class Fit(Generic[M]):
         table = self._shown.to_string(float_format="{:.4g}".format)
         return f"{self._heading()}\n{table}"
 
+    def _notes(self) -> list[str]:
+        known = self._posterior.has_known_prior or self.settings["sampler"] == "mle"
+        return self._lasting + [UNKNOWN_PRIOR] * (not known) + self._sampling_complaints()
+
     def __repr__(self) -> str:
-        return "\n".join([self._table(), *self._lasting, *self._sampling_complaints()])
+        return "\n".join([self._table(), *self._notes()])
 
     def _repr_html_(self) -> str:
-        return html_block(self._heading(), self._shown, self._lasting + self._sampling_complaints())
+        return html_block(self._heading(), self._shown, self._notes())

@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +11,22 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat, storage
-from bayesvol.arguments import checked_values
+from bayesvol.arguments import checked_values, resolve_seed, whole_number
+from bayesvol.core import pymc_model
 from bayesvol.core.checks import day_name
+from bayesvol.core.joint import Joint
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.specification import Specification
 from bayesvol.core.typesetting import typeset
+from bayesvol.distributions.priors import UNKNOWN
 from bayesvol.errors import InputError
-from bayesvol.fitting import Fit
-from bayesvol.inference import samplers
-from bayesvol.inference.pymc_nuts import draws_of
+from bayesvol.fitting import UNKNOWN_PRIOR, Fit
+from bayesvol.forecasting import replicas
+from bayesvol.inference import groups, samplers
+from bayesvol.inference.draws import Draws
+from bayesvol.inference.foreign_draws import checked_draws
+from bayesvol.inference.log_density import LogDensity
+from bayesvol.inference.region_mass import exact_draws
 from bayesvol.jobs.progress import progress_bar
 from bayesvol.models import zoo
 from bayesvol.tables import html_block
@@ -32,6 +40,7 @@ class Model:
 
     def __init__(self, spec: Specification, posterior: Posterior) -> None:
         self._spec, self._posterior = spec, posterior
+        self._built: set[str] = set()
 
     @property
     def name(self) -> str:
@@ -50,10 +59,10 @@ class Model:
 
     @cached_property
     def pymc(self) -> Any:
-        """The model as an ordinary ``pm.Model``."""
-        from bayesvol.core.pymc_model import build
-
-        return build(self._posterior)
+        """The model as an ordinary ``pm.Model``. What you add to it becomes part of this model."""
+        built = pymc_model.build(self._posterior)
+        self._built = set(built.named_vars)
+        return built
 
     def filter(self, parameters: Mapping[str, float]) -> pd.DataFrame:
         """Run the recursion at one set of parameter values.
@@ -99,7 +108,7 @@ class Model:
 
     def fit(
         self,
-        sampler: str = "nuts",
+        sampler: str | Callable[..., Any] = "nuts",
         *,
         draws: int | None = None,
         tune: int | None = None,
@@ -114,10 +123,10 @@ class Model:
 
         Parameters
         ----------
-        sampler : {"nuts", "pymc", "arwm", "arwm-log", "ram", "mle"}
+        sampler : {"nuts", "pymc", "arwm", "arwm-log", "ram", "smc", "mle"} or callable
             NUTS by nutpie, PyMC's own NUTS, the papers' adaptive Metropolis, the same adapting on
-            the log scale, Vihola's block sampler, or maximum likelihood,
-            which has no use for the lengths or the seed.
+            the log scale, Vihola's block sampler, sequential Monte Carlo, or maximum likelihood,
+            which has no use for the lengths or the seed. Or your own, as `compare_samplers` takes.
         draws, tune : int, optional
             Kept and discarded iterations of each chain: 1,000 and 1,000 for NUTS, 20,000 and
             5,000 for ARWM.
@@ -144,8 +153,7 @@ class Model:
             On divergences, a high R-hat, a low ESS, a second mode, a spent budget, an answer that
             comes mostly from a default prior, or a fit on the region's edge.
         """
-        self._require_unchanged()
-        return self._fit(
+        return self._current()._fit(
             sampler=sampler,
             draws=draws,
             tune=tune,
@@ -172,14 +180,44 @@ class Model:
         dict
             Every parameter's tensor by name.
         """
-        from bayesvol.core import pymc_model
+        given = {} if parameters is None else parameters
+        return pymc_model.embed(self._current()._posterior, prefix, given)
 
-        return pymc_model.embed(self._posterior, prefix, {} if parameters is None else parameters)
+    def log_density(self) -> LogDensity:
+        """The compiled log posterior with its gradient, for a sampler of your own.
+
+        Returns
+        -------
+        LogDensity
+        """
+        return LogDensity(self._current()._posterior)
+
+    def sample_prior(self, draws: int = 500, *, seed: int | None = None) -> Any:
+        """Draw from the prior as the admissible region and any Potential leave it.
+
+        Parameters
+        ----------
+        draws : int, default 500
+        seed : int, optional
+
+        Returns
+        -------
+        ArviZ data
+            ``prior``; ``prior_predictive``, a whole path for each draw, on which the columns that
+            the model does not explain keep their values; and ``observed_data``.
+        """
+        posterior, rng = self._current()._posterior, np.random.default_rng(resolve_seed(seed))
+        drawn = Draws(exact_draws(posterior, rng, whole_number("draws", draws, 1))[None])
+        made, paths = groups.basic(posterior, drawn), replicas.paths(posterior, drawn.flat, rng)
+        found = {"prior": made["posterior"], "observed_data": made["observed_data"]}
+        return compat.inference_data(
+            found | {"prior_predictive": groups.by_day(posterior, drawn, paths)}
+        )
 
     def fit_from(self, idata: Any, prefix: str = "") -> "Fit[Model]":
         """Make a `Fit` of draws that you sampled yourself, to forecast with or to save.
 
-        Its priors are not known, so `Fit.update` and `Fit.prior_sensitivity` refuse it.
+        Its priors are not known, so it cannot be updated, fitted again or backtested.
 
         Parameters
         ----------
@@ -191,14 +229,15 @@ class Model:
         Returns
         -------
         Fit
+
+        Raises
+        ------
+        InputError
+            If the draws are of other data, or of another model.
         """
-        names = [f"{prefix}::{name}" if prefix else name for name in self.parameters]
-        held = compat.groups_of(idata).get("posterior", {})
-        if missing := [name for name in names if name not in held]:
-            raise InputError(
-                f"The posterior has no {missing[0]!r}. Check the prefix and the model."
-            )
-        return Fit(self, draws_of(idata, names, {"sampler": "external"}))._warned()
+        spec = replace(self._spec, priors=dict.fromkeys(self.parameters, UNKNOWN), joint=Joint())
+        posterior = Posterior(spec.process, self._posterior.data, spec.priors, spec.fixed)
+        return Fit(Model(spec, posterior), checked_draws(posterior, idata, prefix))._warned()
 
     def _fit(self, progress: bool = True, **options: Any) -> "Fit[Model]":
         if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
@@ -208,58 +247,73 @@ class Model:
             )
         with progress_bar(f"Fitting {self.name}", wanted=progress and options["sampler"] != "mle"):
             result = samplers.run(self._posterior, **options)
-        return Fit(self, result)._warned()
+        fit = Fit(self, result)
+        fit._own_sampler = options["sampler"] if callable(options["sampler"]) else None
+        return fit._warned()
 
     def _on(self, table: pd.DataFrame) -> "Model":
         """The same model on another table that is in percent."""
+        self._spec.require_portable()
         return Model(self._spec, self._spec.posterior(table, "percent"))
 
-    def _require_unchanged(self) -> None:
-        if "pymc" in self.__dict__:
-            from bayesvol.core.pymc_model import was_changed
-
-            if was_changed(self.pymc, self._posterior):
-                raise InputError(
-                    "model.pymc has new variables or data, which model.fit would not see. Sample "
-                    "it with pm.sample, or build a new model with bv.model."
-                )
+    def _current(self) -> "Model":
+        """This model as it now stands, with whatever has been added to `pymc`."""
+        if not self._built:
+            return self
+        if pymc_model.has_other_data(self.pymc, self._posterior):
+            raise InputError(
+                "model.pymc holds other data than the model was built on. Sample it with "
+                "bv.sample, or build a new model with bv.model."
+            )
+        if not (added := {name: name for name in self.pymc.named_vars if name not in self._built}):
+            return self
+        was = self._posterior
+        joint = was.joint.extended(self.pymc, added, {}, self._built)
+        posterior = Posterior(was.process, was.data, was.priors, was.fixed, joint)
+        return Model(replace(self._spec, joint=joint), posterior)
 
     def _heading(self) -> str:
         days = self._posterior.data.rows.index
         return f"{self.name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}"
 
-    def _priors(self) -> pd.DataFrame:
-        posterior = self._posterior
+    def _priors(self) -> tuple[pd.DataFrame, list[str]]:
+        """A row a parameter, and what else there is to say of the prior."""
+        posterior = self._current()._posterior
         shown = {name: f"= {value:g} (fixed)" for name, value in posterior.fixed.items()}
         shown |= {name: f"~ {prior}" for name, prior in posterior.priors.items()}
+        for name in posterior.joint.given:
+            sources = posterior.joint.sources(name)
+            shown[name] = "~ as below" if name in sources else f"= f({', '.join(sources)})"
         rows = [(p.name, shown[p.name], p.meaning) for p in posterior.process.parameters]
-        return pd.DataFrame(rows, columns=["parameter", "prior", "meaning"]).set_index("parameter")
+        table = pd.DataFrame(rows, columns=["parameter", "prior", "meaning"]).set_index("parameter")
+        return table, [*posterior.joint.lines, *[UNKNOWN_PRIOR] * (not posterior.has_known_prior)]
 
     def __repr__(self) -> str:
-        posterior, priors = self._posterior, self._priors()
+        posterior, (priors, more) = self._posterior, self._priors()
         width = max(map(len, priors.index))
         lines = [self._heading(), "", *(f"  {line}" for line in posterior.process.equations())]
         settings = posterior.data.settings.items()
         lines += [f"  {n} = {v:.6g}" for n, v in settings if n in posterior.process.used]
         lines += ["", "Priors, restricted to the admissible region"]
         lines += [f"  {n:<{width}} {prior:<38} {m}".rstrip() for n, prior, m in priors.itertuples()]
+        lines += [f"  {line}" for line in more]
         if conditions := posterior.conditions:
             lines += ["", "Admissible region", *(f"  {condition}" for condition in conditions)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        region = "; ".join(self._posterior.conditions)
-        notes = [f"The priors are restricted to: {region}"] * bool(region)
+        region, (priors, notes) = "; ".join(self._posterior.conditions), self._priors()
+        notes += [f"The priors are restricted to: {region}"] * bool(region)
         names = [*self._spec.process.family.series, *self._spec.process.drive.regressors]
         equations = typeset(self._posterior.process.equations(), names)
-        return html_block(self._heading(), self._priors(), notes, equations)
+        return html_block(self._heading(), priors, notes, equations)
 
 
 def model(
     name: str,
     daily: Any,
     *,
-    priors: Mapping[str, Any] | str | None = None,
+    priors: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | str | None = None,
     fixed: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Model:
@@ -272,9 +326,10 @@ def model(
     daily : DataFrame, or a dict of them for vector HAR
         A row a day, oldest first, with log returns ``ret`` and the measures that the model
         reads. A first day without a return is dropped.
-    priors : dict or "flat", optional
-        PyMC distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``. Each is
-        restricted to the admissible region. "flat" is uniform over that region.
+    priors : dict, function or "flat", optional
+        PyMC or PreliZ distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``.
+        Or a function of PyMC code that makes variables and returns parameters by name. The prior
+        is restricted to the admissible region, and "flat" is uniform over that.
     fixed : dict, optional
         Parameters to hold at given values.
     dist : {"normal", "t", "skewt"}
@@ -344,12 +399,15 @@ def fit(name: str, daily: Any, **options: Any) -> "Fit[Model]":
     return model(name, daily, **building).fit(**sampling)
 
 
-def load(path: str | os.PathLike[str]) -> "Fit[Model]":
+def load(path: str | os.PathLike[str], *, priors: Any = None) -> "Fit[Model]":
     """Open a fit that `Fit.save` wrote.
 
     Parameters
     ----------
     path : str or Path
+    priors : dict or function, optional
+        What the model was given, if that was code, which a file cannot hold. It is needed only
+        to fit again, and is checked against the file.
 
     Returns
     -------
@@ -357,4 +415,5 @@ def load(path: str | os.PathLike[str]) -> "Fit[Model]":
         With its data, options and priors as they were, ready to use or to fit again.
     """
     stored = storage.read(path)
+    stored = stored if priors is None else storage.with_priors(stored, priors)
     return Fit(Model(stored.spec, stored.posterior), stored.draws, stored.other_groups)

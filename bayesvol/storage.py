@@ -5,9 +5,11 @@ and a reader for every older one.
 """
 
 import json
+import math
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,17 +17,19 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
+from bayesvol.core.joint import Block, Joint
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import prepare
-from bayesvol.core.specification import Specification
-from bayesvol.distributions.priors import Prior
+from bayesvol.core.specification import Specification, chosen_priors
+from bayesvol.distributions.priors import UNKNOWN, Prior
 from bayesvol.errors import DataWarning, InputError, warn
 from bayesvol.files import atomic_path
 from bayesvol.inference import groups
-from bayesvol.inference.draws import Draws
+from bayesvol.inference.draws import Draws, stacked
 from bayesvol.models import zoo
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_CHECKED_DRAWS = 20
 _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data", "log_likelihood")
 # These defaults are not written, so that releases without the options open the file too.
 _LEFT_OUT = [("invertible", True), ("known", ())]
@@ -48,23 +52,42 @@ def _first_loglik(posterior: Posterior, draws: Draws) -> float:
     return float(posterior.terms(draws.flat[0]).sum())
 
 
-def _record(stored: Stored) -> dict[str, Any]:
-    spec, posterior, draws, _ = stored
-    for name, prior in posterior.priors.items():
-        if not prior.recordable:
+def _checked_rows(draws: Draws) -> np.ndarray:
+    return draws.flat[:: math.ceil(len(draws.flat) / _CHECKED_DRAWS)]
+
+
+def _prior_record(stored: Stored) -> dict[str, Any]:
+    """Code is not stored, so its log density at a few draws is, by which to know it again."""
+    _, posterior, draws, _ = stored
+    joint, record = posterior.joint, dict[str, Any]()
+    priors = posterior.priors | dict.fromkeys(joint.given, Prior("<PyMC code>"))
+    for name, prior in priors.items():
+        if prior.original is not None:
             warn(
                 f"The prior of {name}, {prior.kind}, is saved by name only. The file gives every "
-                "result, but to fit the model again, build it anew with that prior.",
+                "result, but to fit the model again, open it with bv.load(path, priors=...).",
                 DataWarning,
             )
+    is_code = joint.acts or not all(prior.recordable for prior in priors.values())
+    if joint.acts:
+        record["joint"] = {"hyper": [block.name for block in joint.hyper], "lines": joint.lines}
+    if is_code and posterior.has_known_prior and draws.covariance is None:
+        record["log_prior"] = posterior.log_prior(_checked_rows(draws)).tolist()
+    elif joint.log_prior:
+        record["log_prior"] = joint.log_prior
+    return record | {"priors": {name: priors[name].to_json() for name in posterior.names}}
+
+
+def _record(stored: Stored) -> dict[str, Any]:
+    spec, posterior, draws, _ = stored
     options = {k: v for k, v in spec.options.items() if (k, v) not in _LEFT_OUT}
     return {
         "model": spec.name,
         "options": {**options, **spec.settings},
         "own": list(spec.own),
         "fixed": spec.fixed,
-        "priors": {name: prior.to_json() for name, prior in posterior.priors.items()},
-        "chosen_priors": list(spec.priors),
+        **_prior_record(stored),
+        "chosen_priors": [*spec.priors, *spec.joint.given],
         "columns": list(posterior.data.table.columns),
         "loglik": _first_loglik(posterior, draws),
         "sampling": draws.settings,
@@ -98,7 +121,8 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
             datasets[name] = datasets[name].assign({v: held[v] for v in added})
     tree = xr.DataTree.from_dict({name: _renamed(d, _escaped) for name, d in datasets.items()})
     tree.attrs = {
-        "bayesvol_format": FORMAT_VERSION,
+        # The oldest that can hold the fit, so that more releases open it.
+        "bayesvol_format": 2 if stored.posterior.joint.acts else 1,
         "bayesvol_version": __version__,
         "bayesvol_fit": json.dumps(_record(stored), default=float),
     }
@@ -142,18 +166,59 @@ def read(path: str | os.PathLike[str]) -> Stored:
         raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from error
 
 
+def _lost_joint(record: Mapping[str, Any], drawn: Any) -> Joint:
+    joint = Joint(log_prior=tuple(record.get("log_prior", ())))
+    if "joint" not in record:
+        return joint
+    # An estimate has no hyperparameters.
+    arrays = [drawn[name] for name in record["joint"]["hyper"] if name in drawn]
+    hyper = [Block(x.name, {d: tuple(x[d].to_index()) for d in x.dims[2:]}) for x in arrays]
+    lines = tuple(record["joint"]["lines"])
+    return replace(joint, hyper=tuple(hyper), lines=lines, key="lost", is_lost=True)
+
+
+def with_priors(stored: Stored, priors: Any) -> Stored:
+    """With the code that the file could not hold, if that is the code of its draws."""
+    spec, was, draws, _ = stored
+    if UNKNOWN in was.priors.values():
+        was.require_known_prior()
+    chosen, _, joint = chosen_priors(spec.process, priors, spec.fixed)
+    posterior = Posterior(spec.process, was.data, was.priors | chosen, spec.fixed, joint)
+    same = posterior.has_known_prior and joint.acts == was.joint.acts
+    same = same and all(p.to_json() == was.priors[n].to_json() for n, p in posterior.priors.items())
+    if same and draws.covariance is None:
+        rows, expected = _checked_rows(draws), was.joint.log_prior
+        same = posterior.columns == was.columns
+        if same and expected:
+            same = np.allclose(posterior.log_prior(rows), expected, rtol=1e-7, atol=1e-7)
+        if same and joint.acts:
+            same = np.allclose(posterior.densities.complete(rows), rows, rtol=1e-7, atol=1e-12)
+    if not same:
+        raise InputError(
+            "priors= is not the prior that these draws were made under. Give that one, or fit anew "
+            "with bv.fit(fit.name, fit.model.data, priors=...)."
+        )
+    kept = {name: prior for name, prior in spec.priors.items() if name not in joint.given}
+    return stored._replace(
+        spec=replace(spec, priors=kept | chosen, joint=joint), posterior=posterior
+    )
+
+
 def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     priors = {name: Prior.from_json(prior) for name, prior in record["priors"].items()}
     chosen = {name: priors[name] for name in record["chosen_priors"]}
+    if record["sampling"]["sampler"] == "external":
+        priors = chosen = dict.fromkeys(priors, UNKNOWN)
     own = record.get("own", [] if _FIRST_MODELS.fullmatch(record["model"]) else ["model"])
     spec = zoo.specify(record["model"], record["options"], chosen, record["fixed"], own=own)
+    spec = replace(spec, joint=_lost_joint(record, datasets["posterior"]))
     data = datasets["constant_data"]
     table = pd.DataFrame(
         {n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index()
     )
     prepared = prepare(spec.process, table, "percent", fitting=False, **spec.settings)
     # The stored defaults, not today's, are what the draws came from.
-    posterior = Posterior(spec.process, prepared, priors, spec.fixed)
+    posterior = Posterior(spec.process, prepared, priors, spec.fixed, spec.joint)
     changed = InputError(
         f"{spec.name} is now defined differently from when this fit was saved. Define it as it "
         "was, or fit again."
@@ -161,7 +226,7 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     if spec.own and set(posterior.names) != set(priors):
         raise changed
     draws = Draws(
-        np.stack([datasets["posterior"][name].to_numpy() for name in posterior.names], axis=-1),
+        stacked(datasets["posterior"], [block.name for block in posterior.variables]),
         {name: datasets["sample_stats"][name].to_numpy() for name in record["statistics"]},
         record["sampling"],
         None if record["covariance"] is None else np.array(record["covariance"]),

@@ -39,7 +39,7 @@ class Kernel:
     symbol: str
     address: int
     call: Any
-    source: tuple[str, str, tuple[Any, ...]]
+    source: tuple[str, str, tuple[Any, ...], tuple["Kernel", ...]]
     owners: tuple[Any, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -92,13 +92,16 @@ def _stored_or_compiled(text: str, key: str) -> bytes:
     return code
 
 
-def link(text: str, signature: str, callbacks: Sequence[Any]) -> Kernel:
-    """Compile or find the function ``ENTRY`` of an LLVM module."""
+def link(
+    text: str, signature: str, callbacks: Sequence[Any], callees: Sequence[Kernel] = ()
+) -> Kernel:
+    """Compile or find the function ``ENTRY`` of an LLVM module, which may call other kernels."""
     with _lock:
         identity = (text, llvmlite.__version__, llvm.get_process_triple(), _host())
         key = hashlib.sha256(repr(identity).encode()).hexdigest()
         if key not in _linked:
-            source, symbol = (text, signature, tuple(callbacks)), f"bayesvol_{key[:32]}"
+            source = (text, signature, tuple(callbacks), tuple(callees))
+            symbol = f"bayesvol_{key[:32]}"
             text = text.replace(ENTRY, symbol)
             # A callback's address means nothing to another process.
             code = _compile(text) if callbacks else _stored_or_compiled(text, key)

@@ -1,9 +1,10 @@
 """A recursion's log-likelihood and its gradient, as loops in machine code."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bayesvol.compiler.counter import count_run
 from bayesvol.compiler.elementary import ON_VECTORS
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.operations import CALLS, DOUBLE
@@ -115,6 +116,29 @@ class Likelihood:
         return sums
 
 
+def summed_kernel(
+    recursion: Recursion, fixed: Mapping[int, float], varying: Sequence[int]
+) -> Kernel:
+    """``loglik(parameters, data, results out)``, where the data are the days, then `striped` rows.
+
+    The results are the wall, then the slopes in the parameters at the places ``varying``. Those
+    at the places ``fixed`` are compiled in.
+    """
+    writer = Writer("dppp")
+    parameters, data, results = writer.arguments
+    inputs = writer.read(parameters, len(recursion.parameters))
+    for place, value in fixed.items():
+        inputs[place] = writer.program.constant(value)
+    loops = Likelihood(
+        writer, recursion, inputs, writer.builder.fptosi(writer.builder.load(data), INTEGER)
+    )
+    loops.stretches.adopt(loops.day.row, writer.at(data, 1))
+    total, slopes = loops.with_gradient() if varying else (loops.total(), [])
+    loops.stretches.close()
+    writer.write(results, [loops.wall, *(slopes[place] for place in varying)])
+    return writer.finish(writer.compute([total])[0])
+
+
 def weighted_kernel(recursion: Recursion) -> Kernel:
     """``(parameters, rows, days, weights, weight stride, terms out, gradient out)``.
 
@@ -129,5 +153,6 @@ def weighted_kernel(recursion: Recursion) -> Kernel:
     writer.write(gradient, loops.with_gradient(weight_nodes)[1])
     loops.stretches.write_rows(loops.day.terms, terms)
     loops.stretches.close()
+    count_run(writer)
     walled = writer.builder.fcmp_ordered("<", writer.compute([loops.wall])[0], DOUBLE(0))
     return writer.finish(writer.builder.zext(walled, INTEGER))

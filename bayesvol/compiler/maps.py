@@ -8,8 +8,8 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from bayesvol.compiler.jit import Kernel
-from bayesvol.compiler.program import bindings
-from bayesvol.compiler.writer import Writer
+from bayesvol.compiler.program import Program, bindings
+from bayesvol.compiler.table import writer_for
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,17 @@ class Map:
 
     @classmethod
     def of(cls, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> "Map":
-        writer = Writer("ippi")
+        program = Program()
+        leaves = program.leaves(len(inputs))
+        return cls.of_nodes(program, leaves, program.trace(outputs, bindings((inputs, leaves))))
+
+    @classmethod
+    def of_nodes(cls, program: Program, inputs: Sequence[int], outputs: Sequence[int]) -> "Map":
+        writer = writer_for("ippi", program, outputs)
         source, target, count = writer.arguments
         with writer.loop(count) as i:
-            nodes = writer.read(writer.at(source, i, len(inputs)), len(inputs))
-            results = writer.program.trace(outputs, bindings((inputs, nodes)))
-            writer.write(writer.at(target, i, len(outputs)), results)
+            writer.bind(inputs, writer.at(source, i, len(inputs)))
+            writer.write(writer.at(target, i, len(outputs)), outputs)
         return cls(writer.finish(), (len(inputs), len(outputs)))
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 Truth values are the doubles 0 and 1, so every value is a double or a vector of them.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -91,6 +92,23 @@ def _digamma(p: Any, x: int) -> int:
     return p.apply("Sub", p.apply("Log", far), p.apply("Add", half, series, *skipped))
 
 
+def _erfcx(p: Any, x: int) -> int:
+    """Far out, where erfc would underflow, the asymptotic series is exact to rounding."""
+    term = p.apply("TrueDiv", p.constant(-0.5), p.apply("Sqr", x))
+    series = p.constant(1)
+    for odd in (11, 9, 7, 5, 3, 1):
+        series = p.apply("Add", p.constant(1), p.apply("Mul", p.constant(odd), term, series))
+    far = p.apply("TrueDiv", series, p.apply("Mul", x, p.constant(math.sqrt(math.pi))))
+    near = p.apply("Mul", p.apply("Exp", p.apply("Sqr", x)), p.apply("Erfc", x))
+    return p.apply("Switch", p.apply("GT", x, p.constant(25)), far, near)
+
+
+def _log1mexp(p: Any, x: int) -> int:
+    far = p.apply("Log1p", p.apply("Neg", p.apply("Exp", x)))
+    near = p.apply("Log", p.apply("Neg", p.apply("Expm1", x)))
+    return p.apply("Switch", p.apply("LT", x, p.constant(-math.log(2))), far, near)
+
+
 def _extreme(comparison: str) -> Callable[..., int]:
     def pick(p: Any, x: int, y: int) -> int:
         first = p.apply("OR", p.apply(comparison, x, y), p.apply("IsNan", x))
@@ -121,4 +139,6 @@ COMPOSED: dict[str, Callable[..., int]] = {
     "Softplus": _softplus,
     "Sigmoid": _sigmoid,
     "Psi": _digamma,
+    "Erfcx": _erfcx,
+    "Log1mexp": _log1mexp,
 }

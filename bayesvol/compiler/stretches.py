@@ -104,7 +104,7 @@ class Stretches:
                 builder.store(builder.fadd(builder.load(total), value, flags=["contract"]), total)
             self._add_columns(keep)
             self._store(keep, step)
-        return [self._leaf(writer.sum_of_lanes(builder.load(total))) for total in totals]
+        return [writer.leaf(writer.sum_of_lanes(builder.load(total))) for total in totals]
 
     def recur(
         self,
@@ -158,7 +158,8 @@ class Stretches:
         with self._each_step(nodes, count=any_days):
             for cell, value in zip(cells, self._computed(nodes), strict=True):
                 builder.store(value, cell)
-        return [self._leaf(builder.extract_element(builder.load(c), INTEGER(0))) for c in cells]
+        firsts = [builder.extract_element(builder.load(cell), INTEGER(0)) for cell in cells]
+        return [self.writer.leaf(value) for value in firsts]
 
     @contextmanager
     def _each_step(
@@ -215,8 +216,3 @@ class Stretches:
         cell = self.writer.stack(1, self.vector)
         self.writer.builder.store(value, cell)
         return cell
-
-    def _leaf(self, value: ir.Value) -> int:
-        (node,) = self.writer.program.leaves(1)
-        self.writer.values[node] = value
-        return node

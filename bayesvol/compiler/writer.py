@@ -1,7 +1,7 @@
 """Write one C-callable function: loads, stores, loops and a program's nodes."""
 
 import ctypes
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,7 +11,7 @@ from llvmlite import ir
 from bayesvol.compiler.elementary import ON_VECTORS
 from bayesvol.compiler.jit import ENTRY, Kernel, link
 from bayesvol.compiler.operations import CALLS, DOUBLE, FAST, PRIMITIVE
-from bayesvol.compiler.program import Foreign, Node, Program
+from bayesvol.compiler.program import Node, Program
 
 INTEGER = ir.IntType(64)
 POINTER = DOUBLE.as_pointer()
@@ -27,9 +27,9 @@ class Writer:
     64-bit integer, ``d`` for a double and ``p`` for a pointer to doubles.
     """
 
-    def __init__(self, signature: str) -> None:
+    def __init__(self, signature: str, program: Program | None = None) -> None:
         self.signature = signature
-        self.program = Program()
+        self.program = program or Program()
         self.values: dict[int, ir.Value] = {}
         result, *arguments = (_TYPES[letter] for letter in signature)
         function = ir.Function(ir.Module(), ir.FunctionType(result, arguments), ENTRY)
@@ -37,6 +37,7 @@ class Writer:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._entry = self.builder.block
         self._callbacks: list[Any] = []
+        self._callees: dict[str, Kernel] = {}
 
     def stack(self, count: int, kind: ir.Type = DOUBLE) -> ir.Value:
         with self.builder.goto_block(self._entry):
@@ -56,8 +57,22 @@ class Writer:
         return memory, self.at(memory, builder.lshr(gap, INTEGER(3)))
 
     def free(self, memory: ir.Value) -> None:
-        free = ir.Function(self.builder.module, ir.FunctionType(ir.VoidType(), [POINTER]), "free")
+        module, signature = self.builder.module, ir.FunctionType(ir.VoidType(), [POINTER])
+        free = module.globals.get("free") or ir.Function(module, signature, "free")
         self.builder.call(free, [memory])
+
+    def call(self, kernel: Kernel, *arguments: ir.Value) -> ir.Value:
+        """By its symbol, so that the caller's text changes when the kernel's does."""
+        result, *takes = (_TYPES[letter] for letter in kernel.source[1])
+        if kernel.symbol not in self._callees:
+            self._callees[kernel.symbol] = kernel
+            ir.Function(self.builder.module, ir.FunctionType(result, takes), kernel.symbol)
+        return self.builder.call(self.builder.module.globals[kernel.symbol], arguments)
+
+    def leaf(self, value: ir.Value) -> int:
+        (node,) = self.program.leaves(1)
+        self.values[node] = value
+        return node
 
     def at(self, pointer: ir.Value, index: int | ir.Value, width: int | ir.Value = 1) -> ir.Value:
         index, width = (INTEGER(x) if isinstance(x, int) else x for x in (index, width))
@@ -141,7 +156,7 @@ class Writer:
             builder.store(self._instruction(node, numbers), self.at(results, lane))
         return builder.load(builder.bitcast(results, vector.as_pointer()), align=8)
 
-    def _call_back(self, call: Foreign, arguments: Sequence[ir.Value]) -> ir.Value:
+    def _call_back(self, call: Callable[..., float], arguments: Sequence[ir.Value]) -> ir.Value:
         def guarded(pointer: Any) -> float:
             try:
                 return call(np.array(pointer[: len(arguments)]))
@@ -177,6 +192,10 @@ class Writer:
         builder.position_at_end(after)
         self.values = outside
 
+    def leave(self, result: ir.Value) -> None:
+        self.builder.ret(result)
+
     def finish(self, result: ir.Value | None = None) -> Kernel:
-        self.builder.ret(INTEGER(0) if result is None else result)
-        return link(str(self.builder.module), self.signature, self._callbacks)
+        self.leave(INTEGER(0) if result is None else result)
+        text = str(self.builder.module)
+        return link(text, self.signature, self._callbacks, list(self._callees.values()))

@@ -1,6 +1,6 @@
 """A family under one choice of its options, with the code compiled from it."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -10,6 +10,8 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.filter import Filter
 from bayesvol.compiler.forgetting import with_forgetting
+from bayesvol.compiler.jit import Kernel
+from bayesvol.compiler.loops import lanes_for, summed_kernel
 from bayesvol.compiler.recursion import Recursion
 from bayesvol.core.columns import RETURNS, Column
 from bayesvol.core.family import Family, Values
@@ -122,6 +124,16 @@ class Process:
                 del self._compiled[next(iter(self._compiled))]
             self._compiled[key] = build()
         return self._compiled[key]
+
+    @cached_property
+    def lanes(self) -> int:
+        return lanes_for(self.recursion)
+
+    def likelihood(self, fixed: Mapping[str, float], varying: Sequence[int]) -> Kernel:
+        """The `summed_kernel`, which every prior and every asset shares."""
+        held = {i: fixed[p.name] for i, p in enumerate(self.parameters) if p.name in fixed}
+        key = ("likelihood", *held.items(), *varying)
+        return self.once(key, lambda: summed_kernel(self.recursion, held, varying))
 
     def run(
         self,

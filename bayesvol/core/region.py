@@ -1,7 +1,7 @@
 """The admissible region, with its smooth map from unconstrained space."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from types import SimpleNamespace
@@ -95,7 +95,8 @@ class Region:
     """The admissible values of the free parameters, taken one after another.
 
     Each parameter's interval depends on those before it and leaves room for those after, so the
-    map has no wall for a sampler to hit. ``boxes`` narrow the bounds to a prior's support.
+    map has no wall for a sampler to hit. ``boxes`` narrow the bounds to a prior's support, and
+    those ``first`` are set from outside, so that the others' intervals make room for them.
     """
 
     def __init__(
@@ -104,6 +105,7 @@ class Region:
         limits: Limits,
         fixed: Mapping[str, float],
         boxes: Mapping[str, Box] | None = None,
+        first: Collection[str] = (),
     ) -> None:
         self.parameters, self.limit_function, self.fixed = parameters, limits, dict(fixed)
         self.free = [p.name for p in parameters if p.name not in fixed]
@@ -118,6 +120,7 @@ class Region:
             if p.memory in self.free and not all(map(math.isfinite, self.boxes[p.name]))
         }
         self.order = sorted(self.free, key=lambda name: (name in self.memories, name in summed))
+        self.order.sort(key=lambda name: name not in first)
 
     def complete(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """All the parameters: the fixed ones, those given, and blanks for the rest."""
@@ -183,24 +186,10 @@ class Region:
             unit = pt.sqrt(_LEAST_UNIT**2 + (1 - earlier[self.memories[name]]) ** 2)
         return Axis(*self.interval(name, earlier), unit)
 
-    def constrain(self, unconstrained: Sequence[Tensor]) -> tuple[dict[str, Tensor], Tensor]:
-        """The free parameters, and the log of the map's Jacobian."""
-        given = dict(zip(self.free, unconstrained, strict=True))
-        values: dict[str, Tensor] = {}
-        log_jacobian = double(0)
-        for name in self.order:
-            axis = self.axis(name, values)
-            values[name] = axis.natural(given[name])
-            log_jacobian += axis.log_jacobian(given[name])
-        return values, log_jacobian
-
-    def unconstrain(self, natural: Sequence[Tensor]) -> list[Tensor]:
-        """The inverse map; a value outside its interval is first moved inside."""
+    def moved_inside(self, natural: Sequence[Tensor]) -> dict[str, Tensor]:
+        """The free parameters, each moved into its interval in turn."""
         given = dict(zip(self.free, natural, strict=True))
         values: dict[str, Tensor] = {}
-        result = {}
         for name in self.order:
-            axis = self.axis(name, values)
-            values[name] = axis.inside(given[name])
-            result[name] = axis.unconstrained(values[name])
-        return [result[name] for name in self.free]
+            values[name] = self.axis(name, values).inside(given[name])
+        return values

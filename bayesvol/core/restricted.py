@@ -68,8 +68,7 @@ class RestrictedPrior:
 
 def _broken(region: Region, guess: np.ndarray) -> list[str]:
     """The limits that still fail when each parameter is moved into its interval in turn."""
-    inside = region.unconstrain([double(x) for x in guess])
-    values = region.complete(region.constrain(inside)[0])
+    values = region.complete(region.moved_inside([double(x) for x in guess]))
     values = {name: double(fold(value)) for name, value in values.items()}
     limits = region.limits(values)
     broken = [limit.text for limit in limits if not fold(limit.holds(values))]
@@ -132,6 +131,8 @@ def check_mass(
     if not (broken := _broken(narrowed, guess)):
         return
     joint = RestrictedPrior(region, priors)
+    if not set(joint.linked) <= set(priors):
+        return
     drawable = joint.linked and all(priors[name].proper for name in joint.linked)
     if not (drawable and len(joint.candidates(joint.linked[0], [], _MASS_DRAWS, rng))):
         raise InputError(

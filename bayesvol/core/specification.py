@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesvol.arguments import check_names, checked_values
-from bayesvol.core import soundness
+from bayesvol.core import prior_function, soundness
+from bayesvol.core.joint import Joint
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import prepare
 from bayesvol.core.process import Process
@@ -24,17 +25,20 @@ def _flat(parameter: Parameter) -> Prior:
 
 def chosen_priors(
     process: Process, priors: Any, fixed: Any
-) -> tuple[dict[str, Prior], dict[str, float]]:
+) -> tuple[dict[str, Prior], dict[str, float], Joint]:
     """The user's ``priors=`` and ``fixed=``, checked."""
     names = [parameter.name for parameter in process.parameters]
     fixed = checked_values("fixed", {} if fixed is None else fixed, names, process.name)
     if isinstance(priors, str) and priors.lower() == "flat":
         priors = {p.name: _flat(p) for p in process.parameters if p.name not in fixed}
+    joint = Joint()
+    if callable(priors):
+        priors, joint = prior_function.call(priors, process)
     priors = {} if priors is None else priors
     check_names("priors", priors, names, process.name)
-    if both := [parameter for parameter in priors if parameter in fixed]:
+    if both := [parameter for parameter in [*priors, *joint.given] if parameter in fixed]:
         raise InputError(f"{both[0]} is fixed and also has a prior. Keep one of the two.")
-    return {name: as_prior(name, prior) for name, prior in priors.items()}, fixed
+    return {name: as_prior(name, prior) for name, prior in priors.items()}, fixed, joint
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Specification:
     priors: Mapping[str, Prior]
     fixed: Mapping[str, float]
     own: tuple[str, ...]
+    joint: Joint
 
     @property
     def name(self) -> str:
@@ -59,13 +64,21 @@ class Specification:
     def posterior(self, daily: Any, units: Units = None, checked: bool = False) -> Posterior:
         """``checked`` says that the priors and fixed values have passed on other days."""
         data = prepare(self.process, daily, units, **self.settings)
-        posterior = Posterior(self.process, data, self.priors, self.fixed)
+        posterior = Posterior(self.process, data, self.priors, self.fixed, self.joint)
         if not checked:
-            posterior.check(list(self.priors))
+            posterior.check([name for name, prior in self.priors.items() if prior.is_known])
         if not checked and "model" in self.own:
             soundness.check_densities(posterior)
             soundness.check_linear(posterior)
         return posterior
+
+    def require_portable(self) -> None:
+        """Refuse to fit other days under a prior that is tied to these."""
+        if self.joint.reads_days:
+            raise InputError(
+                "What was added to model.pymc reads the model's data, so it cannot be carried to "
+                "other days. Write it in the parameters alone, or build a model for each sample."
+            )
 
     def identity(self, posterior: Posterior) -> dict[str, Any]:
         """What tells this model from every other, for the key of a stored job."""
@@ -74,6 +87,7 @@ class Specification:
         if self.own or not all(prior.recordable for prior in posterior.priors.values()):
             record["code"] = posterior.densities.posterior.symbol
             record["reads"] = [posterior.data.rows, sorted(self.process.graph.known)]
+        record |= {"joint": self.joint.key} if self.joint.acts else {}
         record |= {**self.options, **self.settings}
         # These count only where they change the model.
         idle = {"invertible": not self.process.recursion.growth, "known": not record.get("known")}
@@ -84,7 +98,7 @@ class Specification:
         changed = {k: v for k, v in self.options.items() if v != self.defaults.get(k)}
         shown = {k: "+".join(v) if isinstance(v, tuple) else v for k, v in changed.items()}
         traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
-        return traits + ["own priors"] * bool(self.priors)
+        return traits + ["own priors"] * bool(self.priors or self.joint.acts)
 
 
 def labels_for(names: Sequence[str], traits: Sequence[Sequence[str]]) -> list[str]:

@@ -19,6 +19,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.program import fold
 from bayesvol.compiler.recursion import Tensor, double
+from bayesvol.distributions import carrying
 from bayesvol.errors import InputError
 
 # The arguments of each ``dist``, in the order of its Op's last inputs.
@@ -58,6 +59,8 @@ class Prior:
     original: Any = None
 
     def __str__(self) -> str:
+        if self.kind.startswith("<") and not self.is_known:
+            return "unknown" if self == UNKNOWN else f"{self.kind.strip('<>')}, not saved"
         shown = [
             f"{name}={value if np.ndim(value) else format(value, '.4g')}"
             for name, value in self.arguments.items()
@@ -65,7 +68,16 @@ class Prior:
         return f"{self.kind}({', '.join([*map(str, self.parts), *shown])})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_sampler"}
+        state = {name: value for name, value in self.__dict__.items() if name != "_sampler"}
+        return state | {"carried": carrying.entries([self.original] * (self.original is not None))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        carrying.restore(state.pop("carried"))
+        self.__dict__.update(state)
+
+    @property
+    def is_known(self) -> bool:
+        return self.recordable or self.original is not None
 
     @property
     def recordable(self) -> bool:
@@ -99,8 +111,8 @@ class Prior:
             return self.original
         if not self.recordable:
             raise InputError(
-                f"The prior {self.kind} could not be saved with this fit, so the model cannot be "
-                "sampled again. Build it anew with bv.model(..., priors=...)."
+                "The prior is not known here, so the model cannot be sampled again. Build it anew "
+                "with bv.model(..., priors=...)."
             )
         arguments = {name: double(value) for name, value in self.arguments.items()}
         arguments |= dict(zip(self.arguments, adjusted, strict=False))
@@ -159,6 +171,9 @@ class Prior:
         return cls(record["kind"], record["arguments"], tuple(map(cls.from_json, record["parts"])))
 
 
+UNKNOWN = Prior("<unknown>")
+
+
 def normal(mu: float, sigma: float) -> Prior:
     return Prior("Normal", {"mu": float(mu), "sigma": float(sigma)})
 
@@ -167,29 +182,47 @@ def half_normal(sigma: float) -> Prior:
     return Prior("HalfNormal", {"sigma": float(sigma)})
 
 
+def is_random(variable: Tensor) -> bool:
+    return bool(variable.owner) and isinstance(variable.owner.op, MeasurableOp)
+
+
 def _model_variable(given: Any) -> str | None:
     """The name of a model's random variable in an expression; those from ``dist`` have none."""
     if not isinstance(given, pt.TensorVariable):
         return None
-    random = (v for v in ancestors([given]) if v.owner and isinstance(v.owner.op, MeasurableOp))
+    random = filter(is_random, ancestors([given]))
     return next((v.name for v in random if v.name and isinstance(v.type, pt.TensorType)), None)
+
+
+def _from_preliz(name: str, given: Any) -> Tensor:
+    if not getattr(given, "is_frozen", True):
+        raise InputError(f"The prior of {name}, {given}, has no arguments yet. Give them.")
+    # Inside an open model PreliZ makes a named variable, and only this one is to have it.
+    with pm.Model(model=None):
+        made = given.to_pymc(name)
+    made.name = None
+    return made
 
 
 def as_prior(name: str, given: Any) -> Prior:
     """The record of a user's distribution, checked against the distribution itself."""
     if isinstance(given, Prior):
         return given
+    if hasattr(given, "to_pymc"):
+        given = _from_preliz(name, given)
     if variable := _model_variable(given):
         raise InputError(
             f"The prior of {name} uses {variable!r}, a random variable of a PyMC model. priors= "
-            "takes a distribution with fixed arguments, such as pm.Normal.dist(0, 1). To use the "
-            f"variable, call model.embed(prefix, parameters={{'{name}': ...}}) inside that model."
+            "takes a distribution with fixed arguments, such as pm.Normal.dist(0, 1). Make the "
+            "variable inside a function for priors=, or call model.embed(prefix, "
+            f"parameters={{'{name}': ...}}) inside that model."
         )
     op = getattr(getattr(given, "owner", None), "op", None)
     if not isinstance(op, MeasurableOp):
         raise InputError(
             f"The prior of {name} must be a PyMC distribution such as pm.Normal.dist(0, 1), not "
-            f"{given!r}. To hold {name} at a number, use fixed={{'{name}': ...}}."
+            f"{given!r}. For an expression, give priors= a function that makes named variables. "
+            f"To hold {name} at a number, use fixed={{'{name}': ...}}."
         )
     if given.ndim or not given.dtype.startswith("float"):
         raise InputError(f"The prior of {name} must be a continuous distribution of one number.")

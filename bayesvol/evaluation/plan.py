@@ -1,5 +1,6 @@
 """A backtest's checked inputs as jobs, and their results put together again."""
 
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -103,7 +104,9 @@ def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) 
     entries = []
     for each in listed:
         if isinstance(each, Model):
-            entries.append((each._spec, each.data))
+            spec = each._current()._spec
+            spec.require_portable()
+            entries.append((spec, each.data))
         else:
             data = daily if zoo.find(each)[1].reads_all else _first_series(daily)
             spec = zoo.specify(each, building, priors, fixed, data)
@@ -232,6 +235,8 @@ def plan(
         _refuse_derived_look_ahead(label, first, table)
         for targets in design.runs():
             known = {name: value for name, value in sampling.items() if name != "cores"}
+            if callable(known.get("sampler")):  # Nothing tells whether code is still the same.
+                known["sampler"] = uuid.uuid4().hex
             key = fingerprint(
                 "backtest", spec.identity(first), table, design.identity, targets[0], known
             )
@@ -245,6 +250,7 @@ def plan(
     scale = scale and name != "squared return"
     settings = {"sampler": "nuts", **sampling, "test_days": test_days, "window": window}
     settings |= {
+        "sampler": samplers.label_of(settings["sampler"]),
         "refit_every": refit_every,
         "proxy": name,
         "scale_proxy": scale,

@@ -14,8 +14,8 @@ from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.inference import diagnostics, samplers, terrain
 from bayesvol.inference.criteria import HIGH_PARETO_K, thinned
 from bayesvol.inference.draws import Draws
-from bayesvol.inference.pareto import pareto_smooth
-from bayesvol.inference.survey import Survey, systematic
+from bayesvol.inference.pareto import pareto_smooth, systematic
+from bayesvol.inference.survey import Survey
 
 _MOST_DRAWS = 4000
 # Weights can be too uneven to use well before their tail looks heavy.
@@ -82,7 +82,7 @@ class Tracker:
     def _log_posterior(self, posterior: Posterior) -> np.ndarray:
         """Start over on a window, since losing its first day changes every later state."""
         self.forecaster, loglik = Forecaster.of(posterior, self._kept)
-        return loglik + posterior.log_prior(self._kept).sum(axis=1)
+        return loglik + posterior.log_prior(self._kept)
 
     def _seed(self, stop: int) -> int:
         return int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])

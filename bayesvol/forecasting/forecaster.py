@@ -8,7 +8,7 @@ import numpy as np
 from bayesvol.core.data import Data
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.process import Process
-from bayesvol.forecasting.mixture import systematic
+from bayesvol.inference.pareto import systematic
 
 
 @dataclass(frozen=True)

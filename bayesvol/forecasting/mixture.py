@@ -9,15 +9,9 @@ from scipy import special
 
 from bayesvol.distributions.base import Distribution
 from bayesvol.forecasting.levels import suffix
-from bayesvol.inference.pareto import log_sum
+from bayesvol.inference.pareto import log_sum, systematic
 
 _MOST_STEPS, _NEWTON_STEPS, _FEW_PARTS = 200, 12, 200
-
-
-def systematic(weights: np.ndarray, count: int) -> np.ndarray:
-    """Positions in proportion to the weights, with no randomness."""
-    marks = (np.arange(count) + 0.5) / count
-    return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -23,7 +23,8 @@ def spread_of(posterior: Posterior, draws: Draws) -> np.ndarray:
     covariance, rng = np.nan_to_num(covariance), np.random.default_rng(0)
     points = rng.multivariate_normal(draws.flat[0], covariance, _NORMAL_DRAWS)
     admitted = [p.admits(x) for p, x in zip(posterior.parameters, points.T, strict=True)]
-    points = points[np.all(admitted, axis=0) & (posterior.densities.slack(points) > 0).all(axis=1)]
+    slack = posterior.without_priors.densities.slack(points)
+    points = points[np.all(admitted, axis=0) & (slack > 0).all(axis=1)]
     return points[posterior.exponent(points) < 0] if len(points) else points
 
 

@@ -13,13 +13,27 @@ MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _WIDEST_MEMORY = 0.5
 _ABSURD = 1e6
+_MOST_NAMED = 15
 
 
 def complaints(draws: Draws, posterior: Posterior) -> list[str]:
     """Reasons to doubt that the fit is the posterior, or the estimate, that was asked for."""
     if draws.covariance is not None:
         return _estimate_complaints(draws, posterior.names)
-    found, settings = _runaway(draws, posterior) + _misjudged_modes(draws), draws.settings
+    found = _runaway(draws, posterior) + chain_complaints(draws, posterior.columns, posterior)
+    if found and draws.settings.get("out_of_budget"):
+        found.append(
+            f"Sampling stopped at its budget, after {draws.settings['evaluations']:,} evaluations "
+            f"of the density. {_hardship(draws, posterior)} The budget grows with draws=."
+        )
+    return found
+
+
+def chain_complaints(
+    draws: Draws, columns: Sequence[str], posterior: Posterior | None = None
+) -> list[str]:
+    """Those that the draws of any model can give."""
+    found, settings = _misjudged_modes(draws), draws.settings
     longer = "Raise draws= and tune="
     if settings["sampler"] in ("arwm", "arwm-log", "ram"):
         longer += ', or use sampler="nuts", which mixes far better'
@@ -28,28 +42,32 @@ def complaints(draws: Draws, posterior: Posterior) -> list[str]:
         advice = f"Try {'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
         found.append(
             f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. "
-            + " ".join([*_unidentified_memory(draws, posterior), advice])
+            + " ".join([*(_unidentified_memory(draws, posterior) if posterior else []), advice])
         )
-    names, (ess, r_hat) = np.array(posterior.names), draws.mixing
+    names, (ess, r_hat) = np.array(columns), draws.mixing
+    # A vector such as a correlation matrix may have elements that cannot move.
+    fixed = (np.ptp(draws.flat, axis=0) < 1e-12) & (np.char.find(names, "[") > 0)
+    if not fixed.all():
+        names, ess, r_hat = names[~fixed], ess[~fixed], r_hat[~fixed]
     if (unmixed := names[~(r_hat <= MOST_R_HAT)]).size:
         found.append(
-            f"R-hat is above {MOST_R_HAT} for {', '.join(unmixed)} (up to "
+            f"R-hat is above {MOST_R_HAT} for {_listed(unmixed)} (up to "
             f"{np.fmax.reduce(r_hat):.3f}): the chains disagree. {longer}."
         )
     if (scarce := names[~(ess >= LEAST_ESS)]).size:
         found.append(
-            f"ESS is below {LEAST_ESS} for {', '.join(scarce)} (down to "
+            f"ESS is below {LEAST_ESS} for {_listed(scarce)} (down to "
             f"{np.fmin.reduce(ess):.0f}), so intervals are rough. {longer}."
-        )
-    if found and settings.get("out_of_budget"):
-        found.append(
-            f"Sampling stopped at its budget, after {settings['evaluations']:,} evaluations of the "
-            f"density. {_hardship(draws, posterior)} The budget grows with draws=."
         )
     return found
 
 
-def remarks(draws: Draws) -> list[str]:
+def _listed(names: np.ndarray) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+
+
+def remarks(draws: Draws, picture: str = "bv.plot.prior_posterior(fit)") -> list[str]:
     """What is true of the posterior itself, and a summary hides."""
     found, settings = [], draws.settings
     if modes := settings.get("modes"):
@@ -59,7 +77,7 @@ def remarks(draws: Draws) -> list[str]:
         )
         found.append(
             f"The posterior has {len(modes)} modes: {places}. Means and SDs span them all, so "
-            "look at bv.plot.prior_posterior(fit)."
+            f"look at {picture}."
         )
     if (share := settings.get("at_wall", 0)) >= BINDING_SHARE:
         found.append(
@@ -88,9 +106,10 @@ def _place(values: Mapping[str, float], names: Sequence[str]) -> str:
 
 def _runaway(draws: Draws, posterior: Posterior) -> list[str]:
     """An improper posterior drifts to where rounding ends it, and may mix well there."""
-    reach = np.abs(draws.flat).max(axis=0)
+    reach = np.abs(draws.flat[:, : len(posterior.names)]).max(axis=0)
     far = reach > _ABSURD * np.maximum(np.abs(posterior.guess), 1)
-    flat = [prior.kind in ("Flat", "HalfFlat") for prior in posterior.priors.values()]
+    improper = [name for name, prior in posterior.priors.items() if prior.kind.endswith("Flat")]
+    flat = np.isin(posterior.names, improper + posterior.joint.given)
     names = ", ".join(np.array(posterior.names)[far & flat])
     return [
         f"The posterior seems improper: under flat priors {names} ran off to {reach.max():.0e}. "
@@ -132,7 +151,7 @@ def _hardship(draws: Draws, posterior: Posterior) -> str:
         return f"The cause is a posterior with {len(modes)} modes of different shapes."
     if loose := _unidentified_memory(draws, posterior):
         return loose[0]
-    worst = posterior.names[int(np.nan_to_num(draws.mixing[0]).argmin())]
+    worst = posterior.columns[int(np.nan_to_num(draws.mixing[0]).argmin())]
     return f"The cause is a posterior far from normal, most of all in {worst}."
 
 

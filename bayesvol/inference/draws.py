@@ -1,5 +1,6 @@
 """What a sampler is asked for, and what it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat
-from bayesvol.core.posterior import Posterior
+from bayesvol.core.target import Target
 from bayesvol.inference.survey import Survey
 
 
@@ -39,7 +40,7 @@ class Request:
             return self.start
         return np.median(self.earlier.flat, axis=0)
 
-    def surveyed(self, posterior: Posterior) -> Survey:
+    def surveyed(self, posterior: Target) -> Survey:
         return self.survey or Survey(posterior, self.seed, self.cores, self.near)
 
 
@@ -60,6 +61,12 @@ class Draws:
     def mixing(self) -> np.ndarray:
         """Bulk ESS and R-hat, as (2, parameters)."""
         return np.transpose([_mixing(chains) for chains in np.moveaxis(self.values, -1, 0)])
+
+
+def stacked(dataset: Any, names: Sequence[str]) -> np.ndarray:
+    """The named variables of an xarray dataset, as (chains, draws, columns)."""
+    arrays = [dataset[name].transpose("chain", "draw", ...).to_numpy() for name in names]
+    return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=-1, dtype=float)
 
 
 def _mixing(chains: np.ndarray) -> tuple[float, float]:

@@ -7,16 +7,12 @@ import numpy as np
 
 from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
-from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.criteria import thinned
 from bayesvol.inference.draws import Draws
-from bayesvol.inference.mixture import Mixture
-from bayesvol.inference.pareto import pareto_smooth
+from bayesvol.inference.importance import closely_surveyed, weighted_points
+from bayesvol.inference.pareto import log_sum, pareto_smooth
 from bayesvol.inference.region_mass import log_mass
-from bayesvol.inference.survey import Survey
-from bayesvol.jobs.workers import core_count
 
-_BATCH, _MOST_BATCHES = 20_000, 20
 _WANTED_ERROR = 0.007
 
 
@@ -35,7 +31,9 @@ def _require_proper_priors(posterior: Posterior, draws: Draws) -> None:
             f"This {name} fit is by maximum likelihood, so it has no prior and no marginal "
             'likelihood. Fit it with sampler="nuts", or compare by="bic".'
         )
-    if flat := [n for n, prior in posterior.priors.items() if not prior.proper]:
+    if not posterior.has_proper_prior:
+        flat = [name for name, prior in posterior.priors.items() if not prior.proper]
+        flat = flat or [block.name for block in posterior.joint.hyper] or posterior.joint.given
         raise InputError(
             f"{name} has no marginal likelihood here: the prior of {', '.join(flat)} is flat, or "
             "cannot be drawn from. Give proper priors, or leave the defaults."
@@ -43,23 +41,16 @@ def _require_proper_priors(posterior: Posterior, draws: Draws) -> None:
 
 
 def evidence(posterior: Posterior, draws: Draws) -> Evidence:
-    """The draws only guide the search, so a mode that they missed still counts."""
     _require_proper_priors(posterior, draws)
     seed = draws.settings["seed"]
-    survey = Survey(posterior, seed, core_count(), thinned(draws, 8))
-    survey.refine()
-    if not survey.is_adaptable and len(survey.mixture.frames) == 1:
-        frame = Coordinates.fitted(posterior.densities.unconstrain(thinned(draws)))
-        survey.mixture = Mixture.of([frame], [1.0]) if frame else survey.mixture
-    rng, log_weights = np.random.default_rng([seed, 3]), np.empty(0)
-    for _ in range(_MOST_BATCHES):
-        log_weights = np.append(log_weights, survey.fresh(_BATCH, rng)[1])
-        weights = np.exp(log_weights - log_weights.max())
-        if (error := weights.std() / weights.mean() / math.sqrt(len(weights))) < _WANTED_ERROR:
-            break
+    survey, rng = (
+        closely_surveyed(posterior, seed, thinned(draws)),
+        np.random.default_rng([seed, 3]),
+    )
+    _, log_weights, error = weighted_points(survey, rng, _WANTED_ERROR)
     mass, mass_error = log_mass(posterior, rng, _WANTED_ERROR)
     return Evidence(
-        float(log_weights.max() + math.log(weights.mean()) - mass),
+        float(log_sum(log_weights) - math.log(len(log_weights)) - mass),
         math.hypot(error, mass_error),
         float(pareto_smooth(np.fmax(log_weights, -1e300)[None])[1][0]),
     )

@@ -1,11 +1,13 @@
 """Draws as the xarray datasets that make up ArviZ data."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
+from bayesvol.core.joint import Block
 from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 
@@ -30,16 +32,34 @@ def by_date(table: pd.DataFrame) -> Any:
     return xr.Dataset(columns, {"date": table.index.to_numpy()})
 
 
+def of_blocks(draws: Draws, arrays: Iterable[tuple[Block, np.ndarray]]) -> Any:
+    """Variables that may have dimensions of their own, after the chain and the draw."""
+    dataset = _sampled(draws, {})
+    for block, values in arrays:
+        shaped = values.reshape(*draws.values.shape[:2], *block.shape)
+        dataset = dataset.assign_coords({dim: list(each) for dim, each in block.coords.items()})
+        dataset[block.name] = ((*_SAMPLE, *block.coords), shaped)
+    return dataset
+
+
+def statistics(draws: Draws, coordinates: Sequence[str] = ()) -> Any:
+    return _sampled(draws, draws.stats, parameter=list(coordinates))
+
+
 def basic(posterior: Posterior, draws: Draws) -> dict[str, Any]:
-    sample = posterior.data
-    values = {name: draws.values[..., i].copy() for i, name in enumerate(posterior.names)}
+    sample, values = posterior.data, posterior.by_name(draws.flat)
+    arrays = [*zip(posterior.variables, values.values(), strict=False)]
+    if len(values) == len(posterior.variables):
+        arrays += posterior.joint.derived(values)
     groups = {
-        "posterior": _sampled(draws, values),
+        "posterior": of_blocks(draws, arrays),
         "observed_data": by_date(sample.observed),
         "constant_data": by_date(sample.table),
     }
     if draws.stats:
-        groups["sample_stats"] = _sampled(draws, draws.stats, parameter=posterior.names)
+        groups["sample_stats"] = statistics(
+            draws, draws.settings.get("coordinates", posterior.names)
+        )
     return groups
 
 
@@ -52,8 +72,13 @@ def pointwise(posterior: Posterior, draws: Draws) -> dict[str, Any]:
     # loo fails on such ties, so they are parted by less than 1e-11.
     for x in outputs.values():
         x[:, np.ptp(x, axis=0) == 0] += np.linspace(0, 1e-11, len(x), endpoint=False)[:, None]
-    arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in outputs.items()}
-    return {"log_likelihood": _sampled(draws, arrays, date=posterior.data.rows.index.to_numpy())}
+    return {"log_likelihood": by_day(posterior, draws, outputs)}
+
+
+def by_day(posterior: Posterior, draws: Draws, series: dict[str, np.ndarray]) -> Any:
+    """From arrays of (draws, days)."""
+    arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in series.items()}
+    return _sampled(draws, arrays, date=posterior.data.rows.index.to_numpy())
 
 
 def by_path(series: dict[str, np.ndarray]) -> Any:

@@ -13,20 +13,19 @@ from bayesvol.inference.starts import heaviest_peak, starting_points
 
 def sample(posterior: Posterior, request: Request) -> Draws:
     """The papers' ARWM."""
-    return _sample(posterior, request, len(posterior.names), rule="published")
+    return _sample(posterior, request, posterior.densities.size, rule="published")
 
 
 def sample_log(posterior: Posterior, request: Request) -> Draws:
     """ARWM that adapts the logarithm of each width."""
-    return _sample(posterior, request, len(posterior.names), rule="log")
+    return _sample(posterior, request, posterior.densities.size, rule="log")
 
 
 def sample_block(posterior: Posterior, request: Request) -> Draws:
     """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's peak."""
-    shape, constrain = heaviest_peak(posterior, request), posterior.densities.constrain
-    spread = (
-        constrain(shape.centre + shape.factor.T) - constrain(shape.centre - shape.factor.T)
-    ) / 2
+    shape, densities = heaviest_peak(posterior, request), posterior.densities
+    ends = shape.centre + np.array([shape.factor.T, -shape.factor.T])
+    spread = np.subtract(*densities.position(densities.constrain(ends))) / 2
     factor = 2.38 / np.sqrt(len(spread)) * spread.T  # The best scale for a normal posterior.
     return _sample(posterior, request, 1, rule="block", factor=factor)
 
@@ -35,13 +34,14 @@ def _sample(posterior: Posterior, request: Request, proposals: int, **options: A
     from bayesvol.inference.random_walk import run_chain
 
     densities = posterior.densities
-    context = densities.context(posterior.constants, posterior.rows)
+    context = posterior.context
     address, stop = densities.natural_posterior.address, threading.Event()
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
     options |= {"tune": request.tune, "draws": request.draws}
 
     def chain(start: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, dict]:
-        return run_chain(address, context.ctypes.data, start, rng=rng, stop=stop, **options)
+        position = densities.position(start)
+        return run_chain(address, context.ctypes.data, position, rng=rng, stop=stop, **options)
 
     with ThreadPoolExecutor(request.cores) as pool:
         try:
@@ -50,4 +50,5 @@ def _sample(posterior: Posterior, request: Request, proposals: int, **options: A
             stop.set()
     stats = {name: np.stack([stats[name] for _, stats in chains]) for name in chains[0][1]}
     evaluations = request.chains * (1 + proposals * (request.tune + request.draws))
-    return Draws(np.stack([values for values, _ in chains]), stats, {"evaluations": evaluations})
+    values = densities.row_at(np.stack([positions for positions, _ in chains]))
+    return Draws(values, stats, {"evaluations": evaluations})

@@ -165,7 +165,7 @@ def maximise(posterior: Posterior, starts: Sequence[np.ndarray] = ()) -> Maximum
     The wall of invertibility is no part of the region, and the likelihood has false peaks along it.
     So the estimate lies there only if there is no peak elsewhere.
     """
-    search = _Search(posterior.without_priors)
+    search, starts = _Search(posterior.without_priors), [x[: len(posterior.names)] for x in starts]
     with np.errstate(all="ignore"):
         climbs = sorted(map(search.climb, search.rough_peaks(starts)), key=lambda c: -c.loglik)
         clear = [climb for climb in climbs if not at_wall(posterior, climb.point)[0]]

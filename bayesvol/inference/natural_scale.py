@@ -7,30 +7,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import LogExpM1
 from pymc.logprob.basic import transformed_conditional_logp
-from pymc.logprob.transforms import (
-    ChainedTransform,
-    IntervalTransform,
-    LogOddsTransform,
-    LogTransform,
-)
 from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
+from bayesvol.core.reading import is_elementwise
 from bayesvol.errors import InputError
 
 Point = Mapping[str, np.ndarray]
-
-# Each acts on every element alone, and maps a value outside its range to NaN or an infinity.
-_ELEMENTWISE = (IntervalTransform, LogExpM1, LogOddsTransform, LogTransform)
-
-
-def _is_elementwise(transform: Any) -> bool:
-    if isinstance(transform, ChainedTransform):
-        return all(_is_elementwise(link) for link in transform.transform_list)
-    return isinstance(transform, _ELEMENTWISE)
 
 
 def _flat(parts: Sequence[Variable]) -> Variable:
@@ -60,7 +45,7 @@ class NaturalScale:
         self.size = sum(math.prod(shape) for shape in self.shapes.values())
 
         rvs = [model.values_to_rvs[value] for value in chosen]
-        undone = [rv for rv in rvs if _is_elementwise(model.rvs_to_transforms[rv])]
+        undone = [rv for rv in rvs if is_elementwise(model.rvs_to_transforms[rv])]
         values, transforms = dict(model.rvs_to_values), dict(model.rvs_to_transforms)
         for rv in undone:
             values[rv], transforms[rv] = values[rv].type(name=rv.name), None

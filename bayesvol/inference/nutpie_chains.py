@@ -12,6 +12,7 @@ import pyarrow as pa
 from bayesvol import compat
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.writer import Writer
+from bayesvol.errors import warn
 from bayesvol.inference.draws import Request
 from bayesvol.inference.surface import Surface
 
@@ -20,6 +21,14 @@ Starts = Callable[[np.random.Generator], np.ndarray]
 _STATS = {
     "diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps",
     "depth": "tree_depth", "step_size": "step_size", "mean_tree_accept": "acceptance_rate",
+}  # fmt: skip
+_USED_FIELDS = {
+    "compiled_logp_func", "compiled_expand_func", "initial_point_func", "user_data", "n_expanded",
+    "shape_info", "dims", "_n_dim", "_shapes", "_coords",
+}  # fmt: skip
+_IDLE_FIELDS = {
+    "shared_data", "shared_var_keys", "logp_func", "expand_func", "_transform_adapt_args",
+    "reparameterized_names",
 }  # fmt: skip
 
 
@@ -52,11 +61,43 @@ def _copy_kernel() -> Kernel:
     return writer.finish()
 
 
-def _as_nutpie_model(surface: Surface, starts: Starts) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
+@cache
+def _private_class() -> Any:
+    """The class of nutpie's that takes a C function, if it still has the layout known here."""
+    import nutpie
 
+    found = getattr(getattr(nutpie, "compile_pymc", None), "CompiledPyMCModel", None)
+    if found and dataclasses.is_dataclass(found):
+        fields = {field.name for field in dataclasses.fields(found) if field.init}
+        if _USED_FIELDS <= fields <= _USED_FIELDS | _IDLE_FIELDS:
+            return found
+    warn(
+        f"nutpie {nutpie.__version__} is laid out in a way that bayesvol does not know, so NUTS "
+        "calls the density through Python. The draws are as good, but slower. Upgrade bayesvol.",
+        RuntimeWarning,
+    )
+    return None
+
+
+def _through_python(surface: Surface, starts: Starts) -> Any:
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    return from_pyfunc(
+        surface.size,
+        lambda: surface.at,
+        lambda *seeds: lambda x: {"x": np.array(x)},
+        [np.dtype(float)],
+        [(surface.size,)],
+        ["x"],
+        make_initial_point_fn=lambda seed: starts(np.random.default_rng(seed)),
+    )
+
+
+def _as_nutpie_model(surface: Surface, starts: Starts) -> Any:
+    if (private := _private_class()) is None:
+        return _through_python(surface, starts)
     size = surface.size
-    unused = {f.name: None for f in dataclasses.fields(CompiledPyMCModel) if f.init}
+    unused = {field.name: None for field in dataclasses.fields(private) if field.init}
     used = {
         "compiled_logp_func": SimpleNamespace(address=surface.kernel.address),
         "compiled_expand_func": SimpleNamespace(address=_copy_kernel().address),
@@ -69,7 +110,7 @@ def _as_nutpie_model(surface: Surface, starts: Starts) -> Any:
         "_shapes": {"x": (size,)},
         "_coords": {},
     }
-    return CompiledPyMCModel(**unused | used)
+    return private(**unused | used)
 
 
 def run_chains(surface: Surface, request: Request, starts: Starts, pace: Pace) -> Chains:

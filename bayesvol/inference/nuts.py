@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
+from bayesvol.core.target import Target
 from bayesvol.inference import independence, terrain
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.draws import Draws, Request
@@ -57,14 +57,14 @@ def _effective_share(draws: Draws) -> float:
 
 
 class _Sampling:
-    def __init__(self, posterior: Posterior, request: Request) -> None:
+    def __init__(self, posterior: Target, request: Request) -> None:
         self.posterior, self.request = posterior, request
         self.survey = request.surveyed(posterior)
         self.mixture = self.survey.mixture
         self.rng = np.random.default_rng([request.seed, 2])
         self.attempts = self.nuts_evaluations = 0
         # Trajectories grow with the dimension, and a user who asks for small steps expects to wait.
-        scale = (1 + len(posterior.names) / 12) * (1 if request.target_accept is None else 8)
+        scale = (1 + posterior.densities.size / 12) * (1 if request.target_accept is None else 8)
         self.budget = int(_EVALUATIONS_A_DRAW * scale * request.chains * max(request.draws, 1000))
 
     def result(self) -> Draws:
@@ -124,7 +124,7 @@ class _Sampling:
         request = replace(self.request, tune=_PILOT_TUNE, draws=draws, seed=seed, start=None)
         pilot = self._nuts(request, target, 1, self.budget / 2, divergent)
         self.attempts += 1
-        learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * len(self.posterior.names)
+        learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * self.posterior.densities.size
         if learnable and len(self.mixture.frames) == 1 and not self.survey.is_adaptable:
             frame = Coordinates.fitted(self.posterior.densities.unconstrain(pilot.flat))
             self.mixture = Mixture.of([frame], [1.0]) if frame else self.mixture
@@ -164,5 +164,5 @@ class _Sampling:
         return replace(draws, settings=draws.settings | record)
 
 
-def sample(posterior: Posterior, request: Request) -> Draws:
+def sample(posterior: Target, request: Request) -> Draws:
     return _Sampling(posterior, request).result()

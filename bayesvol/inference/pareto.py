@@ -19,6 +19,13 @@ def log_sum(values: np.ndarray) -> np.ndarray:
         return np.log(np.exp(values - top).sum(axis=-1)) + top[..., 0]
 
 
+def systematic(weights: np.ndarray, count: int) -> np.ndarray:
+    """The places of ``count`` points that stand for the weighted ones, with no randomness."""
+    edges = weights.cumsum()
+    places = np.searchsorted(edges, (np.arange(count) + 0.5) * (edges[-1] / count))
+    return np.minimum(places, len(weights) - 1)
+
+
 def _fit_tail(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Zhang and Stephens's shape and scale for rows of sorted exceedances."""
     count = excess.shape[1]

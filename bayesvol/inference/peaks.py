@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
+from bayesvol.core.target import Target
 from bayesvol.errors import InputError
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.surface import Surface
@@ -37,10 +37,10 @@ class Peak(NamedTuple):
 
 
 def first_point(
-    posterior: Posterior, logp: Callable[[np.ndarray], float], start: np.ndarray | None = None
+    posterior: Target, logp: Callable[[np.ndarray], float], start: np.ndarray | None = None
 ) -> np.ndarray:
     """An unconstrained point of finite density, at or near the starting values."""
-    guess = posterior.guess if start is None else start
+    guess = posterior.first_row if start is None else start
     for shrink in (1, 0.5, 0.01):
         point = posterior.densities.unconstrain(guess * shrink)
         if np.isfinite(logp(point)):
@@ -50,11 +50,16 @@ def first_point(
         trial = np.nan_to_num(point) + spread * rng.standard_normal(len(point))
         if np.isfinite(logp(trial)):
             return trial
+    for trial in from_priors(posterior, np.nan_to_num(point), 2000, rng):
+        if np.isfinite(logp(trial)):
+            return trial
+    processes = [part.posterior.process for part in posterior.parts]
     raise InputError(
-        f"No parameter values were found at which {posterior.process.name} has a finite density "
-        "and gradient. Check the priors, the fixed values and the regressors, or give start=."
+        f"No parameter values were found at which {processes[0].name if processes else 'the model'} "
+        "has a finite density and gradient. Check the priors, the fixed values and the regressors, "
+        "or give start=."
         + " If its filter never forgets its start, pass invertible=False."
-        * bool(posterior.process.recursion.growth)
+        * any(process.recursion.growth for process in processes)
     )
 
 
@@ -152,7 +157,7 @@ def summits(surface: Surface, points: np.ndarray, depth: float = _DEPTH) -> list
 
 
 def search(
-    posterior: Posterior,
+    posterior: Target,
     surface: Surface,
     rng: np.random.Generator,
     near: np.ndarray | None = None,
@@ -163,7 +168,7 @@ def search(
     ``near`` has rows of natural values from which to set out too. Peaks more than ``depth`` below
     the highest are left out.
     """
-    known = np.empty((0, surface.size)) if near is None else np.atleast_2d(near)
+    known = np.empty((0, len(posterior.columns))) if near is None else np.atleast_2d(near)
     with np.errstate(all="ignore"):
         try:
             base = first_point(posterior, lambda u: surface.at(u)[0])
@@ -183,7 +188,7 @@ def search(
 
 
 def search_further(
-    posterior: Posterior,
+    posterior: Target,
     surface: Surface,
     rng: np.random.Generator,
     known: list[Peak],

@@ -22,8 +22,8 @@ def _overlap(prior: np.ndarray, drawn: np.ndarray) -> float:
 
 def prior_led(posterior: Posterior, draws: Draws, chosen: Collection[str]) -> dict[str, float]:
     """The share of its prior's variance that each such parameter keeps."""
-    defaults = [i for i, name in enumerate(posterior.names) if name not in chosen]
-    if not defaults or not all(prior.proper for prior in posterior.priors.values()):
+    defaults = [posterior.names.index(name) for name in posterior.priors if name not in chosen]
+    if not defaults or not posterior.has_proper_prior:
         return {}
     prior = rough_draws(posterior, np.random.default_rng(0), _PRIOR_DRAWS)
     if len(prior) < _LEAST_DRAWS:

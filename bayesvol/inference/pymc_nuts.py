@@ -3,23 +3,24 @@
 import copy
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayesvol import compat
+from bayesvol.compiler import counter
 from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
-from bayesvol.inference.draws import Draws, Request
+from bayesvol.inference.draws import Draws, Request, stacked
 from bayesvol.inference.starts import starting_points
 
 _TARGET_ACCEPT = 0.9
 
 
-def draws_of(idata: Any, names: list[str], settings: dict[str, Any]) -> Draws:
+def draws_of(idata: Any, names: Sequence[str], settings: dict[str, Any]) -> Draws:
     groups = compat.groups_of(idata)
-    values = np.stack([groups["posterior"][name].to_numpy() for name in names], axis=-1)
+    values = stacked(groups["posterior"], names)
     recorded = groups["sample_stats"].items() if "sample_stats" in groups else ()
     stats = {name: x.to_numpy() for name, x in recorded if x.ndim == 2 and x.dtype.kind in "fiub"}
     return Draws(values, stats, settings)
@@ -32,6 +33,7 @@ def sample(posterior: Posterior, request: Request) -> Draws:
 
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
     starts = starting_points(posterior, request, rngs)
+    moving = [variable.rv.name for variable in posterior.densities.moving]
     target = request.target_accept or _TARGET_ACCEPT
     warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental feature")
     idata = pm.sample(
@@ -43,12 +45,14 @@ def sample(posterior: Posterior, request: Request) -> Draws:
         model=build(posterior),
         nuts_sampler="pymc",
         init="adapt_full",
-        initvals=[dict(zip(posterior.names, start, strict=True)) for start in starts],
+        initvals=[{name: posterior.by_name(start)[name] for name in moving} for start in starts],
         target_accept=target,
         compute_convergence_checks=False,
         quiet=True,
     )
-    draws = draws_of(idata, posterior.names, {"target_accept": target})
+    draws = draws_of(
+        idata, [block.name for block in posterior.variables], {"target_accept": target}
+    )
     if draws.values.shape[:2] != (request.chains, request.draws):
         raise KeyboardInterrupt  # PyMC swallows it and returns short chains.
     return draws
@@ -63,12 +67,19 @@ def nuts_step(model: Any) -> Any:
     return pm.init_nuts(init="adapt_full", model=model, **options)[1]
 
 
+def sample_by_steps(
+    make_step: Callable[[Any], Any], posterior: Posterior, request: Request
+) -> Draws:
+    from bayesvol.core.pymc_model import build
+
+    return StepRunner(posterior, build(posterior), make_step)(request)
+
+
 class StepRunner:
     """Runs a step method many times on one core. ``pm.sample`` would compile again for each."""
 
     def __init__(self, posterior: Posterior, model: Any, make_step: Callable[[Any], Any]) -> None:
         import pymc as pm
-        import pytensor
         from pymc.step_methods.compound import flatten_steps
 
         with model:
@@ -82,7 +93,6 @@ class StepRunner:
         self._methods = flatten_steps(pm.step_methods.CompoundStep(steps))
         # Some step methods flatten a point as it comes, so it must be in the model's order.
         variables = list(model.free_RVs)
-        self._order = [posterior.names.index(x.name) for x in variables]
         values = [model.rvs_to_values[variable] for variable in variables]
         moved = {value.name for method in self._methods for value in method.vars}
         if idle := [x.name for x, v in zip(variables, values, strict=True) if v.name not in moved]:
@@ -90,46 +100,12 @@ class StepRunner:
                 f"No step method moves {', '.join(idle)}. Return a list of steps that covers "
                 "every parameter."
             )
-        self._posterior, self._keys = posterior, [value.name for value in values]
-        self._fresh = [method.sampling_state for method in self._methods]
-        self._evaluations = 0
-        self._countable = all([self._count_calls(method) for method in self._methods])  # noqa: C419
-
-        transforms = [model.rvs_to_transforms[x] for x in variables]
-        forward = [
-            x if transform is None else transform.forward(x, *x.owner.inputs)
-            for x, transform in zip(variables, transforms, strict=True)
-        ]
-        self._to_values = pytensor.function(variables, forward, mode="FAST_COMPILE")
-        natural = model.replace_rvs_by_values([model[name] for name in posterior.names])
-        self._to_natural = pytensor.function(values, natural)
-
-    def _count_calls(self, method: Any) -> bool:
-        """Only for known classes: a subclass may evaluate the density in other ways too."""
-        import pymc as pm
-
-        from bayesvol.inference.arwm import ARWM
-
-        kind = type(method)
-        if kind in (pm.NUTS, pm.HamiltonianMC):
-            owner, name, each = method.integrator, "_logp_dlogp_func", 1
-        elif kind in (pm.Metropolis, pm.DEMetropolis, pm.DEMetropolisZ):
-            owner, name, each = method, "delta_logp", 2  # At the proposal and the current point.
-        elif kind is pm.Slice:
-            owner, name, each = method, "logp", 1
-        elif kind is ARWM:
-            owner, name, each = method, "step", method.variance.size + 1
-        else:
-            return False
-        if (function := getattr(owner, name, None)) is None:
-            return False
-
-        def counted(*arguments: Any) -> Any:
-            self._evaluations += each
-            return function(*arguments)
-
-        setattr(owner, name, counted)
-        return True
+        self._posterior, self._fresh = posterior, [each.sampling_state for each in self._methods]
+        places = {v.rv.name: place for v, place in posterior.densities.point_places.items()}
+        self._places = {v.name: places[x.name] for x, v in zip(variables, values, strict=True)}
+        self._stretch = np.ones(posterior.densities.size)
+        for x in variables:
+            self._stretch[places[x.name]] = getattr(model.rvs_to_transforms[x], "stretch", 1.0)
 
     def _begin(self, methods: list[Any], rng: np.random.Generator, request: Request) -> Any:
         import pymc as pm
@@ -148,13 +124,17 @@ class StepRunner:
     def __call__(self, request: Request) -> Draws:
         from pymc.step_methods.arraystep import PopulationArrayStepShared
 
-        began, self._evaluations = time.perf_counter(), 0
-        rngs = np.random.default_rng(request.seed).spawn(request.chains)
+        rngs, densities = (
+            np.random.default_rng(request.seed).spawn(request.chains),
+            self._posterior.densities,
+        )
+        starts = densities.unconstrain(np.array(starting_points(self._posterior, request, rngs)))
         points = [
-            dict(zip(self._keys, self._to_values(*start[self._order]), strict=True))
-            for start in starting_points(self._posterior, request, rngs)
+            {key: np.array(start[place]) for key, place in self._places.items()}
+            for start in starts * self._stretch
         ]
-        values = np.empty((request.chains, request.draws, len(self._keys)))
+        began, runs = time.perf_counter(), counter.runs()
+        values = np.empty((request.chains, request.draws, densities.size))
         diverging = np.zeros(values.shape[:2], bool)
         # Chains that propose from each other's positions advance together.
         together = any(isinstance(each, PopulationArrayStepShared) for each in self._methods)
@@ -173,10 +153,13 @@ class StepRunner:
                         step.stop_tuning()
                     points[chain], stats = step.step(points[chain])
                     if row >= 0:
-                        values[chain, row] = [points[chain][key] for key in self._keys]
+                        for key, place in self._places.items():
+                            values[chain, row, place] = points[chain][key]
                         diverging[chain, row] = any(each.get("diverging") for each in stats)
         settings = {"seconds": time.perf_counter() - began}
-        if self._countable:
-            settings["evaluations"] = self._evaluations
-        natural = np.array([[self._to_natural(*row) for row in chain] for chain in values])
-        return Draws(natural, {"diverging": diverging}, settings)
+        # Under JAX the recursion is a plain scan, which nothing counts.
+        if counter.runs() > runs:
+            settings["evaluations"] = counter.runs() - runs
+        return Draws(
+            densities.constrain(values / self._stretch), {"diverging": diverging}, settings
+        )

@@ -1,4 +1,4 @@
-"""The priors restricted to the admissible region: their mass there, and draws from them."""
+"""The prior restricted to the admissible region: its mass there, and draws from it."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.restricted import widest_range
 from bayesvol.errors import InputError
+from bayesvol.inference.pareto import log_sum, systematic
 
 _BATCH, _MOST_BATCHES = 20_000, 200
 _MOST_JOINT_BATCHES = 20
@@ -29,38 +30,93 @@ def _in_ranges(
             kept.append(values[(values > low) & (values < high)])
         columns.append(np.concatenate(kept))
         tried.append(len(kept) * min(count, _BATCH))
-    return columns, np.array(tried)
+    return columns, np.array(tried, int)
 
 
-def _inside_limits(posterior: Posterior, values: np.ndarray) -> np.ndarray:
-    return values[(posterior.densities.slack(values) >= 0).all(axis=1)]
+def _admitted(
+    posterior: Posterior, columns: list[np.ndarray], count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that keep the limits, and the log weights that any Potentials give them."""
+    densities, own = posterior.densities, np.reshape(columns, (len(columns), count)).T
+    if not (posterior.joint.acts and count):
+        rows = own[(densities.slack(own) >= 0).all(axis=1)] if count else own
+        return rows, np.zeros(len(rows))
+    rows = densities.with_hyper(own, rng)
+    log_prior, log_weights = densities.log_prior(posterior.with_constants(rows)).T
+    return rows[log_prior > -np.inf], log_weights[log_prior > -np.inf]
+
+
+def _effective(log_weights: np.ndarray) -> float:
+    if not len(log_weights):
+        return 0.0
+    return float(np.exp(2 * log_sum(log_weights) - log_sum(2 * log_weights)))
+
+
+def _weighted(
+    posterior: Posterior, rng: np.random.Generator, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    columns, _ = _in_ranges(posterior, rng, count, 4 * math.ceil(count / _BATCH))
+    kept = min([count, *map(len, columns)])
+    return _admitted(posterior, [column[:kept] for column in columns], kept, rng)
+
+
+def _evened(rows: np.ndarray, log_weights: np.ndarray, count: int) -> np.ndarray:
+    if not len(rows) or not np.ptp(log_weights):
+        return rows[:count]
+    return rows[systematic(np.exp(log_weights - log_weights.max()), count)]
 
 
 def rough_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
     """Up to ``count`` joint draws, with no regard to whether the filter forgets its start."""
-    columns, _ = _in_ranges(posterior, rng, count, 4 * math.ceil(count / _BATCH))
-    kept = min(count, *map(len, columns))
-    return _inside_limits(posterior, np.column_stack([column[:kept] for column in columns]))
+    rows, log_weights = _weighted(posterior, rng, count)
+    return _evened(rows, log_weights, round(_effective(log_weights)))
+
+
+def _too_little(posterior: Posterior) -> InputError:
+    return InputError(
+        f"Too few draws from the priors of {posterior.process.name} fall in the admissible region"
+        + ", or where a Potential leaves any weight" * posterior.joint.acts
+        + ". Use narrower priors."
+    )
+
+
+def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
+    """So many draws, by rejection; under a Potential, resampled from more."""
+    posterior.require_known_prior()
+    if not posterior.has_proper_prior:
+        raise InputError(
+            f"The prior of {posterior.process.name} is flat in part, or has a density alone, so it "
+            "cannot be drawn from. Give proper priors, or leave the defaults."
+        )
+    rows, log_weights = np.empty((0, len(posterior.columns))), np.empty(0)
+    for batch in [2 * count, *[max(2 * count, _BATCH)] * _MOST_BATCHES]:
+        more, weights = _weighted(posterior, rng, batch)
+        if len(more):
+            forgets = posterior.exponent(more) < 0
+            rows, log_weights = (
+                np.vstack([rows, more[forgets]]),
+                np.r_[log_weights, weights[forgets]],
+            )
+        if _effective(log_weights) > count:
+            return rng.permutation(_evened(rows, log_weights, count))
+    raise _too_little(posterior)
 
 
 def log_mass(posterior: Posterior, rng: np.random.Generator, wanted: float) -> tuple[float, float]:
     """With its Monte Carlo error, which is brought down to ``wanted`` if that is affordable."""
     columns, tried = _in_ranges(posterior, rng, 5 * _BATCH, _MOST_BATCHES)
-    ranged = np.array([len(column) for column in columns])
-    hits = joint = 0
-    while ranged.min() >= _LEAST_HITS and joint < _BATCH * _MOST_JOINT_BATCHES:
-        values = np.column_stack([rng.choice(column, _BATCH) for column in columns])
-        values = _inside_limits(posterior, values)
-        hits += int((posterior.exponent(values) < 0).sum()) if len(values) else 0
-        joint += _BATCH
+    ranged = np.array([len(column) for column in columns], int)
+    log_weights, hits, joint = np.empty(0), 0.0, 0
+    while (ranged >= _LEAST_HITS).all() and joint < _BATCH * _MOST_JOINT_BATCHES:
+        rows, weights = _admitted(posterior, [rng.choice(x, _BATCH) for x in columns], _BATCH, rng)
+        if len(rows):
+            log_weights = np.append(log_weights, weights[posterior.exponent(rows) < 0])
+        hits, joint = _effective(log_weights), joint + _BATCH
         if hits and 1 / hits - 1 / joint < wanted**2:
             break
     if hits < _LEAST_HITS:
-        raise InputError(
-            f"The priors of {posterior.process.name} put too little mass in the admissible region "
-            "for it to be measured. Use narrower ones."
-        )
-    inside, total = np.append(ranged, hits), np.append(tried, joint)
+        raise _too_little(posterior)
+    mass = np.log(ranged / tried).sum() + log_sum(log_weights) - math.log(joint)
+    variance = (1 / ranged - 1 / tried).sum() + max(1 / hits - 1 / joint, 0)
     # The joint draws reuse the sifted ones, whose own luck stays in the result.
-    reuse = (1 - hits / joint) * (1 / ranged).sum()
-    return float(np.log(inside / total).sum()), math.sqrt((1 / inside - 1 / total).sum() + reuse)
+    return float(mass), math.sqrt(variance + max(1 - hits / joint, 0) * (1 / ranged).sum())

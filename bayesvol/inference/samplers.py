@@ -3,19 +3,23 @@
 import dataclasses
 import time
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvol.arguments import checked_values, choose, resolve_seed, whole_number
+from bayesvol.core.fragment import FREE, OBSERVED, POTENTIAL
 from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
-from bayesvol.inference import metropolis, mle, nuts, pymc_nuts, terrain
+from bayesvol.inference import metropolis, mle, nuts, own_sampler, pymc_nuts, smc, terrain
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.jobs.workers import core_count
 
 _WARM_TUNE = 300
+# What a fit records as its sampler when that was a function or a class.
+OWN = "own"
 
 
 class Sampler(NamedTuple):
@@ -43,28 +47,57 @@ SAMPLERS = {
     "arwm": Sampler(metropolis.sample, 20_000, 5000),
     "arwm-log": Sampler(metropolis.sample_log, 20_000, 5000),
     "ram": Sampler(metropolis.sample_block, 50_000, 20_000),
+    "smc": Sampler(smc.sample, 2000, 0),
     "mle": Sampler(_estimate, 1, 0, 1),
 }
+
+
+def label_of(sampler: Any) -> str:
+    function = getattr(sampler, "func", sampler)
+    return sampler if isinstance(sampler, str) else getattr(function, "__name__", "step")
+
+
+def resolve(sampler: Any) -> tuple[str, Sampler]:
+    """A name, a function of the log density, or what makes a PyMC step method."""
+    if not callable(sampler):
+        name = choose("sampler", sampler, SAMPLERS)
+        return name, SAMPLERS[name]
+    if own_sampler.takes_density(sampler):
+        own_sampler.wanted(sampler)
+        return OWN, Sampler(partial(own_sampler.sample, sampler), 5000, 2000)
+    return OWN, Sampler(partial(pymc_nuts.sample_by_steps, sampler), 5000, 2000)
 
 
 def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
     if start is None:
         return None
-    given = checked_values("start", start, posterior.names, posterior.process.name)
-    row = np.array(
-        [given.get(name, x) for name, x in zip(posterior.names, posterior.guess, strict=True)]
-    )
-    densities = posterior.densities
-    context = densities.context(posterior.constants, posterior.rows)
-    if not np.isfinite(densities.natural_posterior.call(row.ctypes.data, context.ctypes.data)):
-        shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(posterior.names, row, strict=True))
+    densities, columns = posterior.densities, posterior.columns
+    given = checked_values("start", start, columns, posterior.process.name)
+    asked = [given.get(name, x) for name, x in zip(columns, posterior.first_row, strict=True)]
+    row = densities.complete(asked) if posterior.joint.acts else np.array(asked)
+    if idle := [name for name in given if not np.isclose(row[columns.index(name)], given[name])]:
+        sources = ", ".join(posterior.joint.sources(idle[0]))
+        raise InputError(f"{idle[0]} follows from {sources}. Give start= those instead.")
+    position, context = densities.position(row), posterior.context
+    if not np.isfinite(densities.natural_posterior.call(position.ctypes.data, context.ctypes.data)):
+        shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(columns, row, strict=True))
         raise InputError(f"The start ({shown}) has no density. Move it into the admissible region.")
     return row
 
 
+def check_target_accept(value: Any) -> None:
+    if not (value is None or (isinstance(value, Real) and 0 < value < 1)):
+        raise InputError(f"target_accept must lie between 0 and 1, not {value!r}.")
+
+
+def _has_columns(draws: Draws, posterior: Posterior) -> bool:
+    """An estimate lacks the hyperparameters."""
+    return draws.values.shape[-1] >= len(posterior.columns)
+
+
 def request(
     posterior: Posterior,
-    sampler: str = "nuts",
+    sampler: Any = "nuts",
     *,
     draws: int | None = None,
     tune: int | None = None,
@@ -76,19 +109,26 @@ def request(
     earlier: Draws | None = None,
 ) -> tuple[str, Request]:
     """The sampler's name and its checked options."""
-    sampler = choose("sampler", sampler, SAMPLERS)
-    chosen = SAMPLERS[sampler]
+    sampler, chosen = resolve(sampler)
+    if sampler != "mle":
+        posterior.require_known_prior()
+    elif any(fragment.names(FREE, OBSERVED, POTENTIAL) for fragment in posterior.joint.later):
+        raise InputError(
+            "Maximum likelihood would ignore what was added to model.pymc. Sample the model, or "
+            "use pm.find_MAP."
+        )
+    else:
+        posterior = posterior.without_priors if posterior.joint.acts else posterior
     if not posterior.names:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Use model.filter.")
     if target_accept is not None:
         if sampler not in ("nuts", "pymc"):
             raise InputError(f"target_accept is for NUTS. Leave it out with sampler={sampler!r}.")
-        if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
-            raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+        check_target_accept(target_accept)
     if tune is None:
         tune = _WARM_TUNE if earlier and sampler == "nuts" else chosen.tune
     else:
-        tune = whole_number("tune", tune, 0 if sampler == "arwm" else 10)
+        tune = whole_number("tune", tune, 0 if sampler in ("arwm", "smc", OWN) else 10)
     return sampler, Request(
         draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
         tune=tune,
@@ -98,22 +138,26 @@ def request(
         target_accept=target_accept,
         own_length=draws is None,
         start=_starting_row(posterior, start),
-        earlier=earlier,
+        earlier=earlier if earlier and _has_columns(earlier, posterior) else None,
     )
 
 
-def run(posterior: Posterior, sampler: str = "nuts", **options: Any) -> Draws:
+def run(posterior: Posterior, sampler: Any = "nuts", **options: Any) -> Draws:
     """Run a sampler, and record what it ran with."""
-    sampler, asked = request(posterior, sampler, **options)
+    name, asked = request(posterior, sampler, **options)
     began = time.perf_counter()
-    survey = None if sampler == "mle" else asked.surveyed(posterior)
+    survey = None if name == "mle" else asked.surveyed(posterior)
     asked = dataclasses.replace(asked, survey=survey, own_method=True)
-    result = SAMPLERS[sampler].sample(posterior, asked)
-    record: dict[str, Any] = {"sampler": sampler}
+    result = resolve(sampler)[1].sample(posterior, asked)
+    record: dict[str, Any] = {"sampler": name}
+    if name == OWN:
+        record["method"] = label_of(sampler)
+    if survey and posterior.joint.acts:
+        record["coordinates"] = posterior.coordinates
     if survey:
         record |= {"tune": asked.tune, "seed": asked.seed} | terrain.of(survey, result.flat)
     record["seconds"] = time.perf_counter() - began
     if asked.start is not None:
-        record["start"] = dict(zip(posterior.names, asked.start.tolist(), strict=True))
+        record["start"] = dict(zip(posterior.columns, asked.start.tolist(), strict=False))
     result.settings.update(record | result.settings)
     return result

@@ -28,14 +28,14 @@ def power_scaling(posterior: Posterior, draws: Draws) -> pd.DataFrame:
             'A maximum-likelihood fit has no prior to be sensitive to. Fit with sampler="nuts".'
         )
     values = thinned(draws, _MOST_DRAWS)
-    log_prior = posterior.log_prior(values).sum(axis=1)
+    log_prior = posterior.log_prior(values)
     log_likelihood, _ = posterior.process.totals(posterior.inputs(values), posterior.rows)
     if not np.isfinite(log_prior + log_likelihood).all():
         raise InputError("Some draws have zero density under this model. Fit it again.")
     spread = values.std(axis=0)
-    if (stuck := np.ptp(values, axis=0) == 0).any():
+    if (stuck := np.ptp(values[:, : len(posterior.names)], axis=0) == 0).any():
         raise InputError(
-            f"The draws of {posterior.names[stuck.argmax()]} never move, so they say nothing about "
+            f"The draws of {posterior.columns[stuck.argmax()]} never move, so they say nothing about "
             "the prior. Fit again with more draws."
         )
     prior, prior_k = _weights(log_prior, (*_NUDGES, _WEAKER, _STRONGER))
@@ -55,7 +55,7 @@ def power_scaling(posterior: Posterior, draws: Draws) -> pd.DataFrame:
             "shift_weaker": weaker,
             "shift_stronger": stronger,
         },
-        pd.Index(posterior.names, name="parameter"),
+        pd.Index(posterior.columns, name="parameter"),
     )
     flat = np.ptp(log_prior) < 1e-10
     table["diagnosis"] = (

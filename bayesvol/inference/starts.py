@@ -33,11 +33,13 @@ def scattered(surface: Surface, rng: np.random.Generator, inside: np.ndarray) ->
     return next((x for x in trials if surface.at(x)[0] > floor), inside)
 
 
-def starting_points(posterior: Posterior, request: Request, rngs: list) -> list[np.ndarray]:
+def starting_points(
+    posterior: Posterior, request: Request, rngs: list, frame: Coordinates | None = None
+) -> list[np.ndarray]:
     """A start on the natural scale for each chain: the user's, or scattered about a peak."""
     if request.start is not None:
         return [request.start] * len(rngs)
-    frame = heaviest_peak(posterior, request)
+    frame = frame or heaviest_peak(posterior, request)
     surface = in_coordinates(frame, Surface.of(posterior))
     points = [scattered(surface, rng, np.zeros(surface.size)) for rng in rngs]
     return list(posterior.densities.constrain(frame.unconstrained(np.array(points))))

@@ -16,7 +16,7 @@ _COLUMNS = ["mean", "sd", "hpd_low", "hpd_high", "iact", "ess", "r_hat"]
 
 def summarise(draws: Draws, posterior: Posterior, prob: float = 0.95) -> pd.DataFrame:
     check_probability("prob", prob)
-    index = pd.Index(posterior.names, name="parameter")
+    index = pd.Index(posterior.columns[: draws.values.shape[-1]], name="parameter")
     if draws.covariance is None:
         each = zip(np.moveaxis(draws.values, -1, 0), *draws.mixing, strict=True)
         rows = [_posterior_row(chains, ess, r_hat, prob) for chains, ess, r_hat in each]

@@ -11,7 +11,7 @@ from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.maps import contiguous
 from bayesvol.compiler.operations import DOUBLE
 from bayesvol.compiler.writer import INTEGER, POINTER, Writer
-from bayesvol.core.posterior import Posterior
+from bayesvol.core.target import Target
 
 # Fewer points than this are not worth a thread.
 _POINTS_A_THREAD = 400
@@ -49,11 +49,9 @@ class Surface:
         self.evaluations = 0
 
     @classmethod
-    def of(cls, posterior: Posterior, kernel: Kernel | None = None) -> "Surface":
+    def of(cls, target: Target, kernel: Kernel | None = None) -> "Surface":
         """By default the posterior, in unconstrained space."""
-        densities = posterior.densities
-        context = densities.context(posterior.constants, posterior.rows)
-        return cls(kernel or densities.posterior, context, densities.size)
+        return cls(kernel or target.densities.posterior, target.context, target.densities.size)
 
     def __call__(self, points: np.ndarray, cores: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """A rejected point has a log density of minus infinity and no gradient."""

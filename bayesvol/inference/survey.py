@@ -6,12 +6,12 @@ that it does not cover. The weighted points are also a check on a sampler, with 
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
+from bayesvol.core.target import Target
 from bayesvol.inference import peaks
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.grouping import membership
 from bayesvol.inference.mixture import Mixture
-from bayesvol.inference.pareto import log_sum
+from bayesvol.inference.pareto import log_sum, systematic
 from bayesvol.inference.surface import Surface
 
 MOST_PIECES = 8
@@ -27,20 +27,14 @@ _EFFECTIVE_A_PIECE = 500
 # So many of the heaviest points are climbed from, as each may be on the flank of a missed peak.
 _HINTS = 8
 # With more parameters, weights are too uneven to fit to, and the peaks' curvature must do.
-_MOST_PARAMETERS = 24
-
-
-def systematic(weights: np.ndarray, count: int) -> np.ndarray:
-    """The places of ``count`` points that stand for the weighted ones."""
-    edges = weights.cumsum()
-    return np.searchsorted(edges, (np.arange(count) + 0.5) * (edges[-1] / count))
+MOST_PARAMETERS = 24
 
 
 class Survey:
     """``points`` are unconstrained, and ``weights`` make them a sample of the posterior."""
 
     def __init__(
-        self, posterior: Posterior, seed: int, cores: int = 1, near: np.ndarray | None = None
+        self, posterior: Target, seed: int, cores: int = 1, near: np.ndarray | None = None
     ) -> None:
         self.posterior, self.surface = posterior, Surface.of(posterior)
         self._rng, self._cores = np.random.default_rng([seed, 1]), cores
@@ -48,7 +42,7 @@ class Survey:
         self.points = np.empty((0, self.surface.size))
         self._logp, self._log_proposed = np.empty(0), np.empty(0)
         self._proposals: list[tuple[int, Mixture]] = []
-        self.is_adaptable = self.surface.size <= _MOST_PARAMETERS
+        self.is_adaptable = self.surface.size <= MOST_PARAMETERS
 
         log_masses = np.array([peak.log_mass for peak in [*self.peaks, *ridges]])
         masses = np.exp(log_masses - log_masses.max()) + 1e-300

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
+from bayesvol.core.target import Target
 from bayesvol.inference.grouping import gaps, moments
 from bayesvol.inference.survey import Survey
 
@@ -15,15 +15,15 @@ _WALL_DRAWS, _FAR_FROM_WALL = (200, 2000), 10.0
 _MOST_ODDS_ERROR, _LEAST_MISSING_DRAWS = 2.0, 20
 
 
-def at_wall(posterior: Posterior, values: np.ndarray) -> np.ndarray:
+def at_wall(posterior: Target, values: np.ndarray) -> np.ndarray:
     """Where over a third of a change in the first state is left on the last day."""
-    return posterior.exponent(values) * len(posterior.rows) > -1
+    return posterior.memory_left(values) > -1
 
 
-def share_at_wall(posterior: Posterior, values: np.ndarray) -> float:
+def share_at_wall(posterior: Target, values: np.ndarray) -> float:
     """Most posteriors are so far from it that a few draws show it."""
     few, many = (values[:: math.ceil(len(values) / count)] for count in _WALL_DRAWS)
-    if (posterior.exponent(few) * len(posterior.rows) < -_FAR_FROM_WALL).all():
+    if (posterior.memory_left(few) < -_FAR_FROM_WALL).all():
         return 0.0
     return float(at_wall(posterior, many).mean())
 
@@ -45,8 +45,8 @@ def modes(survey: Survey, draws: np.ndarray) -> list[dict[str, Any]]:
             {
                 "share": float(by_mode[:, k].sum()),
                 "drawn": float(drawn[k]),
-                "means": dict(zip(posterior.names, means, strict=True)),
-                "apart_in": [posterior.names[i] for i in np.argsort(-apart)[:3] if apart[i] > 1],
+                "means": dict(zip(posterior.columns, means, strict=True)),
+                "apart_in": [posterior.columns[i] for i in np.argsort(-apart)[:3] if apart[i] > 1],
             }
         )
     return found if len(found) > 1 else []

@@ -143,5 +143,7 @@ def specify(
     else:
         process = _built_in(name, innovation, tuple(chosen.items()))
     settings = {k: given[k] for k in ["initial_variance"] if given.get(k) is not None}
-    priors, fixed = chosen_priors(process, priors, fixed)
-    return Specification(process, chosen, listing.defaults, settings, priors, fixed, tuple(own))
+    priors, fixed, joint = chosen_priors(process, priors, fixed)
+    return Specification(
+        process, chosen, listing.defaults, settings, priors, fixed, tuple(own), joint
+    )

@@ -104,7 +104,7 @@ def traces(fit: "Fit") -> Figure:
     values = _sampled(fit)
     whole, panels = grid(values.shape[-1], 3, 1.5)
     for ax, name, chains in zip(
-        panels, fit.model.parameters, values.transpose(2, 0, 1), strict=True
+        panels, fit._posterior.columns, values.transpose(2, 0, 1), strict=True
     ):
         for number, chain in enumerate(chains):
             ax.plot(chain, color=PALETTE[number % len(PALETTE)], linewidth=0.3, alpha=0.6)
@@ -127,23 +127,24 @@ def prior_posterior(fit: "Fit") -> Figure:
     matplotlib.figure.Figure
     """
     _sampled(fit)
-    fit._require_own_priors()
-    proper = all(prior.proper for prior in fit._posterior.priors.values())
-    prior = rough_draws(fit._posterior, np.random.default_rng(0), _PRIOR_DRAWS) if proper else None
-    whole, panels = grid(len(fit.model.parameters), 3, 1.5)
-    for i, (ax, parameter) in enumerate(zip(panels, fit._posterior.parameters, strict=True)):
-        draws = fit._draws.flat[:, i]
+    posterior = fit._posterior
+    posterior.require_known_prior()
+    proper = posterior.has_proper_prior
+    prior = rough_draws(posterior, np.random.default_rng(0), _PRIOR_DRAWS) if proper else None
+    bounds = {p.name: (p.lower, p.upper) for p in posterior.parameters}
+    whole, panels = grid(len(posterior.columns), 3, 1.5)
+    for i, (ax, name) in enumerate(zip(panels, posterior.columns, strict=True)):
+        draws, (lower, upper) = fit._draws.flat[:, i], bounds.get(name, (-np.inf, np.inf))
+        if name not in bounds and prior is not None and len(prior):
+            lower, upper = min(prior[:, i].min(), draws.min()), max(prior[:, i].max(), draws.max())
         low, high = np.quantile(draws, [0.001, 0.999])
-        reach = (
-            max(low - (high - low) / 2, parameter.lower),
-            min(high + (high - low) / 2, parameter.upper),
-        )
+        reach = max(low - (high - low) / 2, lower), min(high + (high - low) / 2, upper)
         ax.hist(draws, 50, range=reach, density=True, color=BLUE, alpha=0.7, label="posterior")
         if prior is not None and len(prior):
             counts, edges = np.histogram(prior[:, i], 20, reach)
             density = counts / len(prior) / np.diff(edges)
             ax.stairs(density, edges, baseline=None, color=ORANGE, linewidth=2, label="prior")
-        dress(ax, title=parameter.name).set_yticks([])
+        dress(ax, title=name).set_yticks([])
     whole.legend(
         *panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False
     )

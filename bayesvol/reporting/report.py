@@ -73,7 +73,7 @@ def _estimates(asset: Any, best: Any) -> list[_Part]:
         equations = "\n".join(fit._posterior.process.equations())
         table = fit._shown
         if fit.settings["sampler"] != "mle":
-            table = table.assign(prior=pd.Series(fit._posterior.priors).map(str))
+            table = table.assign(prior=pd.Series(fit._posterior.priors, dtype=object).map(str))
         parts += [_Part("heading", label), _Part("code", equations), _table(table)]
     return parts
 

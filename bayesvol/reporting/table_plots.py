@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from bayesvol.arguments import choose
 from bayesvol.data.units import Units, in_percent
 from bayesvol.errors import InputError, warn
 from bayesvol.reporting.style import (
@@ -120,33 +121,50 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     )
 
 
-def samplers(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Plot each sampler's effective draws a second, by parameter.
+def samplers(table: pd.DataFrame, *, by: str = "evaluation", ax: Axes | None = None) -> Axes:
+    """Plot each sampler's efficiency: a row a sampler, best first, and a mark a parameter.
 
     Parameters
     ----------
     table : DataFrame
         From `bayesvol.compare_samplers`.
+    by : {"evaluation", "second"}
+        What the effective draws are divided by.
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
+        A sampler that disagrees with the posterior is red, and says so.
     """
     require_columns(table, ["ess_per_second"], "the result of bv.compare_samplers")
-    names = table.index.unique(1)
-    ax, rows = axes(ax, 1.4 + 0.28 * len(names)), -np.arange(len(names))
-    for i, label in enumerate(table.index.unique(0)):
-        rates = table.loc[label, "ess_per_second"][names]
-        ax.plot(rates, rows, "os^Dvx"[i % 6], color=PALETTE[i % 6], label=plain(label))
+    by = choose("by", by, ("evaluation", "second"))
+    by = by if f"ess_per_{by}" in table and table[f"ess_per_{by}"].notna().any() else "second"
+    rates = table[f"ess_per_{by}"].where(lambda x: x > 0)
+    least = rates.groupby(level=0, sort=False).min().sort_values(ascending=False)
+    ax, labels = axes(ax, 1.4 + 0.36 * len(least)), []
+    for row, label in enumerate(least.index):
+        own = rates[label].dropna()
+        agrees = "agrees" not in table or table["agrees"][label].astype("boolean").all()
+        colour = BLUE if agrees else RED
+        ax.plot(own, [-row] * len(own), "|-", color=colour, linewidth=0.8, markersize=9)
+        if len(own):
+            ax.plot(own.min(), -row, "o", color=colour)
+            place = {"xytext": (-7, 0), "textcoords": "offset points", "fontsize": "small"}
+            ax.annotate(plain(own.idxmin()), (own.min(), -row), ha="right", va="center", **place)
+        labels.append(plain(label) + " (disagrees)" * (not agrees) + " (no figure)" * own.empty)
     ax.set_xscale("log")
-    ax.set_ylim(0.5 - len(names), 0.5)
-    # Whole decades, so that the labels are few and the ticks between them need none.
-    rates = np.log10(table["ess_per_second"][table["ess_per_second"] > 0])
-    ax.set_xlim(10 ** np.floor(rates.min() - 0.02), 10 ** np.ceil(rates.max() + 0.02))
+    ax.set_ylim(0.5 - len(least), 0.5)
+    if rates.notna().any():
+        # Whole decades, so that the labels are few and the ticks between them need none.
+        low, high = np.log10([rates.min(), rates.max()])
+        ax.set_xlim(10 ** np.floor(low - 0.2 - 0.15 * (high - low)), 10 ** np.ceil(high + 0.02))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_yticks(rows, [plain(name) for name in names])
-    return dress(ax, "effective draws a second", "", "Sampler efficiency", True)
+    ax.set_yticks(-np.arange(len(least)), labels)
+    unit = "an evaluation" if by == "evaluation" else "a second"
+    return dress(
+        ax, f"effective draws {unit}, by parameter; the slowest is named", "", "Sampler efficiency"
+    )
 
 
 def spillover(result: Any, *, ax: Axes | None = None) -> Axes:

@@ -8,29 +8,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from bayesvol import compat, modelling
+from bayesvol import modelling
 from bayesvol.arguments import choose, resolve_seed, whole_number
 from bayesvol.core.posterior import Posterior
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.inference import pymc_nuts
-from bayesvol.inference.criteria import classical
+from bayesvol.inference.criteria import classical, thinned
 from bayesvol.inference.diagnostics import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.inference.samplers import SAMPLERS, request
+from bayesvol.inference.own_sampler import takes_density
+from bayesvol.inference.samplers import SAMPLERS, label_of, request, resolve
 from bayesvol.inference.summary import summarise
 from bayesvol.jobs.progress import progress_bar
 from bayesvol.modelling import Model
+from bayesvol.studies import agreement
 
 _DEFAULT = ("arwm", "arwm-log", "ram", "pymc", "nuts")
-_STEP_LENGTHS = {"draws": 5000, "tune": 2000}
-# The chance that any row of a study of correct, well-mixed samplers is said to disagree.
-_FALSE_ALARM = 0.01
 _COLUMNS = [
-    "mean", "sd", "iact", "ess", "ess_per_second", "ess_per_evaluation", "r_hat", "divergences",
-    "z", "z_spread", "agrees", "seconds", "compile_seconds", "loglik", "aic",
+    "mean", "sd", "iact", "ess", "ess_per_evaluation", "seconds_per_evaluation", "ess_per_second",
+    "r_hat", "divergences", "z", "z_spread", "missed_mass", "agrees", "evaluations", "seconds",
+    "compile_seconds", "loglik", "aic",
 ]  # fmt: skip
+_KEPT_DRAWS = 8000
 
 
 def compare_samplers(
@@ -55,15 +55,17 @@ def compare_samplers(
         A model, or the name of one to build on `daily`.
     daily : DataFrame, optional
     samplers : list or dict, optional
-        Samplers' names, PyMC step method classes, or functions from the ``pm.Model`` to a step
-        or a list of steps. A dict gives labels. By default arwm, arwm-log, ram, pymc and nuts.
+        Samplers' names; PyMC step method classes; functions from the ``pm.Model`` to a step or a
+        list of steps; or functions of a `LogDensity`, and of any of ``draws``, ``tune``,
+        ``chains``, ``start``, ``rng`` and ``seed``, that return points. A dict gives labels. By
+        default arwm, arwm-log, ram, pymc and nuts.
     repeats : int, default 1
         Independent runs of each sampler, which is compiled once.
     seed : int, optional
         A sampler's draws depend on this and on its label, not on the other samplers.
     draws, tune : int or dict, optional
         Kept and discarded iterations of each chain, for all samplers or by label. By default
-        each sampler's own, and 5,000 and 2,000 for a step method.
+        each sampler's own, and 5,000 and 2,000 for one of yours.
     chains : int, default 4
     start : dict, optional
         Values at which every chain starts, instead of scattered around the heaviest peak.
@@ -74,17 +76,19 @@ def compare_samplers(
     Returns
     -------
     DataFrame
-        By ``sampler`` and ``parameter``: ``mean``, ``sd``, ``iact``, ``ess``, ``ess_per_second``,
-        ``ess_per_evaluation``, ``r_hat`` and ``divergences``; ``z`` and ``z_spread``, the
-        distances of the mean and the SD from the reference sampler's in Monte Carlo standard
-        errors, and ``agrees``; ``seconds`` and ``compile_seconds``; and ``loglik`` and ``aic``
-        at the posterior mean. With repeats these are means over the runs, and ``mean_sd``,
-        ``ess_sd`` and so on follow. ``attrs`` has the ``reference``, ``threshold`` and ``seed``.
+        By ``sampler`` and ``parameter``: ``mean``, ``sd``, ``iact`` and ``ess``;
+        ``ess_per_evaluation``, which measures the algorithm, ``seconds_per_evaluation``, which
+        measures its code, and ``ess_per_second``; ``r_hat`` and ``divergences``; ``z`` and
+        ``z_spread``, the distances of the mean and the SD from the whole posterior's in Monte Carlo
+        standard errors, the ``missed_mass`` of any modes, and ``agrees``; ``evaluations``,
+        ``seconds`` and ``compile_seconds``; and ``loglik`` and ``aic`` at the posterior mean. With
+        repeats these are means over the runs, and ``mean_sd``, ``ess_sd`` and so on follow.
+        ``attrs`` has the ``judge``, the best sampler as ``reference``, ``threshold`` and ``seed``.
 
     Warns
     -----
     FitWarning
-        If a sampler mixed too badly for its Monte Carlo errors to be trusted.
+        If a sampler missed a mode, or mixed too badly for its Monte Carlo errors to be trusted.
     """
     built = _built(model, daily, options)
     posterior, chosen = built._posterior, _labelled(_DEFAULT if samplers is None else samplers)
@@ -93,7 +97,7 @@ def compare_samplers(
     requests = {
         label: request(
             posterior,
-            sampler if isinstance(sampler, str) else "pymc",
+            sampler,
             chains=chains,
             cores=1,
             start=start,
@@ -102,7 +106,7 @@ def compare_samplers(
         for label, sampler in chosen.items()
     }
 
-    runners, compiling, figures = {}, {}, {}
+    runners, compiling, figures, kept = {}, {}, {}, {}
     with progress_bar("Comparing samplers", len(chosen) * (repeats + 1), progress) as advance:
         # All are made ready first, so that a faulty step method is found before the long runs.
         for label, sampler in chosen.items():
@@ -114,14 +118,28 @@ def compare_samplers(
             for label, runner in runners.items():
                 stream = np.random.SeedSequence([seed, zlib.crc32(label.encode()), run])
                 asked = replace(requests[label], seed=int(stream.generate_state(1)[0]))
-                figures[label, run] = _figures(posterior, runner(asked))
+                drawn = runner(asked)
+                figures[label, run] = _figures(posterior, drawn)
+                kept[label, run] = thinned(drawn, _KEPT_DRAWS // min(repeats, 4)).copy()
                 advance()
 
-    runs = pd.concat(figures, names=["sampler", "run"])
-    table = _tabulated(runs, [label for label, each in chosen.items() if isinstance(each, str)])
+    table = _tabulated(pd.concat(figures, names=["sampler", "run"]))
+    best = agreement.best_sampler(table, [k for k, each in chosen.items() if isinstance(each, str)])
+    whole = agreement.WholePosterior(posterior, seed, kept[best, 0])
+    missed = {
+        k: whole.missed_mass(np.vstack([kept[k, run] for run in range(repeats)])) for k in chosen
+    }
+    table["missed_mass"] = [missed[label] for label, _ in table.index]
+    table = agreement.judged(table, repeats, whole.moments, best)
+    if short := [f"{label} ({mass:.1%})" for label, mass in missed.items() if mass]:
+        warn(
+            f"The posterior has more than one mode, and some of its mass was missed by "
+            f"{', '.join(short)}. A high ESS does not make up for that.",
+            FitWarning,
+        )
     table["compile_seconds"] = [compiling[label] for label, _ in table.index]
     table.attrs["seed"] = seed
-    if unmixed := [label for label in chosen if not _has_mixed(table.loc[label])]:
+    if unmixed := [label for label in chosen if not agreement.has_mixed(table.loc[[label]])]:
         warn(
             f"{', '.join(unmixed)}: R-hat is above {MOST_R_HAT} or ESS below {LEAST_ESS}, so ESS "
             "and agreement are rough there. Raise draws= and tune=.",
@@ -139,8 +157,7 @@ def _built(model: Model | str, daily: Any, options: Mapping[str, Any]) -> Model:
     if daily is not None or options:
         extra = next(iter(options), "daily")
         raise InputError(f"The model is built already, so {extra} has no effect. Leave it out.")
-    model._require_unchanged()
-    return model
+    return model._current()
 
 
 def _labelled(samplers: Any) -> dict[str, Any]:
@@ -150,7 +167,7 @@ def _labelled(samplers: Any) -> dict[str, Any]:
         if not callable(sampler):
             raise InputError(
                 f"{sampler!r} is no sampler. Give a name, a step method's class, or a function "
-                "such as lambda model: pm.Slice(model=model)."
+                "such as lambda model: pm.Slice(model=model), or one of density, draws and rng."
             )
         return sampler
 
@@ -158,7 +175,7 @@ def _labelled(samplers: Any) -> dict[str, Any]:
         labels, given = [str(label) for label in samplers], [*map(checked, samplers.values())]
     else:
         given = [*map(checked, samplers if isinstance(samplers, list | tuple) else [samplers])]
-        labels = [x if isinstance(x, str) else getattr(x, "__name__", "step") for x in given]
+        labels = [*map(label_of, given)]
     if not given:
         raise InputError("samplers is empty. Name at least one, or leave it out.")
     if twice := [label for label in labels if labels.count(label) > 1]:
@@ -167,7 +184,7 @@ def _labelled(samplers: Any) -> dict[str, Any]:
 
 
 def _lengths(chosen: Mapping[str, Any], **given: Any) -> dict[str, dict[str, Any]]:
-    lengths = {k: {} if isinstance(x, str) else dict(_STEP_LENGTHS) for k, x in chosen.items()}
+    lengths: dict[str, dict[str, Any]] = {label: {} for label in chosen}
     for option, value in given.items():
         by_label = value if isinstance(value, Mapping) else dict.fromkeys(chosen, value)
         for label, length in by_label.items():
@@ -184,11 +201,11 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
 
     def timed(asked: Request) -> Draws:
         began = time.perf_counter()
-        draws = SAMPLERS[sampler].sample(posterior, asked)
-        return replace(draws, settings=draws.settings | {"seconds": time.perf_counter() - began})
+        draws = resolve(sampler)[1].sample(posterior, asked)
+        return replace(draws, settings={"seconds": time.perf_counter() - began} | draws.settings)
 
     runner: Callable[[Request], Draws] = timed
-    if sampler == "pymc" or not isinstance(sampler, str):
+    if sampler == "pymc" or (callable(sampler) and not takes_density(sampler)):
         make_step = pymc_nuts.nuts_step if sampler == "pymc" else sampler
         runner = pymc_nuts.StepRunner(posterior, model.pymc, make_step)
     # Much is compiled on its first call. A fixed target leaves one pilot run.
@@ -200,61 +217,26 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
 def _figures(posterior: Posterior, draws: Draws) -> pd.DataFrame:
     table = summarise(draws, posterior)[["mean", "sd", "iact", "ess", "r_hat"]]
     loglik = posterior.terms(table["mean"].to_numpy()).sum()
-    with np.errstate(all="ignore"):
-        squares = (draws.values - table["mean"].to_numpy()) ** 2
-        variances = {
-            "mean_variance": _variance_of_mean(draws.values),
-            "sd_variance": _variance_of_mean(squares) / (4 * table["sd"] ** 2),  # Delta method.
-        }
     # ArviZ counts every draw of a constant as effective.
     stuck = np.ptp(draws.values, axis=1).max(axis=0) == 0
     table = table.assign(ess=table["ess"].mask(stuck), iact=table["iact"].mask(stuck))
+    evaluations = draws.settings.get("evaluations") or np.nan
     return table.assign(
+        ess_per_evaluation=table["ess"] / evaluations,
+        seconds_per_evaluation=draws.settings["seconds"] / evaluations,
         ess_per_second=table["ess"] / draws.settings["seconds"],
-        ess_per_evaluation=table["ess"] / draws.settings.get("evaluations", np.nan),
+        evaluations=evaluations,
         divergences=np.sum(draws.stats.get("diverging", 0)),
         seconds=draws.settings["seconds"],
         loglik=loglik,
-        aic=classical(loglik, len(table), len(posterior.rows))["aic"],
-        **variances,
+        aic=classical(loglik, len(posterior.names), len(posterior.rows))["aic"],
+        **agreement.monte_carlo_variances(draws),
     )
 
 
-def _variance_of_mean(values: np.ndarray) -> np.ndarray:
-    """By parameter. ArviZ 0.23's own ``mcse`` of an SD fails with Numba and recent NumPy."""
-    ess = [compat.arviz().ess(chains, method="mean") for chains in np.moveaxis(values, -1, 0)]
-    return values.var(axis=(0, 1), ddof=1) / np.array(ess, float)
-
-
-def _has_mixed(rows: Any) -> bool:
-    return bool(((rows["r_hat"] <= MOST_R_HAT) & (rows["ess"] >= LEAST_ESS)).all())
-
-
-def _tabulated(runs: pd.DataFrame, built_in: Sequence[str]) -> pd.DataFrame:
+def _tabulated(runs: pd.DataFrame) -> pd.DataFrame:
     levels = ["sampler", "parameter"]
     grouped = runs.groupby(levels, sort=False)
     # A run without a figure leaves the average without one.
     complete = runs.notna().groupby(levels, sort=False).all()
-    table = grouped.mean().where(complete).join(grouped.std().where(complete).add_suffix("_sd"))
-    labels, repeats = table.index.unique("sampler"), len(runs) // len(table)
-
-    def merit(label: str) -> tuple[bool, bool, float]:
-        rows = table.loc[label]
-        return _has_mixed(rows), not rows["divergences"].any(), rows["ess"].fillna(0).min()
-
-    # A wrong step method can mix perfectly, so it is the reference only for want of another.
-    reference = max(built_in or labels, key=merit)
-    theirs = table.loc[reference].loc[table.index.get_level_values("parameter")]
-    theirs.index = table.index
-    for name, moment in [("z", "mean"), ("z_spread", "sd")]:
-        variance = (table[f"{moment}_variance"] + theirs[f"{moment}_variance"]) / repeats
-        table[name] = (table[moment] - theirs[moment]) / np.sqrt(variance)
-
-    tests = 2 * (len(table) - len(table) // len(labels))
-    threshold = float(-ndtri(_FALSE_ALARM / 2 / tests)) if tests else np.nan
-    within = (table[["z", "z_spread"]].abs() <= threshold).all(axis=1) & table["ess"].notna()
-    table["agrees"] = within
-    if not tests:
-        table = table.assign(z=np.nan, z_spread=np.nan, agrees=pd.NA)
-    table.attrs = {"reference": reference, "threshold": threshold}
-    return table
+    return grouped.mean().where(complete).join(grouped.std().where(complete).add_suffix("_sd"))

@@ -1,0 +1,124 @@
+"""The compiled posterior, for a sampler of the user's own."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesvol.core.posterior import Posterior
+from bayesvol.errors import InputError
+from bayesvol.inference import peaks
+from bayesvol.inference.coordinates import Coordinates
+from bayesvol.inference.surface import Surface
+
+
+class LogDensity:
+    """A model's log posterior and its gradient, in unconstrained space.
+
+    Get one from `Model.log_density`. ``density(x)`` gives ``(logp, gradient)`` for one point, or
+    for an array whose last axis is a point. It includes the Jacobian, and leaves out the marginal
+    likelihood. Where there is no density it gives minus infinity and zeros.
+
+    Attributes
+    ----------
+    names : list of str
+        The variable that each coordinate is an image of.
+    calls : int
+        The points evaluated so far. You may reset it.
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        posterior.require_known_prior()
+        self._posterior, self._surface = posterior, Surface.of(posterior)
+        self._context = self._surface.context.ctypes.data
+        self.names, self.calls = posterior.coordinates, 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LogDensity, (self._posterior,)
+
+    def __repr__(self) -> str:
+        return f"<log density of {self._posterior.process.name} in {', '.join(self.names)}>"
+
+    def _points(self, x: Any) -> np.ndarray:
+        points = np.asarray(x, float)
+        if points.shape[-1:] != (len(self.names),):
+            raise InputError(
+                f"A point has {len(self.names)} coordinates ({', '.join(self.names)}), along the "
+                f"last axis. This array has the shape {points.shape}."
+            )
+        return points
+
+    def __call__(self, x: Any) -> tuple[Any, np.ndarray]:
+        """The log density at ``x``, and its gradient."""
+        points, size = self._points(x), len(self.names)
+        self.calls += points.size // size
+        if points.ndim > 1:
+            return self._surface(points)
+        # Asking NumPy for an address takes a microsecond, so one array holds all three.
+        cells = np.empty(2 * size + 1)
+        cells[:size], first = points, cells.ctypes.data
+        if self._surface.kernel.call(
+            size, first, first + 8 * size, first + 16 * size, self._context
+        ):
+            return -np.inf, np.zeros(size)
+        return float(cells[-1]), cells[size:-1]
+
+    @cached_property
+    def _peak(self) -> Coordinates:
+        found = peaks.search(self._posterior, self._surface, np.random.default_rng(0))[0]
+        return max(found, key=lambda peak: peak.log_mass).frame
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The heaviest peak; inside `bayesvol.fit` or a study, the chain's own start near it."""
+        return self._peak.centre.copy()
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """That of the normal approximation at the heaviest peak, for a proposal or a metric."""
+        return self._peak.factor @ self._peak.factor.T
+
+    def to_natural(self, x: Any) -> dict[str, Any]:
+        """Map points to the parameters and any hyperparameters.
+
+        Parameters
+        ----------
+        x : array
+            A point, or an array of them such as (chains, draws, coordinates).
+
+        Returns
+        -------
+        dict
+            Values by name, with the leading axes of ``x``.
+        """
+        found = self._posterior.by_name(self._posterior.densities.constrain(self._points(x)))
+        return {name: values[()] for name, values in found.items()}
+
+    def from_natural(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Map values to points: the inverse of `to_natural`.
+
+        Parameters
+        ----------
+        values : dict or Series
+            By name. Parameters that a function of priors works out are not read.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        densities, given = self._posterior.densities, dict(values)
+        if missing := [v.rv.name for v in densities.moving if v.rv.name not in given]:
+            raise InputError(f"from_natural needs a value for {', '.join(missing)} too.")
+        arrays = {v: np.asarray(given[v.rv.name], float) for v in densities.moving}
+        batches = [x.shape[: x.ndim - densities.place(v).ndim] for v, x in arrays.items()]
+        rows = np.zeros((*np.broadcast_shapes(*batches), len(self._posterior.columns)))
+        for variable, array in arrays.items():
+            rows[..., densities.place(variable)] = array
+        points = densities.unconstrain(rows)
+        if not np.allclose(densities.constrain(points), densities.complete(rows), 1e-6, 1e-12):
+            raise InputError(
+                "These values are on an edge of the admissible region or of a prior's support, or "
+                "beyond it. Print the model to see the region."
+            )
+        return points

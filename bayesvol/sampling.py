@@ -1,0 +1,151 @@
+"""Sample any ``pm.Model`` on the compiled path."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.backends.arviz import find_constants, find_observations
+
+from bayesvol import compat
+from bayesvol.arguments import resolve_seed, whole_number
+from bayesvol.compiler.tracing import UntraceableError
+from bayesvol.core.joint import split
+from bayesvol.core.whole_model import WholeModel
+from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.inference import diagnostics, groups, nuts, terrain, wide
+from bayesvol.inference.draws import Draws, Request
+from bayesvol.inference.samplers import check_target_accept
+from bayesvol.inference.surface import Surface
+from bayesvol.inference.survey import MOST_PARAMETERS
+from bayesvol.jobs.progress import progress_bar
+from bayesvol.jobs.workers import core_count
+
+
+def sample(
+    pm_model: pm.Model | None = None,
+    *,
+    draws: int | None = None,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> Any:
+    """Sample a ``pm.Model`` with embedded models, without PyTensor's compilation.
+
+    Parameters
+    ----------
+    pm_model : pymc.Model, optional
+        By default, that of the enclosing ``with`` block.
+    draws, tune, chains, cores, seed, target_accept, progress
+        As for `Model.fit`.
+
+    Returns
+    -------
+    ArviZ data
+        The free variables and the Deterministics, the sampler's statistics, and the data.
+        `Model.fit_from` turns one embedded model's part into a `Fit`.
+
+    Warns
+    -----
+    FitWarning
+        On divergences, a high R-hat, a low ESS, or modes that the chains may have missed.
+    RuntimeWarning
+        If the model holds what only PyTensor can compile, so that ``pm.sample`` runs instead.
+    """
+    model = pm.Model.get_context(error_if_none=False) if pm_model is None else pm_model
+    if not isinstance(model, pm.Model) or not model.root.free_RVs:
+        raise InputError(
+            "bv.sample takes a pm.Model with free variables, such as one that models were embedded "
+            "in, or model.pymc. To fit one bayesvol model, call its fit method."
+        )
+    check_target_accept(target_accept)
+    request = Request(
+        draws=1000 if draws is None else whole_number("draws", draws, 10),
+        tune=whole_number("tune", tune, 10),
+        chains=whole_number("chains", chains, 1),
+        cores=core_count() if cores is None else whole_number("cores", cores, 1),
+        seed=resolve_seed(seed),
+        target_accept=target_accept,
+        own_length=draws is None,
+        own_method=True,
+    )
+    began = time.perf_counter()
+    try:
+        whole = WholeModel(model.root)
+        Surface.of(whole)
+    except UntraceableError as cause:
+        warn(f"{cause} pm.sample runs instead, and takes far longer.", RuntimeWarning)
+        return _by_pymc(model.root, request, progress)
+    with progress_bar("Sampling", wanted=progress):
+        drawn, notes = _drawn(whole, request)
+    drawn.settings.update(seed=request.seed, seconds=time.perf_counter() - began)
+    for complaint in diagnostics.chain_complaints(drawn, whole.columns) + notes:
+        warn(complaint, FitWarning)
+    return _inference_data(whole, drawn)
+
+
+def _drawn(whole: WholeModel, request: Request) -> tuple[Draws, list[str]]:
+    if whole.densities.size > MOST_PARAMETERS:
+        drawn = wide.sample(whole, request)
+        drawn.settings["at_wall"] = terrain.share_at_wall(whole, drawn.flat)
+        notes = wide.doubts(whole, request.seed)
+    else:
+        survey = request.surveyed(whole)
+        drawn, notes = nuts.sample(whole, replace(request, survey=survey)), []
+        drawn.settings.update(terrain.of(survey, drawn.flat))
+    drawn.settings["sampler"] = "nuts"
+    return drawn, diagnostics.remarks(drawn, "the draws' histograms") + notes
+
+
+def _by_pymc(model: pm.Model, request: Request, progress: bool) -> Any:
+    options: dict[str, Any] = {"nuts_sampler": "pymc"}
+    if not model.discrete_value_vars:
+        options = {"nuts_sampler": "nutpie", "target_accept": request.target_accept or 0.9}
+    return pm.sample(
+        request.draws,
+        tune=request.tune,
+        chains=request.chains,
+        cores=request.cores,
+        random_seed=request.seed,
+        model=model,
+        progressbar=progress,
+        **options,
+    )
+
+
+def _data(whole: WholeModel, arrays: dict[str, Any]) -> xr.Dataset:
+    dataset = xr.Dataset()
+    for name, values in arrays.items():
+        coords = whole.block(name, np.shape(values)).coords
+        dataset = dataset.assign_coords({dim: list(labels) for dim, labels in coords.items()})
+        dataset[name] = (tuple(coords), np.array(values))
+    return dataset
+
+
+def _inference_data(whole: WholeModel, drawn: Draws) -> Any:
+    model, values = whole.model, split(whole.variables, drawn.flat)
+    posterior = groups.of_blocks(drawn, zip(whole.variables, values.values(), strict=True))
+    try:
+        found = zip(
+            model.deterministics,
+            whole.densities.of_rows(model.deterministics, drawn.flat),
+            strict=True,
+        )
+        derived = groups.of_blocks(drawn, [(whole.block(v.name, x.shape[1:]), x) for v, x in found])
+    except UntraceableError:
+        derived = pm.compute_deterministics(posterior, model=model, progressbar=False)
+    stats = groups.statistics(drawn)
+    plain = (str, int, float)
+    stats.attrs |= {name: x for name, x in drawn.settings.items() if type(x) in plain}
+    made = {
+        "posterior": posterior.assign(derived),
+        "sample_stats": stats,
+        "observed_data": _data(whole, find_observations(model)),
+        "constant_data": _data(whole, find_constants(model)),
+    }
+    return compat.inference_data({name: group for name, group in made.items() if group.data_vars})
