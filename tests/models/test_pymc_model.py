@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol import compat
-from bayesvol.core.pymc_model import STRETCH
+from bayesvol.core.parameter_variables import STRETCH
 from bayesvol.inference.surface import Surface
 
 LRG = {
