@@ -257,7 +257,7 @@ class Model:
         return Model(self._spec, self._spec.posterior(table, "percent"))
 
     def _current(self) -> "Model":
-        """This model as it now stands, with whatever has been added to `pymc`."""
+        """The model as it now stands, with whatever has been added to `pymc`."""
         if not self._built:
             return self
         if pymc_model.has_other_data(self.pymc, self._posterior):

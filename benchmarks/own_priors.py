@@ -140,7 +140,9 @@ def pymc(options):
         with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
             for state in ("empty", "filled"):
                 now = process(by_pymc, options.folder, name, caches=ours)
-                then = process(by_pymc, options.folder, name, caches=theirs, checkout=options.checkout)
+                then = process(
+                    by_pymc, options.folder, name, caches=theirs, checkout=options.checkout
+                )
                 row(f"pm.sample of {name}, caches {state}", now["seconds"], then["seconds"], 0.5)
                 row("  with Python's start and imports", now["process"], then["process"], 0.5)
 

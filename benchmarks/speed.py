@@ -30,6 +30,7 @@ DAYS = 2000
 CHAINS = 2
 MODELS = ["GARCH-CJ", "GJR-CJ", "EGARCH-CJ", "LRG-CJ"]
 COLUMNS = ["ret", "c", "j"]
+LEADS = {"Stan": 20, "NumPyro": 5}
 # `bayesvol fit`, telling on the way out how many kernels it compiled.
 COMMAND = """
 import atexit, sys
@@ -155,9 +156,9 @@ def peer_chains(peer, model, dense, length, seed):
         chain = partial(peer.chain, model.name, arrays(model), guess(model), dense, length)
         ready = manager.Barrier(CHAINS, timeout=300)
         results = pool.map(chain, range(seed * CHAINS, (seed + 1) * CHAINS), [ready] * CHAINS)
-        chains, divergences, seconds = zip(*results, strict=True)
+        chains, divergences, gradients, seconds = zip(*results, strict=True)
     draws = {name: np.array([chain[name] for chain in chains]) for name in model.parameters}
-    return draws, sum(divergences), max(seconds)
+    return draws, sum(divergences), sum(gradients), max(seconds)
 
 
 def our_chains(model, length, seed):
@@ -167,21 +168,23 @@ def our_chains(model, length, seed):
     )
     seconds = time.perf_counter() - began
     draws = {name: fit.idata["posterior"][name].to_numpy() for name in model.parameters}
-    return draws, int(fit.idata["sample_stats"]["diverging"].sum()), seconds
+    divergences = int(fit.idata["sample_stats"]["diverging"].sum())
+    return draws, divergences, fit.settings["evaluations"], seconds
 
 
 def efficiency(run, seeds):
-    """The median of the smallest bulk ESS a second, its description, and the means with errors."""
+    """The median of the smallest bulk ESS a second and a gradient; words; means with errors."""
     from bayesvol.compat import arviz
 
     az = arviz()
-    draws, divergences, seconds = zip(*map(run, range(1, seeds + 1)), strict=True)
+    draws, divergences, gradients, seconds = zip(*map(run, range(1, seeds + 1)), strict=True)
     least = [min(float(az.ess(x, method="bulk")) for x in each.values()) for each in draws]
     rates = np.divide(least, seconds)
     pooled = [np.concatenate([each[name] for each in draws]) for name in draws[0]]
     means = np.array([[x.mean(), float(az.mcse(x, method="mean"))] for x in pooled])
     spread = f"{rates.min():.0f} to {rates.max():.0f}, {sum(divergences)} div."
-    return np.median(rates), f"{np.median(rates):.0f}/s ({spread})", means
+    rate, each = np.median(rates), np.median(np.divide(least, gradients))
+    return rate, each, f"{rate:.0f}/s ({spread})", means
 
 
 def ess(daily, options):
@@ -195,19 +198,23 @@ def ess(daily, options):
             peers["Stan"].program(name)
         model = bv.model(name, daily)
         our_chains(model, 50, seed=0)
-        ours, figures, means = efficiency(partial(our_chains, model, length), seeds)
+        ours, our_yield, figures, means = efficiency(partial(our_chains, model, length), seeds)
         row(f"{name}, bayesvol", figures)
         for label, peer in peers.items():
             rates, gaps = [], []
             for mass in ("diagonal", "dense"):
                 run = partial(peer_chains, peer, model, mass == "dense", length)
-                rate, figures, theirs = efficiency(run, seeds)
+                rate, their_yield, figures, theirs = efficiency(run, seeds)
                 row(f"{name}, {label}, {mass}", figures, ours / rate)
-                rates.append(rate)
+                rates.append((rate, their_yield))
                 gaps.append(abs(means - theirs)[:, 0] / np.hypot(means, theirs)[:, 1])
             gap = np.max(gaps)
             agreement = f"means {'agree' if gap < 4 else 'DIFFER'}: within {gap:.1f} MCSE"
-            row(f"{name}, {label} at its better", agreement, ours / max(rates), least=3)
+            rate, their_yield = max(rates)
+            row(f"{name}, {label} at its better", agreement, ours / rate, least=LEADS[label])
+            coordinates = our_yield / their_yield
+            row("  from ESS a gradient", f"{our_yield:.4f}, {their_yield:.4f}", coordinates)
+            row("  from gradients a second", "", ours / rate / coordinates)
 
 
 def process(*arguments, caches=None, patience=None):
@@ -328,7 +335,7 @@ def main():
     for flag, choices in (
         ("--only", SECTIONS),
         ("--models", MODELS),
-        ("--peers", ["Stan", "NumPyro"]),
+        ("--peers", LEADS),
     ):
         parser.add_argument(
             flag, type=lambda text: text.split(","), default=list(choices), help=",".join(choices)

@@ -10,9 +10,11 @@ Copy this file and edit it, or run it on a CSV of daily ret (percent), c and j (
 """
 
 import argparse
+import inspect
 
 import arviz as az
 import numpy as np
+import nutpie
 import pandas as pd
 import pymc as pm
 import pytensor
@@ -71,9 +73,30 @@ def build(daily: pd.DataFrame) -> pm.Model:
     return model
 
 
+def start(daily: pd.DataFrame) -> dict[str, float]:
+    """Values at which the variance stays near that of the returns."""
+    omega = 0.5 * np.log(daily["ret"].var()) - 0.4 * np.log(daily["c"]).mean()
+    return {"omega": omega, "beta": 0.5, "gamma_c": 0.4}
+
+
+def sample(daily: pd.DataFrame, draws: int = 1000, tune: int = 500, **options):
+    """Sample by NUTS; the `options` go to nutpie.sample."""
+    # PyMC's usual jitter can start a chain where the recursion explodes, and it never gets out.
+    compiled = nutpie.compile_pymc_model(
+        build(daily), initial_points=start(daily), jitter_rvs=set()
+    )
+    # The parameters are strongly correlated. The option's name depends on nutpie's version.
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        settings = {"adaptation": "low_rank"}
+    else:
+        settings = {"low_rank_modified_mass_matrix": True}
+    settings |= {"chains": 4, "target_accept": 0.9}
+    return nutpie.sample(compiled, draws=draws, tune=tune, **settings | options)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Sample EGARCH-CJ and print the summary.")
     parser.add_argument("csv", help="a row a day, oldest first, with the columns ret, c and j")
-    with build(pd.read_csv(parser.parse_args().csv)) as model:
-        idata = pm.sample(draws=1000, tune=1000, chains=4, nuts_sampler="nutpie")
-    print(az.summary(idata, var_names=[rv.name for rv in model.free_RVs]).to_string())
+    idata = sample(pd.read_csv(parser.parse_args().csv))
+    print(az.summary(idata, var_names="~__$", filter_vars="regex").to_string())
+    print("divergences:", int(idata["sample_stats"]["diverging"].sum()))

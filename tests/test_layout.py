@@ -13,8 +13,8 @@ ROOT = Path(bv.__file__).parents[1]
 # From the ground up. Within a line of the table in docs/architecture.md the order is free.
 ORDER = [
     "_version errors arguments files compat tables", "jobs", "data", "measures", "compiler",
-    "distributions", "core", "models", "inference", "forecasting", "storage defining sampling", "fitting",
-    "modelling", "evaluation", "reporting plot", "studies", "cli", "__main__",
+    "distributions", "core", "models", "inference", "forecasting", "storage defining sampling",
+    "fitting", "modelling", "evaluation", "reporting plot", "studies", "cli", "__main__",
 ]  # fmt: skip
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

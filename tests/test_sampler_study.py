@@ -30,7 +30,7 @@ def test_the_compiled_samplers_agree_with_posteriordb_and_each_other(real_data):
     np.testing.assert_array_less(abs(table["mean"] - means), error)
     np.testing.assert_array_less(abs(table["sd"] - spreads), error)
     assert table["agrees"].all()
-    assert table.attrs["threshold"] == pytest.approx(norm.isf(0.005 / 24))
+    assert table.attrs["threshold"] == pytest.approx(norm.isf(0.005 / 32))
     evaluations = table["ess"] / table["ess_per_evaluation"]
     np.testing.assert_allclose(evaluations["arwm"], 4 * (1 + 4 * 25_000))
     np.testing.assert_allclose(evaluations["ram"], 4 * (1 + 70_000))
@@ -53,7 +53,6 @@ def test_repeats_give_the_mean_and_sd_over_runs(model):
     loglik = model.filter(one.loc["ram", "mean"])["loglik"].sum()
     np.testing.assert_allclose(one["aic"], 6 - 2 * loglik)
     assert "mean_sd" not in one
-    assert one["agrees"].isna().all()
 
 
 def test_the_right_mean_with_the_wrong_spread_does_not_agree(model, monkeypatch):
@@ -64,7 +63,8 @@ def test_the_right_mean_with_the_wrong_spread_does_not_agree(model, monkeypatch)
 
     monkeypatch.setitem(samplers.SAMPLERS, "shrunk", samplers.Sampler(shrunk, 50_000, 5000))
     table = compare_samplers(model, samplers=["ram", "shrunk"], seed=1)
-    other = table.drop(table.attrs["reference"])
+    assert table.loc["ram", "agrees"].all()
+    other = table.loc["shrunk"]
     assert (other["z"].abs() < table.attrs["threshold"]).all()
     assert not other["agrees"].any()
 
@@ -120,7 +120,7 @@ def test_step_methods_are_judged_and_counted(model):
     assert table.loc[["ram", "pymc"], "agrees"].all()
     assert not table.loc["wrong", "agrees"].all()
     evaluations = table["ess"] / table["ess_per_evaluation"]
-    assert evaluations["wrong"].isna().all()
+    np.testing.assert_allclose(evaluations["wrong"], 2 * 2 * 4000)
     assert (evaluations["pymc"] > 2 * 2 * 800).all()
 
 

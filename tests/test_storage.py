@@ -15,9 +15,9 @@ DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 80, seed=0)
 SHORT = {"draws": 40, "tune": 60, "chains": 2, "seed": 0}
 
 
-def reloaded(fit, folder):
+def reloaded(fit, folder, **code):
     fit.save(folder / "fit.nc")
-    back = bv.load(folder / "fit.nc")
+    back = bv.load(folder / "fit.nc", **code)
     assert repr(back.model) == repr(fit.model) and back.settings == fit.settings
     for result in ("summary", "criteria", "volatility"):
         found, expected = (pd.DataFrame(getattr(f, result)()) for f in (back, fit))
@@ -55,11 +55,17 @@ def test_other_indices(index, tmp_path):
 
 
 def test_a_prior_without_a_record_warns_and_is_never_replaced(tmp_path):
-    fit = bv.fit("GARCH", DAILY, priors={"beta": pm.Wald.dist(0.5, 2)}, **SHORT)
+    priors = {"beta": pm.Wald.dist(0.5, 2)}
+    fit = bv.fit("GARCH", DAILY, priors=priors, **SHORT)
     with pytest.warns(bv.DataWarning, match="by name only"):
-        back = reloaded(fit, tmp_path)
-    with pytest.raises(bv.InputError, match="Wald"):
+        back = reloaded(fit, tmp_path, priors=priors)
+    pd.testing.assert_frame_equal(back.model.fit(**SHORT).summary(), fit.summary())
+    back = bv.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(back.summary(), fit.summary())
+    with pytest.raises(bv.InputError, match="not known"):
         back.model.fit(**SHORT)
+    with pytest.raises(bv.InputError, match="not the prior"):
+        bv.load(tmp_path / "fit.nc", priors={"beta": pm.Wald.dist(0.5, 3)})
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

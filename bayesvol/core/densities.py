@@ -122,7 +122,7 @@ class Densities:
 
     @cached_property
     def unconstrain(self) -> Map:
-        """From a row to its point. A parameter that is outside its interval is moved just inside."""
+        """From a row to its point. A parameter outside its interval is moved just inside."""
         trace, leaves = self._from_row(inside=True)
         return Map.of_nodes(trace.program, leaves, trace.flat([v.forward for v in self.moving]))
 

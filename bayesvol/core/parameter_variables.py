@@ -119,9 +119,11 @@ def _parameter(
     if unbounded and prior.kind == "Normal" and not (parents or name in joint.linked):
         model = pm.modelcontext(None)
         return model.register_rv(prior.dist(adjusted), named(name), default_transform=transform)
+    # Numba cannot draw a variable that has no arguments, so that one shows its bounds.
+    shown = [earlier[other] for other in parents] or map(double, region.boxes[name])
     variable = pm.CustomDist(
         named(name),
-        *(earlier[other] for other in parents),
+        *shown,
         logp=logp,
         random=random,
         support_point=support_point,

@@ -58,8 +58,9 @@ def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Any]) -> d
     for name, value in parameters.items():
         if not isinstance(value, pt.TensorVariable):
             raise InputError(
-                f"parameters must give {name} a variable of your model or an expression in them, not "
-                f"{value!r}. To hold {name} at a number, use bv.model(..., fixed={{'{name}': ...}})."
+                f"parameters must give {name} a variable of your model or an expression in them, "
+                f"not {value!r}. To hold {name} at a number, use "
+                f"bv.model(..., fixed={{'{name}': ...}})."
             )
         check_variable(name, value, outer)
     boxes = {n: prior.support for n, prior in posterior.priors.items() if n not in parameters}

@@ -75,9 +75,9 @@ def _checked(returned: Any, density: LogDensity, together: bool, draws: int) -> 
         points = np.asarray(returned, float)
     except (TypeError, ValueError):
         points = np.empty(())
-    if points.ndim == 2 + together and points.shape[-1] == len(density.names):
-        if points.shape[-2] >= 10 and draws in (0, points.shape[-2]):
-            return points if together else points[None]
+    shaped = points.ndim == 2 + together and points.shape[-1] == len(density.names)
+    if shaped and points.shape[-2] >= 10 and draws in (0, points.shape[-2]):
+        return points if together else points[None]
     found = f"one of shape {points.shape}" if points.ndim else f"a {type(returned).__name__}"
     raise InputError(
         f"The sampler must return its kept points as an array of shape {shape}, not {found}."

@@ -54,10 +54,10 @@ def first_point(
         if np.isfinite(logp(trial)):
             return trial
     processes = [part.posterior.process for part in posterior.parts]
+    name = processes[0].name if processes else "the model"
     raise InputError(
-        f"No parameter values were found at which {processes[0].name if processes else 'the model'} "
-        "has a finite density and gradient. Check the priors, the fixed values and the regressors, "
-        "or give start=."
+        f"No parameter values were found at which {name} has a finite density and gradient. Check "
+        "the priors, the fixed values and the regressors, or give start=."
         + " If its filter never forgets its start, pass invertible=False."
         * any(process.recursion.growth for process in processes)
     )

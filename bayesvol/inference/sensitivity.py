@@ -35,8 +35,8 @@ def power_scaling(posterior: Posterior, draws: Draws) -> pd.DataFrame:
     spread = values.std(axis=0)
     if (stuck := np.ptp(values[:, : len(posterior.names)], axis=0) == 0).any():
         raise InputError(
-            f"The draws of {posterior.columns[stuck.argmax()]} never move, so they say nothing about "
-            "the prior. Fit again with more draws."
+            f"The draws of {posterior.columns[stuck.argmax()]} never move, so they say nothing "
+            "about the prior. Fit again with more draws."
         )
     prior, prior_k = _weights(log_prior, (*_NUDGES, _WEAKER, _STRONGER))
     likelihood, likelihood_k = _weights(log_likelihood, _NUDGES)

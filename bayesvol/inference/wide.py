@@ -67,9 +67,6 @@ def sample(target: Target, request: Request) -> Draws:
         chains = _run(surface, frame, points, pilot, Pace(0.8, 1, depth, _DIVERGENT))
         points, steps = chains.points.reshape(-1, surface.size), steps + chains.steps
         frame = _frame(surface, points) or frame
-        print(
-            "pilot", chains.steps, chains.stats["n_steps"].mean(), chains.stats["diverging"].sum()
-        )
     aim = request.target_accept or _TARGET
     tune = max(request.tune - _TUNE_SAVED, min(request.tune, _LEAST_TUNE))
     chains = _run(surface, frame, points, replace(request, tune=tune), Pace(aim, 1, 10, _DIVERGENT))
@@ -87,7 +84,7 @@ def doubts(target: Target, seed: int) -> list[str]:
             if len(modes) > 1 and modes[0]["share"] < 1 - _NOTABLE_MODE:
                 split.append(prefix.removesuffix("::") or posterior.process.name)
     return [
-        f"Fitted alone, {', '.join(split)} would have more than one mode. A model this large is not "
-        "searched for modes, and NUTS may not cross between them. Compare other seeds, and the "
-        "separate fits."
+        f"Fitted alone, {', '.join(split)} would have more than one mode. A model this large is "
+        "not searched for modes, and NUTS may not cross between them. Compare other seeds, and "
+        "the separate fits."
     ] * bool(split)

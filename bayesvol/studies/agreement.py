@@ -78,7 +78,7 @@ def best_sampler(table: pd.DataFrame, built_in: Sequence[str]) -> str:
 def judged(
     table: pd.DataFrame, repeats: int, moments: pd.DataFrame | None, reference: str
 ) -> pd.DataFrame:
-    """With ``z``, ``z_spread`` and ``agrees``, against the ``moments`` or else the ``reference``."""
+    """With ``z``, ``z_spread`` and ``agrees``, against ``moments`` or else ``reference``."""
     parameters, others = table.index.get_level_values("parameter"), len(table)
     if moments is None:
         theirs, runs = table.xs(reference), repeats

@@ -74,7 +74,7 @@ MODELS = {
 
 
 def chain(name, data, start, dense, length, seed, ready):
-    """One chain's draws by name, its divergences and its seconds."""
+    """One chain's draws by name, divergences, gradients and seconds."""
     numpyro.enable_validation(False)
     model = partial(MODELS[name], **data)
     kernel = NUTS(model, dense_mass=dense, init_strategy=init_to_value(values=start))
@@ -82,15 +82,16 @@ def chain(name, data, start, dense, length, seed, ready):
 
     def iteration(state, _):
         state = kernel.sample(state, (), {})
-        return state, (state.z, state.diverging)
+        return state, (state.z, state.diverging, state.num_steps)
 
     # MCMC.run would compile inside the timing.
     whole = jax.jit(lambda state: jax.lax.scan(iteration, state, length=2 * length)[1])
     compiled = whole.lower(first).compile()
     ready.wait()
     began = time.perf_counter()
-    points, diverging = jax.block_until_ready(compiled(first))
+    points, diverging, steps = jax.block_until_ready(compiled(first))
     seconds = time.perf_counter() - began
     # The kernel's own postprocess_fn would hold the dependent bounds at their first values.
     draws = jax.jit(jax.vmap(partial(constrain_fn, model, (), {})))(points)
-    return {n: np.asarray(draws[n])[length:] for n in start}, int(diverging[length:].sum()), seconds
+    kept = {name: np.asarray(draws[name])[length:] for name in start}
+    return kept, int(diverging[length:].sum()), int(steps.sum()), seconds

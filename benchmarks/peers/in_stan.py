@@ -8,26 +8,40 @@ import time
 from pathlib import Path
 
 import httpstan.cache
-import httpstan.compile
 import pandas as pd
 
 HERE = Path(__file__).parent
 HOME = Path(httpstan.__file__).parent
 MACROS = [
-    "BOOST_DISABLE_ASSERTS", "BOOST_PHOENIX_NO_VARIADIC_EXPRESSION", "NDEBUG", "STAN_THREADS",
-    "_REENTRANT", "_GLIBCXX_USE_CXX11_ABI=0",
+    "BOOST_DISABLE_ASSERTS", "BOOST_PHOENIX_NO_VARIADIC_EXPRESSION", "NDEBUG",
+    "STAN_NO_RANGE_CHECKS", "_REENTRANT", "_GLIBCXX_USE_CXX11_ABI=0",
 ]  # fmt: skip
+
+
+FLAGS = ["-O3", "-march=native", "-std=c++17", "-w", *(f"-D{macro}" for macro in MACROS)]
 
 
 def _library(name, code):
     # Not httpstan's own build, which hides the autodiff stack that the sampler must share.
-    path = httpstan.cache.cache_directory() / f"{name}_{hashlib.sha256(code).hexdigest()[:12]}.so"
+    key = hashlib.sha256(code + repr(FLAGS).encode()).hexdigest()[:12]
+    path = httpstan.cache.cache_directory() / f"{name}_{key}.so"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        flags = ["-O3", "-std=c++17", "-w", "-shared", "-fPIC", *(f"-D{m}" for m in MACROS)]
         paths = [f"-I{HOME / 'include'}", f"-L{HOME / 'lib'}", f"-Wl,-rpath,{HOME / 'lib'}"]
         draft = path.with_suffix(".draft")
-        command = ["c++", *flags, *paths, "-x", "c++", "-", "-ltbb", "-o", draft]
+        command = [
+            "c++",
+            *FLAGS,
+            "-shared",
+            "-fPIC",
+            *paths,
+            "-x",
+            "c++",
+            "-",
+            "-ltbb",
+            "-o",
+            draft,
+        ]
         subprocess.run(command, input=code, check=True)
         draft.replace(path)
     return path
@@ -36,12 +50,10 @@ def _library(name, code):
 def program(name):
     """The path of the compiled model."""
     stem = name.lower().replace("-", "_")
-    key = hashlib.sha256(source := (HERE / f"{stem}.stan").read_bytes()).hexdigest()[:12]
-    translated = httpstan.cache.cache_directory() / f"{stem}_{key}.cpp"
-    if not translated.exists():
-        translated.parent.mkdir(parents=True, exist_ok=True)
-        translated.write_text(httpstan.compile.compile(source.decode(), stem)[0])
-    return _library(stem, translated.read_bytes())
+    with tempfile.TemporaryDirectory() as folder:
+        command = [HOME / "stanc", "--O1", "--print-cpp", "--o=model.hpp", HERE / f"{stem}.stan"]
+        done = subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE)
+    return _library(stem, done.stdout)
 
 
 def sampler():
@@ -50,7 +62,7 @@ def sampler():
 
 
 def chain(name, data, start, dense, length, seed, ready):
-    """One chain's draws by name, its divergences and its seconds. Needs a process of its own."""
+    """One chain's draws by name, divergences, gradients and seconds. Needs its own process."""
     ctypes.CDLL(str(program(name)), ctypes.RTLD_GLOBAL)
     run = ctypes.CDLL(str(sampler())).chain
     lines = [f"T <- {len(data['ret'])}", *(f"{n} <- {x:.17e}" for n, x in start.items())]
@@ -63,4 +75,6 @@ def chain(name, data, start, dense, length, seed, ready):
             raise RuntimeError(f"Stan could not sample {name}.")
         seconds = time.perf_counter() - began
         draws = pd.read_csv(path, comment="#")
-    return {n: draws[n].to_numpy() for n in start}, int(draws["divergent__"].sum()), seconds
+    kept, gradients = draws[length:], int(draws["n_leapfrog__"].sum())
+    divergences = int(kept["divergent__"].sum())
+    return {name: kept[name].to_numpy() for name in start}, divergences, gradients, seconds

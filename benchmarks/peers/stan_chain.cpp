@@ -24,6 +24,6 @@ extern "C" int chain(const char *values, const char *path, int dense, int seed, 
     return dense ? stan::services::sample::hmc_nuts_dense_e_adapt(arguments...)
                  : stan::services::sample::hmc_nuts_diag_e_adapt(arguments...);
   };
-  return run(model, given, seed, 1, 2.0, length, length, 1, false, 0, 1.0, 0.0, 10, 0.8, 0.05, 0.75,
+  return run(model, given, seed, 1, 2.0, length, length, 1, true, 0, 1.0, 0.0, 10, 0.8, 0.05, 0.75,
              10.0, 75, 50, 25, never, quiet, unused, draws, unused);
 }

@@ -1,5 +1,7 @@
 """``model.pymc`` under PyMC's own functions."""
 
+import warnings
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -64,7 +66,9 @@ def test_prior_draws_follow_the_product_restricted_to_the_region(simulated):
 
 def test_prior_predictive_gives_a_path_a_draw(simulated):
     model = bv.model("GJR-CJ", simulated.iloc[:60], dist="t").pymc
-    paths = pm.sample_prior_predictive(20, model, random_seed=1).prior_predictive["ret"]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*object mode")
+        paths = pm.sample_prior_predictive(20, model, random_seed=1).prior_predictive["ret"]
     assert paths.dims == ("chain", "draw", "date")
     assert np.isfinite(paths).all()
     assert len(np.unique(paths)) == paths.size
@@ -110,11 +114,11 @@ def test_the_model_still_works_after_predicting_from_a_fit(simulated):
     assert model.observed_RVs == [model["ret"]]
 
 
-def test_fit_refuses_a_pymc_model_that_was_added_to(simulated):
+def test_maximum_likelihood_refuses_a_pymc_model_that_was_added_to(simulated):
     model = bv.model("GARCH", simulated)
     with model.pymc as built:
         pm.Potential("pull", -built["beta"])
-    with pytest.raises(bv.InputError, match=r"pm\.sample"):
+    with pytest.raises(bv.InputError, match="would ignore"):
         model.fit("mle")
 
 
