@@ -95,10 +95,18 @@ def pooled(folder, count):
     }
 
 
-def by_pymc(folder, name):
-    model = bv.model(name, bv.realized_measures(bv.simulate_prices(1000, seed=1)))
+def by_pymc(folder, name, sampler="pm"):
+    """The name "floor" is a model of one variable, which shows what PyMC and nutpie take alone."""
+    daily = bv.realized_measures(bv.simulate_prices(1000, seed=1))
+    if name == "floor":
+        with pm.Model() as model:
+            pm.Normal("ret", 0, pm.HalfNormal("sigma"), observed=daily["ret"].dropna().to_numpy())
+    else:
+        model = bv.model(name, daily).pymc
+    if sampler == "bv":
+        return {"seconds": timed(lambda: bv.sample(model, seed=1))[0]}
     options = {"chains": 4, "nuts_sampler": "nutpie", "random_seed": 1, "progressbar": False}
-    return {"seconds": timed(lambda: pm.sample(model=model.pymc, **options))[0]}
+    return {"seconds": timed(lambda: pm.sample(model=model, **options))[0]}
 
 
 def process(work, *arguments, caches=None, checkout=None):
@@ -108,9 +116,8 @@ def process(work, *arguments, caches=None, checkout=None):
         env["PYTENSOR_FLAGS"] = f"base_compiledir={caches}/pytensor"
         env["PYTHONPATH"] = checkout or str(Path(__file__).parents[1])
         command = [sys.executable, __file__, "--child", work.__name__, *map(str, arguments)]
-        seconds, done = timed(lambda: subprocess.run(command, env=env, stdout=subprocess.PIPE))
-    done.check_returncode()
-    return json.loads(done.stdout.splitlines()[-1]) | {"process": seconds}
+        done = subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def row(label, ours, theirs, most):
@@ -136,15 +143,23 @@ def pymc(options):
     if not options.checkout:
         print("pm.sample needs --checkout.")
         return
-    for name in ("GJR-CJ", "LRG-CJ"):
-        with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-            for state in ("empty", "filled"):
-                now = process(by_pymc, options.folder, name, caches=ours)
-                then = process(
-                    by_pymc, options.folder, name, caches=theirs, checkout=options.checkout
-                )
-                row(f"pm.sample of {name}, caches {state}", now["seconds"], then["seconds"], 0.5)
-                row("  with Python's start and imports", now["process"], then["process"], 0.5)
+    runs = {
+        "then": (["GJR-CJ"], options.checkout),
+        "pm.sample of GJR-CJ": (["GJR-CJ"], None),
+        "pm.sample of one variable": (["floor"], None),
+        "bv.sample of GJR-CJ": (["GJR-CJ", "bv"], None),
+    }
+    with tempfile.TemporaryDirectory() as caches:
+        for state in ("empty", "filled"):
+            seconds = {
+                label: process(by_pymc, "", *given, caches=f"{caches}/{i}", checkout=checkout)[
+                    "seconds"
+                ]
+                for i, (label, (given, checkout)) in enumerate(runs.items())
+            }
+            then = seconds.pop("then")
+            for label, now in seconds.items():
+                row(f"{label}, caches {state}", now, then, 0.5)
 
 
 SECTIONS = {section.__name__: section for section in (joint, pool, pymc)}

@@ -19,6 +19,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 
 
 def restricted(name, prior, lower, upper):
@@ -29,6 +30,32 @@ def restricted(name, prior, lower, upper):
     """
     value = pm.Uniform(name, lower, upper)
     pm.Potential(f"{name}_prior", pm.logp(prior, value) + pt.log(upper - lower))
+    return value
+
+
+class InUnitsOfSigma(Transform):
+    """Sample a normal variable divided by its sigma, which is its last input."""
+
+    name = "scaled"
+
+    def forward(self, value, *inputs):
+        """To the sampler's space."""
+        return value / inputs[-1]
+
+    def backward(self, value, *inputs):
+        """And back."""
+        return value * inputs[-1]
+
+    def log_jac_det(self, value, *inputs):
+        """That of the way back."""
+        return pt.log(inputs[-1])
+
+
+def scaled(name, prior, unit):
+    """Add a parameter with the density of `prior`, which NUTS moves in multiples of `unit`."""
+    value = pm.Normal(name, 0, unit, transform=InUnitsOfSigma())
+    own = pm.logp(pm.Normal.dist(0, unit), value)
+    pm.Potential(f"{name}_prior", pm.logp(prior, value) - own)
     return value
 
 
@@ -44,12 +71,13 @@ def build(daily: pd.DataFrame) -> pm.Model:
     level_scale = 1 + abs(log_sample_variance) + abs(log_c.mean())
 
     with pm.Model() as model:
-        omega = pm.Normal("omega", 0, level_scale / 2)
+        beta = restricted("beta", pm.Normal.dist(0.5, 0.5), -1.0, 1.0)
+        # These two shrink as beta nears 1, in a funnel that NUTS would otherwise have to follow.
+        omega = scaled("omega", pm.Normal.dist(0, level_scale / 2), 1 - beta)
+        gamma_c = scaled("gamma_c", pm.Normal.dist(0, 1), 1 - beta)
         alpha = pm.Normal("alpha", 0, 0.3)
         leverage = pm.Normal("leverage", 0, 0.3)
-        gamma_c = pm.Normal("gamma_c", 0, 1)
         gamma_j = pm.Normal("gamma_j", 0, 2 / np.log1p(np.exp(log_c).mean()))
-        beta = restricted("beta", pm.Normal.dist(0.5, 0.5), -1.0, 1.0)
 
         # What does not depend on yesterday's variance is computed for all days at once.
         inflow = omega + gamma_c * log_c + gamma_j * log1p_j
@@ -97,6 +125,8 @@ def sample(daily: pd.DataFrame, draws: int = 1000, tune: int = 500, **options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Sample EGARCH-CJ and print the summary.")
     parser.add_argument("csv", help="a row a day, oldest first, with the columns ret, c and j")
-    idata = sample(pd.read_csv(parser.parse_args().csv))
+    parser.add_argument("--seed", type=int)
+    arguments = parser.parse_args()
+    idata = sample(pd.read_csv(arguments.csv), seed=arguments.seed)
     print(az.summary(idata, var_names="~__$", filter_vars="regex").to_string())
     print("divergences:", int(idata["sample_stats"]["diverging"].sum()))

@@ -111,6 +111,8 @@ def sample(daily: pd.DataFrame, draws: int = 1000, tune: int = 500, **options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Sample LRG-CJ and print the summary.")
     parser.add_argument("csv", help="a row a day, oldest first, with the columns ret, c and j")
-    idata = sample(pd.read_csv(parser.parse_args().csv))
+    parser.add_argument("--seed", type=int)
+    arguments = parser.parse_args()
+    idata = sample(pd.read_csv(arguments.csv), seed=arguments.seed)
     print(az.summary(idata, var_names="~__$", filter_vars="regex").to_string())
     print("divergences:", int(idata["sample_stats"]["diverging"].sum()))

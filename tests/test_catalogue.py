@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import halfnorm, norm
 
 import bayesvol as bv
+from bayesvol import compat
 
 CATALOGUE = Path(__file__).parents[1] / "models"
 
@@ -144,6 +145,27 @@ def test_file_has_the_log_density_of_the_library(name, simulated):
     expected = log_density(ours, points)
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(log_density(library, points), expected, rtol=1e-9, atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesvol.DataWarning", "ignore::bayesvol.FitWarning")
+@every_model
+def test_file_converges_to_the_librarys_posterior(name, real_data, tmp_path, monkeypatch, capsys):
+    daily = bv.realized_measures(bv.read_prices(real_data / "intraday" / "shanghai_1min.csv.gz"))
+    daily.to_csv(path := tmp_path / "daily.csv")
+    monkeypatch.setattr("sys.argv", ["", str(path), "--seed", "1"])
+    drawn = runpy.run_path(str(source_file(name)), run_name="__main__")["idata"]["posterior"]
+    printed, fit, az = capsys.readouterr().out, bv.fit(name, daily, seed=1), compat.arviz()
+    assert "__" not in printed
+    for parameter, row in fit.summary().iterrows():
+        chains = drawn[parameter].to_numpy()
+        ess = float(az.ess(chains))
+        assert parameter in printed and az.rhat(chains) < 1.01 and ess > 400
+        # Shares, not moments: a far mode of a few draws in a thousand would sway those.
+        for share in (0.1, 0.5, 0.9):
+            below = np.mean(chains < np.quantile(fit.idata["posterior"][parameter], share))
+            error = np.sqrt(share * (1 - share) * (1 / min(ess, 4000) + 1 / min(row["ess"], 4000)))
+            assert abs(below - share) < 5 * error
 
 
 @every_model

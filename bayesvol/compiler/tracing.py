@@ -148,7 +148,8 @@ class Tracer:
         if kind in _MOVES and not any(traced[1:]):
             moved = _perform(apply, [inputs[0].nodes, *inputs[1:]])
         elif "IncSubtensor" in kind and not any(traced[2:]):
-            moved = [self._inserted(apply, *map(self.lifted, inputs[:2]), inputs[2:])]
+            into, new = map(self.lifted, inputs[:2])
+            moved = [self._inserted(apply, into, new, inputs[2:])]
         elif kind == "MakeVector":
             moved = [[self.lifted(value) for value in inputs]]
         elif kind == "Join":

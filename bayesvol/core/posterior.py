@@ -140,24 +140,17 @@ class Posterior:
     @property
     def coordinates(self) -> list[str]:
         """The names of a point's coordinates. A simplex has one fewer than it has elements."""
-        densities, labels = self.densities, []
+        densities, labels = self.densities, list[str]()
         for variable, places in densities.point_places.items():
             own = [self.columns[i] for i in densities.place(variable).flat]
-            labels += (
-                own
-                if variable.is_elementwise
-                else [f"{variable.rv.name}:{i}" for i in range(places.size)]
-            )
+            numbered = [f"{variable.rv.name}:{i}" for i in range(places.size)]
+            labels += own if variable.is_elementwise else numbered
         return labels
 
     def by_name(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Each variable in its own shape. An estimate has no hyperparameters."""
-        return split(
-            self.variables
-            if rows.shape[-1] > len(self.names)
-            else self.variables[: len(self.names)],
-            rows,
-        )
+        is_whole = rows.shape[-1] > len(self.names)
+        return split(self.variables if is_whole else self.variables[: len(self.names)], rows)
 
     def redrawn(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         rows, densities = rows.copy(), self.densities

@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
@@ -105,4 +104,4 @@ def _stands_alone(name: str, gives: Mapping[str, Tensor], model: pm.Model) -> bo
         [u if t is None else fold(t.backward(double(u), *dist.owner.inputs)) for u in (-1.0, 1.0)]
         for t in (model.rvs_to_transforms[rv], _default_transform(dist.owner.op, dist))
     ]
-    return bool(np.array_equal(*images))
+    return images[0] == images[1]

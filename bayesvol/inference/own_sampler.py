@@ -52,7 +52,7 @@ def sample(function: Callable[..., Any], posterior: Posterior, request: Request)
     runs, began = [], time.perf_counter()
     for start, rng in [(starts, rngs[0])] if together else zip(starts, rngs, strict=True):
         density.start = np.atleast_2d(start)[0].copy()
-        offered = {"draws": request.draws, "tune": request.tune, "chains": request.chains}
+        offered = {name: getattr(request, name) for name in ("draws", "tune", "chains")}
         offered |= {"start": start.copy(), "rng": rng, "seed": int(rng.integers(2**31))}
         returned = function(density, **{name: offered[name] for name in names})
         runs.append(_checked(returned, density, together, request.draws * ("draws" in names)))

@@ -74,7 +74,7 @@ def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
     densities, columns = posterior.densities, posterior.columns
     given = checked_values("start", start, columns, posterior.process.name)
     asked = [given.get(name, x) for name, x in zip(columns, posterior.first_row, strict=True)]
-    row = densities.complete(asked) if posterior.joint.acts else np.array(asked)
+    row = densities.complete(np.array(asked)) if posterior.joint.acts else np.array(asked)
     if idle := [name for name in given if not np.isclose(row[columns.index(name)], given[name])]:
         sources = ", ".join(posterior.joint.sources(idle[0]))
         raise InputError(f"{idle[0]} follows from {sources}. Give start= those instead.")
@@ -86,7 +86,7 @@ def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
 
 
 def check_target_accept(value: Any) -> None:
-    if not (value is None or (isinstance(value, Real) and 0 < value < 1)):
+    if not (value is None or (isinstance(value, Real) and 0 < float(value) < 1)):
         raise InputError(f"target_accept must lie between 0 and 1, not {value!r}.")
 
 

@@ -150,8 +150,8 @@ def samplers(table: pd.DataFrame, *, by: str = "evaluation", ax: Axes | None = N
         ax.plot(own, [-row] * len(own), "|-", color=colour, linewidth=0.8, markersize=9)
         if len(own):
             ax.plot(own.min(), -row, "o", color=colour)
-            place = {"xytext": (-7, 0), "textcoords": "offset points", "fontsize": "small"}
-            ax.annotate(plain(own.idxmin()), (own.min(), -row), ha="right", va="center", **place)
+            place: dict[str, Any] = {"ha": "right", "va": "center", "textcoords": "offset points"}
+            ax.annotate(plain(own.idxmin()), (own.min(), -row), (-7, 0), size="small", **place)
         labels.append(plain(label) + " (disagrees)" * (not agrees) + " (no figure)" * own.empty)
     ax.set_xscale("log")
     ax.set_ylim(0.5 - len(least), 0.5)

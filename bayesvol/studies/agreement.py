@@ -16,6 +16,8 @@ from bayesvol.inference.importance import closely_surveyed, weighted_points
 WHOLE = "importance sampling"
 # The chance that any row of a study of correct, well-mixed samplers is said to disagree.
 _FALSE_ALARM = 0.01
+# Chains with such an R-hat have errors so wide that they would agree with anything.
+_APART = 1.1
 _LEAST_EFFECTIVE, _MOST_CHECKED = 2000, 8000
 
 
@@ -91,7 +93,7 @@ def judged(
         table[name] = (table[moment] - theirs[moment]) / np.sqrt(variance)
     threshold = float(-ndtri(_FALSE_ALARM / 4 / others)) if others else np.nan
     within = (table[["z", "z_spread"]].abs() <= threshold).all(axis=1) & table["ess"].notna()
-    table["agrees"] = within & (table["missed_mass"] == 0)
+    table["agrees"] = within & (table["missed_mass"] == 0) & ~(table["r_hat"] > _APART)
     if not others:
         table = table.assign(z=np.nan, z_spread=np.nan, agrees=pd.NA)
     judge = reference if moments is None else WHOLE

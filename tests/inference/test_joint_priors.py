@@ -313,7 +313,7 @@ def unreturned():
         (lambda: {"beta": pm.Beta("b", 2, 2) * pm.Beta.dist(2, 2)}, "not in the open model"),
         (lambda: {"beta": pm.Beta("ret", 2, 2)}, "uses the name"),
         (lambda: {"beta": pm.Bernoulli("on", 0.5) * pm.Beta("b", 2, 2)}, "discrete"),
-        (lambda: {"beta": 2 + pm.HalfNormal("b")}, "admissible region"),
+        (lambda: {"beta": 2 + pm.HalfNormal("b")}, "Check the priors"),
         (unreturned, "does not return it"),
     ],
 )

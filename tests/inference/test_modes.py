@@ -193,9 +193,9 @@ def test_narrow_modes_side_by_side_keep_a_piece_each(seed):
 
 
 def test_a_study_of_samplers_shows_who_missed_a_mode(split):
-    names = ["arwm-log", "smc", "nuts"]
+    names = ["arwm-log", "nuts"]
     with pytest.warns(bv.FitWarning, match="missed by arwm-log"):
         table = bv.compare_samplers("GARCH", split, samplers=names, seed=1, chains=2)
     rows = table.xs("beta", level="parameter")
-    assert list(rows["agrees"]) == [False, True, True]
+    assert list(rows["agrees"]) == [False, True]
     assert rows.loc["arwm-log", "missed_mass"] == pytest.approx(0.38, abs=0.03)

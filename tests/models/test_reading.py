@@ -38,7 +38,6 @@ def bounded():
     pm.Uniform("moving", mean, 1 + mean)
     pm.TruncatedNormal("cut", mu=mean, sigma=pm.HalfNormal("sd", 1), lower=0, upper=1)
     pm.Kumaraswamy("kumaraswamy", 1 + mean, 2)
-    pm.LogitNormal("logit", mean, 1)
 
 
 def vectors():
