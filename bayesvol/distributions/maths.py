@@ -13,11 +13,20 @@ from bayesvol.compiler.recursion import Tensor
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _SHARED = ("abs", "exp", "expm1", "log", "log1p", "sign", "sqrt", "where")
-_NUMPY = SimpleNamespace(**{n: getattr(np, n) for n in _SHARED}, betaln=special.betaln)
-_PYTENSOR = SimpleNamespace(
-    **{n: getattr(pt, n) for n in _SHARED},
-    betaln=lambda a, b: pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b),
+_LARGE = 1e4
+
+
+def log_gamma_ratio(x: Any, step: Any) -> Tensor:
+    """``log Gamma(x + step) / Gamma(x)``. At a huge ``x`` the plain difference is rounding."""
+    series = step * pt.log(x) + step * (step - 1) / (2 * x) * (1 - (2 * step - 1) / (6 * x))
+    return pt.switch(x > _LARGE, series, pt.gammaln(x + step) - pt.gammaln(x))
+
+
+_NUMPY = SimpleNamespace(
+    **{n: getattr(np, n) for n in _SHARED},
+    log_gamma_ratio=lambda x, step: np.log(special.poch(x, step)),
 )
+_PYTENSOR = SimpleNamespace(**{n: getattr(pt, n) for n in _SHARED}, log_gamma_ratio=log_gamma_ratio)
 
 
 def library(*values: Any) -> SimpleNamespace:

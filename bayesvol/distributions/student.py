@@ -12,7 +12,7 @@ from scipy import special
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.distributions.base import Array
 from bayesvol.distributions.innovation import Innovation
-from bayesvol.distributions.maths import library
+from bayesvol.distributions.maths import library, log_gamma_ratio
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.priors import Prior
 
@@ -40,7 +40,7 @@ class StudentT(Innovation):
         nu, xp = self.p.nu, library(self.p.nu)
         asked, peak = self._kept.get("peak", (None, None))
         if asked is not nu:
-            peak = -xp.betaln(np.float64(0.5), nu / 2) - 0.5 * xp.log(nu - 2)
+            peak = xp.log_gamma_ratio(nu / 2, 0.5) - 0.5 * xp.log(np.pi * (nu - 2))
             self._kept["peak"] = nu, peak
         return peak
 
@@ -77,7 +77,7 @@ class StudentT(Innovation):
 
     def side_moments(self, power: Tensor) -> tuple[Tensor, Tensor]:
         nu = self.p.nu
-        gammas = pt.gammaln((power + 1) / 2) + pt.gammaln((nu - power) / 2) - pt.gammaln(nu / 2)
+        gammas = pt.gammaln((power + 1) / 2) + log_gamma_ratio(nu / 2, -power / 2)
         half = pt.exp(power / 2 * pt.log(nu - 2) + gammas) / double(2 * math.sqrt(math.pi))
         half = pt.switch(power < nu, half, math.inf)
         return half, half

@@ -48,12 +48,14 @@ class _Pilot(NamedTuple):
     work: float
 
 
-def _effective_share(draws: Draws) -> float:
-    """That of the parameter that moves least from draw to draw. ArviZ on all would take long."""
+def needed_thinning(pilot: Draws, request: Request) -> int:
+    """By the parameter that moves least from draw to draw. ArviZ on all would take long."""
     with np.errstate(all="ignore"):
-        moves = np.diff(draws.values, axis=1).var(axis=(0, 1)) / draws.flat.var(axis=0)
-    slowest = Draws(draws.values[..., [np.nan_to_num(moves).argmin()]])
-    return float(np.nan_to_num(slowest.mixing[0, 0])) / len(draws.flat)
+        moves = np.diff(pilot.values, axis=1).var(axis=(0, 1)) / pilot.flat.var(axis=0)
+    slowest = Draws(pilot.values[..., [np.nan_to_num(moves).argmin()]])
+    share = float(np.nan_to_num(slowest.mixing[0, 0])) / len(pilot.flat)
+    thin = _WANTED_ESS / max(share * request.chains * request.draws, 1)
+    return min(math.ceil(thin), _MOST_THINNING) if request.own_length else 1
 
 
 class _Sampling:
@@ -129,10 +131,9 @@ class _Sampling:
             frame = Coordinates.fitted(self.posterior.densities.unconstrain(pilot.flat))
             self.mixture = Mixture.of([frame], [1.0]) if frame else self.mixture
         wanted = self.request.chains * self.request.draws
-        thin = _WANTED_ESS / max(_effective_share(pilot) * wanted, 1)
         return _Pilot(
             1000 * pilot.stats["diverging"].mean(),
-            min(math.ceil(thin), _MOST_THINNING) if self.request.own_length else 1,
+            needed_thinning(pilot, self.request),
             len(self.mixture.frames) * pilot.stats["n_steps"].mean() * wanted,
         )
 

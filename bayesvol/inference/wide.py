@@ -10,6 +10,7 @@ from bayesvol.inference import peaks, terrain
 from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.inference.nutpie_chains import Chains, Pace, run_chains
+from bayesvol.inference.nuts import needed_thinning
 from bayesvol.inference.surface import Surface
 from bayesvol.inference.survey import Survey
 from bayesvol.inference.warp import in_coordinates
@@ -19,7 +20,7 @@ _DIVERGENT = 1000.0
 _PILOTS = ((60, 2, 6), (60, 6, 7))
 _LEAST_PILOT_DRAWS = 40
 _TUNE_SAVED, _LEAST_TUNE = 800, 200
-_TARGET = 0.9
+_TARGET, _MOST_THINNING = 0.9, 3
 _NOTABLE_MODE = 0.05
 
 
@@ -69,8 +70,12 @@ def sample(target: Target, request: Request) -> Draws:
         frame = _frame(surface, points) or frame
     aim = request.target_accept or _TARGET
     tune = max(request.tune - _TUNE_SAVED, min(request.tune, _LEAST_TUNE))
-    chains = _run(surface, frame, points, replace(request, tune=tune), Pace(aim, 1, 10, _DIVERGENT))
-    settings = {"method": "NUTS", "target_accept": aim, "evaluations": steps + chains.steps}
+    thin = needed_thinning(Draws(target.densities.constrain(chains.points)), request)
+    # Among so many variables, some have a slow tail that a short pilot does not reach.
+    pace = Pace(aim, min(thin + request.own_length, _MOST_THINNING), 10, _DIVERGENT)
+    chains = _run(surface, frame, points, replace(request, tune=tune), pace)
+    settings = {"method": "NUTS", "target_accept": aim, "thin": pace.thin}
+    settings["evaluations"] = steps + chains.steps
     return Draws(target.densities.constrain(chains.points), chains.stats, settings)
 
 

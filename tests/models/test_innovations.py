@@ -5,6 +5,7 @@ from arch.univariate import SkewStudent
 from plain_loops import expectation, innovation
 from scipy import stats
 
+import bayesvol as bv
 from bayesvol.compiler.maps import Map
 from bayesvol.compiler.program import fold
 from bayesvol.compiler.recursion import double
@@ -84,3 +85,19 @@ def test_noise_follows_the_density(dist, values):
 
     drawn = pm.draw(built(dist, values).noise(20_000), random_seed=0, mode="FAST_COMPILE")
     assert stats.kstest(drawn, innovation(values).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", ["GARCH", "EGARCH", "APARCH"])
+def test_a_t_with_a_huge_nu_is_the_normal(simulated, name):
+    t, normal = (bv.model(name, simulated, dist=dist) for dist in ("t", "normal"))
+    values = dict(zip(normal.parameters, normal._posterior.guess, strict=True))
+    expected = normal.filter(values)["loglik"].sum()
+    gaps = np.array(
+        [
+            nu * (t.filter(values | {"nu": nu})["loglik"].sum() - expected)
+            for nu in (19_999, 20_001, 1e8)
+        ]
+    )
+    # The gap shrinks as 1 / nu, on both sides of where a series takes over.
+    np.testing.assert_allclose(gaps, gaps[0], rtol=0.01)
+    assert t.filter(values | {"nu": 1e17})["loglik"].sum() == pytest.approx(expected, abs=1e-8)
