@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -14,8 +15,18 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.compiler.tracing import UntraceableError
-from bayesvol.core.fragment import DETERMINISTIC, FREE, OBSERVED, POTENTIAL, Fragment, digest
+from bayesvol.core.fragment import (
+    DETERMINISTIC,
+    FREE,
+    OBSERVED,
+    POTENTIAL,
+    Fragment,
+    copied,
+    digest,
+)
 from bayesvol.core.reading import Reading, Trace
+from bayesvol.distributions.priors import as_prior
+from bayesvol.errors import InputError
 
 
 class Block(NamedTuple):
@@ -125,10 +136,7 @@ class Joint:
             if (name := variable.rv.name) in own and name not in gives
         ]
         lines = [
-            (str_for_potential_or_deterministic if role == POTENTIAL else str_for_dist)(alone[name])
-            + ", observed" * (role == OBSERVED)
-            for name, role, *_ in fragment.entries
-            if role != DETERMINISTIC
+            _line(alone, name, role) for name, role, *_ in fragment.entries if role != DETERMINISTIC
         ]
         acting = [
             model[old]
@@ -141,10 +149,22 @@ class Joint:
         return replace(
             joined,
             hyper=(*self.hyper, *hyper),
-            lines=(*self.lines, *(line.replace("Deterministic", "Potential") for line in lines)),
+            lines=(*self.lines, *lines),
             key=digest(self.key, hyper, list(given), _density_key(reading, list(given.values()))),
             reads_days=self.reads_days or bool(data.intersection(ancestors(acting, blockers))),
         )
+
+
+def _line(model: pm.Model, name: str, role: str) -> str:
+    if role == POTENTIAL:
+        return str_for_potential_or_deterministic(model[name], dist_name="Potential")
+    # PyMC prints an Op's own arguments, which may not be the ones that were given.
+    (dist,) = copied([model[name]], {})
+    dist.name = None
+    with suppress(InputError):
+        if role == FREE and (prior := as_prior(name, dist)).recordable:
+            return f"{name} ~ {prior}"
+    return str_for_dist(model[name]) + ", observed" * (role == OBSERVED)
 
 
 def _shape(model: pm.Model, name: str, blank: Tensor, hyper: Sequence[Block]) -> tuple[int, ...]:

@@ -154,6 +154,7 @@ def test_a_variable_may_have_its_parameters_name():
         return {"nu": 2 + pm.Exponential("nu", 1 / 30), "omega": pm.HalfNormal("omega", 0.3)}
 
     model = bv.model("GARCH", DAILY, dist="t", priors=priors)
+    assert "nu_raw ~ Exponential(scale=30)" in repr(model)
     drawn = model.sample_prior(1000, seed=1)["prior"]
     assert stats.kstest(np.ravel(drawn["nu"]), stats.expon(2, 30).cdf).pvalue > 0.001
     assert stats.kstest(np.ravel(drawn["omega"]), stats.halfnorm(0, 0.3).cdf).pvalue > 0.001
