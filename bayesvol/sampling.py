@@ -84,7 +84,10 @@ def sample(
     with progress_bar("Sampling", wanted=progress):
         drawn, notes = _drawn(whole, request)
     drawn.settings.update(seed=request.seed, seconds=time.perf_counter() - began)
-    for complaint in diagnostics.chain_complaints(drawn, whole.columns) + notes:
+    # The other columns follow from these, and may be constants.
+    free = [label for block in whole.variables for label in block.labels]
+    judged = replace(drawn, values=drawn.values[..., : len(free)])
+    for complaint in diagnostics.chain_complaints(judged, free) + notes:
         warn(complaint, FitWarning)
     return _inference_data(whole, drawn)
 

@@ -26,8 +26,8 @@ def sampler(reading: Reading, variable: Variable) -> Sampler:
     parents = [blank for blank in reading.blanks.values() if blank in used]
     count, inputs = pt.lscalar("count"), parents
     # Other kinds of variable may give every element of a batch the same noise.
-    at_once = not parents or isinstance(dist.owner.op, RandomVariable)
-    if not parents:
+    at_once = isinstance(dist.owner.op, RandomVariable) or not (parents or dist.ndim)
+    if at_once and not parents:
         dist = change_dist_size(dist, (count,), expand=True)
     elif at_once:
         inputs = [pt.tensor(dtype=p.dtype, shape=(None, *p.type.shape)) for p in parents]
@@ -44,6 +44,8 @@ def sampler(reading: Reading, variable: Variable) -> Sampler:
         values = [given[parent] for parent in parents]
         if at_once:
             return function(count, *values)
-        return np.array([function(count, *each) for each in zip(*values, strict=True)])
+        return np.array(
+            [function(count, *each) for _, *each in zip(range(count), *values, strict=True)]
+        )
 
     return draw

@@ -121,7 +121,14 @@ class Joint:
     ) -> "Joint":
         """With more variables of a model; the arguments are those of `Fragment.of`."""
         fragment = Fragment.of(model, names, gives, host)
+        if taken := [name for name in names.values() if name in ("chain", "draw")]:
+            raise InputError(f"ArviZ keeps the name {taken[0]!r} for itself. Rename that variable.")
         joined = replace(self, later=(*self.later, fragment)) if host else Joint(fragment)
+        added = [model[name] for name in names]
+        added += [model.rvs_to_values[rv] for rv in added if rv in model.observed_RVs]
+        data = {model[name] for name in host if name not in fragment.needs}
+        if data.intersection(ancestors(added, [model[name] for name in host])):
+            joined = replace(joined, reads_days=True)
         if not fragment.names(FREE, OBSERVED, POTENTIAL):
             return joined
         # A model of its own has the new names, and lacks the host's data.
@@ -138,20 +145,11 @@ class Joint:
         lines = [
             _line(alone, name, role) for name, role, *_ in fragment.entries if role != DETERMINISTIC
         ]
-        acting = [
-            model[old]
-            for old, new in names.items()
-            if new in own and own[new].role != DETERMINISTIC
-        ]
-        acting += [model.rvs_to_values[rv] for rv in acting if rv in model.observed_RVs]
-        data = {model[name] for name in host if name not in fragment.needs}
-        blockers = [model[name] for name in host]
         return replace(
             joined,
             hyper=(*self.hyper, *hyper),
             lines=(*self.lines, *lines),
             key=digest(self.key, hyper, list(given), _density_key(reading, list(given.values()))),
-            reads_days=self.reads_days or bool(data.intersection(ancestors(acting, blockers))),
         )
 
 

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.transforms import LogExpM1
 from pymc.logprob.transforms import (
     ChainedTransform,
+    CircularTransform,
     IntervalTransform,
     LogOddsTransform,
     LogTransform,
@@ -21,6 +23,7 @@ from bayesvol.compiler.program import Program
 from bayesvol.compiler.recursion import Tensor, replaced
 from bayesvol.compiler.tracing import Tracer, UntraceableError
 from bayesvol.core.parameter_variables import AxisTransform
+from bayesvol.distributions.priors import refuse_point_mass
 
 # Each acts on every element alone, and maps a value outside its range to NaN or an infinity.
 _ELEMENTWISE = (IntervalTransform, LogExpM1, LogOddsTransform, LogTransform)
@@ -58,7 +61,11 @@ class Variable:
         if self.transform is None:
             return [self.raw]
         maps = (self.transform.backward, self.transform.log_jac_det)
-        return [each(self.raw, *self.dist.owner.inputs) for each in maps]
+        found = [each(self.raw, *self.dist.owner.inputs) for each in maps]
+        if isinstance(self.transform, CircularTransform):
+            # Each further turn would count the whole mass again.
+            found.append(pt.switch(pt.abs(self.raw) > np.pi, -np.inf, 0.0))
+        return found
 
     @cached_property
     def inside(self) -> Tensor:
@@ -115,6 +122,8 @@ class Reading:
                 f"{discrete[0]} is discrete, and these samplers move continuous variables only. "
                 "Sum it out, as pm.Mixture does, or use pm.sample."
             )
+        for variable in self.free:
+            refuse_point_mass(variable.rv.name, variable.dist)
 
     @cached_property
     def data(self) -> dict[Tensor, np.ndarray]:

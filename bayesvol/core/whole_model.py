@@ -1,5 +1,6 @@
 """A user's ``pm.Model`` as a target, with its embedded recursions found again."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import pymc as pm
 from bayesvol.compiler.program import Program
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.compiler.tracing import Tracer, UntraceableError
+from bayesvol.core import forward
 from bayesvol.core.densities import Densities, Part
 from bayesvol.core.joint import Block
 from bayesvol.core.reading import Reading
@@ -53,6 +55,14 @@ class WholeModel:
         return self.densities.complete(self.densities.first_row)
 
     def redrawn(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        rows, drawn = rows.copy(), dict[Tensor, np.ndarray]()
+        for variable in self.densities.reading.free:
+            place = self.densities.place(variable)
+            with suppress(NotImplementedError):
+                if not variable.is_parameter:
+                    draw = forward.sampler(self.densities.reading, variable)
+                    rows[:, place] = draw(drawn, len(rows), rng)
+            drawn[variable.blank] = rows[:, place]
         return rows
 
     def memory_left(self, rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Priors as plain records, which print, compare and save without pickle."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -186,6 +187,15 @@ def is_random(variable: Tensor) -> bool:
     return bool(variable.owner) and isinstance(variable.owner.op, MeasurableOp)
 
 
+def refuse_point_mass(name: str, dist: Tensor) -> None:
+    kinds = " ".join(type(v.owner.op).__name__ for v in ancestors([dist]) if v.owner)
+    if re.search("Censored|Hurdle|DiracDelta", kinds):
+        raise InputError(
+            f"The prior of {name} puts mass on a single value, which no sampler here would visit. "
+            "Use a narrow spike, or fit with fixed= too and compare the marginal likelihoods."
+        )
+
+
 def _model_variable(given: Any) -> str | None:
     """The name of a model's random variable in an expression; those from ``dist`` have none."""
     if not isinstance(given, pt.TensorVariable):
@@ -226,6 +236,7 @@ def as_prior(name: str, given: Any) -> Prior:
         )
     if given.ndim or not given.dtype.startswith("float"):
         raise InputError(f"The prior of {name} must be a continuous distribution of one number.")
+    refuse_point_mass(name, given)
     kept = Prior(f"<{type(op).__name__.removesuffix('RV')}>", original=given)
     try:
         drawn = kept.draw(40, np.random.default_rng(0)) if kept.proper else [-0.5, 0.5]

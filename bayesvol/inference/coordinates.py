@@ -16,6 +16,8 @@ _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LEAST_GAIN = 0.02
 # Beyond these the logarithm of a bent component would underflow, or its square overflow.
 LOG_SIZES = (-600.0, 200.0)
+# A wider component is no logarithm, and a bend would cut it off at those sizes.
+_WIDEST_BENT = 150.0
 
 
 def _straightened(u: Any, sign: Any, shift: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -28,6 +30,8 @@ def _straightened(u: Any, sign: Any, shift: Any) -> tuple[np.ndarray, np.ndarray
 
 def _best_bend(u: np.ndarray) -> np.ndarray:
     """The bend under which the draws look most normal, as in a Box-Cox fit."""
+    if np.ptp(u) > _WIDEST_BENT:
+        return np.zeros(2)
     places = np.quantile(u, _QUANTILES)
     bends = np.array([(0.0, 0.0), *((sign, sign * x) for sign in (1, -1) for x in places)])
     sign, shift = bends.T

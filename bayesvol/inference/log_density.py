@@ -32,7 +32,7 @@ class LogDensity:
         posterior.require_known_prior()
         self._posterior, self._surface = posterior, Surface.of(posterior)
         self._context = self._surface.context.ctypes.data
-        self.names, self.calls = posterior.coordinates, 0
+        self.names, self.calls, self._all_calls = posterior.coordinates, 0, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LogDensity, (self._posterior,)
@@ -53,6 +53,7 @@ class LogDensity:
         """The log density at ``x``, and its gradient."""
         points, size = self._points(x), len(self.names)
         self.calls += points.size // size
+        self._all_calls += points.size // size
         if points.ndim > 1:
             return self._surface(points)
         # Asking NumPy for an address takes a microsecond, so one array holds all three.

@@ -56,7 +56,7 @@ def sample(function: Callable[..., Any], posterior: Posterior, request: Request)
         offered |= {"start": start.copy(), "rng": rng, "seed": int(rng.integers(2**31))}
         returned = function(density, **{name: offered[name] for name in names})
         runs.append(_checked(returned, density, together, request.draws * ("draws" in names)))
-    settings = {"evaluations": density.calls, "seconds": time.perf_counter() - began}
+    settings = {"evaluations": density._all_calls, "seconds": time.perf_counter() - began}
     if len({run.shape for run in runs}) > 1:
         raise InputError("The sampler's chains differ in length. Return as many points each time.")
     points = np.concatenate(runs)

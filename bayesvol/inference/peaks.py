@@ -73,11 +73,11 @@ def _made_finite(surface: Surface, starts: np.ndarray, base: np.ndarray, held: n
         starts[lost] = np.where(kept, starts[lost], (starts[lost] + base) / 2)
 
 
-def _roots(curvature: np.ndarray) -> np.ndarray:
-    """Symmetric factors of the inverse curvatures, made positive definite."""
-    sizes, axes = np.linalg.eigh(curvature)
+def _roots(curvature: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Factors of the inverse curvatures, made positive definite."""
+    sizes, axes = np.linalg.eigh(curvature * np.outer(units, units))
     spreads = np.clip(np.abs(sizes), _LEAST_CURVATURE, _MOST_CURVATURE) ** -0.5
-    return (axes * spreads[..., None, :]) @ axes.swapaxes(-1, -2)
+    return units[:, None] * (axes * spreads[..., None, :]) @ axes.swapaxes(-1, -2)
 
 
 def climb(
@@ -90,14 +90,14 @@ def climb(
     points, free = points.copy(), np.ones_like(points) if held is None else 1.0 - held
     logp, slope = surface(points)
     slope *= free
-    roots = _roots(surface.curvature(points) * free[:, :, None] * free[:, None, :])
-    inverse, reach = roots @ roots, np.ones(len(points))
+    roots = _roots(surface.curvature(points) * free[:, :, None] * free[:, None, :], surface.units)
+    inverse, reach = roots @ roots.swapaxes(1, 2), np.ones(len(points))
     for _ in range(steps):
         direction = np.einsum("nij,nj->ni", inverse, slope) * free
         ended = ((direction * slope).sum(axis=1) < _LEAST_GAIN) | (reach < 1e-5)
         if not (on := np.flatnonzero(~ended)).size:
             break
-        longest = np.abs(direction[on]).max(axis=1)
+        longest = np.abs(direction[on] / surface.units).max(axis=1)
         move = direction[on] * (reach[on] * np.minimum(1, _LONGEST_STEP / longest))[:, None]
         new_logp, new_slope = surface(points[on] + move)
         rose = new_logp > logp[on] + 1e-4 * (move * slope[on]).sum(axis=1)
@@ -139,7 +139,7 @@ def distinct(
         waiting = beyond(peak)
     while waiting.size:
         point = points[waiting[0]]
-        frame = Coordinates.straight(point, _roots(surface.curvature(point, 1e-4)))
+        frame = Coordinates.straight(point, _roots(surface.curvature(point, 1e-4), surface.units))
         found.append(Peak(float(logps[waiting[0]]), frame))
         waiting = beyond(found[-1])
     return found
@@ -176,6 +176,7 @@ def search(
             if not len(known):
                 raise
             base = first_point(posterior, lambda u: surface.at(u)[0], known[0])
+        surface.measure_units(base)
         rungs, held = ladders(posterior, base)
         drawn = from_priors(posterior, base, _PRIOR_STARTS, rng)
         starts = np.vstack([rungs, base, posterior.densities.unconstrain(known), drawn])

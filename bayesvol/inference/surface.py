@@ -15,6 +15,8 @@ from bayesvol.core.target import Target
 
 # Fewer points than this are not worth a thread.
 _POINTS_A_THREAD = 400
+# Between these widths an axis keeps the unit 1.
+_WIDE, _NARROW, _MOST_TURNS = 16.0, 1e-5, 16
 
 
 def call_density(writer: Writer, handle: Any, size: Any, *buffers: Any) -> Any:
@@ -46,7 +48,7 @@ class Surface:
     ) -> None:
         self.kernel, self.context, self.size, self._parts = kernel, context, size, parts
         self.handle = np.array([kernel.address, context.ctypes.data], np.int64).view(float)
-        self.evaluations = 0
+        self.evaluations, self.units = 0, np.ones(size)
 
     @classmethod
     def of(cls, target: Target, kernel: Kernel | None = None) -> "Surface":
@@ -77,9 +79,29 @@ class Surface:
         logp, gradient = self(point)
         return float(logp), gradient
 
+    def measure_units(self, point: np.ndarray) -> None:
+        """Set ``units`` on the axes along which the density is far wider or narrower than 1.
+
+        A regressor's coefficient or a variable of the user's may have any scale.
+        """
+        here, axes = self.at(point)[0], np.eye(self.size)
+
+        def is_flat(steps: np.ndarray, on: np.ndarray) -> np.ndarray:
+            sides = [self(point + sign * steps[on, None] * axes[on])[0] for sign in (1, -1)]
+            return np.abs(here - (sides[0] + sides[1]) / 2) < 1
+
+        for first, factor in ((_WIDE, 4.0), (_NARROW, 0.25)):
+            steps, on = np.full(self.size, first), np.arange(self.size)
+            for turn in range(_MOST_TURNS):
+                goes_on = is_flat(steps, on) == (factor > 1)
+                self.units[on[~goes_on]] = steps[on[~goes_on]] if turn else self.units[on[~goes_on]]
+                if not (on := on[goes_on]).size:
+                    break
+                steps[on] *= factor
+
     def curvature(self, points: np.ndarray, steps: Any = 1e-5) -> np.ndarray:
         """Minus the Hessian at each point, by differences of the gradient; one-sided at a wall."""
-        steps = np.broadcast_to(steps, self.size)
+        steps = steps * self.units
         here = self(points)[1][..., None, :]
         (ahead, forward), (behind, backward) = (
             self(points[..., None, :] + sign * np.diag(steps)) for sign in (1, -1)
