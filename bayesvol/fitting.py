@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayesvol import compat, storage
 from bayesvol.arguments import check_probability, whole_number
-from bayesvol.core.checks import day_name
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import flattened
 from bayesvol.core.specification import Specification
+from bayesvol.data.record import day_name
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.forecasting import forecast, persistence, replicas
 from bayesvol.forecasting.forecaster import Forecaster

@@ -13,11 +13,12 @@ import pandas as pd
 from bayesvol import compat, storage
 from bayesvol.arguments import checked_values, resolve_seed, whole_number
 from bayesvol.core import pymc_model
-from bayesvol.core.checks import day_name
 from bayesvol.core.joint import Joint
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.specification import Specification
 from bayesvol.core.typesetting import typeset
+from bayesvol.data.given import taken_in
+from bayesvol.data.record import day_name
 from bayesvol.distributions.priors import UNKNOWN
 from bayesvol.errors import InputError
 from bayesvol.fitting import UNKNOWN_PRIOR, Fit
@@ -258,14 +259,16 @@ class Model:
 
     def _current(self) -> "Model":
         """The model as it now stands, with whatever has been added to `pymc`."""
-        if not self._built:
-            return self
-        if pymc_model.has_other_data(self.pymc, self._posterior):
+        if self._built and pymc_model.has_other_data(self.pymc, self._posterior):
             raise InputError(
                 "model.pymc holds other data than the model was built on. Sample it with "
                 "bv.sample, or build a new model with bv.model."
             )
-        if not (added := {name: name for name in self.pymc.named_vars if name not in self._built}):
+        return self._with_additions()
+
+    def _with_additions(self) -> "Model":
+        held = self.pymc.named_vars if self._built else ()
+        if not (added := {name: name for name in held if name not in self._built}):
             return self
         was = self._posterior
         joint = was.joint.extended(self.pymc, added, {}, self._built)
@@ -278,7 +281,7 @@ class Model:
 
     def _priors(self) -> tuple[pd.DataFrame, list[str]]:
         """A row a parameter, and what else there is to say of the prior."""
-        posterior = self._current()._posterior
+        posterior = self._with_additions()._posterior
         shown = {name: f"= {value:g} (fixed)" for name, value in posterior.fixed.items()}
         shown |= {name: f"~ {prior}" for name, prior in posterior.priors.items()}
         for name in posterior.joint.given:
@@ -324,8 +327,8 @@ def model(
     name : str
         One of `bayesvol.models`, in any case.
     daily : DataFrame, or a dict of them for vector HAR
-        A row a day, oldest first, with log returns ``ret`` and the measures that the model
-        reads. A first day without a return is dropped.
+        A row a day, with log returns ``ret`` and the measures that the model reads; or one series,
+        as a list, an array or a column. A first day without a return is dropped.
     priors : dict, function or "flat", optional
         PyMC or PreliZ distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``.
         Or a function of PyMC code that makes variables and returns parameters by name. The prior
@@ -366,6 +369,7 @@ def model(
     InputError
         If the table or an option is at fault.
     """
+    daily = taken_in(daily, options.get("units"))
     spec = zoo.specify(name, options, priors, fixed, daily)
     return Model(spec, spec.posterior(daily, options.get("units")))
 

@@ -35,6 +35,7 @@ MEASURING: Group = {
 DAILY: Group = {
     "columns": (str | None, None, "For a daily table: which column is which, as rv=RV5,ret=r."),
     "units": (str | None, None, "For a daily table: percent or decimal; guessed by default."),
+    "splits": (str | None, None, "For a daily table: new shares for one old, as 2020-07-15=4."),
 }
 MODELLING: Group = {
     "dist": (str | None, None, "The innovation: normal (default), t or skewt."),
@@ -45,7 +46,7 @@ MODELLING: Group = {
     "fixed": (str | None, None, "Parameters to hold, as alpha=0,gamma_j=0."),
 }
 SAMPLING: Group = {
-    "sampler": (str, "nuts", "nuts, pymc, arwm, arwm-log, ram or mle."),
+    "sampler": (str, "nuts", "nuts, pymc, arwm, arwm-log, ram, smc or mle."),
     "draws": (int | None, None, "Kept iterations of each chain."),
     "tune": (int | None, None, "Discarded iterations of each chain."),
     "chains": (int | None, None, "The number of chains; 4 by default."),

@@ -40,10 +40,14 @@ def read(source: Any, flags: Flags) -> pd.Series | pd.DataFrame:
     if holds_intraday_prices(source, columns=columns, **options):
         _refuse(flags, list(DAILY), "intraday prices")
         return prices_of(source, flags)
-    _refuse(flags, [*MEASURING, "file_tz", "repair"], "a row a day")
+    _refuse(flags, [*(name for name in MEASURING if name != "robust"), "file_tz"], "a row a day")
     for flag, name in [("column", "close"), ("time", "date")]:
         columns |= {name: options.pop(flag)} if flag in options else {}
-    del options["repair"]
+    if flags.get("robust") not in (None, MEASURING["robust"][1]):
+        options["robust"] = flags["robust"]
+    if flags.get("splits"):
+        ratios = pairs("splits", flags["splits"])
+        options["splits"] = {day: number("splits", ratio) for day, ratio in ratios.items()}
     units = flags.get("units")
     units = pairs("units", units) if units and "=" in units else units
     return read_daily(source, columns=columns or None, units=units, **options)

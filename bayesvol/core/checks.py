@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.record import day_name
+from bayesvol.data.units import VARIANCES
 from bayesvol.errors import InputError
 
 FEWEST_DAYS = 30
 _DAYS_PER_PARAMETER = 5
-
-
-def day_name(label: Any) -> str:
-    if isinstance(label, pd.Timestamp):
-        return str(label.date() if label == label.normalize() else label)
-    return f"row {label}"
 
 
 def as_table(daily: Any) -> pd.DataFrame:
@@ -59,13 +55,20 @@ def _as_days(index: pd.Index) -> pd.Index:
     return pd.DatetimeIndex(index.tz_localize(None).as_unit("ns"), freq=None)
 
 
+def _how_to_get(name: str) -> str:
+    if name not in ("ret", *VARIANCES):
+        return "Add it"
+    closes = ", or 'close' for prices" * (name == "ret")
+    return f"Say which column it is with bv.read_daily(table, columns={{{name!r}: ...}}){closes}"
+
+
 def numeric_columns(daily: pd.DataFrame, names: Sequence[str], model: str) -> pd.DataFrame:
     missing = [name for name in names if name not in daily.columns]
     if missing:
         raise InputError(
             f"{model} needs the column {missing[0]!r}, but the table has only "
-            f"{', '.join(map(str, daily.columns))}. Add it, rename it with "
-            "bv.read_daily(table), or choose a model that does without."
+            f"{', '.join(map(str, daily.columns))}. {_how_to_get(missing[0])}, or choose a model "
+            "that does without."
         )
     columns = {}
     for name in names:

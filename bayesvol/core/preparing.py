@@ -14,6 +14,7 @@ from bayesvol.core.data import Data, Facts
 from bayesvol.core.family import blamed
 from bayesvol.core.graph import floor_name
 from bayesvol.core.process import Process
+from bayesvol.data.given import is_lone
 from bayesvol.data.units import Units, rescaled, unit_factors
 from bayesvol.errors import InputError, warn
 
@@ -71,6 +72,8 @@ def table_for(
     """
     names, parts = process.columns, []
     daily = daily.to_frame(names[0]) if isinstance(daily, pd.Series) else daily
+    if isinstance(daily, pd.DataFrame) and is_lone(daily) and names[0] not in daily:
+        daily = daily.set_axis(names[:1], axis=1)
     whole = checks.as_table(flattened(process, daily))
     for prefix in _prefixes(process):
         part = checks.numeric_columns(whole, [prefix + name for name in names], process.name)

@@ -4,7 +4,18 @@ import re
 
 MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "nd", "<na>", "\\n"),
-    *("#n/a", "#n/a n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "missing"),
+    *(
+        "#n/a",
+        "#n/a n/a",
+        "#na",
+        "#nv",
+        "#value!",
+        "#div/0!",
+        "#num!",
+        "#ref!",
+        "#name?",
+        "missing",
+    ),
     *(".", "..", "-", "--", "---", "–", "—", "?"),
 )
 CURRENCY = r"R\$|US\$|[$€£¥₹₩₽円元￥]|USD|EUR|GBP|JPY|CHF|INR|CNY|Rs\.?"

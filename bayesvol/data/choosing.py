@@ -23,8 +23,12 @@ def symbol_column(table: Table, stamps: list[int]) -> int | None:
     if named or not stamps:
         return next(iter(named), None)
     unnamed = (i for i in free if not table.named or table.names[i].lower() in ("", "name", "id"))
-    words = (i for i in unnamed if table.mostly(i, lambda cell: not cells.is_value(cell)))
+    words = (i for i in unnamed if table.mostly(i, _could_be_symbol))
     return next((i for i in words if table.named or i <= max(stamps) + 1), None)
+
+
+def _could_be_symbol(cell: str) -> bool:
+    return not cells.is_value(cell) and cell.lower() not in ("true", "false", "buy", "sell")
 
 
 def _holds_labels(table: Table, column: int) -> bool:
@@ -46,6 +50,8 @@ def rows_of_symbol(
             raise several_symbols(table.name, held)
         return None, held
     wanted = [s for s in held if s == str(symbol)] or [s for s in held if _same(s, symbol)]
+    classes = [s for s in held if _same(s.rpartition(".")[0], symbol)]
+    wanted = wanted or classes * (len(classes) == 1)
     return pc.is_in(text, pa.array(wanted, pa.string())).to_numpy(), held
 
 
@@ -79,7 +85,9 @@ def columns_of_symbol(table: Table, free: list[int], symbol: object) -> list[int
 def price_columns(table: Table, free: list[int], column: object, decimal: str | None) -> list[int]:
     """The column of prices, or those of the bid and the ask."""
     if column is not None:
-        return [table.find(column, "column=", free)]
+        sides = str(column).split("+")
+        is_pair = len(sides) == 2 and str(column) not in table.names
+        return [table.find(each, "column=", free) for each in (sides if is_pair else [column])]
     if not free:
         raise InputError(f"{table.name} has times but no prices. Add a column named 'close'.")
     roles = {i: role(table.names[i]) for i in free}
@@ -128,12 +136,14 @@ def _undecided(table: Table, among: list[int]) -> InputError:
     hint = "" if table.named else " It has no header, so its columns go by number."
     return InputError(
         f"The prices in {table.name} could be in any of {listed(names)}.{hint} "
-        "Choose one with column= when reading them."
+        "Choose one with column= when reading them"
+        + f", or the midpoint of a bid and an ask as in column='{'+'.join(names[:2])}'"
+        * (len(names) > 1)
+        + "."
     )
 
 
 def _close_of_bars(table: Table, numeric: list[int], decimal: str | None) -> int:
-    """Find four columns in which a high and a low enclose the other two; -1 if there are none."""
     numeric = numeric[:8]
     rows = [
         r for r in table.head[:200] if all(i < len(r) and cells.is_number(r[i]) for i in numeric)
@@ -144,10 +154,15 @@ def _close_of_bars(table: Table, numeric: list[int], decimal: str | None) -> int
         parse_numbers(table, i, pa.chunked_array([[row[i] for row in rows]]), decimal)
         for i in numeric
     ]
-    for start in range(len(numeric) - 3):
+    return numeric[place] if (place := close_of_bars(values)) >= 0 else -1
+
+
+def close_of_bars(columns: list[np.ndarray]) -> int:
+    """Find four columns in which a high and a low enclose the other two; -1 if there are none."""
+    for start in range(len(columns) - 3):
         for order in _BAR_ORDERS:
-            first, high, low, last = (values[start + i] for i in order)
+            first, high, low, last = (columns[start + i] for i in order)
             enclosed = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
-            if np.mean(enclosed & (high < 1.5 * low)) > 0.95:
-                return numeric[start + order[3]]
+            if np.count_nonzero(enclosed & (high < 1.5 * low)) > 0.95 * len(high):
+                return start + order[3]
     return -1

@@ -3,24 +3,31 @@
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from bayesvol.data import cells, choosing
-from bayesvol.data.daily_columns import standardise
+from bayesvol.data import cells, choosing, faults
+from bayesvol.data.daily_columns import derive, renamed
+from bayesvol.data.daily_repairs import Mender, checked_splits, split_closes, split_returns
 from bayesvol.data.dated import load_dated, read_each, stamp_columns
 from bayesvol.data.dates import DAY
 from bayesvol.data.formats import tables
-from bayesvol.data.names import unescaped
+from bayesvol.data.names import role, unescaped
 from bayesvol.data.numbers import parse_numbers
-from bayesvol.data.rows import some_dates
+from bayesvol.data.quotes import midpoints
+from bayesvol.data.record import Repair, day_name
+from bayesvol.data.sections import chosen_section
 from bayesvol.data.sources import Source
-from bayesvol.data.table import Columns, FileOptions, Table, is_text, listed
-from bayesvol.data.units import Units
+from bayesvol.data.table import Columns, FileOptions, Table, is_text
+from bayesvol.data.units import Units, in_percent, mark_percent
 from bayesvol.data.zones import Stamps, on_exchange_clock
 from bayesvol.errors import InputError, warn
+
+_PRICED = ("adjusted", "close", "price", "mid", "measure")
 
 
 def read_daily(
@@ -34,12 +41,15 @@ def read_daily(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    splits: Mapping[Any, float] | None = None,
+    robust: str | None = None,
+    repair: Repair = True,
 ) -> pd.DataFrame:
     """Read daily returns, closes and realized measures.
 
     Parameters
     ----------
-    source : path, glob, open file, Series, DataFrame, or a list of them
+    source : path, glob, open file, Series, data frame, array, or a list of them
         A table with a row a day, in any layout that `read_prices` takes.
     columns : mapping, optional
         Our names to the file's, such as ``{"rv": "RV5", "date": "DT"}``.
@@ -50,13 +60,21 @@ def read_daily(
     tz : str, optional
         The exchange's time zone, for dates written as epochs or UTC instants.
     dayfirst, decimal, encoding, sheet : optional
-        As in `read_prices`.
+        As in `read_prices`. ``sheet`` also counts the tables in a text file, from 0.
+    splits : mapping, optional
+        The new shares for one old, by the first day after a split: ``{"2020-07-15": 4}``. A 1
+        says that the day's move is real.
+    robust : {"medrv", "bv", "minrv"}, optional
+        The measure that splits ``rv`` if there is no ``c`` or ``j``; the first there is by default.
+    repair : bool or list of str, default True
+        Whether to mend faulty values and rows, or the names of the repairs to make.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by ``date``, oldest first, or by position if there are no dates. ``ret`` is in
-        percent, and ``rv``, ``c`` and ``j`` in percent squared.
+        percent, and ``rv``, ``c`` and ``j`` in percent squared. `bayesvol.repairs` lists what
+        was mended.
 
     Raises
     ------
@@ -67,15 +85,61 @@ def read_daily(
         raise InputError("columns= maps our names to the file's, as in {'rv': 'RV5'}.")
     chosen = dict(columns or {})
     options = FileOptions(chosen.pop("date", None), dayfirst, decimal, encoding, sheet)
-    table = daily_table(source, options, symbol=symbol, tz=tz)
-    return standardise(table, columns=chosen or None, units=units)
+    mender = Mender(repair)
+    daily, names = renamed(_rows(source, options, symbol, tz, mender), chosen or None)
+    daily = _mended(daily, names, units, splits, mender)
+    made = [*daily.attrs.get("repairs", []), *mender.record.report()]
+    derive(daily, robust)
+    daily.attrs = {**daily.attrs, "repairs": made}
+    return mark_percent(daily)
 
 
-def daily_table(
-    source: Source, options: FileOptions, *, symbol: str | None = None, tz: str | None = None
+def _mended(
+    daily: pd.DataFrame, names: Mapping[str, str], units: Units, splits: Any, mender: Mender
+) -> pd.DataFrame:
+    """In percent, with returns from the closes if it has none."""
+    used, from_closes = list(names), "ret" not in names and "close" in names
+    daily = mender.one_row_a_day(daily, used or daily.columns).copy()
+    if splits and not (from_closes or "ret" in names):
+        raise InputError("splits= needs returns or closes. Name them with columns=.")
+    splits = checked_splits(splits, daily.index)
+    mender.read_codes(daily, used)
+    if from_closes:
+        split_closes(daily, splits)
+        mender.mend_closes(daily)
+        daily = mender.without_fillers(mender.without_empty(daily, used), "close")
+        daily.insert(0, "ret", _returns(daily["close"], names["close"]))
+        stated = {"measures": units} if isinstance(units, str) else dict(units or {})
+        units = {key: unit for key, unit in stated.items() if key != "returns"} | {"ret": "percent"}
+    elif "ret" in names:
+        daily = mender.without_fillers(daily, "ret")
+    daily = in_percent(daily, units)
+    if from_closes or "ret" in names:
+        split_returns(daily, {} if from_closes else splits)
+        mender.mend_percent(daily, used)
+        faults.warn_of_splits(daily["ret"], splits)
+        used = ["ret", *(name for name in used if name not in ("ret", "close"))]
+    daily = mender.without_empty(daily, used) if used else daily
+    faults.warn_of_spacing(daily.index, from_closes)
+    return daily
+
+
+def _returns(closes: pd.Series, column: str) -> pd.Series:
+    if (faulty := closes <= 0).any():
+        raise InputError(
+            f"Column {column!r} is not a positive price on {day_name(faulty.idxmax())}. Mend it, "
+            "or add 'impossible' to repair=."
+        )
+    warn(f"There are no returns, so ret is 100 times the change in the log of {column!r}.")
+    return 100 * np.log(closes.astype(float)).diff()
+
+
+def _rows(
+    source: Source, options: FileOptions, symbol: str | None, tz: str | None, mender: Mender
 ) -> pd.DataFrame:
     """The rows in order of date, under the file's own column names and in its own units."""
-    parts = read_each(tables(source, options), options, partial(_read_table, symbol=symbol, tz=tz))
+    read = partial(_read_table, symbol=symbol, tz=tz, mender=mender)
+    parts = read_each(tables(source, options), options, read)
     frames = [frame for frame, _ in parts if len(frame)]
     held = list(dict.fromkeys(name for _, names in parts for name in names))
     if not frames:
@@ -88,14 +152,16 @@ def daily_table(
     table = pd.concat(frames, ignore_index=not dated)
     if isinstance(source, pd.DataFrame):
         table.attrs = source.attrs
-    return _one_row_a_day(table.sort_index(kind="stable")) if dated else table
+    return table.sort_index(kind="stable") if dated else table
 
 
 def _read_table(
-    table: Table, options: FileOptions, symbol: str | None, tz: str | None
+    table: Table, options: FileOptions, symbol: str | None, tz: str | None, mender: Mender
 ) -> tuple[tuple[pd.DataFrame, list[str]], bool | None]:
     when = stamp_columns(table, options.time)
     owner = choosing.symbol_column(table, when)
+    if when and owner is None:
+        table = chosen_section(table, when[0], options.sheet)
     free = [i for i in range(len(table.names)) if i not in when and i != owner]
     # A column with no name is empty, or a row number.
     free = [i for i in free if table.names[i]] or free
@@ -122,6 +188,11 @@ def _read_table(
                 return (pd.DataFrame(), held), dayfirst
             loaded = {i: column.filter(own) for i, column in loaded.items()}
             index = None if index is None else index[own]
+    for i in numeric:
+        if is_text(loaded[i]):
+            letters = pc.match_substring_regex(loaded[i], r"^\s*\.?[A-Z]\s*$").fill_null(False)
+            labels = pd.RangeIndex(len(letters)) if index is None else index
+            loaded[i] = pc.if_else(mender.marks("code", labels, letters), "", loaded[i])
     frame = pd.DataFrame(
         {
             table.names[i]: parse_numbers(table, i, loaded[i], options.decimal)
@@ -130,7 +201,15 @@ def _read_table(
             for i in free
         }
     )
+    if (sides := _sides(frame)) and not any(role(name) in _PRICED for name in frame):
+        frame["mid"] = midpoints(*(frame[side].to_numpy() for side in sides))
     return (frame if index is None else frame.set_axis(index), held), dayfirst
+
+
+def _sides(frame: pd.DataFrame) -> list[str]:
+    """The bid and the ask, if there is one of each."""
+    sides = [name for name in frame.select_dtypes("number") if role(name) in ("bid", "ask")]
+    return sides if {role(name) for name in sides} == {"bid", "ask"} and len(sides) == 2 else []
 
 
 def _undated(table: Table, wanted: list[int]) -> Columns:
@@ -163,21 +242,3 @@ def _dates(stamps: Stamps, tz: str | None) -> pd.DatetimeIndex:
         elif not stamps.offset.any():
             warn("The dates were taken in UTC. If the exchange's dates differ, give its tz=.")
     return pd.DatetimeIndex((wall // DAY * DAY).view("M8[ns]"), name="date")
-
-
-def _one_row_a_day(table: pd.DataFrame) -> pd.DataFrame:
-    if table.index.is_unique:
-        return table
-    again = table.reset_index(names="\0date").astype(str).duplicated().to_numpy()
-    kept = table[~again]
-    if not kept.index.is_unique:
-        words = [str(name) for name in table if table[name].dtype.kind not in "fb"]
-        hint = f" If {listed(words)} tells symbols apart, name it 'symbol'." if words else ""
-        raise InputError(
-            f"{kept.index[kept.index.duplicated()][0]:%Y-%m-%d} has more than one row. Keep one "
-            f"row a day, or read intraday prices with read_prices.{hint}"
-        )
-    days = list(table.index[again].unique().strftime("%Y-%m-%d"))
-    rows = "row" if again.sum() == 1 else "rows"
-    warn(f"Dropped {again.sum():,} exact duplicate {rows} on {some_dates(days)}.")
-    return kept

@@ -1,13 +1,14 @@
-"""Give a daily table the names, units and columns that the models read."""
+"""Give a daily table the names and the columns that the models read."""
 
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from bayesvol.data.units import Units, in_percent, looks_like_prices, mark_percent
+from bayesvol.data import looks
+from bayesvol.data.choosing import close_of_bars
+from bayesvol.data.names import plain, role, split_symbol
 from bayesvol.errors import InputError, warn
 
 # Spellings, without case or punctuation, most telling first.
@@ -24,8 +25,11 @@ _SPELLINGS = {
     "c": "c|cv|continuous",
     "j": "j|jv|jumps?",
 }
+_PRICE_RANKS = ["adjusted", "close", "price", "mid"]
 _USUAL_MINUTES = 5
-_ROBUST = ("medrv", "bv", "minrv")
+ROBUST = ("medrv", "bv", "minrv")
+# Real jumps are a tenth or so of the variance.
+_MOST_JUMPS = 0.4
 
 
 class _Match(NamedTuple):
@@ -34,13 +38,15 @@ class _Match(NamedTuple):
     minutes: int | None
 
 
-def standardise(
-    table: pd.DataFrame, *, columns: Mapping[str, str] | None = None, units: Units = None
-) -> pd.DataFrame:
-    """Rename, convert to percent, and derive what is missing. Other columns stay as they are."""
+def renamed(
+    table: pd.DataFrame, columns: Mapping[str, str] | None
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The table under our names, and the column behind each. Other columns stay as they are."""
     chosen = _choose(table, _asked_for(table, columns))
     displaced = {
-        name: f"{name}_original" for name in chosen if name in table and name not in chosen.values()
+        name: f"{name}_original"
+        for name in [*chosen, "c", "j"]
+        if name in table and name not in chosen.values()
     }
     daily = table.rename(columns=displaced | {column: name for name, column in chosen.items()})
     for name in chosen:
@@ -48,13 +54,7 @@ def standardise(
             text = daily[name][pd.to_numeric(daily[name], errors="coerce").isna()].dropna()
             found = f", such as {text.iloc[0]!r} at {text.index[0]}" if len(text) else ""
             raise InputError(f"Column {chosen[name]!r} holds text{found}. Mend it in the file.")
-    if "ret" not in daily and "close" in daily:
-        daily.insert(0, "ret", _returns(daily["close"], chosen["close"]))
-        stated = {"measures": units} if isinstance(units, str) else dict(units or {})
-        units = {key: unit for key, unit in stated.items() if key != "returns"} | {"ret": "percent"}
-    daily = in_percent(daily, units)
-    _derive(daily)
-    return mark_percent(daily)
+    return daily, chosen
 
 
 def _asked_for(table: pd.DataFrame, columns: Mapping[str, str] | None) -> dict[str, str]:
@@ -83,11 +83,15 @@ def _matches(name: str, columns: list[str]) -> list[_Match]:
     # Only the close has a best spelling: an adjusted close, then a close, then any price.
     found = []
     for column in columns:
-        plain = re.sub(r"[\W_]", "", re.sub(r"\(.*\)", "", str(column)).casefold())
-        if match := re.fullmatch(rf"(?:{_SPELLINGS[name]})(?:(?P<minutes>\d+)(?:m|min)?)?", plain):
+        bare = re.sub(r"[\W_]", "", re.sub(r"\(.*\)", "", str(column)).casefold())
+        if name == "close" and role(str(column)) in _PRICE_RANKS:
+            found.append(_Match(column, _PRICE_RANKS.index(role(str(column))) + 1, None))
+        elif name == "close" and split_symbol(str(column)):
+            found.append(_Match(column, len(_PRICE_RANKS) + 1 + ("adj" not in bare), None))
+        elif match := re.fullmatch(rf"(?:{_SPELLINGS[name]})(?:(?P<minutes>\d+)(?:m|min)?)?", bare):
             minutes = int(match["minutes"]) if match["minutes"] else None
             rank = 0 if column == name and name != "close" else 1
-            rank += name == "close" and (not plain.startswith("adj")) + ("clos" not in plain)
+            rank += name == "close" and (not bare.startswith("adj")) + ("clos" not in bare)
             if not (minutes and name in ("ret", "close")):
                 found.append(_Match(column, rank, minutes))
     return [match for match in found if match.rank == min(m.rank for m in found)]
@@ -105,7 +109,8 @@ def _choose(table: pd.DataFrame, asked: dict[str, str]) -> dict[str, str]:
             or (name == "close" and "ret" in chosen)
         ):
             continue
-        matches = _matches(name, [c for c in table.columns if c not in chosen.values()])
+        free = [c for c in table.columns if c not in chosen.values() and _could_be(name, table[c])]
+        matches = _matches(name, free)
         fitting = [m for m in matches if minutes is None or m.minutes in (None, minutes)]
         if len(fitting) > 1:
             fitting = [m for m in fitting if m.minutes == (minutes or _USUAL_MINUTES)] or fitting
@@ -116,27 +121,58 @@ def _choose(table: pd.DataFrame, asked: dict[str, str]) -> dict[str, str]:
             )
         if fitting:
             chosen[name], minutes = fitting[0].column, minutes or fitting[0].minutes
-            picked += [f"{fitting[0].column} as {name}"] * (len(matches) > 1)
-    numbers = table.select_dtypes("number").columns
-    if not chosen and len(numbers) == 1:
-        name = "close" if looks_like_prices(table[numbers[0]].dropna()) else "ret"
-        chosen[name] = numbers[0]
-        picked.append(f"{numbers[0]} as {name}")
+            picked += [f"{fitting[0].column} as {name}"] * (
+                len(matches) > 1 or _is_ticker(fitting[0].column)
+            )
+    if not {"ret", "close"} & set(chosen):
+        guessed = _by_values(table.drop(columns=list(chosen.values())), alone=not chosen)
+        chosen |= guessed
+        picked += [f"{column} as {name}" for name, column in guessed.items()]
+    elif "close" in chosen and "close" not in asked and "ret" not in chosen:
+        closes = table[chosen["close"]]
+        if closes.dtype.kind == "f" and looks.like_returns(closes):
+            chosen["ret"] = chosen.pop("close")
+            picked.append(f"{closes.name} as ret, since it holds returns and not prices")
     if picked:
         warn(f"Took {', '.join(picked)}. Choose others with columns=.")
     return chosen
 
 
-def _returns(closes: pd.Series, column: str) -> pd.Series:
-    if (faulty := closes <= 0).any():
+def _is_ticker(column: object) -> bool:
+    return bool(re.fullmatch("[A-Z]|CV|JV", str(column)))
+
+
+def _could_be(name: str, values: pd.Series) -> bool:
+    """A letter may be a ticker, or the close of a bar, so its values must bear out our name."""
+    if not re.fullmatch("r|c|j|cv|jv", plain(values.name)) or values.dtype.kind not in "fiu":
+        return True
+    return not (looks.like_prices(values) or (name != "ret" and looks.like_returns(values)))
+
+
+def _by_values(table: pd.DataFrame, alone: bool) -> dict[str, str]:
+    """The close of bars, or else a table's only column of numbers."""
+    numbers = table.select_dtypes("number")
+    unknown = [name for name in numbers if role(str(name)) != "other"]
+    place = close_of_bars(
+        [column.to_numpy() for _, column in numbers.dropna().iloc[:200, :8].items()]
+    )
+    if place >= 0 and numbers.columns[place] in unknown:
+        return {"close": numbers.columns[place]}
+    if not alone or len(unknown) != 1:
+        return {}
+    values = numbers[unknown[0]].dropna()
+    says_volatility = re.search("^(.*vol(atility)?|sigma|sd|std|var(iance)?)$", plain(unknown[0]))
+    if looks.like_prices(values) and not says_volatility:
+        return {"close": unknown[0]}
+    if looks.like_a_level(values) or (says_volatility and values.min() >= 0):
         raise InputError(
-            f"Column {column!r} is not a positive price at {faulty.idxmax()}. Mend it."
+            f"Column {unknown[0]!r} is neither prices nor returns by its values: it may be a "
+            f"volatility or a rate. Say what it is, as in columns={{'rv': {unknown[0]!r}}}."
         )
-    warn(f"There are no returns, so ret is 100 times the change in the log of {column!r}.")
-    return 100 * np.log(closes.astype(float)).diff()
+    return {"ret": unknown[0]}
 
 
-def _derive(daily: pd.DataFrame) -> None:
+def derive(daily: pd.DataFrame, preferred: str | None) -> None:
     """Fill in rv, c and j from one another, or from a jump-robust measure."""
     have, how = set(daily.select_dtypes("number").columns), []
     if "rv" not in daily and {"c", "j"} <= have:
@@ -145,11 +181,23 @@ def _derive(daily: pd.DataFrame) -> None:
     elif "rv" not in daily and "rk" in have:
         daily["rv"] = daily["rk"]
         how.append("rv = rk, the realized kernel")
-    robust = next((name for name in _ROBUST if name in have), None)
+    if preferred is not None and (preferred not in have.intersection(ROBUST) or have & {"c", "j"}):
+        raise InputError(
+            f"robust={preferred!r} cannot split rv here. It takes one of {', '.join(ROBUST)} that "
+            "the table has, and only if that has no c or j."
+        )
+    robust = preferred or next((name for name in ROBUST if name in have), None)
     if "rv" in daily and "j" not in daily and ("c" in have or robust):
         smooth = "c" if "c" in have else robust
         daily["j"] = (daily["rv"] - daily[smooth]).clip(lower=0)
         how.append(f"j = max(rv - {smooth}, 0)" + ", with no jump test" * (smooth != "c"))
+        if (share := daily["j"].sum() / max(daily["rv"].sum(), 1e-300)) > _MOST_JUMPS:
+            others = [name for name in ROBUST if name in have and name != smooth != "c"]
+            warn(
+                f"The derived j is {share:.0%} of the variance, far more than real jumps are, so "
+                f"{smooth} may be on another scale than rv. "
+                + (f"Try robust={others[0]!r}." if others else "Check both columns.")
+            )
     if "rv" in daily and "j" in daily and "c" not in daily:
         daily["c"] = daily["rv"] - daily["j"]
         how.append("c = rv - j")

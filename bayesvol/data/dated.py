@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvol.data import cells
-from bayesvol.data.dates import UnsettledOrderError, parse_clock
+from bayesvol.data.dates import UnsettledOrderError, as_months, parse_clock
 from bayesvol.data.names import role, says_utc
 from bayesvol.data.stamps import is_numeric_stamp, iso_stamps, parse_stamps
 from bayesvol.data.table import Columns, FileOptions, Table, is_text
@@ -48,7 +48,7 @@ def stamp_columns(table: Table, chosen: object) -> list[int]:
         + [i for i in numbers if i not in clocks and table.mostly(i, is_numeric_stamp)]
         + written
         + [i for i in numbers if i not in clocks]
-    ) or [i for i in unnamed if table.mostly(i, is_numeric_stamp) or _holds_serials(table, i)]
+    ) or _unnamed_stamps(table, unnamed)
     if not dates:
         return [i for i in named if role(table.names[i]) == "date"][:1]
     date = dates[0]
@@ -63,6 +63,18 @@ def stamp_columns(table: Table, chosen: object) -> list[int]:
     if not table.named and date + 1 in every and _repeats(table, date):
         digits = [date + 1]
     return [date, *[i for i in digits if table.mostly(i, _could_be_clock)][:1]]
+
+
+def _unnamed_stamps(table: Table, unnamed: list[int]) -> list[int]:
+    """A trade's id can pass for an epoch in seconds, so a compact date or a finer epoch wins."""
+    found = [
+        i
+        for i in unnamed
+        if table.mostly(i, is_numeric_stamp)
+        or _holds_serials(table, i)
+        or as_months(table.sample(i))
+    ]
+    return sorted(found, key=lambda i: bool(re.fullmatch(r"\d{9,10}", table.sample(i)[0])))
 
 
 def _is_number_above(cell: str, bound: float) -> bool:
@@ -125,6 +137,7 @@ def data_rows(table: Table, columns: Columns, key: int, values: list[int]) -> np
     if is_text(column):
         pattern = (
             r"""^[\s"'=]*(\d[^\pL]*$|\d.*\d|(\pL+\.?,? )?\pL{3,9}\.?[ /-]\d\d?\pL*[ ,/-]+\d\d)"""
+            r"|^\pL{3,9}[ -]\d{4}$"
         )
         dated = pc.match_substring_regex(column, pattern).fill_null(False).to_numpy()
     else:
@@ -145,7 +158,8 @@ def data_rows(table: Table, columns: Columns, key: int, values: list[int]) -> np
         if all(map(cells.is_missing, text)) or text in headers:
             continue
         filled = [cell for cell in text[1:] if not cells.is_missing(cell)]
-        if filled and position < last:
+        # A spreadsheet add-in's formula stands in the first date's cell, and is lost with it.
+        if filled and position < last and not (position == 0 and cells.is_missing(text[0])):
             if any(map(cells.is_number, filled)):
                 line = table.line_of(text[0] or filled[0])
                 where = f"Row {position + 1}" if line is None or not text[0] else f"Line {line}"

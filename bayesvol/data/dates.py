@@ -50,6 +50,8 @@ def parse_dates(
     written: list[str], dayfirst: bool | None, fault: Fault
 ) -> tuple[list[int], bool | None]:
     """Days since 1970, and whether the column proved to be day first."""
+    if months := as_months(written):
+        return months, None
     parts = [_date_parts(text) for text in written]
     orders: tuple[str, ...]
     orders = ("dmy", "mdy") if dayfirst is None else ("dmy",) if dayfirst else ("mdy",)
@@ -79,6 +81,26 @@ def parse_dates(
     cell = next(t for t, a, b in zip(written, valid["dmy"], valid["mdy"], strict=True) if a != b)
     advice = "The day or the month could come first. Give dayfirst=True or dayfirst=False."
     raise UnsettledOrderError(str(fault(cell, advice)))
+
+
+def as_months(written: list[str]) -> list[int]:
+    """The first days of months, as in 199001, 1990-01 or Jan 1990, if they are all that."""
+    days = []
+    for text in written:
+        named = re.fullmatch(r"([^\W\d]{3,9})[ -](\d{4})", text)
+        found = re.fullmatch(r"(\d{4})(?:[-/:Mm](\d\d?)|(\d\d))", text)
+        parts = (
+            _date_parts(f"1 {text}")
+            if named
+            else (found[1], found[2] or found[3], "1")
+            if found
+            else ()
+        )
+        if (day := _day(parts, "ymd")) is None:
+            return []
+        days.append(day)
+    # 200101 is a day too, but no table of days has only the first twelve of each month.
+    return days if len(set(days)) > 12 or not all(map(str.isdecimal, written)) else []
 
 
 def _date_parts(text: str) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from pyarrow import csv as arrow_csv
 
 from bayesvol.data import cells
 from bayesvol.data.decoding import line_at, to_utf8
-from bayesvol.data.layout import Row, find_layout, find_separator, split
+from bayesvol.data.layout import Row, find_layout, find_separator, is_wrapped, needed_cells, split
 from bayesvol.data.sources import HEAD_BYTES, MAX_LINE, Content
 from bayesvol.data.table import HEAD_ROWS, Columns, Table
 from bayesvol.errors import InputError
@@ -19,12 +19,11 @@ from bayesvol.errors import InputError
 
 def text_table(content: Content, encoding: str | None) -> Table:
     name, data = content.name, to_utf8(content, encoding)
-    opening = io.StringIO(data[: HEAD_BYTES // 2].decode(errors="ignore"), newline="")
-    lines = list(islice(opening, HEAD_ROWS))
-    if len(data) > HEAD_BYTES // 2 and len(lines) > 2:
-        lines.pop()
-    if re.match(r"\s*(<!doctype|<html|<\?xml|\[?\s*\{|\[\[)", "".join(lines[:3]), re.IGNORECASE):
-        raise InputError(f"{name} is a web page, XML or JSON. Save the table as CSV.")
+    if is_wrapped(lines := _opening_lines(data)):
+        data = re.sub(rb'(?m)^"(.*)"(?=\r?$)', lambda line: line[1].replace(b'""', b'"'), data)
+        lines = _opening_lines(data)
+    if re.match(r"\s*(<!doctype|<html|<\?xml)", "".join(lines[:3]), re.IGNORECASE):
+        raise InputError(f"{name} is a web page or XML. Save the table as CSV.")
     separator = find_separator(lines)
     rows, ends = [], [0]
     try:
@@ -39,7 +38,7 @@ def text_table(content: Content, encoding: str | None) -> Table:
     offset = len("".join(lines[:skipped]).encode())
     rows = [[cells.trimmed(cell) for cell in row] for row in rows]
     preamble = rows[: layout.start]
-    body = _Body(name, data, offset, skipped, separator, len(layout.names), preamble)
+    body = _Body(name, data, offset, skipped, separator, layout.names, preamble)
     return Table(
         name,
         layout.names,
@@ -54,6 +53,12 @@ def text_table(content: Content, encoding: str | None) -> Table:
     )
 
 
+def _opening_lines(data: bytes) -> list[str]:
+    opening = io.StringIO(data[: HEAD_BYTES // 2].decode(errors="ignore"), newline="")
+    lines = list(islice(opening, HEAD_ROWS))
+    return lines[:-1] if len(data) > HEAD_BYTES // 2 and len(lines) > 2 else lines
+
+
 class _Body:
     """The lines under the header."""
 
@@ -64,11 +69,12 @@ class _Body:
         offset: int,
         skipped: int,
         separator: str,
-        width: int,
+        names: list[str],
         preamble: list[Row],
     ) -> None:
         self.name, self.data, self.offset, self.skipped = name, data, offset, skipped
-        self.separator, self.width, self.preamble = separator, width, preamble
+        self.separator, self.width, self.preamble = separator, len(names), preamble
+        self.needed = needed_cells(names)
 
     def load(self, positions: list[int]) -> Columns:
         quotes = self.data.count(b'"', self.offset) if b'"' in self.data else 0
@@ -120,13 +126,23 @@ class _Body:
             return [""] * self.width
         if len(row) > self.width and not any(row[self.width :]):
             return row
+        # The last line of a file that was cut off may have lost digits too.
+        if self.needed <= len(row) < self.width and not self._is_cut_at(row):
+            return [*row, *[""] * (self.width - len(row))]
         values = sum(map(cells.is_value, row))
         opens_like_data = cells.is_date(row[0]) or re.fullmatch(r"[-+]?\d[^a-zA-Z]*", row[0])
         if not opens_like_data and (values < 2 or 2 * values < len(row)):
             return [" ".join(row).strip(), *[""] * (self.width - 1)]
         raise InputError(
             f"Line {line} of {self.name} has {len(row)} of the {self.width} cells that the other "
-            "rows have. The file may be cut off: save it again, or mend or drop that line."
+            "rows have. The file may be cut off: save it again, or mend or drop that line. If "
+            "another table starts there, save each in a file of its own."
+        )
+
+    def _is_cut_at(self, row: Row) -> bool:
+        return (
+            self.data.endswith(row[-1].encode())
+            and row[0].encode() in self.data[-400:].splitlines()[-1]
         )
 
 

@@ -1,35 +1,42 @@
-"""Open text, workbooks, Parquet and pandas objects as tables."""
+"""Open text, workbooks, typed files and pandas objects as tables."""
 
-import datetime
-import io
-import warnings
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from bayesvol.data import cells
+from bayesvol.data import frames
 from bayesvol.data.delimited import text_table
+from bayesvol.data.joining import joined_columns
 from bayesvol.data.layout import Row, find_layout
 from bayesvol.data.names import role
-from bayesvol.data.sources import Source, check_size, check_width, contents
-from bayesvol.data.table import HEAD_ROWS, FileOptions, Table, as_arrow, listed
+from bayesvol.data.sources import Content, Source, check_width, contents, format_of
+from bayesvol.data.table import HEAD_ROWS, FileOptions, Table, as_arrow
+from bayesvol.data.workbooks import sheet_rows, text_of
 from bayesvol.errors import InputError
 
 
 def tables(source: Source, options: FileOptions, *, head: bool = False) -> Iterator[Table]:
     for content in contents(source, head=head):
-        name, data = content.name, content.data
-        if isinstance(data, pd.DataFrame):
-            yield _frame_table(name, data)
-        elif data.startswith(b"PAR1"):
-            yield _frame_table(name, _parquet(name, data, head))
-        elif data.startswith(b"PK\x03\x04"):
-            yield _grid_table(name, _sheet(name, data, options.sheet, head))
-        else:
-            yield text_table(content, options.encoding)
+        yield joined_columns(_table(content, options, head), options.time)
+
+
+def _table(content: Content, options: FileOptions, head: bool) -> Table:
+    name, data = content.name, content.data
+    if isinstance(data, pd.DataFrame):
+        return _frame_table(name, data)
+    match format_of(data):
+        case "parquet":
+            return _frame_table(name, frames.parquet(name, data, head))
+        case "stata":
+            return _frame_table(name, frames.stata(name, data))
+        case "json":
+            return _frame_table(name, frames.records(name, data))
+        case "r":
+            return _frame_table(name, frames.r_object(name, data, options.sheet))
+        case "workbook":
+            return _grid_table(name, sheet_rows(name, data, options.sheet, head))
+    return text_table(content, options.encoding)
 
 
 def _frame_table(name: str, frame: pd.DataFrame) -> Table:
@@ -52,7 +59,7 @@ def _frame_table(name: str, frame: pd.DataFrame) -> Table:
             names = [label, *names]
             symbols = symbols and ["", *symbols]
     rows = max(50, min(HEAD_ROWS, 100_000 // len(columns)))
-    head = zip(*([_text(v) for v in column.iloc[:rows]] for column in columns), strict=True)
+    head = zip(*([text_of(v) for v in column.iloc[:rows]] for column in columns), strict=True)
     return Table(
         name,
         names,
@@ -61,54 +68,6 @@ def _frame_table(name: str, frame: pd.DataFrame) -> Table:
         symbols,
         named=names != [str(i) for i in range(len(names))],
     )
-
-
-def _parquet(name: str, data: bytes, head: bool) -> pd.DataFrame:
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        check_width(name, about.num_columns)
-        groups = (about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        check_size(name, max(sum(groups), 8 * about.num_rows * about.num_columns))
-        table = next(file.iter_batches(HEAD_ROWS)) if head and about.num_rows else file.read()
-        return table.to_pandas()
-    except (pa.ArrowException, OSError):
-        raise InputError(f"{name} is cut off or damaged. Download or save it again.") from None
-
-
-def _sheet(name: str, data: bytes, wanted: str | int | None, head: bool) -> list[Row]:
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
-            return _chosen_sheet(name, data, wanted, head)
-    except (InputError, ImportError):
-        raise
-    except Exception as error:  # openpyxl lets out whatever its XML parser raises.
-        raise InputError(f"{name} is a damaged workbook. Save it again, or as CSV.") from error
-
-
-def _chosen_sheet(name: str, data: bytes, wanted: str | int | None, head: bool) -> list[Row]:
-    import openpyxl
-
-    def read(sheet: Any, limit: int | None) -> list[Row]:
-        sheet.reset_dimensions()  # Some programs declare a size that leaves rows out.
-        return [[_text(v) for v in row] for row in islice(sheet.iter_rows(values_only=True), limit)]
-
-    def holds_data(sheet: Any) -> bool:
-        return sum(any(map(cells.is_value, row)) for row in read(sheet, 100)) > 1
-
-    sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-    if wanted is None:
-        found = [sheet for sheet in sheets if holds_data(sheet)] or sheets[:1]
-    else:
-        found = [sheet for sheet in sheets if sheet.title == wanted]
-        found = found or [sheet for i, sheet in enumerate(sheets) if str(i) == str(wanted)]
-    if len(found) != 1:
-        titles = listed([sheet.title for sheet in found or sheets])
-        raise InputError(f"{name} has the sheets {titles}. Choose one with sheet=.")
-    return read(found[0], HEAD_ROWS if head else None)
 
 
 def _grid_table(name: str, rows: list[Row]) -> Table:
@@ -127,15 +86,3 @@ def _grid_table(name: str, rows: list[Row]) -> Table:
         preamble=rows[: layout.start],
         line_of=lambda cell: next((i + 1 for i, row in enumerate(rows) if cell in row), None),
     )
-
-
-def _text(value: Any) -> str:
-    if type(value) is datetime.datetime:
-        # A spreadsheet keeps times as fractions of a day, so 09:16 may come as 09:15:59.999.
-        nearest = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
-        return str(nearest if abs(nearest - value).total_seconds() <= 0.001 else value)
-    if isinstance(value, datetime.timedelta):
-        return str(datetime.timedelta(seconds=value.total_seconds()))
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else str(value).strip()

@@ -44,8 +44,33 @@ def find_separator(lines: list[str]) -> str:
             for row in rows
         )
         if 2 * parted >= len(rows) and parted:
-            return separator
+            return " " if separator == "\t" and _mixes_blanks(sample, rows) else separator
     return ","
+
+
+def _mixes_blanks(lines: list[str], by_tabs: list[Row]) -> bool:
+    """Whether blanks part cells as well as tabs do, and not just a date from its time."""
+    if len({len(line.split()) for line in lines}) > 1:
+        return False
+    two_in_one = r"(\.\d+|^\d{4}-\d\d-\d\d|^\d{8}) +-?\d+\.\d+$|\.\d+ +-?\d+$"
+    joined = any(re.search(two_in_one, cell.strip()) for row in by_tabs for cell in row)
+    return joined or len({len(row) for row in by_tabs}) > 1
+
+
+def is_wrapped(lines: list[str]) -> bool:
+    """Whether a spreadsheet has saved each whole line as one quoted cell."""
+    filled = [line.strip() for line in lines if line.strip()]
+    inner = [
+        m[1]
+        for line in filled
+        if (m := re.fullmatch(r'"((?:[^"]|"")*[,;\t|](?:[^"]|"")*)"', line[:4000]))
+    ]
+    return len(inner) > max(1, 0.9 * len(filled) - 1) and not all(map(cells.is_number, inner))
+
+
+def needed_cells(names: Row) -> int:
+    """A row may lack those after them, such as a volume."""
+    return max((i + 1 for i, name in enumerate(names) if role(name) != "other"), default=len(names))
 
 
 def find_layout(name: str, raw: list[Row]) -> Layout:
@@ -68,11 +93,13 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
     # Rows under the header whose first value is missing or faulty are data all the same.
     under = (i for i in range(top + 1, start) if _is_data(rows[i], width) or width == 1)
     start = next(under, start)
+    if needed_cells(rows[top]) <= width < len(rows[top]) and _known(rows[top]) >= 2:
+        width = len(rows[top])
     names = _fitted(name, rows[top], rows[start:], width, start)
     for row in rows[top + 1 : start]:
         if row and role(row[0]) in ("date", "time") and role(names[0]) not in ("date", "time"):
             names[0] = row[0]
-    beside = [rows[i] for i in (top + 1, top - 1) if 0 <= i < start]
+    beside = [rows[i] for i in (top + 1, top - 1, top - 2) if 0 <= i < start]
     return Layout(start, [unescaped(cell) for cell in names], _symbols(names, beside))
 
 
@@ -159,5 +186,7 @@ def _symbols(names: Row, beside: list[Row]) -> list[str] | None:
             symbols = ["" if role(row[0]) else row[0]]
             for cell in (row + [""] * len(names))[1 : len(names)]:
                 symbols.append(cell or symbols[-1])
-            return symbols
+            pairs = [pair for pair in zip(symbols, names, strict=True) if pair[1]]
+            if len(set(pairs)) == len(pairs):
+                return symbols
     return None

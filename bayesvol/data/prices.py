@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesvol.data import choosing
+from bayesvol.data import choosing, quotes
 from bayesvol.data.dated import load_dated, read_each, stamp_columns
 from bayesvol.data.dates import DAY
 from bayesvol.data.formats import tables
+from bayesvol.data.names import role
 from bayesvol.data.numbers import parse_numbers
+from bayesvol.data.record import Record
 from bayesvol.data.rows import tidy
-from bayesvol.data.sources import Source
+from bayesvol.data.sources import Source, in_pandas
 from bayesvol.data.table import FileOptions, Table
 from bayesvol.data.zones import Stamps, joined, on_exchange_clock
 from bayesvol.errors import InputError
@@ -52,11 +54,12 @@ def read_prices(
 
     Parameters
     ----------
-    source : path, glob, open file, Series, DataFrame, or a list of them
-        Delimited text, Parquet or xlsx, plain or packed with gzip, zip, bzip2 or xz.
+    source : path, glob, open file, Series, data frame, or a list of them
+        Delimited text, a workbook, Parquet, Stata, JSON records or R, plain or packed with gzip,
+        zip, bzip2 or xz.
     column : str or int, optional
         The column of prices; by default the close or the last price. In a file with no header,
-        columns go by number, from 1.
+        columns go by number, from 1. ``"2+3"`` is the midpoint of a bid and an ask.
     tz : str, optional
         The exchange's time zone, such as ``"America/New_York"``. Epochs and stamps with an
         offset are converted to it; other stamps are taken to be in it already.
@@ -75,7 +78,8 @@ def read_prices(
     sheet : str or int, optional
         The sheet of a workbook, by name or by position from 0.
     repair : bool, default True
-        Drop exact duplicates and rows with no price, with a ``DataWarning``.
+        Drop exact duplicates, rows with no price, and wide or crossed quotes, and carry a blank
+        side of a quote forward, each with a ``DataWarning``.
 
     Returns
     -------
@@ -89,7 +93,8 @@ def read_prices(
         If a file is faulty, ambiguous or over a limit.
     """
     options = FileOptions(time, dayfirst, decimal, encoding, sheet)
-    read = partial(_read_table, column=column, symbol=symbol)
+    record = Record(quotes.RULES)
+    read = partial(_read_table, column=column, symbol=symbol, record=record if repair else None)
     parts = read_each(tables(source, options), options, read)
     # Arrow would keep the parsed text's memory, which NumPy's work cannot reuse.
     pa.default_memory_pool().release_unused()
@@ -111,12 +116,14 @@ def read_prices(
     prices = pd.Series(values, index=index, name=parts[0].name, copy=False)
     if isinstance(source, pd.Series | pd.DataFrame):
         prices.attrs = source.attrs
+    if made := record.report():
+        prices.attrs = {**prices.attrs, "repairs": [*prices.attrs.get("repairs", []), *made]}
     return tidy(prices, repair=repair, others=partial(_rest_of_rows, parts))
 
 
 def as_prices(obj: pd.Series | pd.DataFrame, *, repair: bool = True) -> pd.Series:
     """Take prices held in pandas as `read_prices` would give them."""
-    if not isinstance(obj, pd.Series | pd.DataFrame):
+    if not isinstance(obj := in_pandas(obj), pd.Series | pd.DataFrame):
         raise InputError(
             f"Prices must be a pandas Series or DataFrame, not {type(obj).__name__}. "
             "Read a file with read_prices."
@@ -131,7 +138,7 @@ def as_prices(obj: pd.Series | pd.DataFrame, *, repair: bool = True) -> pd.Serie
 
 
 def _read_table(
-    table: Table, options: FileOptions, column: object, symbol: object
+    table: Table, options: FileOptions, column: object, symbol: object, record: Record | None
 ) -> tuple[_Part, bool | None]:
     when = stamp_columns(table, options.time)
     every = list(range(len(table.names)))
@@ -152,25 +159,35 @@ def _read_table(
     if owner is not None:
         own, held = choosing.rows_of_symbol(table, dated.columns[owner], symbol)
         if own is not None:
-            offset = None if stamps.offset is None else stamps.offset[own]
-            stamps = Stamps(stamps.wall[own], offset, stamps.zone)
+            stamps, rows = _some(stamps, rows, own)
             columns = [cells.filter(own) for cells in columns]
-            rows = np.flatnonzero(own) if rows is None else rows[own]
     values, *ask = (
         parse_numbers(table, i, cells, options.decimal) if len(cells) else np.empty(0)
         for i, cells in zip(priced, columns, strict=True)
     )
     if ask:
-        values = np.where((values > 0) & (ask[0] > 0), (values + ask[0]) / 2, np.nan)
+        sides = (values, ask[0]) if role(table.names[priced[0]]) != "ask" else (ask[0], values)
+        values = quotes.midpoints(*sides)
     last_cell_open = table.ends_midline and priced[-1] == every[-1] and len(values) > 1
     if last_cell_open and values[-1] < values[-2] / 5:
         advice = "The file ends there, so it looks cut off. Save it again, or drop that line."
         raise table.fault(priced[-1], columns[-1][-1].as_py(), advice)
+    if ask and record is not None and len(values):
+        values, kept = quotes.cleaned(stamps.wall, *sides, record)
+        if not kept.any():
+            raise InputError(f"Every bid in {table.name} is above its ask. Check column=.")
+        values, (stamps, rows) = values[kept], _some(stamps, rows, kept)
     name = "mid" if ask else table.names[priced[0]] if table.named else "close"
     # A nameless column is a row number, which differs even between duplicates.
     others = [i for i in free if i not in priced and table.names[i]]
     rest = partial(_hashes, table if others else None, others, rows)
     return _Part(table.name, name, stamps, values, held, rest), dated.dayfirst
+
+
+def _some(stamps: Stamps, rows: np.ndarray | None, kept: np.ndarray) -> tuple[Stamps, np.ndarray]:
+    offset = None if stamps.offset is None else stamps.offset[kept]
+    rows = np.flatnonzero(kept) if rows is None else rows[kept]
+    return Stamps(stamps.wall[kept], offset, stamps.zone), rows
 
 
 def _hashes(

@@ -6,14 +6,18 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayesvol.errors import InputError
 
@@ -29,7 +33,18 @@ RATIO_APPLIES_FROM = 64 * 2**20
 HEAD_BYTES = 4 * MAX_LINE
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".gz", ".parquet", ".xlsx")
+_TABLES = (
+    ".csv", ".tsv", ".txt", ".dat", ".prn", ".gz", ".parquet", ".xlsx", ".xls", ".xlsb", ".ods",
+    ".dta", ".rds", ".rda", ".rdata",
+)  # fmt: skip
+# How the formats begin that can only be read whole.
+_SIGNATURES = {
+    "parquet": rb"PAR1",
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "r": rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]",
+    "json": rb"(\xef\xbb\xbf)?\s*(\[\s*[\[{]|\{)",
+}
 
 
 class Content(NamedTuple):
@@ -40,9 +55,37 @@ class Content(NamedTuple):
     whole: bool = True
 
 
+def format_of(data: bytes) -> str:
+    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, data)), "text")
+
+
+def in_pandas(given: Any) -> Any:
+    """Numbers in a list or an array, or any Arrow frame, as pandas has them; else what is given."""
+    if isinstance(given, pd.Series | pd.DataFrame):
+        return given
+    if hasattr(given, "__arrow_c_stream__"):
+        column = pa.chunked_array(given)
+        is_table = pa.types.is_struct(column.type)
+        return (pa.Table.from_struct_array(column) if is_table else column).to_pandas()
+    listed = (
+        isinstance(given, list | tuple)
+        and len(given)
+        and isinstance(given[0], Real | list | tuple | None)
+    )
+    if listed or isinstance(given, np.ndarray):
+        try:
+            numbers = np.asarray(given, float)
+        except (TypeError, ValueError):
+            return given
+        if numbers.ndim and numbers.size == len(numbers):
+            return pd.Series(numbers.ravel())
+    return given
+
+
 def contents(source: Source, *, head: bool = False) -> Iterator[Content]:
     """Yield each file of a source. With `head`, text is cut short and open files are rewound."""
-    items = source if isinstance(source, list | tuple) else [source]
+    source = in_pandas(source)
+    items = [*map(in_pandas, source)] if isinstance(source, list | tuple) else [source]
     if not items:
         raise InputError("The list of files is empty. Give at least one path.")
     for item in items:
@@ -125,7 +168,7 @@ def _unpack(name: str, file: IO[bytes], head: bool, depth: int = 0) -> Iterator[
     size = file.seek(0, os.SEEK_END)
     check_size(name, size)
     file.seek(0)
-    magic = file.read(6)
+    magic = file.read(64)
     file.seek(0)
     opener = next((use for mark, use in _PACKED.items() if magic.startswith(mark)), None)
     if depth > 2:
@@ -135,16 +178,20 @@ def _unpack(name: str, file: IO[bytes], head: bool, depth: int = 0) -> Iterator[
     elif opener is not None:
         with opener(file) as stream:
             yield from _inner(name, stream, size, head, depth)
-    elif head and not magic.startswith(b"PAR1"):
+    elif head and format_of(magic) == "text":
         yield Content(name, file.read(HEAD_BYTES), size <= HEAD_BYTES)
     else:
         yield Content(name, file.read())
 
 
+def _is_text(block: bytes) -> bool:
+    return format_of(block) == "text" and not block.startswith(tuple(_PACKED))
+
+
 def _inner(name: str, stream: IO[bytes], packed: int, head: bool, depth: int) -> Iterator[Content]:
     unpacked = io.BytesIO()
     while block := stream.read(HEAD_BYTES):
-        if head and not unpacked.tell() and not block.startswith((b"PK", b"PAR1", *_PACKED)):
+        if head and not unpacked.tell() and _is_text(block):
             yield Content(name, block, len(block) < HEAD_BYTES)
             return
         unpacked.write(block)
@@ -155,12 +202,12 @@ def _inner(name: str, stream: IO[bytes], packed: int, head: bool, depth: int) ->
 def _unzip(name: str, file: IO[bytes], size: int, head: bool, depth: int) -> Iterator[Content]:
     with zipfile.ZipFile(file) as archive:
         check_size(name, sum(member.file_size for member in archive.infolist()), size)
-        if "xl/workbook.xml" in archive.namelist():
+        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
             file.seek(0)
             yield Content(name, file.read())
             return
         if {"mimetype", "[Content_Types].xml"} & set(archive.namelist()):
-            raise InputError(f"{name} is an office file other than xlsx. Save it as xlsx or CSV.")
+            raise InputError(f"{name} is an office file but no workbook. Save the table as CSV.")
         members = [
             member
             for member in sorted(archive.namelist())

@@ -23,6 +23,12 @@ _SPLIT_NUMERIC = r"^(?P<date>\d{1,4}[-./]\d\d?[-./]\d{1,4})(?:[\sT_,:-]+|$)(?P<c
 _SPLIT_COMPACT = r"^(?P<date>\d{8}|\d{6})[\sT_:-]*(?P<clock>.*)$"
 _CALENDAR_DIGITS = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\d{9})?(\.0+)?"
 _SERIAL_OF_1970 = 25_569
+_ORIGINS = {
+    "1900, as in a spreadsheet": _SERIAL_OF_1970,
+    "1970, as in R": 0,
+    "1960, as in Stata": 3653,
+    "the year 0, as in MATLAB": 719_529,
+}
 
 
 def parse_stamps(
@@ -71,7 +77,7 @@ def _distinct(text: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     return values.to_pylist(), pc.index_in(text, values).to_numpy()
 
 
-def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_floating(column.type) and pc.all(pc.equal(column, pc.floor(column))).as_py():
         column = column.cast(pa.int64(), safe=False)
     return pc.utf8_trim(column.cast(pa.string()).fill_null(""), " \t\xa0\u3000\"'=")
@@ -83,13 +89,19 @@ def _one_column(
     fault = partial(table.fault, position)
     if pa.types.is_timestamp(column.type):
         return from_index(pd.DatetimeIndex(column.to_pandas())), None
-    text = _as_text(column)
+    text = as_text(column)
     if (stamps := iso_stamps(text)) is not None:
         return stamps, None
     first = text[0].as_py()
     compact = re.fullmatch(
         rf"{_CALENDAR_DIGITS}|\d{{6}}|\d{{8}}|(\d{{8}}|\d{{6}})[\sT_:-]+\d.*", first
     )
+    # MATLAB's days have six digits too, but those run on past 31.
+    if (
+        re.fullmatch(r"7\d{5}", first)
+        and pc.any(pc.match_substring_regex(text, r"[4-9]\d$")).as_py()
+    ):
+        compact = None
     if not compact and re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", first):
         return _from_numbers(text, fault), None
     if compact:
@@ -116,7 +128,7 @@ def _clock_column(
         if column.null_count:
             raise fault("", "Every row needs a time. Mend or drop those without.")
         return _integers(column.cast(pa.duration("ns"))), None
-    written, of_row = _distinct(_as_text(column))
+    written, of_row = _distinct(as_text(column))
     if "" in written:
         raise fault("", "Every row needs a time. Mend or drop those without.")
     if all(re.fullmatch(r"0|0[.,]\d{3,}(e-\d+)?|0[.,]\d+", cell) for cell in written):
@@ -164,6 +176,8 @@ def _from_numbers(text: pa.ChunkedArray, fault: Fault) -> Stamps:
         raise fault(text[row].as_py(), advice)
     dotted = pc.replace_substring(text, ",", ".")
     values = dotted.cast(pa.float64()).to_numpy()
+    if (days := _counted_days(values)) is not None:
+        return Stamps(days * DAY)
     serial = values[0] < 1e5
     # Per row, since some vendors changed their resolution along the way.
     unit = 1000 ** (3 - np.searchsorted([1e11, 1e14, 1e17], values))
@@ -179,6 +193,32 @@ def _from_numbers(text: pa.ChunkedArray, fault: Fault) -> Stamps:
     except pa.ArrowInvalid:
         wall = np.rint(values * (unit / 1000)).astype(np.int64) * 1000
     return Stamps(wall, np.zeros(len(wall), np.int32))
+
+
+def _counted_days(values: np.ndarray) -> np.ndarray | None:
+    """Whole days from another origin than a spreadsheet's, which the weekends give away."""
+    distinct = np.unique(values)
+    if (values % 1).any() or len(distinct) < 20 or not 0 < distinct[0] < distinct[-1] < 1e6:
+        return None
+    today = pd.Timestamp.now().value // DAY
+    readings = {name: distinct - origin for name, origin in _ORIGINS.items()}
+    possible = [
+        n for n, days in readings.items() if days[0] > -_SERIAL_OF_1970 and days[-1] <= today + 366
+    ]
+    # 1970 began on a Thursday.
+    on_weekdays = [name for name in possible if np.mean((readings[name] + 3) % 7 >= 5) < 0.05]
+    usual = next(iter(_ORIGINS))
+    if len(on_weekdays) == 1 and on_weekdays != [usual]:
+        days = (values - _ORIGINS[on_weekdays[0]]).astype(np.int64)
+        first = days.min().astype("M8[D]")
+        warn(f"The dates were read as days since {on_weekdays[0]}, so they start on {first}.")
+        return days
+    if not on_weekdays and distinct[0] > 1e4 and distinct[-1] < _SERIAL_OF_1970:
+        warn(
+            "The dates were read as a spreadsheet's, so they end before 1970. If they count days "
+            "since 1970 or 1960, as R and Stata do, convert them first."
+        )
+    return None
 
 
 def _rounded(days: np.ndarray, written: list[str]) -> np.ndarray:

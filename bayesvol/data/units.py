@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data import looks
 from bayesvol.errors import InputError, warn
 
 Units = str | Mapping[str, str] | None
@@ -90,20 +91,20 @@ def _stated(units: Any) -> dict[str, str]:
     return {"ret" if key == "returns" else key: unit for key, unit in given.items()}
 
 
-def looks_like_prices(values: pd.Series) -> bool:
-    if len(values) < 3 or not (values > 0).all() or values.nunique() < 3:
-        return False
-    return bool(values.diff().std() < 0.5 * values.std() or values.std() < 0.1 * values.mean())
-
-
 def _returns_are_decimal(values: pd.Series) -> bool:
-    if looks_like_prices(values):
+    if looks.like_prices(values):
         raise InputError(
-            "Column 'ret' is always positive and moves little, like prices or gross returns. Give "
+            "Column 'ret' moves little from day to day, like prices or gross returns. Give "
             "log returns: bv.realized_measures takes them from intraday prices, and bv.read_daily "
-            f"from daily ones. {_INSIST}"
+            f"from daily ones with columns={{'close': ...}}. {_INSIST}"
         )
-    return values.nunique() > 2 and _is_decimal("ret", float(values.std()))
+    if looks.like_a_level(values):
+        raise InputError(
+            "Column 'ret' is too persistent for returns, or never negative, like a price, a rate "
+            "or a volatility. Give returns, or name the column with columns= in read_daily. "
+            + _INSIST
+        )
+    return values.nunique() > 2 and _is_decimal("ret", float(looks.tamed(values).std()))
 
 
 def _is_decimal(name: str, sd: float) -> bool:
@@ -126,7 +127,7 @@ def _variance_is_decimal(values: pd.Series, returns: pd.Series | None) -> bool:
         return False  # The model's own checks name these faults better.
     days = values.index.intersection(returns.index) if returns is not None else []
     if returns is None or len(days) < _FEWEST_TO_COMPARE or returns[days].nunique() < 3:
-        return _is_decimal(name, float(np.sqrt(values.mean())))
+        return _is_decimal(name, float(np.sqrt(np.mean(looks.tamed(values**0.5) ** 2))))
     values, returns = values[days], returns[days]
     if _grows_like_volatility(values, returns):
         raise InputError(

@@ -13,6 +13,7 @@ from bayesvol.core import checks
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import on_common_days, prepare, table_for
 from bayesvol.core.specification import Specification, labels_for
+from bayesvol.data.given import taken_in
 from bayesvol.data.units import in_percent
 from bayesvol.errors import InputError
 from bayesvol.evaluation import assembly
@@ -206,6 +207,7 @@ def plan(
         whole_number("horizon", horizon, 1),
     )
     units, unseen = building.get("units"), test_days + horizon - 1
+    daily = taken_in(daily, units)
     daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
     entries = _entries(models, daily, dict(building), unseen)
     daily = _first_series(daily)

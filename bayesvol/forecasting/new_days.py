@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.core import checks
+from bayesvol.data.given import is_lone, taken_in
 from bayesvol.data.units import Units, in_percent
 from bayesvol.errors import InputError
 
@@ -17,6 +18,9 @@ _FEWEST_RETURNS_TO_JUDGE = 5
 def joined_days(table: pd.DataFrame, new_days: Any, units: Units) -> pd.DataFrame:
     if isinstance(new_days, pd.Series) and set(table.columns) <= set(new_days.index):
         new_days = new_days.to_frame().T.infer_objects()
+    new_days = taken_in(new_days, units)
+    if isinstance(new_days, pd.DataFrame) and is_lone(new_days) and table.shape[1] == 1:
+        new_days = new_days.set_axis(table.columns, axis=1)
     new = checks.numeric_columns(checks.as_table(new_days), list(table.columns), "The fit")
     if isinstance(new.index, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
         raise InputError("One table has dates and the other none. Index the new days as the old.")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bayesvol.data.record import list_days
 from bayesvol.errors import warn
 from bayesvol.measures.estimators import FEWEST_RETURNS
 from bayesvol.measures.hours import usual
-from bayesvol.measures.repairs import list_days
 from bayesvol.measures.sampling import IntradayReturns, percent_log_returns
 from bayesvol.measures.trading_time import MINUTE, TradingDays
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesvol.errors import warn
 from bayesvol.measures.trading_time import DAY, MINUTE, TradingDays
 
 _NEARBY_DAYS = 41
@@ -11,6 +12,10 @@ _SHORTEST_PAUSE = 30 * MINUTE
 _SHORTEST_RUN = 10 * MINUTE
 _BEFORE_THE_OPEN = 5 * MINUTE
 _AFTER_THE_CLOSE = 15 * MINUTE  # leaves room for a closing auction
+_CLOSED = np.timedelta64(8, "h")
+# In half hours: a regular session; the most for a market that shuts; the least that are thin.
+_HALF_HOUR, _REGULAR_SLOTS, _MOST_SLOTS, _FEWEST_THIN = 30 * MINUTE, 13, 40, 3
+_THIN = 0.45
 
 
 def usual(values: np.ndarray, quantile: float = 0.5) -> np.ndarray:
@@ -53,11 +58,54 @@ def outside_usual_hours(days: TradingDays) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat(outside & ~special[day], lengths), special
 
 
-def _wide_gap(days: TradingDays) -> int:
-    """Give the longest wait for a price that is no interruption."""
+def spacing(days: TradingDays, quantile: float) -> int:
+    """Give a quantile of the waits for a price within days."""
     rows = np.linspace(0, len(days.prices) - 2, min(len(days.prices) - 1, 20_000), dtype=int)
     rows = rows[days.day_of(rows) == days.day_of(rows + 1)]
     gaps = days.instants[rows + 1] - days.instants[rows]
     gaps = gaps[gaps > 0]
-    spacing = int(np.quantile(gaps, 0.75, method="lower")) if gaps.size else 0
-    return max(_SLOT, 5 * spacing)
+    return int(np.quantile(gaps, quantile, method="lower")) if gaps.size else 0
+
+
+def _wide_gap(days: TradingDays) -> int:
+    """Give the longest wait for a price that is no interruption."""
+    return max(_SLOT, 5 * spacing(days, 0.75))
+
+
+def closed_hours(prices: pd.Series) -> np.ndarray:
+    """Mark bars that repeat one price, without a break, for longer than any session is halted."""
+    values, marked = prices.to_numpy(), np.zeros(len(prices), bool)
+    edges = np.flatnonzero(np.diff(values[1:] == values[:-1], prepend=False, append=False))
+    first, last = edges[::2], edges[1::2]
+    times = prices.index.asi8.view(f"m8[{prices.index.unit}]")
+    long = (times[last] - times[first] >= _CLOSED) & (last - first < len(values) - 1)
+    for start, end in zip(first[long], last[long], strict=True):
+        waits = np.diff(times[start : end + 1])
+        unbroken = len(waits) >= 8 and np.median(waits) * len(waits) >= _CLOSED
+        marked[start + 1 : end + 1] = (
+            unbroken and np.count_nonzero(waits > 2 * np.median(waits)) < 2
+        )
+    return marked
+
+
+def warn_of_extended_hours(days: TradingDays) -> None:
+    """Tell of thin trading at the day's ends, where a regular session is at its busiest."""
+    start = days.first[-_NEARBY_DAYS:][0]
+    rows = np.arange(start, len(days.prices), 1 + (len(days.prices) - start) // 200_000)
+    day, slots = days.day_of(rows), days.clock[rows] % DAY // _HALF_HOUR
+    moves = pd.Series(np.abs(np.diff(np.log(days.prices[rows]))) * (day[1:] == day[:-1]))
+    paths = moves.groupby([slots[1:], day[1:]]).sum().groupby(level=0)
+    activity = paths.median()[2 * paths.size() > day[-1] - day[0] + 1]
+    if not _FEWEST_THIN < len(activity) <= _MOST_SLOTS:
+        return
+    busy = activity.index[activity > _THIN * activity.nlargest(_REGULAR_SLOTS).median()]
+    if (
+        len(busy)
+        and np.sum((activity.index < busy[0]) | (activity.index > busy[-1])) >= _FEWEST_THIN
+    ):
+        opens, closes = (f"{slot // 2:02}:{slot % 2 * 30:02}" for slot in (busy[0], busy[-1] + 1))
+        warn(
+            f"Trading is thin before {opens} or after {closes}, so extended hours seem to be "
+            "included. They count in rv, and ret runs between their last prices. For the regular "
+            f"hours give session=, as in session='{opens}-{closes}'."
+        )

@@ -1,5 +1,6 @@
 """The one way from a user's prices to the returns that every measure reads."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.prices import as_prices
-from bayesvol.errors import InputError
+from bayesvol.data.record import Record, Repair, chosen_rules, list_days
+from bayesvol.errors import InputError, warn
 from bayesvol.measures import bad_days
 from bayesvol.measures.bad_prices import impossible_prices, warn_of_splits
 from bayesvol.measures.breaks import piece_starts
 from bayesvol.measures.estimators import FEWEST_RETURNS, daily_sums
-from bayesvol.measures.hours import daily_pause, outside_usual_hours
-from bayesvol.measures.repairs import Record, Repair, chosen_rules, list_days
+from bayesvol.measures.hours import (
+    closed_hours,
+    daily_pause,
+    outside_usual_hours,
+    spacing,
+    warn_of_extended_hours,
+)
+from bayesvol.measures.repairs import RULES
 from bayesvol.measures.sampling import (
     Interval,
     IntradayReturns,
@@ -21,7 +29,7 @@ from bayesvol.measures.sampling import (
     percent_log_returns,
     sample_returns,
 )
-from bayesvol.measures.trading_time import DAY, TradingDays, on_clock_of, trading_days
+from bayesvol.measures.trading_time import DAY, MINUTE, TradingDays, on_clock_of, trading_days
 
 __all__ = ["Intraday", "Repair", "prepare"]
 
@@ -72,9 +80,11 @@ def prepare(
     repair: Repair = True,
 ) -> Intraday:
     """Repair the prices, cut them into trading days and sample them."""
-    step, rules, record = parse_interval(every), chosen_rules(repair), Record()
+    step, rules, record = parse_interval(every), chosen_rules(repair, RULES), Record(RULES)
     prices = as_prices(prices, repair=repair is not False)
-    days = _cut_into_days(on_clock_of(prices, tz), session, rules, record)
+    days = _cut_into_days(
+        _open_hours(on_clock_of(prices, tz), rules, record), session, rules, record
+    )
 
     all_dates = days.dates
     days, lost = _drop_impossible(days, rules, record)
@@ -97,7 +107,16 @@ def prepare(
         "stub": bad_days.stubs(sampled, lost),
         "flat": bad_days.flat_days(sampled),
     }
+    sparse = _sparse(days, step, every)
     dropped = _drop_days(days, unfit, rules, record)
+    if dropped.all():
+        raise InputError(
+            sparse
+            or "Every day is too short, or its price hardly moves. Check that the column holds "
+            "prices, choose another every=, or see the days as they are with repair=False."
+        )
+    if sparse:
+        warn(sparse)
 
     # A day that is left out still lends its close to the next, if it has one.
     previous_close = np.append(np.nan, days.prices[days.last[:-1]])
@@ -118,7 +137,28 @@ def prepare(
         days, pieces = _without_days(days, pieces, dropped)
         sampled = sample_returns(days, pieces, step)
     bad_days.warn_of_doubtful_days(days, sampled)
+    if session is None:
+        warn_of_extended_hours(days)
     return Intraday(days, pieces, sampled, previous_close, made)
+
+
+def _sparse(days: TradingDays, step: int, every: Interval) -> str:
+    """What to say if the prices are further apart than the sampling interval."""
+    if (apart := spacing(days, 0.5)) < 1.5 * step:
+        return ""
+    count, unit = (apart / MINUTE, "min") if apart >= MINUTE else (apart * 60 / MINUTE, "s")
+    return (
+        f"The prices are {count:.3g} {'minutes' if unit == 'min' else 'seconds'} apart, which is "
+        f"wider than every={every!r}. Give every='{math.ceil(count)}{unit}' or a multiple of it."
+    )
+
+
+def _open_hours(prices: pd.Series, rules: frozenset[str], record: Record) -> pd.Series:
+    if "closed" not in rules or not (closed := closed_hours(prices)).any():
+        return prices
+    counts = prices.index[closed].tz_localize(None).normalize().value_counts()
+    record.add("closed", counts.index, counts)
+    return prices[~closed]
 
 
 def _cut_into_days(
@@ -161,11 +201,6 @@ def _drop_days(
         if rule in rules:
             record.add(rule, days.dates, days.sizes * (marked & ~dropped))
             dropped |= marked
-    if dropped.all():
-        raise InputError(
-            "Every day is too short, or its price hardly moves. Check that the column holds "
-            "prices, choose another every=, or see the days as they are with repair=False."
-        )
     return dropped
 
 

@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.core.checks import day_name
+from bayesvol.data.record import day_name
 from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
 from bayesvol.reporting.style import detached
 from bayesvol.tables import html_table

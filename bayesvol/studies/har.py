@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesvol.arguments import whole_number
 from bayesvol.core.preparing import on_common_days, prepare, table_for
+from bayesvol.data.given import taken_in
 from bayesvol.data.units import Units
 from bayesvol.errors import InputError, warn
 from bayesvol.evaluation.losses import RANKED, ROOT_OF_MEAN, VARIANCE_LOSSES, variance_loss
@@ -118,6 +119,8 @@ def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **option
     building, sampling = split_options(options)
     if "robust" in building:
         raise InputError("The study tries every robust measure. Leave robust= out.")
+    daily = taken_in(daily, units)
+    priors, fixed = building.pop("priors", None), building.pop("fixed", None)
     daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
     measures = _robust_measures(daily)
     choices: dict[str, Any] = {"VHAR": ("VHAR", {})} | {
@@ -127,7 +130,7 @@ def har_study(daily: Any, *, test_days: int = 250, units: Units = None, **option
         if terms
     }
     specs = {
-        label: zoo.specify(name, building | own, daily=daily, own=())
+        label: zoo.specify(name, building | own, priors, fixed, daily, own=())
         for label, (name, own) in choices.items()
     }
     tables = {label: table_for(r.process, daily, units, -test_days) for label, r in specs.items()}
