@@ -1,5 +1,6 @@
 """Write files so that a reader sees the old one or the new one, never a part."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesvol.errors import InputError
+from bayesvol.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,13 +43,47 @@ def csv_text(table: "pd.DataFrame") -> str:
     return safe.to_csv(lineterminator="\n")
 
 
-def write_text(text: str, path: Path) -> None:
+def unwritable(path: Path, error: OSError) -> InputError:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    advice = "Free some space, or choose" if is_full else "Choose"
+    return InputError(f"Cannot write {path}: {error.strerror}. {advice} another path.")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a folder against other runs. The system frees the lock when the process ends."""
+    import filelock
+
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"Another run is writing in {folder}. Wait for it to end, or choose another folder "
+            "with out=."
+        ) from None
+    except NotImplementedError:
+        warn(f"The file system of {folder} has no locks, so keep other runs out of that folder.")
+    except OSError as error:
+        raise unwritable(folder, error) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def write_bytes(content: bytes, path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(path) as draft:
-            draft.write_bytes(text.encode())
+            draft.write_bytes(content)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+        raise unwritable(path, error) from error
+
+
+def write_text(text: str, path: Path) -> None:
+    write_bytes(text.encode(), path)
 
 
 def write_csv(table: "pd.DataFrame", path: Path) -> None:

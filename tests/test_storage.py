@@ -1,5 +1,8 @@
+import json
+import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -68,19 +71,86 @@ def test_a_prior_without_a_record_warns_and_is_never_replaced(tmp_path):
         bv.load(tmp_path / "fit.nc", priors={"beta": pm.Wald.dist(0.5, 3)})
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+def test_a_disk_that_fills_up_leaves_the_old_file(tmp_path):
+    resource = pytest.importorskip("resource")
     fit, path = bv.fit("GARCH", DAILY, sampler="mle"), tmp_path / "fit.nc"
     fit.save(path)
-    before = path.read_bytes()
-
-    def fail(self, draft, **options):
-        draft.write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(bv.InputError, match="No space"):
-        fit.save(path)
+    before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2, limits[1]))
+    try:
+        with pytest.raises(bv.InputError, match=r"Cannot write .*fit.nc"):
+            fit.save(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
+
+
+def without_checksums(path, change=lambda record: record):
+    """As the first release wrote it."""
+    with h5py.File(path, "r+") as file:
+        record = json.loads(file.attrs["bayesvol_fit"])
+        del record["checksums"], file.attrs["bayesvol_checksums"]
+        file.attrs["bayesvol_fit"] = json.dumps(change(record))
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    daily = simulate("GJR-CJ", typical("GJR-CJ"), 1200, seed=1)
+    bv.fit("GJR-CJ", daily, draws=400, chains=2, seed=0).save(path)
+    return path
+
+
+@pytest.mark.parametrize("has_checksums", [True, False])
+def test_a_file_with_a_zeroed_block_never_loads_as_another_fit(saved, has_checksums, tmp_path):
+    path = shutil.copy(saved, tmp_path / "fit.nc")
+    if not has_checksums:
+        without_checksums(path)
+    whole, content, refused = bv.load(path), path.read_bytes(), 0
+    in_strings = content.index(b"GCOL") + 200
+    for start in [in_strings, *np.linspace(0, len(content) - 4096, 30).astype(int)]:
+        path.write_bytes(content[:start] + bytes(4096) + content[start + 4096 :])
+        try:
+            fit = bv.load(path)
+        except bv.InputError:
+            refused += 1
+        else:
+            pd.testing.assert_frame_equal(fit.model.data, whole.model.data)
+            pd.testing.assert_frame_equal(fit.summary(), whole.summary())
+    assert refused >= 20
+
+
+def test_one_changed_digit_is_noticed_and_an_added_group_is_not_damage(saved, tmp_path):
+    path = shutil.copy(saved, tmp_path / "fit.nc")
+    xr.Dataset({"x": ("i", [1.0])}).to_netcdf(path, "a", group="notes", engine="h5netcdf")
+    assert bv.load(path).idata["notes"]["x"] == 1
+    with h5py.File(path, "r+") as file:
+        file["posterior/beta"][1, 7] += 1e-12
+    with pytest.raises(bv.InputError, match="damaged: posterior/beta"):
+        bv.load(path)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda record: [record],
+        lambda record: record | {"priors": []},
+        lambda record: record | {"priors": {}},
+        lambda record: record | {"options": 3},
+        lambda record: record | {"columns": ["ret"]},
+        lambda record: record | {"model": None},
+        lambda record: record | {"fixed": {"beta": "x"}},
+        lambda record: record | {"covariance": [[1], [1, 2]]},
+        lambda record: record | {"covariance": [[1]]},
+        lambda record: record | {"sampling": {}},
+        lambda record: record | {"options": record["options"] | {"mean": "constant"}},
+        lambda record: record | {"checksums": True},
+    ],
+)
+def test_a_malformed_record_is_an_input_error(saved, change, tmp_path):
+    without_checksums(path := shutil.copy(saved, tmp_path / "fit.nc"), change)
+    with pytest.raises(bv.InputError):
+        bv.load(path)
 
 
 def test_files_that_are_no_fit(tmp_path):

@@ -7,7 +7,7 @@ import typer
 
 from bayesvol.cli.options import ASSETS, DAILY, MEASURING, READING, SAMPLING, given, with_options
 from bayesvol.errors import InputError
-from bayesvol.files import write_csv
+from bayesvol.files import locked, write_csv
 
 
 @with_options(READING, MEASURING, DAILY, ASSETS, {"every": MEASURING["every"]}, SAMPLING)
@@ -32,11 +32,12 @@ def har(
     if study.spillover:
         parts = ("coefficients", "shares", "directional")
         tables |= {f"spillover_{part}": getattr(study.spillover, part) for part in parts}
-    for label, fit in study.fits.items():
-        name = label.replace(" ", "_")
-        tables[f"summaries/{name}"] = fit._shown
-        fit.save(out / "fits" / f"{name}.nc")
-    for name, table in tables.items():
-        write_csv(table, out / f"{name}.csv")
+    with locked(out):
+        for label, fit in study.fits.items():
+            name = label.replace(" ", "_")
+            tables[f"summaries/{name}"] = fit._shown
+            fit.save(out / "fits" / f"{name}.nc")
+        for name, table in tables.items():
+            write_csv(table, out / f"{name}.csv")
     print(f"Ranked on the last {test_days} days; a lower rank_sum is better.\n{study}")
     print(f"\nResults are in {out}")

@@ -60,7 +60,7 @@ def study_of(
     scheduler, named = flags.get("scheduler"), len(assets) > 1
     if scheduler and flags.get("workers") is not None:
         raise InputError("A cluster has its own workers. Give --scheduler or --workers, not both.")
-    with dask_executor(scheduler) if scheduler else nullcontext() as executor:
+    with dask_executor(scheduler, tell) if scheduler else nullcontext() as executor:
         study = run_study(
             assets,
             out,

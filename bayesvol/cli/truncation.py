@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesvol.cli.options import MEASURING, READING, Group, given, levels_of, with_options
-from bayesvol.files import write_csv, write_text
+from bayesvol.files import locked, write_csv, write_text
 
 _STUDYING: Group = {
     "every": MEASURING["every"],
@@ -42,8 +42,9 @@ def truncation(
         "merton_losses": study.merton.losses(),
         "merton_var_tests": study.merton.var_tests(),
     }
-    for name, table in tables.items():
-        write_csv(table, out / f"{name}.csv")
     settings = ", ".join(f"{name}={value}" for name, value in study.settings.items())
-    write_text(f"{summary}\n\nSettings: {settings}\n", out / "summary.txt")
+    with locked(out):
+        for name, table in tables.items():
+            write_csv(table, out / f"{name}.csv")
+        write_text(f"{summary}\n\nSettings: {settings}\n", out / "summary.txt")
     print(f"\nResults are in {out}")

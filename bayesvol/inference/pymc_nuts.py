@@ -14,6 +14,7 @@ from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.draws import Draws, Request, stacked
 from bayesvol.inference.starts import starting_points
+from bayesvol.jobs.workers import can_start_processes
 
 _TARGET_ACCEPT = 0.9
 
@@ -40,7 +41,7 @@ def sample(posterior: Posterior, request: Request) -> Draws:
         request.draws,
         tune=request.tune,
         chains=request.chains,
-        cores=request.cores,
+        cores=request.cores if can_start_processes() else 1,
         random_seed=request.seed,
         model=build(posterior),
         nuts_sampler="pymc",

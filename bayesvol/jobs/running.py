@@ -15,7 +15,7 @@ from bayesvol.arguments import whole_number
 from bayesvol.errors import DataWarning, FitWarning, InputError, warn
 from bayesvol.jobs.progress import progress_bar
 from bayesvol.jobs.store import JobStore, Packed, Payload, fingerprint
-from bayesvol.jobs.workers import LocalWorkers, core_count
+from bayesvol.jobs.workers import Cluster, LocalWorkers, can_start_processes, core_count
 
 __all__ = ["Failure", "Job", "Payload", "fingerprint", "run_jobs"]
 
@@ -83,6 +83,10 @@ def _this_process() -> tuple[int, int]:
     return os.getpid(), id(_ONE_AT_A_TIME)
 
 
+def _succeeded(task: Future) -> bool:
+    return not task.cancelled() and task.exception() is None
+
+
 def _spread(
     jobs: dict[int, Job], executor: Executor, at_once: int, finish: _Finish
 ) -> dict[int, Job]:
@@ -97,7 +101,10 @@ def _spread(
                     running[executor.submit(_on_worker, jobs[place], _this_process())] = place
                 except BrokenExecutor:
                     lost[place] = jobs[place]
-            for task in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+            done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            if isinstance(executor, Cluster) and not any(map(_succeeded, done)):
+                executor.require_scheduler()
+            for task in done:
                 place = running.pop(task)
                 error = RuntimeError("It was cancelled.") if task.cancelled() else task.exception()
                 if isinstance(error, BrokenExecutor) and not isinstance(executor, LocalWorkers):
@@ -120,7 +127,8 @@ def _run(
         if not (jobs := _spread(jobs, executor, len(jobs), finish)):
             return
         warn(f"The executor broke, so the {len(jobs)} jobs that were left run in local processes.")
-    elif (workers or cores) == 1 or len(jobs) <= 1:
+    is_alone = executor is None and ((workers or cores) == 1 or len(jobs) <= 1)
+    if is_alone or not can_start_processes():
         for place, job in jobs.items():
             finish(place, _attempt(job, cores))
         return

@@ -1,6 +1,7 @@
 """Finished jobs on disk: a NumPy archive each, with the JSON part as one more array."""
 
 import hashlib
+import io
 import json
 import re
 import zipfile
@@ -13,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.errors import InputError, warn
-from bayesvol.files import atomic_path
+from bayesvol.errors import warn
+from bayesvol.files import unwritable, write_bytes
 
 Payload = dict[str, Any]
 
@@ -93,10 +94,7 @@ class JobStore:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise self._unwritable(error) from error
-
-    def _unwritable(self, error: OSError) -> InputError:
-        return InputError(f"Cannot write in {self.folder}: {error.strerror}. Choose another path.")
+            raise unwritable(self.folder, error) from error
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key if re.fullmatch('[0-9a-f]{32}', key) else fingerprint(key)}.npz"
@@ -105,11 +103,9 @@ class JobStore:
         head = {"format": FORMAT, "key": key, "label": label, "warnings": result.warnings}
         texts = {"head": json.dumps(head | {"revision": REVISION}), "payload": result.text}
         arrays: dict[str, Any] = {n: np.frombuffer(t.encode(), np.uint8) for n, t in texts.items()}
-        try:
-            with atomic_path(self._path(key)) as draft, draft.open("wb") as file:
-                np.savez(file, **arrays, **result.arrays)  # type: ignore[arg-type]
-        except OSError as error:
-            raise self._unwritable(error) from error
+        archive = io.BytesIO()
+        np.savez(archive, **arrays, **result.arrays)  # type: ignore[arg-type]
+        write_bytes(archive.getvalue(), self._path(key))
 
     def read(self, key: str, label: str) -> Packed | None:
         """The stored result, or None if it is missing, damaged or of another format."""

@@ -1,5 +1,6 @@
 """Where jobs run: local processes, or a Dask cluster."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -20,6 +21,11 @@ def core_count() -> int:
     from loky import cpu_count
 
     return cpu_count()
+
+
+def can_start_processes() -> bool:
+    """The workers of a ``multiprocessing.Pool`` or of Dask may have no children."""
+    return not multiprocessing.current_process().daemon
 
 
 def _follow_parent(parent: int) -> None:
@@ -69,8 +75,32 @@ class LocalWorkers(Executor):
             self._last_task.popitem()[0].shutdown(kill_workers=True)
 
 
+class Cluster(Executor):
+    """A Dask client's executor, which can tell a lost scheduler from a failed job."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future:
+        try:
+            return self._executor.submit(function, *arguments, **options)
+        except Exception:
+            self.require_scheduler()
+            raise
+
+    def require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise InputError(
+                f"The Dask scheduler at {self._address} was lost. The finished jobs are kept, so "
+                "running the same command again resumes."
+            )
+
+
 @contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def dask_executor(
+    address: str, tell: Callable[[str], None] = lambda line: None
+) -> Iterator[Executor]:
     """An executor on the Dask cluster whose scheduler is at ``address``."""
     try:
         from distributed import Client
@@ -86,6 +116,8 @@ def dask_executor(address: str) -> Iterator[Executor]:
             "Give the address that `dask scheduler` printed."
         ) from None
     try:
-        yield client.get_executor(pure=False)
+        if not client.nthreads():
+            tell(f"The scheduler has no workers yet. Waiting for one: dask worker {address}")
+        yield Cluster(client, address)
     finally:
         client.close()

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from bayesvol.arguments import choose, resolve_seed, whole_number
 from bayesvol.errors import InputError
+from bayesvol.files import locked
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.jobs.running import Failure, Job, Payload, check_workers, run_jobs
 from bayesvol.modelling import split_options
@@ -42,6 +44,21 @@ def _choices(
     names = list(dict.fromkeys(zoo.find(name)[0] for name in models or []))
     test_days = None if test_days is None else whole_number("test_days", test_days, int(not fits))
     return Choices(names, fits, test_days, building, sampling, backtesting)
+
+
+def _run_steps(runs: Sequence[AssetRun], tell: Callable[[str], None], **running: Any) -> None:
+    steps = [step for run in runs for step in run.fit_steps]
+    steps += [step for run in runs for step in run.backtest_steps]
+    waiting = {id(job): take for job, take in steps}
+
+    def on_done(job: Job, outcome: Payload | Failure, stored: bool) -> None:
+        take = waiting.pop(id(job))
+        ending = "taken from an earlier run" if stored else "done"
+        ending = f"failed: {outcome.message}" if isinstance(outcome, Failure) else ending
+        tell(f"[{len(steps) - len(waiting)}/{len(steps)}] {job.label} {ending}")
+        take(outcome)
+
+    run_jobs([job for job, _ in steps], title="Study", on_done=on_done, **running)
 
 
 def run_study(
@@ -96,29 +113,16 @@ def run_study(
         AssetRun(asset, out / folders[asset.name] if several else out, several, choices, tell)
         for asset in assets
     ]
-    remove(out / REPORT)
-    for run in runs:
-        run.begin(on_compared)
-    steps = [step for run in runs for step in run.fit_steps]
-    steps += [step for run in runs for step in run.backtest_steps]
-    waiting = {id(job): take for job, take in steps}
-
-    def on_done(job: Job, outcome: Payload | Failure, stored: bool) -> None:
-        take = waiting.pop(id(job))
-        ending = "taken from an earlier run" if stored else "done"
-        ending = f"failed: {outcome.message}" if isinstance(outcome, Failure) else ending
-        tell(f"[{len(steps) - len(waiting)}/{len(steps)}] {job.label} {ending}")
-        take(outcome)
-
-    run_jobs(
-        [job for job, _ in steps],
-        executor=executor,
-        workers=workers,
-        store=out / _STORE,
-        title="Study",
-        progress=progress,
-        on_done=on_done,
-    )
-    study = Study({run.result.name: run.result for run in runs}, choices.sampling["seed"], command)
-    write_report(study, out, simulated)
+    with ExitStack() as held:
+        for folder in dict.fromkeys([out, *(run.result.folder for run in runs)]):
+            held.enter_context(locked(folder))
+        remove(out / REPORT)
+        for run in runs:
+            run.begin(on_compared)
+        _run_steps(
+            runs, tell, executor=executor, workers=workers, store=out / _STORE, progress=progress
+        )
+        results = {run.result.name: run.result for run in runs}
+        study = Study(results, choices.sampling["seed"], command)
+        write_report(study, out, simulated)
     return study

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
-from bayesvol.data.daily_columns import standardise
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
 
@@ -28,7 +27,7 @@ def test_spy_is_read_from_closes_and_decimal_measures(real_data):
     [("Return", "RV5", "BPV"), ("log_ret", "rv5", "bv"), ("R", "Realized Variance", "BPV5")],
 )
 def test_usual_names(simulated, names):
-    daily = standardise(simulated[["ret", "rv", "bv"]].set_axis(names, axis=1))
+    daily = bv.read_daily(simulated[["ret", "rv", "bv"]].set_axis(names, axis=1))
     np.testing.assert_array_equal(daily[["ret", "rv", "bv"]], simulated[["ret", "rv", "bv"]])
     np.testing.assert_allclose(daily["c"], np.minimum(simulated["rv"], simulated["bv"]))
 
@@ -36,19 +35,19 @@ def test_usual_names(simulated, names):
 @pytest.mark.parametrize("missing", ["rv", "c", "j"])
 def test_any_two_parts_give_the_third(simulated, missing):
     with pytest.warns(bv.DataWarning, match=f"{missing} = "):
-        daily = standardise(simulated[["ret", "rv", "c", "j"]].drop(columns=missing))
+        daily = bv.read_daily(simulated[["ret", "rv", "c", "j"]].drop(columns=missing))
     np.testing.assert_allclose(daily[missing], simulated[missing], atol=1e-12)
 
 
 def test_a_tie_asks_for_columns_and_the_choice_loses_nothing(simulated):
     table = simulated[["ret", "rv", "bv"]].set_axis(["ret", "RV1", "RV10"], axis=1)
     with pytest.raises(bv.InputError, match="columns="):
-        standardise(table)
-    daily = standardise(simulated[["ret", "rv", "bv"]], columns={"rv": "bv"})
+        bv.read_daily(table)
+    daily = bv.read_daily(simulated[["ret", "rv", "bv"]], columns={"rv": "bv"})
     np.testing.assert_array_equal(daily[["rv", "rv_original"]], simulated[["bv", "rv"]])
 
 
 def test_an_adjusted_close_is_preferred(simulated):
     adjusted = 50 * np.exp(simulated["ret"].fillna(0).cumsum() / 100)
-    daily = standardise(pd.DataFrame({"Close": adjusted.round(), "Adj Close": adjusted}))
+    daily = bv.read_daily(pd.DataFrame({"Close": adjusted.round(), "Adj Close": adjusted}))
     np.testing.assert_allclose(daily["ret"], simulated["ret"])

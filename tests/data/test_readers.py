@@ -10,10 +10,8 @@ import pytest
 
 import bayesvol as bv
 from bayesvol.data import sources
-from bayesvol.data.daily import daily_table
 from bayesvol.data.kind import holds_intraday_prices
 from bayesvol.data.prices import as_prices
-from bayesvol.data.table import FileOptions
 
 AT = "2024-01-02 09:3"
 
@@ -23,7 +21,7 @@ def prices_of(text, **options):
 
 
 def table_of(text):
-    return daily_table(io.StringIO(text + "\n"), FileOptions())
+    return bv.read_daily(io.StringIO(text + "\n"), units="percent")
 
 
 @pytest.mark.parametrize("name", ["p.csv", "p.csv.gz", "p.zip", "p.csv.xz", "p.parquet", "p.xlsx"])
@@ -176,18 +174,19 @@ def test_daily_table_reads_back_exactly(tmp_path, simulated):
 
 
 def test_daily_dates_are_as_written_and_text_is_kept():
-    daily = table_of(",ret,note,'=j\n2024-01-02 00:00:00+09:00,0.5,'=1+1,")
+    daily = table_of(",ret,note,'=k\n2024-01-02 00:00:00+09:00,0.5,'=1+1,")
     assert daily.index.tolist() == [pd.Timestamp("2024-01-02")]
     assert daily["note"].tolist() == ["=1+1"]
-    assert daily["=j"].dtype == float
+    assert daily["=k"].dtype == float
 
 
 def test_a_blank_in_a_lone_column_keeps_its_place():
-    np.testing.assert_array_equal(table_of("ret\n1,5\n\n2\n")["ret"], [1.5, np.nan, 2])
+    with pytest.warns(bv.DataWarning, match="Skipped 1 day .row 1"):
+        assert table_of("ret\n1,5\n\n2\n")["ret"].to_dict() == {0: 1.5, 2: 2}
 
 
 def test_a_date_may_repeat_only_exactly():
-    with pytest.warns(bv.DataWarning, match="1 exact duplicate row on 2024-01-13"):
+    with pytest.warns(bv.DataWarning, match=r"1 duplicate row.* \(2024-01-13"):
         daily = table_of("Datum;ret\n13.01.2024;2\n13.01.2024;2\n12.01.2024;1")
     assert daily["ret"].tolist() == [1, 2]
     with pytest.raises(bv.InputError, match="2024-01-02 has more than one row"):

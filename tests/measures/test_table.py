@@ -43,7 +43,7 @@ def loop_measures(returns, robust, level):
     q = {"medrv": row["medrq"], "bv": row["tq"], "minrv": PI * m / (3 * PI - 8) * min4}[robust]
     rv, d = row["rv"], row[robust]
     z = (1 - d / rv) / math.sqrt(THETAS[robust] / m * max(1, q / d**2))
-    j = max(rv - d, 0) if level is None else (rv - d) * (z > norm.ppf(level))
+    j = max(rv - d, 0.0) if level is None else (rv - d) * (z > norm.ppf(level))
     return row | {"z": z, "c": rv - j, "j": j, "n": m}
 
 

@@ -63,8 +63,8 @@ def test_too_few_days(days):
 
 
 def test_faults_of_the_table():
-    assert "out of order" in refusal("GARCH", DAILY.iloc[::-1])
-    assert "twice" in refusal("GARCH", DAILY.iloc[[0, *range(100)]])
+    twice = DAILY.set_axis(DAILY.index[[0, *range(99)]])
+    assert "2020-01-01 has more than one row" in refusal("GARCH", twice)
     assert "'rv'" in refusal("LRG", DAILY[["ret"]])
     assert "row 7" in refusal("GARCH", spoilt("ret", np.nan).reset_index(drop=True))
 

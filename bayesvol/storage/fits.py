@@ -10,6 +10,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,10 +24,10 @@ from bayesvol.core.preparing import prepare
 from bayesvol.core.specification import Specification, chosen_priors
 from bayesvol.distributions.priors import UNKNOWN, Prior
 from bayesvol.errors import DataWarning, InputError, warn
-from bayesvol.files import atomic_path
 from bayesvol.inference import groups
 from bayesvol.inference.draws import Draws, stacked
 from bayesvol.models import zoo
+from bayesvol.storage import damage, netcdf
 
 FORMAT_VERSION = 2
 _CHECKED_DRAWS = 20
@@ -93,25 +94,11 @@ def _record(stored: Stored) -> dict[str, Any]:
         "sampling": draws.settings,
         "statistics": list(draws.stats),
         "covariance": None if draws.covariance is None else draws.covariance.tolist(),
+        "checksums": True,
     }
 
 
-def _escaped(name: str) -> str:
-    """HDF5 reads a slash as a path; column names such as EUR/USD have one."""
-    return name.replace("%", "%25").replace("/", "%2F")
-
-
-def _unescaped(name: str) -> str:
-    return name.replace("%2F", "/").replace("%25", "%")
-
-
-def _renamed(dataset: Any, rename: Any) -> Any:
-    return dataset.rename_vars({name: rename(name) for name in dataset.data_vars})
-
-
 def write(path: str | os.PathLike[str], stored: Stored) -> None:
-    import xarray as xr
-
     datasets = groups.basic(stored.posterior, stored.draws)
     for name, held in stored.other_groups.items():
         if name not in _OWN_GROUPS:
@@ -119,25 +106,33 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
         elif name in datasets:
             added = [variable for variable in held.data_vars if variable not in datasets[name]]
             datasets[name] = datasets[name].assign({v: held[v] for v in added})
-    tree = xr.DataTree.from_dict({name: _renamed(d, _escaped) for name, d in datasets.items()})
-    tree.attrs = {
+    attrs = {
         # The oldest that can hold the fit, so that more releases open it.
         "bayesvol_format": 2 if stored.posterior.joint.acts else 1,
         "bayesvol_version": __version__,
-        "bayesvol_fit": json.dumps(_record(stored), default=float),
+        netcdf.RECORD: json.dumps(_record(stored), default=float),
     }
-    path = Path(path).expanduser()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(path) as draft:
-            tree.to_netcdf(draft, engine="h5netcdf")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+    netcdf.write(Path(path).expanduser(), datasets, attrs)
+
+
+def _damaged(path: Path, sign: str) -> InputError:
+    return InputError(f"{path} is damaged: {sign}. Restore it from a copy, or fit again.")
+
+
+def _check_format(path: Path, attrs: Mapping[str, Any]) -> None:
+    if "bayesvol_format" not in attrs:
+        raise InputError(f"{path} was not written by fit.save. Open it with arviz.from_netcdf.")
+    version = attrs["bayesvol_format"]
+    if not isinstance(version, Integral) or version < 1:
+        raise _damaged(path, "its format is no version number")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {version}, from bayesvol {attrs.get('bayesvol_version')}. "
+            "Upgrade bayesvol to open it."
+        )
 
 
 def read(path: str | os.PathLike[str]) -> Stored:
-    import xarray as xr
-
     path = Path(path).expanduser()
     if path.is_dir():
         raise InputError(
@@ -145,25 +140,16 @@ def read(path: str | os.PathLike[str]) -> Stored:
         )
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
+    datasets, attrs, changed = netcdf.read(path)
+    _check_format(path, attrs)
+    if changed:
+        raise _damaged(path, f"{changed[0]} is not as it was saved")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            attrs = tree.attrs
-            datasets = {
-                n: _renamed(g.to_dataset().load(), _unescaped) for n, g in tree.children.items()
-            }
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path} is not a whole NetCDF file. Give one from fit.save.") from error
-    if "bayesvol_format" not in attrs:
-        raise InputError(f"{path} was not written by fit.save. Open it with arviz.from_netcdf.")
-    if attrs["bayesvol_format"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format {attrs['bayesvol_format']}, from bayesvol "
-            f"{attrs.get('bayesvol_version')}. Upgrade bayesvol to open it."
-        )
-    try:
-        return _restore(json.loads(attrs["bayesvol_fit"]), datasets)
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from error
+        return _restore(path, json.loads(attrs[netcdf.RECORD]), datasets, netcdf.CHECKSUMS in attrs)
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise _damaged(path, f"its record does not describe a fit ({error!r})") from error
 
 
 def _lost_joint(record: Mapping[str, Any], drawn: Any) -> Joint:
@@ -204,7 +190,11 @@ def with_priors(stored: Stored, priors: Any) -> Stored:
     )
 
 
-def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
+def _restore(
+    path: Path, record: Mapping[str, Any], datasets: dict[str, Any], is_verified: bool
+) -> Stored:
+    if record.get("checksums") and not is_verified:
+        raise _damaged(path, "its checksums are gone")
     priors = {name: Prior.from_json(prior) for name, prior in record["priors"].items()}
     chosen = {name: priors[name] for name in record["chosen_priors"]}
     if record["sampling"]["sampler"] == "external":
@@ -216,15 +206,20 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     table = pd.DataFrame(
         {n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index()
     )
-    prepared = prepare(spec.process, table, "percent", fitting=False, **spec.settings)
+    try:
+        prepared = prepare(spec.process, table, "percent", fitting=False, **spec.settings)
+    except InputError as error:
+        if spec.own:
+            raise
+        raise _damaged(path, "its data are not such as could have been fitted") from error
     # The stored defaults, not today's, are what the draws came from.
     posterior = Posterior(spec.process, prepared, priors, spec.fixed, spec.joint)
     changed = InputError(
         f"{spec.name} is now defined differently from when this fit was saved. Define it as it "
         "was, or fit again."
     )
-    if spec.own and set(posterior.names) != set(priors):
-        raise changed
+    if set(posterior.names) != set(priors):
+        raise changed if spec.own else _damaged(path, "its priors are not those of its model")
     draws = Draws(
         stacked(datasets["posterior"], [block.name for block in posterior.variables]),
         {name: datasets["sample_stats"][name].to_numpy() for name in record["statistics"]},
@@ -233,7 +228,10 @@ def _restore(record: Mapping[str, Any], datasets: dict[str, Any]) -> Stored:
     )
     if spec.own and not np.isclose(_first_loglik(posterior, draws), record["loglik"], rtol=1e-9):
         raise changed
+    if not is_verified and (sign := next(damage.signs(record, datasets, posterior, draws), None)):
+        raise _damaged(path, sign)
     if (posterior.exponent(draws.flat) >= 0).any():
         # Such draws were made without the condition, so it is no part of their model.
-        return _restore({**record, "options": record["options"] | {"invertible": False}}, datasets)
+        options = record["options"] | {"invertible": False}
+        return _restore(path, {**record, "options": options}, datasets, is_verified=True)
     return Stored(spec, posterior, draws, datasets)
