@@ -50,6 +50,8 @@ def renamed(
     }
     daily = table.rename(columns=displaced | {column: name for name, column in chosen.items()})
     for name in chosen:
+        if name in ("ret", "close") and daily[name].isna().all():
+            raise InputError(f"Column {chosen[name]!r} is empty. Choose another with columns=.")
         if daily[name].dtype.kind not in "fiu":
             text = daily[name][pd.to_numeric(daily[name], errors="coerce").isna()].dropna()
             found = f", such as {text.iloc[0]!r} at {text.index[0]}" if len(text) else ""
@@ -84,8 +86,8 @@ def _matches(name: str, columns: list[str]) -> list[_Match]:
     found = []
     for column in columns:
         bare = re.sub(r"[\W_]", "", re.sub(r"\(.*\)", "", str(column)).casefold())
-        if name == "close" and role(str(column)) in _PRICE_RANKS:
-            found.append(_Match(column, _PRICE_RANKS.index(role(str(column))) + 1, None))
+        if name == "close" and (kind := role(str(column)) or "") in _PRICE_RANKS:
+            found.append(_Match(column, _PRICE_RANKS.index(kind) + 1, None))
         elif name == "close" and split_symbol(str(column)):
             found.append(_Match(column, len(_PRICE_RANKS) + 1 + ("adj" not in bare), None))
         elif match := re.fullmatch(rf"(?:{_SPELLINGS[name]})(?:(?P<minutes>\d+)(?:m|min)?)?", bare):

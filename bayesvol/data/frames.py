@@ -108,8 +108,8 @@ def r_object(name: str, data: bytes, wanted: str | int | None) -> pd.DataFrame:
         return sequence
 
     # R stores 1:n as three numbers, however large n is.
-    forms = rdata.parser.DEFAULT_ALTREP_MAP
-    forms = {key: bounded(f) if key.startswith(b"compact") else f for key, f in forms.items()}
+    usual = rdata.parser.DEFAULT_ALTREP_MAP
+    forms = {key: bounded(f) if key.startswith(b"compact") else f for key, f in usual.items()}
     try:
         with warnings.catch_warnings(action="ignore"):
             parsed = rdata.parser.parse_data(data, altrep_constructor_dict=forms)

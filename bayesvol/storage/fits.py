@@ -10,7 +10,6 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -123,7 +122,7 @@ def _check_format(path: Path, attrs: Mapping[str, Any]) -> None:
     if "bayesvol_format" not in attrs:
         raise InputError(f"{path} was not written by fit.save. Open it with arviz.from_netcdf.")
     version = attrs["bayesvol_format"]
-    if not isinstance(version, Integral) or version < 1:
+    if not isinstance(version, int | np.integer) or version < 1:
         raise _damaged(path, "its format is no version number")
     if version > FORMAT_VERSION:
         raise InputError(
