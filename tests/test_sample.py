@@ -109,3 +109,21 @@ def test_draws_of_other_data_or_another_model_are_refused(pooled):
     for name, fixed in [("GARCH", FIXED | {"alpha": 0.1}), ("GJR", FIXED | {"leverage": 0.05})]:
         with pytest.raises(bv.InputError, match="another model"):
             bv.model(name, TABLES["a1"], fixed=fixed).fit_from(idata, "a1")
+
+
+def test_both_humps_of_a_mixture_are_found_from_the_priors_draws():
+    with pm.Model():
+        pm.NormalMixture("x", [0.3, 0.7], mu=[-40, 40], sigma=1)
+        bv.model("GARCH", TABLES["a0"]).embed("m")
+        drawn = bv.sample(seed=1)["posterior"]
+    assert float((drawn["x"] < 0).mean()) == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_a_regressors_unit_does_not_bear_on_the_estimate(scale):
+    daily = TABLES["a2"].assign(x=np.random.default_rng(1).normal(size=140))
+    usual, scaled = (
+        bv.fit("EGARCH", daily.assign(x=daily["x"] * s), regressors=["x"], sampler="mle")
+        for s in (1, scale)
+    )
+    assert scaled.criteria()["aic"] == pytest.approx(usual.criteria()["aic"], abs=1e-3)

@@ -59,7 +59,7 @@ def _how_to_get(name: str) -> str:
     if name not in ("ret", *VARIANCES):
         return "Add it"
     closes = ", or 'close' for prices" * (name == "ret")
-    return f"Say which column it is with bv.read_daily(table, columns={{{name!r}: ...}}){closes}"
+    return f"Say which column it is with columns={{{name!r}: 'NAME'}} in read_daily{closes}"
 
 
 def numeric_columns(daily: pd.DataFrame, names: Sequence[str], model: str) -> pd.DataFrame:

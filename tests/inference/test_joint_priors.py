@@ -321,3 +321,27 @@ def unreturned():
 def test_faults_are_named(priors, message):
     with pytest.raises(bv.InputError, match=message):
         bv.fit("GARCH", DAILY, priors=priors, **SHORT)
+
+
+def test_a_point_mass_is_refused_alone_and_in_a_function():
+    def spiked():
+        return {"alpha": pm.Censored("alpha", pm.Normal.dist(0, 0.1), lower=0, upper=None)}
+
+    for priors in (
+        spiked,
+        {"alpha": pm.Censored.dist(pm.Normal.dist(0, 0.1), lower=0, upper=None)},
+    ):
+        with pytest.raises(bv.InputError, match="mass on a single value"):
+            bv.fit("GARCH", DAILY, priors=priors, **SHORT)
+
+
+def test_a_circular_variable_is_counted_once():
+    def turning():
+        pm.VonMises("angle", 0, 2)
+        return {"beta": pm.Beta("beta", 6, 3)}
+
+    evidence = [
+        bv.fit("GARCH", DAILY, priors=priors, fixed=FIXED, seed=0).marginal_likelihood()["log_ml"]
+        for priors in (turning, {"beta": pm.Beta.dist(6, 3)})
+    ]
+    assert evidence[0] == pytest.approx(evidence[1], abs=0.1)
