@@ -15,12 +15,12 @@ from bayesvol.core.preparing import flattened
 from bayesvol.core.specification import Specification
 from bayesvol.data.record import day_name
 from bayesvol.errors import FitWarning, InputError, warn
-from bayesvol.forecasting import forecast, persistence, replicas
+from bayesvol.forecasting import forecast, persistence, replicas, residuals
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
 from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
-from bayesvol.inference import diagnostics, groups
+from bayesvol.inference import diagnostics, groups, regime_odds
 from bayesvol.inference.bands import path_bands, variance_bands
 from bayesvol.inference.criteria import HIGH_PARETO_K, Scores, score, thinned
 from bayesvol.inference.draws import Draws
@@ -174,7 +174,7 @@ class Fit(Generic[M]):
         return variance_bands(self._posterior, self._draws, prob)
 
     def states(self, prob: float = 0.95) -> pd.DataFrame:
-        """The path of each component that a model of your own has named.
+        """The path of each named component, such as the ``long_run`` of MIDAS and CGARCH.
 
         Parameters
         ----------
@@ -189,6 +189,42 @@ class Fit(Generic[M]):
         """
         check_probability("prob", prob)
         return path_bands(self._posterior, self._draws, prob)
+
+    def regimes(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each regime's probability on each day. Regime 1 is the calmest.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands, which show the parameters' uncertainty.
+
+        Returns
+        -------
+        DataFrame
+            A row a day. For regime 1: ``smoothed_1``, given all days; ``filtered_1``, given
+            the days up to that one; and ``predicted_1``, given those before it. Each has ``_low``
+            and ``_high``.
+        """
+        check_probability("prob", prob)
+        return regime_odds.table(self._posterior, self._draws, prob)
+
+    def diagnostics(self, lags: int = 10) -> pd.DataFrame:
+        """Test the standardised residuals at the posterior mean.
+
+        Parameters
+        ----------
+        lags : int, default 10
+            For the Ljung-Box and ARCH-LM tests.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``ljung_box``, ``ljung_box_squares``, ``arch_lm``, ``sign_bias`` and ``pit``, the
+            last a Jarque-Bera test of the PIT's normal quantiles. Each has its chi-squared
+            ``statistic``, ``df`` and ``p_value``, whether it ``passed`` at 5%, and what to try
+            ``if_failed``.
+        """
+        return residuals.tests(self._forecaster(True), lags)
 
     def persistence(self, prob: float = 0.95) -> pd.DataFrame:
         """How long a shock to the variance lasts, counting its feedback through the measures.
@@ -339,7 +375,8 @@ class Fit(Generic[M]):
         if sampling.get("sampler", self.settings["sampler"]) != "mle":
             self._posterior.require_known_prior()
         new_days = flattened(self._posterior.process, new_days)
-        model = self.model._on(joined_days(self._posterior.data.table, new_days, units))
+        table, measures = self._posterior.data.table, self._posterior.process.family.measures
+        model = self.model._on(joined_days(table, new_days, units, measures))
         chains, draws, _ = self._draws.values.shape
         options = {"sampler": self._own_sampler or self.settings["sampler"]}
         if options["sampler"] == OWN and "sampler" not in sampling:

@@ -4,6 +4,7 @@ Those of one panel take ``ax=`` and return the Axes; the others return the Figur
 """
 
 from bayesvol.reporting.backtest_plots import pit, var
+from bayesvol.reporting.component_plots import long_run, regimes
 from bayesvol.reporting.fit_plots import (
     forecast,
     news_impact,
@@ -15,6 +16,6 @@ from bayesvol.reporting.fit_plots import (
 from bayesvol.reporting.table_plots import comparison, measures, samplers, signature, spillover
 
 __all__ = [
-    "comparison", "forecast", "measures", "news_impact", "pit", "prior_posterior", "residuals",
-    "samplers", "signature", "spillover", "traces", "var", "volatility",
+    "comparison", "forecast", "long_run", "measures", "news_impact", "pit", "prior_posterior",
+    "regimes", "residuals", "samplers", "signature", "spillover", "traces", "var", "volatility",
 ]  # fmt: skip

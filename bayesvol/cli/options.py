@@ -36,10 +36,24 @@ DAILY: Group = {
     "columns": (str | None, None, "For a daily table: which column is which, as rv=RV5,ret=r."),
     "units": (str | None, None, "For a daily table: percent or decimal; guessed by default."),
     "splits": (str | None, None, "For a daily table: new shares for one old, as 2020-07-15=4."),
+    "ranges": (
+        str | None,
+        None,
+        "For daily bars, as rv: parkinson, garman_klass, rogers_satchell.",
+    ),
 }
 MODELLING: Group = {
-    "dist": (str | None, None, "The innovation: normal (default), t or skewt."),
+    "dist": (str | None, None, "The innovation: normal (default), t, skewt, ged or jsu."),
     "mean": (str | None, None, "zero (default), constant or ar1."),
+    "arma": (str | None, None, "The mean's AR and MA lags, as 1,1."),
+    "mean_regressors": (str | None, None, "Columns that enter the next day's mean, as a,b."),
+    "in_mean": (str | None, None, "What the mean also follows: volatility or variance."),
+    "regressors": (str | None, None, "Columns that enter the next day's variance, as a,b."),
+    "order": (str | None, None, "Lags of the news and of the variance; 1,1 by default."),
+    "regimes": (int | None, None, "2 or 3, for GARCH, GJR and EGARCH."),
+    "slow": (str | None, None, "For MIDAS: columns, periods and lags, as nfci=week:52."),
+    "measures": (str | None, None, "For REGARCH: the measures, as rv,rk."),
+    "measure": (str | None, None, "For HEAVY: the measure; rv by default."),
     "news": (str | None, None, "For EGARCH: absolute (default) or quadratic."),
     "scale": (str | None, None, "For HAR: volatility (default), variance or log."),
     "prior": (list[str] | None, None, 'Such as "beta=Beta(20,5)", or flat. May be repeated.'),
@@ -118,6 +132,12 @@ def number(flag: str, text: str) -> float:
         raise InputError(f"--{flag} takes a number, not {text!r}.") from None
 
 
+def _count(flag: str, text: str) -> int:
+    if not text.isdecimal():
+        raise InputError(f"--{flag} needs a whole number of lags, not {text!r}. See --help.")
+    return int(text)
+
+
 def levels_of(text: str) -> tuple[float, ...]:
     """Levels written as 0.01,0.05 or as 1%,5%."""
     return tuple(
@@ -132,6 +152,13 @@ def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
         from bayesvol.cli.prior_flags import parse_priors
 
         options["priors"] = parse_priors(texts)
+    for name in options.keys() & {"mean_regressors", "regressors", "measures"}:
+        options[name] = listed(options[name])
+    for name in options.keys() & {"arma", "order"}:
+        options[name] = [_count(name, part) for part in listed(options[name])]
+    if "slow" in options:
+        parts = {n: text.partition(":") for n, text in pairs("slow", options["slow"]).items()}
+        options["slow"] = {n: (period, _count("slow", k)) for n, (period, _, k) in parts.items()}
     if "fixed" in options:
         options["fixed"] = {
             n: number("fixed", x) for n, x in pairs("fixed", options["fixed"]).items()

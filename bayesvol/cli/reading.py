@@ -48,6 +48,7 @@ def read(source: Any, flags: Flags) -> pd.Series | pd.DataFrame:
     if flags.get("splits"):
         ratios = pairs("splits", flags["splits"])
         options["splits"] = {day: number("splits", ratio) for day, ratio in ratios.items()}
+    options |= {"ranges": flags["ranges"]} if flags.get("ranges") else {}
     units = flags.get("units")
     units = pairs("units", units) if units and "=" in units else units
     return read_daily(source, columns=columns or None, units=units, **options)

@@ -16,6 +16,8 @@ from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars
 
 CONDITION = "the filter forgets its start: the mean of log|d state[t] / d state[t-1]| < 0"
 _TINY = 1e-300
+# Of several separate loops, the one that fades must stay in sight, in case it grows later.
+_LEAST_SHARE = 1e-30
 
 
 def with_forgetting(recursion: Recursion) -> Recursion:
@@ -36,12 +38,15 @@ def with_forgetting(recursion: Recursion) -> Recursion:
     size = pt.add(_TINY, *map(abs, moved))
     # With its sign settled, the tangent forgets its own start too.
     scale = pt.switch(moved[0] < 0, -1.0, 1.0) / size
+    following = [x * scale for x in moved[: len(tangent)]]
+    if recursion.watched > 1:
+        following = [x + _LEAST_SHARE for x in following]
     growth = Recursion(
         recursion.parameters,
         [*state, *tangent],
         recursion.row,
         [*recursion.first_state, *(double(1 / len(loop)) for _ in tangent)],
-        [*recursion.next_state, *(x * scale for x in moved[: len(tangent)])],
+        [*recursion.next_state, *following],
         {"growth": pt.log(size)},
         ("growth",),
     )
@@ -49,7 +54,7 @@ def with_forgetting(recursion: Recursion) -> Recursion:
 
 
 def _varying_loop(recursion: Recursion, jacobian: list[list[Tensor]]) -> list[int]:
-    """The components that feed back on the first, if their Jacobian changes by the day.
+    """The components that feed back on a watched one, if their Jacobian changes by the day.
 
     Others, such as a count of the days, may remember their start and do no harm.
     """
@@ -62,6 +67,6 @@ def _varying_loop(recursion: Recursion, jacobian: list[list[Tensor]]) -> list[in
     nodes = np.array([program.trace(row, given) for row in jacobian])
     moves = nodes != program.constant(0)
     reaches = np.linalg.matrix_power(moves + np.eye(size), size) > 0
-    loop = np.flatnonzero(reaches[0] & reaches[:, 0])
+    loop = np.flatnonzero((reaches & reaches.T)[: recursion.watched].any(axis=0))
     entries = nodes[np.ix_(loop, loop)].ravel().tolist()
     return loop.tolist() if program.dependants(leaves, entries).intersection(entries) else []

@@ -67,7 +67,8 @@ class Recursion:
     """From the parameters, the state and a row of data to the day's outputs and next state.
 
     ``terms`` names the outputs that add up to the day's log-likelihood. Where there is a
-    ``growth``, that recursion's total must be negative: see `bayesvol.compiler.forgetting`.
+    ``growth``, that recursion's total must be negative: see `bayesvol.compiler.forgetting`,
+    which asks it of the first ``watched`` components of the state.
     """
 
     parameters: list[Tensor]
@@ -78,6 +79,7 @@ class Recursion:
     outputs: dict[str, Tensor]
     terms: tuple[str, ...] = ()
     growth: "Recursion | None" = None
+    watched: int = 1
 
     @cached_property
     def state_weights(self) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 Found = TypeVar("Found")
+_LEAST_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,13 @@ class Facts:
         others = ~logs & (means.index != "log1p_j")
         return 1 + abs(self.log_variance) + means[logs].sum() + (means / spreads)[others].sum()
 
+    def average(self, label: str) -> float:
+        """A row's mean; or the returns' "variance"; or the part of it that is "rounding"."""
+        if label == "rounding":
+            # If a share s of the closes is unchanged, rounding makes about s² of the variance.
+            return self.variance * max(_LEAST_ROUNDING, 2 * (self.rows["ret"] == 0).mean() ** 2)
+        return self.variance if label == "variance" else self.rows[label].mean()
+
     def once(self, work: Callable[["Facts"], Found]) -> Found:
         """Work that several parameters share."""
         if work not in self._found:
@@ -56,3 +64,8 @@ class Data:
     observed: pd.DataFrame
     settings: dict[str, float]
     facts: Facts
+
+    @property
+    def lead(self) -> int:
+        """How many days only supply lags."""
+        return len(self.values) - len(self.rows)

@@ -10,11 +10,14 @@ import pandas as pd
 
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.core.region import Limit
+from bayesvol.core.slow import Slow
 from bayesvol.distributions.innovation import Innovation
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.errors import InputError
 
 State = Any
+# Names by which order= and regimes= know a family's parameters, and plots a component.
+INTERCEPT, MEMORY, LONG_RUN = "omega", "beta", "long_run"
 
 
 class Missing(AttributeError):
@@ -23,6 +26,16 @@ class Missing(AttributeError):
 
 class Values(SimpleNamespace):
     """``p``: the parameters by name, as ``p.omega`` or ``p["a.sigma"]``."""
+
+    # Slots keep these apart from the parameters.
+    __slots__ = ("innovation", "sample_mean")
+    innovation: Innovation
+    sample_mean: Callable[[str], Tensor]
+
+    def with_values(self, values: Mapping[str, Tensor]) -> "Values":
+        other = Values(**vars(self) | dict(values))
+        other.innovation, other.sample_mean = self.innovation, self.sample_mean
+        return other
 
     def __getitem__(self, name: str) -> Tensor:
         return getattr(self, name)
@@ -60,12 +73,23 @@ class Day:
         return self._read(label, days)
 
 
+def altered(day: Day, **changes: Tensor) -> Day:
+    """The day as one part of a model sees it."""
+    known = {name: value for name, value in vars(day).items() if name != "_read"}
+    return Day(vars(day)["_read"], **known | changes)
+
+
 Limits = Callable[[Values, Innovation], Sequence[Limit]]
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The arguments of `bayesvol.define_model`, which describes them."""
+    """The arguments of `bayesvol.define_model`, which describes them, and some for built-in ones.
+
+    ``news`` are the parameters that ``order=`` repeats, beside the memory. ``regimes=`` needs
+    ``settling(p, z, variance)``: a push and a pull, such that on returns of that variance the
+    state's mean is about ``(intercept + drive + push) / pull``. ``positive`` measures cannot be 0.
+    """
 
     name: str
     step: Callable[[State, Day, Values], State] | None
@@ -82,16 +106,25 @@ class Family:
     dist: str = "normal"
     linear: bool = False
     equation: str | None = None
+    news: Sequence[str] = ()
+    settling: Callable[[Values, Innovation, Tensor], tuple[Tensor, Tensor]] | None = None
+    regimes: int = 1
+    slow: Sequence[Slow] = ()
+    positive: Sequence[str] = ()
+
+    def lasting(self, p: Values, z: Innovation) -> list[Limit]:
+        """The limits on persistence. The first one's sum is the persistence itself."""
+        if callable(self.persistence):
+            return list(self.persistence(p, z))
+        weights = self.persistence or {}
+        parts = [name if w == 1 else f"{w:g} * {name}" for name, w in weights.items()]
+        return [Limit(" + ".join(parts) + " < 1", weights, upper=1)] * bool(weights)
 
     def bounds(self, p: Values, z: Innovation, stationary: bool) -> list[Limit]:
         with blamed("limits", self.name):
             found = list(self.limits(p, z)) if self.limits else []
         with blamed("persistence", self.name):
-            if stationary and callable(self.persistence):
-                found += self.persistence(p, z)
-            elif stationary and isinstance(weights := self.persistence, Mapping) and weights:
-                parts = [name if w == 1 else f"{w:g} * {name}" for name, w in weights.items()]
-                found.append(Limit(" + ".join(parts) + " < 1", weights, upper=1))
+            found += self.lasting(p, z) if stationary else []
         if not all(isinstance(limit, Limit) for limit in found):
             raise InputError(f"The limits of {self.name} must be a list of bv.Limit.")
         return found

@@ -2,16 +2,18 @@
 
 from collections import namedtuple
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
-from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars
+from bayesvol.compiler.recursion import Recursion, Tensor, double, replaced, scalars
 from bayesvol.core.columns import RETURNS, TRANSFORMS, Column
 from bayesvol.core.family import Day, Family, Missing, State, Values, blamed
 from bayesvol.core.links import link_of
-from bayesvol.core.terms import Drive, Mean
+from bayesvol.core.mean import Mean
+from bayesvol.core.terms import Drive
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.density import as_distribution, standardised
 from bayesvol.distributions.innovation import Correlated, Innovation
@@ -56,17 +58,23 @@ class DayGraph:
         names = [parameter.name for group in groups for parameter in group]
         self.p = Values(**dict(zip(names, scalars(names), strict=True)))
         self.innovation = innovation(*(self.p[each.name] for each in innovation.parameters))
+        self.p.innovation, self.p.sample_mean = self.innovation, self._sample_mean
         self.measures = list(dict.fromkeys([*drive.measures, *family.measures, *family.derived]))
-        self.known = {c.source for n in (*family.known, *drive.known) for c in self._columns(n)}
-        self._readable = self._labels([*family.known, *drive.regressors])
+        known = [*family.known, *(name for series in family.slow for name in series.columns)]
+        self.known = {c.source for n in (*known, *drive.known) for c in self._columns(n)}
+        self._readable = self._labels([*known, *drive.regressors, *mean.regressors])
+        self.sample_means: dict[str, Column] = {}
         self.row: dict[Column, Tensor] = {}
         self.observed: list[Observed] = []
         self.settings = {name: pt.dscalar(name) for name in ("initial_variance", "initial_return")}
         self.first_state: dict[Tensor, Tensor] = {}
 
         state = self._start()
-        memory = mean.first_state(self.settings["initial_return"])
-        self.usual_mean = mean.value(list(memory), self.p)
+        self._memory = memory = mean.first_state(self.settings["initial_return"], self.p)
+        # The SD is known only once the returns' distribution is, so a blank stands for it.
+        self._sd = pt.dscalar("sd")
+        self.usual_mean = mean.value(list(memory), self.p, self._sd)
+        self._priced = partial(mean.value, list(memory), self.p) if mean.risk else None
         self._day = day = Day(self._read, innovation=self.innovation, mean=self.usual_mean)
         self._observing = True
         with blamed("observe", family.name):
@@ -76,10 +84,15 @@ class DayGraph:
         with blamed("step", family.name):
             self.next_state = self._step(state, day)
         self.first_state |= memory
-        self.next_state += [day.ret for _ in memory]
+        self.next_state += mean.next_state(list(memory), day.__getitem__)
         self.parameters = self._in_order(*groups)
         self.recursion = self._recursion(state, vars(day))
-        del self._day
+        if self._sd in ancestors([*self.recursion.outputs.values(), *self.next_state]):
+            raise InputError(
+                f"With in_mean=, the observe of {family.name} may use day.mean only as the mean in "
+                "day.innovation(mean, sd), or once it has yielded that."
+            )
+        del self._day, self._priced, self.p.sample_mean
 
     @property
     def explains_returns(self) -> bool:
@@ -102,6 +115,13 @@ class DayGraph:
 
     def _symbol(self, column: Column) -> Tensor:
         return self.row.setdefault(column, pt.dscalar(column.label))
+
+    def _sample_mean(self, label: str) -> Tensor:
+        """A setting, so that a backtest takes it from the fitted days alone."""
+        if label not in self._readable:
+            raise Missing(f"there is no {label!r} to average. Name it in measures= or known=")
+        self.sample_means[name := f"mean_{self._readable[label].label}"] = self._readable[label]
+        return self.settings.setdefault(name, pt.dscalar(name))
 
     def _read(self, label: str, days: int) -> Tensor:
         if label in _RESERVED:
@@ -175,14 +195,20 @@ class DayGraph:
         return column
 
     def _symbols(self) -> list[Tensor]:
-        lagged = [v for v in ancestors([self.usual_mean]) if v.name == Mean.LAST]
-        return [*vars(self.p).values(), *self.first_state, *self.row.values(), *lagged]
+        states = [*self.first_state, *self._memory]
+        return [*vars(self.p).values(), *states, *self.row.values(), *self.settings.values()]
 
     def _explain(self, column: Column, given: Any, day: Day) -> None:
         found = as_distribution(given, self._symbols)
         if column.name == RETURNS and not isinstance(found, Scaled):
             mean, sd = double(day.mean), pt.sqrt(double(day.variance))
             found = Scaled(standardised(found, mean, sd, self._symbols()), mean, sd)
+        if column.name == RETURNS and self._priced and isinstance(found, Scaled):
+            swap = {self.usual_mean: self._priced(found.sd)}
+            found, self.usual_mean = (
+                Scaled(found.z, *replaced([found.mean], swap), found.sd),
+                swap[self.usual_mean],
+            )
         self._symbol(column)
         moments = (found.mean, [found.sd]) if isinstance(found, Scaled) else ()
         self.observed.append(Observed(column, found, *moments))
@@ -217,7 +243,8 @@ class DayGraph:
         outputs = terms | {f"state:{i}": part for i, part in enumerate(self.first_state)}
         if not self.explains_returns:
             del self.settings["initial_return"]
-            self.settings = self.settings if self.first_state else {}
+            if not self.first_state:
+                del self.settings["initial_variance"]
         self.variances = {}
         for i, each in enumerate(self.leading):
             column, series = each.column, each.column.series
@@ -254,6 +281,7 @@ class DayGraph:
             next_state=self.next_state,
             outputs=outputs | {f"path:{name}": double(path) for name, path in self.paths.items()},
             terms=tuple(terms),
+            watched=self.family.regimes,
         )
 
 

@@ -5,19 +5,25 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from bayesvol.arguments import choose, column_names, true_or_false
+from bayesvol.arguments import choose, column_names, true_or_false, whole_number
 from bayesvol.core.family import Family
+from bayesvol.core.mean import MEANS, RISKS
 from bayesvol.core.process import Process
-from bayesvol.core.terms import DRIVES, MEANS
+from bayesvol.core.terms import DRIVES
+from bayesvol.distributions.ged import GED
 from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.johnson import JohnsonSU
 from bayesvol.distributions.normal import Normal
 from bayesvol.distributions.skewed_t import SkewedT
 from bayesvol.distributions.student import StudentT
+from bayesvol.errors import InputError
 
 BUILT_IN_INNOVATIONS: dict[str, type[Innovation]] = {
     "normal": Normal,
     "t": StudentT,
     "skewt": SkewedT,
+    "ged": GED,
+    "jsu": JohnsonSU,
 }
 OWN_INNOVATIONS: dict[str, type[Innovation]] = {}
 
@@ -37,17 +43,44 @@ def _any_innovation(name: str, given: Any) -> str:
     return choose(name, given, BUILT_IN_INNOVATIONS | OWN_INNOVATIONS)
 
 
+def _lags(least: int, name: str, given: Any) -> tuple[int, ...]:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise InputError(f"{name} takes two numbers of lags, such as (1, 2), not {given!r}.")
+    return tuple(whole_number(f"Each number in {name}", lags, least) for lags in given)
+
+
+def _regimes(name: str, given: Any) -> int:
+    if whole_number(name, given, 1) > 3:
+        raise InputError(f"{name} must be 1, 2 or 3, not {given}.")
+    return int(given)
+
+
 NAMES = Option((), column_names)
 # Those that the process takes; a listing's other options go to its family.
 _OF_A_STATE = {"regressors": NAMES, "known": NAMES} | dict.fromkeys(
     ("stationary", "invertible"), Option(True, true_or_false)
 )
-_OF_A_PROCESS = {"mean": one_of("zero", MEANS), **_OF_A_STATE}
+RICHER_MEAN = {
+    "arma": Option((0, 0), partial(_lags, 0)),
+    "mean_regressors": NAMES,
+    "in_mean": one_of(None, RISKS),
+}
+_OF_A_MEAN = {"mean": one_of("zero", MEANS), **RICHER_MEAN}
+_OF_A_STEP = {"order": Option((1, 1), partial(_lags, 1)), "regimes": Option(1, _regimes)}
+_OF_A_PROCESS = _OF_A_MEAN | _OF_A_STATE | _OF_A_STEP
+# At their defaults these stay out of saved fits and of jobs' keys, which so stay as they were.
+_UNRECORDED = {**RICHER_MEAN, **_OF_A_STEP, "known": NAMES}
+
+
+def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in options.items() if k not in _UNRECORDED or v != _UNRECORDED[k].default}
 
 
 def usual_options(family: Family, explains_returns: bool = True) -> dict[str, Option]:
     if explains_returns:
-        return {"dist": Option(family.dist, _any_innovation), **_OF_A_PROCESS}
+        takes = {"order": family.news, "regimes": family.settling}
+        steps = {name: option for name, option in _OF_A_STEP.items() if takes[name]}
+        return {"dist": Option(family.dist, _any_innovation), **_OF_A_MEAN, **_OF_A_STATE, **steps}
     # A measure's mean is worked out from its transform's, which needs a symmetric shock.
     dist = Option(family.dist, partial(choose, choices=("normal", "t")))
     return {"dist": dist, **(_OF_A_STATE if family.step and not family.series else {})}

@@ -1,7 +1,7 @@
 """A process with its data, priors and fixed values: all that inference needs."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayesvol.core.compiled import CompiledModel
 from bayesvol.core.data import Data, Facts
 from bayesvol.core.joint import Block, Joint, split
 from bayesvol.core.process import Process
-from bayesvol.core.region import Region
+from bayesvol.core.region import Limits, Region
 from bayesvol.core.restricted import check_fixed, check_mass
 from bayesvol.core.target import Embedded
 from bayesvol.distributions.parameter import Parameter
@@ -56,12 +56,19 @@ class Posterior:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "densities"}
 
+    @cached_property
+    def _means(self) -> dict[str, float]:
+        """To one digit, since they are compiled in, and refits should share the code."""
+        return {x: float(f"{self.data.facts.average(x):.0e}") for x in self.process.averaged}
+
+    @property
+    def limits(self) -> Limits:
+        return partial(self.process.limits, means=self._means)
+
     def check(self, chosen: Sequence[str]) -> None:
         """Refuse fixed values and ``chosen`` priors that leave nothing of the region."""
         if self.fixed:
-            check_fixed(
-                Region(self.process.parameters, self.process.limits, self.fixed), self.guess
-            )
+            check_fixed(Region(self.process.parameters, self.limits, self.fixed), self.guess)
         if chosen:
             check_mass(self.region, self.priors, chosen, self.guess)
 
@@ -100,9 +107,7 @@ class Posterior:
     @cached_property
     def region(self) -> Region:
         boxes = {name: prior.support for name, prior in self.priors.items()}
-        return Region(
-            self.process.parameters, self.process.limits, self.fixed, boxes, self.joint.given
-        )
+        return Region(self.process.parameters, self.limits, self.fixed, boxes, self.joint.given)
 
     @cached_property
     def guess(self) -> np.ndarray:
@@ -125,7 +130,7 @@ class Posterior:
         guess = dict(zip(self.names, self.guess, strict=True))
         joint = self.joint if self.joint.acts else Joint()
         return self.process.once(
-            (tuple(self.fixed.items()), forms, joint.key),
+            (tuple(self.fixed.items()), forms, joint.key, *self._means.values()),
             lambda: CompiledModel(self.process, self.region, self.priors, joint, guess),
         )
 

@@ -87,7 +87,7 @@ def table_for(
         if RETURNS not in part and prefix + RETURNS in whole:
             judged[RETURNS] = whole[prefix + RETURNS]
         judged.attrs = whole.attrs
-        factors = unit_factors(judged.iloc[:judged_days], units)
+        factors = unit_factors(judged.iloc[:judged_days], units, process.family.measures)
         parts.append(rescaled(part, factors).add_prefix(prefix))
     return pd.concat(parts, axis=1) if len(parts) > 1 else parts[0]
 
@@ -95,6 +95,7 @@ def table_for(
 def _check_measures(process: Process, table: pd.DataFrame) -> None:
     graph = process.graph
     logged = {column.source for column in graph.row if column.transform == "log"}
+    logged.update(process.family.positive)
     for source in (prefix + name for prefix in _prefixes(process) for name in graph.measures):
         if source in table:
             checks.require_variance(table[source], source in logged)
@@ -110,7 +111,8 @@ def _with_derived(process: Process, table: pd.DataFrame) -> pd.DataFrame:
                 checks.require_finite(derived[prefix + name].to_frame(name))
     if derived:
         _check_measures(process, table := table.assign(**derived))
-    return table
+    lagged = [series.lagged(table[series.name]) for series in process.family.slow]
+    return pd.concat([table, *lagged], axis=1) if lagged else table
 
 
 def _read(column: Column, values: pd.DataFrame) -> np.ndarray:
@@ -127,13 +129,14 @@ def prepare(
 ) -> Data:
     """``fitting=False`` allows a table that is too poor to estimate from."""
     graph, table = process.graph, table_for(process, daily, units)
+    lead = max([process.lead, *(series.lead(table.index) for series in process.family.slow)])
     if fitting:
         lags = sum(column.days > 0 for column in graph.row)
         count = lags + 2 if lags and not graph.first_state else len(process.parameters)
-        checks.require_enough(table, count, process.name, process.lead)
+        checks.require_enough(table, count, process.name, lead)
     values = _with_derived(process, table)
     rows = pd.DataFrame({c.label: _read(c, values) for c in graph.row}, table.index)
-    rows = rows.iloc[process.lead :]
+    rows = rows.iloc[lead:]
     observed = rows[list(graph.recursion.terms)]
     for column in graph.row if fitting else ():
         # The last day's drive acts only on a day that is not in the sample.
@@ -141,7 +144,7 @@ def prepare(
         checks.require_varying(
             rows[column.label].iloc[: None if acts else -1].rename(column.source)
         )
-    first = values[graph.observed[0].column.source].to_numpy()
+    first = values[graph.observed[0].column.source].to_numpy()[lead - process.lead :]
     moments = (first.mean(), first.var()) if graph.explains_returns else (0.0, first.mean())
     facts = Facts(
         moments[0],
@@ -154,6 +157,7 @@ def prepare(
         raise InputError(f"initial_variance must be a positive number, not {initial_variance!r}.")
     settings = {"initial_variance": initial_variance or moments[1], "initial_return": moments[0]}
     settings |= {floor_name(c): rows[c.label].min() for c, *_ in graph.leading}
+    settings |= {name: np.mean(_read(c, values)) for name, c in graph.sample_means.items()}
     return Data(
         table, values, rows, observed, {n: float(settings[n]) for n in graph.settings}, facts
     )

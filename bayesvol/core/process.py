@@ -12,12 +12,15 @@ from bayesvol.compiler.filter import Filter
 from bayesvol.compiler.forgetting import with_forgetting
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.loops import lanes_for, summed_kernel
-from bayesvol.compiler.recursion import Recursion
+from bayesvol.compiler.recursion import Recursion, Tensor, double
 from bayesvol.core.columns import RETURNS, Column
 from bayesvol.core.family import Family, Values
 from bayesvol.core.graph import DayGraph
+from bayesvol.core.mean import Mean
+from bayesvol.core.orders import with_order
+from bayesvol.core.regimes import with_regimes
 from bayesvol.core.region import Limit
-from bayesvol.core.terms import MEANS, Drive
+from bayesvol.core.terms import Drive
 from bayesvol.distributions.innovation import Innovation
 from bayesvol.errors import InputError
 
@@ -44,12 +47,22 @@ class Process:
         known: Sequence[str] = (),
         stationary: bool = True,
         invertible: bool = True,
+        arma: Sequence[int] = (0, 0),
+        mean_regressors: Sequence[str] = (),
+        in_mean: str | None = None,
+        order: Sequence[int] = (1, 1),
+        regimes: int = 1,
     ) -> None:
-        if stray := [column for column in known if column not in regressors]:
+        if stray := [column for column in known if column not in (*regressors, *mean_regressors)]:
             raise InputError(f"known= names {stray[0]!r}, which is not in regressors=. Add it.")
-        self.name, self.family, self.mean = name, family, MEANS[mean]
+        if regimes > 1 and max(order) > 1:
+            raise InputError("Each regime has one lag. Give regimes= or order=, not both.")
+        self.drive = Drive(family, drive, regressors, known, regimes)
+        family = with_order(family, order) if max(order) > 1 else family
+        family = with_regimes(family, regimes, self.drive) if regimes > 1 else family
+        self.name, self.family = name, family
+        self.mean = Mean.of(mean, arma, mean_regressors, in_mean)
         self.stationary, self.invertible = stationary, invertible
-        self.drive = Drive(family, drive, regressors, known)
         self.graph = graph = DayGraph(family, innovation, self.mean, self.drive)
         self.parameters, self.variances = graph.parameters, graph.variances
         self.lead = max(column.days for column in graph.row)
@@ -78,8 +91,13 @@ class Process:
     def columns(self) -> list[str]:
         """Those that each series' table must have."""
         graph, family = self.graph, self.family
-        names = [*graph.drive.measures, *graph.drive.regressors, *family.measures, *family.known]
+        names = [*graph.drive.measures, *self.regressors, *family.measures, *family.known]
+        names += [series.name for series in family.slow]
         return list(dict.fromkeys([RETURNS] * graph.explains_returns + names))
+
+    @property
+    def regressors(self) -> list[str]:
+        return list(dict.fromkeys([*self.drive.regressors, *self.mean.regressors]))
 
     @property
     def unexplained(self) -> list[Column]:
@@ -95,10 +113,25 @@ class Process:
         found = ancestors([*r.outputs.values(), *r.next_state, *r.first_state])
         return {v.name for v in set(found).intersection(r.parameters)}
 
-    def limits(self, p: SimpleNamespace) -> Sequence[Limit]:
+    def limits(
+        self, p: SimpleNamespace, means: Mapping[str, float] | None = None
+    ) -> Sequence[Limit]:
+        """``means`` are the figures of the data that the limits read: see `averaged`."""
+        return self._limits(p, lambda label: double(1 if means is None else means[label]))
+
+    def _limits(self, p: SimpleNamespace, sample_mean: Callable[[str], Tensor]) -> list[Limit]:
         values, z = Values(**vars(p)), self.graph.innovation
-        z = z.at(*(values[each.name] for each in z.parameters))
-        return self.family.bounds(values, z, self.stationary)
+        values.innovation = z.at(*(values[each.name] for each in z.parameters))
+        values.sample_mean = sample_mean
+        bounds = self.family.bounds(values, values.innovation, self.stationary)
+        return [*bounds, *self.mean.limits(values)]
+
+    @cached_property
+    def averaged(self) -> list[str]:
+        """What the limits read of the data, as `Facts.average` takes it."""
+        asked: dict[str, Tensor] = {}
+        self._limits(self.graph.p, lambda label: asked.setdefault(label, double(1)))
+        return list(asked)
 
     def equations(self) -> list[str]:
         graph, family = self.graph, self.family

@@ -65,7 +65,7 @@ def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Any]) -> d
         check_variable(name, value, outer)
     boxes = {n: prior.support for n, prior in posterior.priors.items() if n not in parameters}
     first = [*parameters, *joint.given]
-    region = Region(process.parameters, process.limits, posterior.fixed, boxes, first)
+    region = Region(process.parameters, posterior.limits, posterior.fixed, boxes, first)
     with pm.Model(prefix) as model:
         model.add_coord(named("date"), posterior.data.rows.index)
         values = _add(posterior, region, parameters)
@@ -114,17 +114,21 @@ def _drawing(
     Unexplained columns and past means stay as they were observed.
     """
     graph, plain = process.graph, process.graph.recursion
-    blanks, noise = scalars(["noise"] * len(graph.observed)), []
+    blanks: list[Tensor] = []
+    noise: list[Tensor] = []
     drawn: dict[Tensor, Tensor] = {}
     given = {graph.p[name]: value for name, value in values.items()}
-    for blank, each in zip(blanks, graph.observed, strict=True):
-        shock, whole = each.shock, each.distribution
-        if {*plain.state, *plain.row}.intersection(ancestors(shock.arguments)):
-            noise.append(Distribution.noise(shock, days))
-            value = Distribution.from_noise(shock, blank)
-        else:
-            noise.append(shock.at(*replaced(shock.arguments, given)).noise(days))
-            value = shock.from_noise(blank)
+
+    def draw(source: Distribution) -> Tensor:
+        blanks.extend(scalars(["noise"]))
+        if {*plain.state, *plain.row}.intersection(ancestors(source.arguments)):
+            noise.append(Distribution.noise(source, days))
+            return Distribution.from_noise(source, blanks[-1])
+        noise.append(source.at(*replaced(source.arguments, given)).noise(days))
+        return source.from_noise(blanks[-1])
+
+    for each in graph.observed:
+        whole, value = each.distribution, each.shock.from_sources([*map(draw, each.shock.sources)])
         value = whole.mean + whole.sd * value if isinstance(whole, Scaled) else value
         (value,) = replaced([value], drawn)
         for column, symbol in graph.row.items():

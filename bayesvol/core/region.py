@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple, cast
 
 import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.recursion import Tensor, double, scalars
 from bayesvol.distributions.parameter import Parameter
@@ -31,7 +32,7 @@ class Limit:
         Positive weights by parameter name.
     lower, upper : float, optional
     offset : optional
-        This and the weights may be expressions of parameters that are in no limit's sum.
+        This and the weights may be expressions of parameters that are not in this sum.
     """
 
     text: str
@@ -121,6 +122,28 @@ class Region:
         }
         self.order = sorted(self.free, key=lambda name: (name in self.memories, name in summed))
         self.order.sort(key=lambda name: name not in first)
+        self.order = self._after_their_inputs(first)
+
+    def _after_their_inputs(self, first: Collection[str]) -> list[str]:
+        """The order, with what a limit's weights and offset read moved ahead of what it bounds."""
+        blanks = self.complete({})
+        inputs = {name: {self.memories.get(name)} for name in self.free}
+        for limit in self.limits(blanks):
+            read = set(ancestors([*map(double, [limit.offset, *limit.weights.values()])]))
+            for name in set(limit.weights) & set(self.free) - set(first):
+                inputs[name] |= {other for other in self.free if blanks[other] in read}
+        order: list[str] = []
+
+        def place(name: str) -> None:
+            if (needed := inputs.pop(name, None)) is not None:
+                for other in self.order if name not in first else ():
+                    if other in needed:
+                        place(other)
+                order.append(name)
+
+        for name in self.order:
+            place(name)
+        return order
 
     def complete(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """All the parameters: the fixed ones, those given, and blanks for the rest."""
@@ -141,7 +164,8 @@ class Region:
             for sign, end in [(">", p.lower), ("<", p.upper)]
             if math.isfinite(end) and p.name not in self.fixed
         ]
-        return [", ".join(bounds)] * bool(bounds) + [limit.text for limit in self.limits({})]
+        texts = dict.fromkeys(limit.text for limit in self.limits({}))
+        return [", ".join(bounds)] * bool(bounds) + list(texts)
 
     def contains(self, values: Mapping[str, Tensor]) -> Tensor:
         full = self.complete(values)

@@ -8,9 +8,11 @@ from typing import Any
 from bayesvol.arguments import check_names, checked_values
 from bayesvol.core import prior_function, soundness
 from bayesvol.core.joint import Joint
+from bayesvol.core.listing import recorded
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import prepare
 from bayesvol.core.process import Process
+from bayesvol.core.slow import Slow
 from bayesvol.data.units import Units
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.priors import Prior, as_prior
@@ -88,17 +90,25 @@ class Specification:
             record["code"] = posterior.densities.posterior.symbol
             record["reads"] = [posterior.data.rows, sorted(self.process.graph.known)]
         record |= {"joint": self.joint.key} if self.joint.acts else {}
-        record |= {**self.options, **self.settings}
-        # These count only where they change the model.
-        idle = {"invertible": not self.process.recursion.growth, "known": not record.get("known")}
-        return {name: value for name, value in record.items() if not idle.get(name)}
+        record |= {**recorded(self.options), **self.settings}
+        # This counts only where it changes the model.
+        if not self.process.recursion.growth:
+            record.pop("invertible", None)
+        return record
 
     def traits(self) -> list[str]:
         """What sets this apart from the model's defaults, for telling fits of one name apart."""
         changed = {k: v for k, v in self.options.items() if v != self.defaults.get(k)}
-        shown = {k: "+".join(v) if isinstance(v, tuple) else v for k, v in changed.items()}
+        shown = {k: _in_short(v) for k, v in changed.items()}
         traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
         return traits + ["own priors"] * bool(self.priors or self.joint.acts)
+
+
+def _in_short(value: Any) -> str:
+    if not isinstance(value, tuple):
+        return str(value)
+    mark = ":" if isinstance(value, Slow) else "," if value and isinstance(value[0], int) else "+"
+    return mark.join(map(_in_short, value))
 
 
 def labels_for(names: Sequence[str], traits: Sequence[Sequence[str]]) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayesvol.arguments import choose
 from bayesvol.data import cells, choosing, faults
 from bayesvol.data.daily_columns import derive, renamed
 from bayesvol.data.daily_repairs import Mender, checked_splits, split_closes, split_returns
@@ -19,11 +20,12 @@ from bayesvol.data.formats import tables
 from bayesvol.data.names import role, unescaped
 from bayesvol.data.numbers import parse_numbers
 from bayesvol.data.quotes import midpoints
+from bayesvol.data.ranges import ranges_of
 from bayesvol.data.record import Repair, day_name
 from bayesvol.data.sections import chosen_section
 from bayesvol.data.sources import Source
 from bayesvol.data.table import Columns, FileOptions, Table, is_text
-from bayesvol.data.units import Units, in_percent, mark_percent
+from bayesvol.data.units import RANGES, Units, in_percent, mark_percent
 from bayesvol.data.zones import Stamps, on_exchange_clock
 from bayesvol.errors import InputError, warn
 
@@ -43,6 +45,7 @@ def read_daily(
     sheet: str | int | None = None,
     splits: Mapping[Any, float] | None = None,
     robust: str | None = None,
+    ranges: str | None = None,
     repair: Repair = True,
 ) -> pd.DataFrame:
     """Read daily returns, closes and realized measures.
@@ -66,6 +69,8 @@ def read_daily(
         says that the day's move is real.
     robust : {"medrv", "bv", "minrv"}, optional
         The measure that splits ``rv`` if there is no ``c`` or ``j``; the first there is by default.
+    ranges : {"parkinson", "garman_klass", "rogers_satchell"}, optional
+        From daily bars, add these three measures of the variance, and take this one as ``rv``.
     repair : bool or list of str, default True
         Whether to mend faulty values and rows, or the names of the repairs to make.
 
@@ -86,8 +91,11 @@ def read_daily(
     chosen = dict(columns or {})
     options = FileOptions(chosen.pop("date", None), dayfirst, decimal, encoding, sheet)
     mender = Mender(repair)
-    daily, names = renamed(_rows(source, options, symbol, tz, mender), chosen or None)
+    rows = _rows(source, options, symbol, tz, mender)
+    daily, names = renamed(rows, chosen or None)
     daily = _mended(daily, names, units, splits, mender)
+    if ranges is not None:
+        daily = _with_ranges(daily, rows, choose("ranges", ranges, RANGES), mender)
     made = [*daily.attrs.get("repairs", []), *mender.record.report()]
     derive(daily, robust)
     daily.attrs = {**daily.attrs, "repairs": made}
@@ -122,6 +130,15 @@ def _mended(
     daily = mender.without_empty(daily, used) if used else daily
     faults.warn_of_spacing(daily.index, from_closes)
     return daily
+
+
+def _with_ranges(
+    daily: pd.DataFrame, rows: pd.DataFrame, as_rv: str, mender: Mender
+) -> pd.DataFrame:
+    if "rv" in daily:
+        raise InputError("The table has a realized variance already. Leave ranges= out.")
+    found = ranges_of(rows[~rows.index.duplicated()].loc[daily.index], mender)
+    return daily.assign(**found, rv=found[as_rv])
 
 
 def _returns(closes: pd.Series, column: str) -> pd.Series:

@@ -1,6 +1,6 @@
 """Tell decimal from percent, and refuse what is not a daily return or a daily variance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ from bayesvol.errors import InputError, warn
 Units = str | Mapping[str, str] | None
 
 VARIANCES = ("rv", "c", "bv", "medrv", "minrv", "rk", "j")
+RANGES = ("parkinson", "garman_klass", "rogers_satchell")
+# These are judged only where a model reads them as measures. As regressors they stay as they are.
+_OTHER_VARIANCES = ("rs_pos", "rs_neg", "ssrv", "tsrv", *RANGES)
 # Daily SDs. Between the two lie both wild decimal series and pegged currencies in percent.
 _SURELY_DECIMAL, _SURELY_PERCENT = 0.04, 0.08
 _LARGEST_SD = 25.0
@@ -29,21 +32,25 @@ def mark_percent(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def in_percent(table: pd.DataFrame, units: Units = None) -> pd.DataFrame:
+def in_percent(
+    table: pd.DataFrame, units: Units = None, measures: Sequence[str] = ()
+) -> pd.DataFrame:
     """The table with returns in percent and measures in percent squared."""
-    return rescaled(table, unit_factors(table, units))
+    return rescaled(table, unit_factors(table, units, measures))
 
 
 def rescaled(table: pd.DataFrame, factors: Mapping[str, float]) -> pd.DataFrame:
     return table.assign(**{n: table[n] * f for n, f in factors.items() if f != 1 and n in table})
 
 
-def unit_factors(table: pd.DataFrame, units: Units = None) -> dict[str, float]:
+def unit_factors(
+    table: pd.DataFrame, units: Units = None, measures: Sequence[str] = ()
+) -> dict[str, float]:
     """What each column must be multiplied by; a guess that changes anything gives a notice."""
     stated = _stated(units)
     columns = {
         name: table[name][np.isfinite(table[name])]
-        for name in ("ret", *VARIANCES)
+        for name in ("ret", *VARIANCES, *(name for name in measures if name in _OTHER_VARIANCES))
         if name in table and table[name].dtype.kind in "fiu"
     }
     known = table.attrs.get(_KNOWN)

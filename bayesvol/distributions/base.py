@@ -50,6 +50,14 @@ class Distribution(ABC):
     def logp(self, x: Tensor) -> Tensor:
         """The log density, in PyTensor."""
 
+    @property
+    def sources(self) -> list["Distribution"]:
+        """The independent distributions of whose draws `from_sources` makes one of this."""
+        return [self]
+
+    def from_sources(self, draws: Sequence[Tensor]) -> Tensor:
+        return draws[0]
+
     def noise(self, days: Tensor) -> Tensor:
         """Random variables for PyMC's predictive sampling, which `from_noise` makes draws of."""
         return pm.Uniform.dist(size=(days,))

@@ -64,6 +64,13 @@ class Innovation(Distribution):
     @property
     def negative_share(self) -> Tensor:
         """``E[z² 1{z<0}]``."""
+        # A region asks dozens of times at the same arguments, and the graph is slow to build.
+        asked, share = self._kept.get("negative share", ((), None))
+        if share is None or any(a is not b for a, b in zip(asked, self.arguments, strict=True)):
+            self._kept["negative share"] = self.arguments, (share := self._negative_share())
+        return share
+
+    def _negative_share(self) -> Tensor:
         if self.symmetric:
             return double(0.5)
         falls, rises = self.side_moments(double(2))

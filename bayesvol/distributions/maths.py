@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from scipy import special
 
-from bayesvol.compiler.recursion import Tensor
+from bayesvol.compiler.recursion import Tensor, double
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
-_SHARED = ("abs", "exp", "expm1", "log", "log1p", "sign", "sqrt", "where")
+_SHARED = ("abs", "cosh", "exp", "expm1", "log", "log1p", "sign", "sinh", "sqrt", "where")
 _LARGE = 1e4
 
 
@@ -25,8 +25,15 @@ def log_gamma_ratio(x: Any, step: Any) -> Tensor:
 _NUMPY = SimpleNamespace(
     **{n: getattr(np, n) for n in _SHARED},
     log_gamma_ratio=lambda x, step: np.log(special.poch(x, step)),
+    gammaln=special.gammaln,
+    ndtr=special.ndtr,
 )
-_PYTENSOR = SimpleNamespace(**{n: getattr(pt, n) for n in _SHARED}, log_gamma_ratio=log_gamma_ratio)
+_PYTENSOR = SimpleNamespace(
+    **{n: getattr(pt, n) for n in _SHARED},
+    log_gamma_ratio=log_gamma_ratio,
+    gammaln=pt.gammaln,
+    ndtr=lambda x: pt.erfc(-x / double(math.sqrt(2))) / 2,
+)
 
 
 def library(*values: Any) -> SimpleNamespace:

@@ -96,8 +96,7 @@ class SkewedT(Innovation):
         below_mode = short / 2 * (self._mean + short * self.t.mean_abs)
         return 2 * (below_mode + self._mode_to_mean(1)) / self.spread
 
-    @property
-    def negative_share(self) -> Tensor:
+    def _negative_share(self) -> Tensor:
         short, mean = self._short, self._mean
         below_mode = short / 2 * (pt.sqr(mean) + 2 * mean * short * self.t.mean_abs + pt.sqr(short))
         share = (below_mode + self._mode_to_mean(2)) / pt.sqr(self.spread)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.core.columns import RETURNS
+from bayesvol.core.slow import coming_lags
 from bayesvol.core.specification import Specification
 from bayesvol.evaluation.tracking import Tracker
 from bayesvol.forecasting import persistence
@@ -16,7 +17,7 @@ from bayesvol.forecasting.forecast import conditional_risk
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.outlook import Outlook
-from bayesvol.forecasting.simulator import Simulator
+from bayesvol.forecasting.replicas import one_day_ahead
 from bayesvol.forecasting.walk import seen_by, walk
 
 _PATHS = 10_000
@@ -67,17 +68,11 @@ def _no_risk(levels: Sequence[float]) -> dict[str, float]:
 def _in_sample(start: Forecaster, levels: Sequence[float]) -> dict[str, np.ndarray]:
     """The fitted days at the posterior mean, as the papers score them."""
     process, count = start.process, len(start.rows)
-    states = [f"state:{i}" for i in range(start.state.shape[1])]
     variance = next(iter(process.variances.values()))
-    days = {
-        n: x[0] for n, x in process.run([variance, *states], start.centre, start.rows)[0].items()
-    }
     if not process.graph.explains_returns:
-        return {"variance": days[variance]} | {n: np.full(count, np.nan) for n in _no_risk(levels)}
-    state = np.reshape([days[name] for name in states], (-1, count)).T
-    simulator = Simulator(replace(start, inputs=np.repeat(start.centre, count, 0), state=state))
-    simulator.cells[:, -start.rows.shape[1] :] = start.rows
-    day, ret = simulator.distribution(), start.values[RETURNS][-count:]
+        variances = process.run([variance], start.centre, start.rows)[0][variance][0]
+        return {"variance": variances} | {n: np.full(count, np.nan) for n in _no_risk(levels)}
+    day, ret = one_day_ahead(start), start.values[RETURNS][-count:]
     return conditional_risk(day, levels) | {"logp": day.logpdf(ret), "pit": day.cdf(ret)}
 
 
@@ -92,7 +87,7 @@ def run(
     """Arrays a day under ``out.`` and ``in.``, the condensed mixtures, and what went wrong."""
     tracker = Tracker(spec, table, {"cores": cores, **sampling}, design.refit_every)
     graph, last, summed = spec.process.graph, design.horizon - 1, design.cumulative
-    components, medians, payload = [], [], {}
+    components, medians, payload, slow = [], [], {}, spec.process.family.slow
 
     def forecast(seen: slice, target: int) -> dict[str, Any]:
         pareto_k, refit = tracker.move(seen.start, seen.stop)
@@ -102,7 +97,9 @@ def run(
         if target == design.targets[0]:
             payload.update({f"in.{n}": x for n, x in _in_sample(start, design.levels).items()})
         coming = slice(seen.stop, target + 1)
-        future = {name: table[name].to_numpy()[coming] for name in graph.known}
+        future = {name: table[name].to_numpy()[coming] for name in graph.known if name in table}
+        # The calendar is known in advance, and the slow series are not.
+        future |= coming_lags(slow, table.iloc[seen], table.iloc[coming, :0]) if slow else {}
         rng = np.random.default_rng([sampling["seed"], target])
         ahead = Outlook(start, design.horizon, _PATHS, rng, design.shocks, future)
         row = {"variance": ahead.variance(last, summed), **_no_risk(design.levels)}

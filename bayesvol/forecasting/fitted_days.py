@@ -9,13 +9,16 @@ from bayesvol.distributions.base import Array
 from bayesvol.errors import InputError
 from bayesvol.forecasting.forecaster import Forecaster
 
+_QUARTIC = 1.5
+
 
 class FittedDays:
     """At the posterior mean. A day is told by its rank, that of the first series' residual.
 
     A measure ``x`` without an equation is ``U * anchor**slope``, with the ``U`` of a fitted day.
     The anchor is the variance, and the slope that of ``log x`` on its log, within 0 to 1. In a
-    model of measures alone, the anchor is the series' own first measure, and the slope 1.
+    model of measures alone, the anchor is the series' own first measure, and the slope 1, or 2
+    for a quarticity.
     """
 
     def __init__(self, start: Forecaster) -> None:
@@ -45,13 +48,13 @@ class FittedDays:
         # Jumps are rare, and scaled with the variance they would feed on one another.
         if column.name == JUMPS or column.name not in graph.measures:
             return 0.0
-        if not graph.explains_returns:
-            return 1.0
-        x = np.log(anchor[seen > 0])
+        usable = (seen > 0) & (anchor > 0)
+        x = np.log(anchor[usable])
         if len(x) < 2 or np.ptp(x) < 1e-9:
             return 0.0
         x -= x.mean()
-        return float(np.clip(x @ np.log(seen[seen > 0]) / (x @ x), 0, 1))
+        slope = float(x @ np.log(seen[usable]) / (x @ x))
+        return float(np.clip(slope, 0, 1)) if graph.explains_returns else 1.0 + (slope > _QUARTIC)
 
     def value(self, column: Column, ranks: np.ndarray, anchor: np.ndarray) -> np.ndarray:
         part, slope = self._parts[column]

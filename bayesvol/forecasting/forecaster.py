@@ -36,7 +36,7 @@ class Forecaster:
 
     def after(self, data: Data, day: int) -> tuple[Self, np.ndarray]:
         """One day on, at that position in a longer table, with each draw's log-likelihood of it."""
-        row = data.rows.to_numpy()[day - self.process.lead][None]
+        row = data.rows.to_numpy()[day - data.lead][None]
         loglik, state = self.process.totals(self.inputs, row, self.state)
         today = zip(self.values.items(), data.values.to_numpy()[day], strict=True)
         values = {name: np.append(seen, value) for (name, seen), value in today}

@@ -7,6 +7,8 @@ import pandas as pd
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.core import checks
+from bayesvol.core.slow import coming_days, coming_lags
+from bayesvol.data.record import day_name
 from bayesvol.errors import InputError, warn
 from bayesvol.forecasting.forecaster import Forecaster
 
@@ -14,10 +16,26 @@ from bayesvol.forecasting.forecaster import Forecaster
 _FAR_SMALLER = 0.002
 
 
+def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame:
+    """A row for every step, on the table's own dates as far as it has any."""
+    days = start.posterior.data.table.index
+    if isinstance(table.index, pd.DatetimeIndex) and len(table):
+        given = checks.as_table(table).index
+        if given[0] <= days[-1]:
+            raise InputError(f"future= must begin after {day_name(days[-1])}, the fit's last day.")
+        coming = given.append(coming_days(days.append(given), horizon - len(given)))
+    else:
+        coming = coming_days(days, horizon)
+    return table.reset_index(drop=True).reindex(range(horizon)).set_axis(coming)
+
+
 def checked_future(start: Forecaster, horizon: int, future: Any) -> dict[str, np.ndarray]:
     """A value a step for each column given, by source."""
     process = start.process
-    graph, open_to = process.graph, [column.source for column in process.unexplained]
+    graph, slow = process.graph, process.family.slow
+    lags = [name for series in slow for name in series.columns]
+    daily = [column.source for column in process.unexplained if column.source not in lags]
+    open_to = list(dict.fromkeys([*daily, *(series.name for series in slow)]))
     table = pd.DataFrame(future).iloc[:horizon]
     names = [name for name in open_to if name in table]
     if future is not None and not names:
@@ -30,8 +48,10 @@ def checked_future(start: Forecaster, horizon: int, future: Any) -> dict[str, np
     # What only the step reads acts on the day after, so the last step can do without.
     read = set(ancestors([x for each in graph.observed for x in each.distribution.arguments]))
     same_day = {c.source for c, symbol in graph.row.items() if symbol in read and not c.days}
-    found = {}
-    for name in (name for name in open_to if name in names or name in graph.known):
+    found = (
+        coming_lags(slow, start.posterior.data.table, _dated(table, start, horizon)) if slow else {}
+    )
+    for name in (name for name in daily if name in names or name in graph.known):
         given = table[name].to_numpy() if name in names else np.zeros(0)
         if len(given) < horizon - (name not in same_day):
             raise InputError(
@@ -46,7 +66,7 @@ def checked_future(start: Forecaster, horizon: int, future: Any) -> dict[str, np
                     f"future= must give {name!r} in percent squared, as the fit has it."
                 )
         found[name] = np.append(given, 1.0)
-    if horizon > 1 and (drawn := [n for n in process.drive.regressors if n not in found]):
+    if horizon > 1 and (drawn := [n for n in process.regressors if n not in found]):
         warn(
             f"The coming values of {', '.join(drawn)} are drawn from the fitted days. If you know "
             "them, pass future=, a table with a row a step."

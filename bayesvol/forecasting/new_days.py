@@ -1,5 +1,6 @@
 """Add days to a fitted table without losing, repeating or misreading one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ _RECENT_DAYS, _FAR_SMALLER = 250, {"ret": 0.03, "rv": 0.002, "c": 0.002}
 _FEWEST_RETURNS_TO_JUDGE = 5
 
 
-def joined_days(table: pd.DataFrame, new_days: Any, units: Units) -> pd.DataFrame:
+def joined_days(
+    table: pd.DataFrame, new_days: Any, units: Units, measures: Sequence[str]
+) -> pd.DataFrame:
     if isinstance(new_days, pd.Series) and set(table.columns) <= set(new_days.index):
         new_days = new_days.to_frame().T.infer_objects()
     new_days = taken_in(new_days, units)
@@ -25,7 +28,7 @@ def joined_days(table: pd.DataFrame, new_days: Any, units: Units) -> pd.DataFram
     if isinstance(new.index, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
         raise InputError("One table has dates and the other none. Index the new days as the old.")
     if units is not None:
-        new = in_percent(new, units)
+        new = in_percent(new, units, measures)
     known = new.loc[new.index.intersection(table.index)]
     changed = known.notna() & ~np.isclose(known, table.loc[known.index], rtol=1e-7, atol=1e-9)
     for name, faulty in changed.items():

@@ -87,4 +87,4 @@ def in_words(start: Forecaster, draws: Draws) -> list[str]:
         f"At the {'posterior mean' if draws.covariance is None else 'estimate'}: persistence "
         f"{slope:.3f}, half-life {half_life:.3g} days, long-run volatility "
         f"{', '.join(f'{x:.3g}%' for x in resting)} a day."
-    ] * bool(slope < 1)
+    ] * bool(slope < _UNIT_ROOT)

@@ -1,6 +1,6 @@
 """The conditional variance of each fitted day, with its uncertainty."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -36,13 +36,23 @@ def variance_bands(posterior: Posterior, draws: Draws, prob: float) -> pd.DataFr
     return tables[""] if "" in tables else pd.concat(tables, names=["series"])
 
 
-def path_bands(posterior: Posterior, draws: Draws, prob: float) -> pd.DataFrame:
-    if not (names := posterior.process.graph.paths):
+def path_bands(
+    posterior: Posterior, draws: Draws, prob: float, names: Collection[str] = ()
+) -> pd.DataFrame:
+    if not (names := names or posterior.process.graph.paths):
         raise InputError(
             f"{posterior.process.name} names no components. Use fit.volatility(), or have your "
             "model's first_state return a dict."
         )
     return pd.concat([_bands(posterior, draws, prob, f"path:{n}", {n: 1}) for n in names], axis=1)
+
+
+def with_band(values: np.ndarray, estimated: bool, prob: float, power: float = 1) -> np.ndarray:
+    """The mean, low and high of (draws, days). If ``estimated``, the first row is the estimate."""
+    central, around = (values[:1], values[1:]) if estimated else (values, values)
+    around = around if len(around) else np.full_like(central, np.nan)
+    band = np.quantile(around, [0.5 - prob / 2, 0.5 + prob / 2], axis=0)
+    return np.array([(central**power).mean(axis=0), *band**power])
 
 
 def _bands(
@@ -52,11 +62,7 @@ def _bands(
     estimated, blocks = draws.covariance is not None, []
     points = np.vstack([draws.flat[:estimated], spread_of(posterior, draws)])
     for outputs in posterior.blocks(points, [output]):
-        values = outputs[output]
-        central, around = (values[:1], values[1:]) if estimated else (values, values)
-        if not len(around):
-            around = np.full_like(central, np.nan)
-        band = np.quantile(around, [0.5 - prob / 2, 0.5 + prob / 2], axis=0)
-        blocks.append(np.vstack([[(central**k).mean(axis=0), *band**k] for k in powers.values()]).T)
+        rows = [with_band(outputs[output], estimated, prob, power) for power in powers.values()]
+        blocks.append(np.vstack(rows).T)
     names = [f"{name}{end}" for name in powers for end in ("", "_low", "_high")]
     return pd.DataFrame(np.vstack(blocks), posterior.data.rows.index, names)

@@ -68,6 +68,7 @@ APARCH = Family(
         " + beta * sigma[t-1]^power"
     ),
     persistence=persistence,
+    news=("alpha", "leverage"),
 )
 TGARCH = Family(
     "TGARCH",
@@ -76,4 +77,5 @@ TGARCH = Family(
     state="volatility",
     equation="sigma[t] = omega + alpha * (|e[t-1]| - leverage * e[t-1]) + beta * sigma[t-1]",
     persistence=threshold_persistence,
+    news=("alpha", "leverage"),
 )

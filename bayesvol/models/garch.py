@@ -24,4 +24,6 @@ GARCH = Family(
     equation="sigma[t]^2 = omega + alpha * e[t-1]^2 + beta * sigma[t-1]^2",
     linear=True,
     persistence={"alpha": 1, "beta": 1},
+    news=("alpha",),
+    settling=lambda p, z, variance: (p.alpha * variance, 1 - p.beta),
 )

@@ -36,4 +36,6 @@ GJR = Family(
     linear=True,
     persistence=persistence,
     limits=lambda p, z: [Limit("alpha + leverage >= 0", {"alpha": 1, "leverage": 1}, lower=0)],
+    news=("alpha", "leverage"),
+    settling=lambda p, z, variance: ((p.alpha + p.leverage / 2) * variance, 1 - p.beta),
 )

@@ -11,6 +11,7 @@ from bayesvol.compiler.recursion import Tensor
 from bayesvol.core.columns import JUMPS, Column
 from bayesvol.core.data import Facts
 from bayesvol.core.family import Day, Family, Values
+from bayesvol.distributions.correlations import cholesky, correlation_names
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.priors import Prior, half_normal, normal
 from bayesvol.errors import InputError
@@ -24,10 +25,14 @@ TERMS = {
     "RV-J": {"rv": "dwm", "j": "d"},
     "CJ": {"c": "dwm", "j": "dwm"},
 }
+# Patton and Sheppard's (2015) SHAR, and the HARQ of Bollerslev, Patton and Quaedvlieg (2016).
+VARIANTS = {"SHAR": {"rs_pos": "d", "rs_neg": "d", "rv": "wm"}, "HARQ": TERMS[""]}
 
 
 def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None) -> Family:
-    spans = {(robust or "medrv") if s == "robust" else s: x for s, x in TERMS[terms].items()}
+    spans = {
+        (robust or "medrv") if s == "robust" else s: x for s, x in (TERMS | VARIANTS)[terms].items()
+    }
     split = robust if JUMPS in spans else None
 
     def column(name: str, of: str, days: int = 0) -> Column:
@@ -40,34 +45,36 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
     everyone = series or [""]
     targets = [column("rv", each).label for each in everyone]
     lags = {
-        named(f"{name}_{span}", each): column(name, each, SPANS[span])
+        named(name if name.startswith("rs_") else f"{name}_{span}", each): column(
+            name, each, SPANS[span]
+        )
         for each in everyone
         for name in spans
         for span in spans[name]
     }
-    weights = [[named(term, each) for term in ("intercept", *lags)] for each in everyone]
+    # HARQ trusts yesterday's rv the less, the larger its error was.
+    errors = {named("rv_q", x): (Column("rq", "sqrt", 1, x), column("rv", x, 1)) for x in everyone}
+    errors = errors if terms == "HARQ" else {}
+    weights = [[named(term, each) for term in ("intercept", *lags, *errors)] for each in everyone]
     sigmas = [named("sigma", each) for each in everyone]
-    rhos = [
-        [f"{'partial_' * bool(j)}rho.{earlier}.{each}" for j, earlier in enumerate(everyone[:i])]
-        for i, each in enumerate(everyone)
-    ]
-
-    def cholesky_row(sigma: str, correlations: list[str], p: Values) -> list[Tensor]:
-        rest, row = p[sigma], []
-        for rho in correlations:
-            row.append(rest * p[rho])
-            rest = rest * (1 - p[rho] ** 2) ** 0.5
-        return [*row, rest]
+    rhos = correlation_names(everyone)
 
     def observe(_: None, day: Day, p: Values) -> Iterator[tuple[list[str], Any]]:
-        past = [1.0, *(day.past(lag.today.label, lag.days) for lag in lags.values())]
+        def read(lag: Column) -> Tensor:
+            return day.past(lag.today.label, lag.days)
+
+        past = [1.0, *map(read, lags.values())]
+        past += [(read(q) - p.sample_mean(q.today.label)) * read(x) for q, x in errors.values()]
         means = [pt.add(*(p[n] * x for n, x in zip(row, past, strict=True))) for row in weights]
-        factor = [cholesky_row(*names, p) for names in zip(sigmas, rhos, strict=True)]
-        yield targets, day.innovation.jointly(means, factor)
+        yield targets, day.innovation.jointly(means, cholesky(sigmas, rhos, p))
 
     def defaults(s: Facts) -> dict[str, tuple[Prior, float]]:
         """Each parameter's prior, and its least-squares value."""
         y, x = (s.rows[labels].to_numpy() for labels in (targets, [c.label for c in lags.values()]))
+        noisy = [
+            (s.rows[q.label] - s.rows[q.label].mean()) * s.rows[v.label] for q, v in errors.values()
+        ]
+        x = np.column_stack([x, *noisy])
         solution, factor = _least_squares(y, x)
         found = {}
         for i, target in enumerate(y.T):
@@ -87,11 +94,15 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
 
     lines = [
         f"{target}[t] = {first} + "
-        + "".join(f"{name} * {lag.upper()}[t] + " for name, lag in zip(names, lags, strict=True))
+        + "".join(
+            f"{name} * {lag.upper()}[t] + "
+            for name, lag in zip(names, [*lags, *errors], strict=True)
+        )
         + "e[t]"
         for target, (first, *names) in zip(targets, weights, strict=True)
     ]
     lines += [f"_D, _W, _M: means over the last 1, 5 and 22 days, on the {scale} scale"]
+    lines += ["RV_Q = (sqrt(rq[t-1]) - mean_sqrt_rq) * RV_D"] * bool(errors)
     lines += [f"j = max(rv - {split}, 0), c = rv - j"] * bool(split)
     lines += ["e[t] = sigma * z[t]" + ", with correlations rho" * (len(everyone) > 1)]
     parts = {
@@ -107,7 +118,9 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
             *(parameter(n, "correlation of the errors", -1.0, 1.0) for row in rhos for n in row),
         ],
         observe,
-        measures=list(dict.fromkeys(["rv", *([split] if split else spans)])),
+        measures=list(
+            dict.fromkeys(["rv", *([split] if split else spans), *["rq"] * bool(errors)])
+        ),
         derived=parts if split else {},
         series=series,
         equation="\n".join(lines),

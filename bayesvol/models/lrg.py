@@ -20,16 +20,20 @@ def _gap(s: Facts) -> float:
     return s.drives.iloc[:, 0].mean() - s.log_variance
 
 
+# Of the measure's equation.
+RESPONSES = (
+    Parameter("phi", normal(1, 0.5), 1.0, meaning="measure's slope on h"),
+    Parameter("delta1", normal(0, 0.3), 0.0, meaning="measure's response to the sign"),
+    Parameter("delta2", normal(0, 0.3), 0.0, meaning="measure's response to the size"),
+    Parameter("eta", half_normal(1), 0.6, 0.0, closed=False, meaning="measure's noise"),
+)
 PARAMETERS = (
     replace(OMEGA, memory=""),
     TAU1,
     TAU2,
     BETA,
     Parameter("xi", lambda s: normal(_gap(s), s.log_spread), _gap, meaning="measure's bias"),
-    Parameter("phi", normal(1, 0.5), 1.0, meaning="measure's slope on h"),
-    Parameter("delta1", normal(0, 0.3), 0.0, meaning="measure's response to the sign"),
-    Parameter("delta2", normal(0, 0.3), 0.0, meaning="measure's response to the size"),
-    Parameter("eta", half_normal(1), 0.6, 0.0, closed=False, meaning="measure's noise"),
+    *RESPONSES,
 )
 
 

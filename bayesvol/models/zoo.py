@@ -5,27 +5,38 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
+from bayesvol.arguments import column_names
 from bayesvol.core import soundness
+from bayesvol.core.family import Family
 from bayesvol.core.listing import (
     BUILT_IN_INNOVATIONS,
     NAMES,
     OWN_INNOVATIONS,
+    RICHER_MEAN,
     Listing,
+    Option,
     one_of,
     usual_options,
     with_drives,
 )
 from bayesvol.core.preparing import series_names
 from bayesvol.core.process import Process
+from bayesvol.core.slow import Slow, checked_slow
 from bayesvol.core.specification import Specification, chosen_priors
 from bayesvol.distributions.innovation import Innovation
 from bayesvol.errors import InputError
 from bayesvol.models import har
 from bayesvol.models.aparch import APARCH, TGARCH
+from bayesvol.models.cgarch import CGARCH
 from bayesvol.models.egarch import EGARCH, NEWS
+from bayesvol.models.ewma import EWMA
 from bayesvol.models.garch import GARCH
 from bayesvol.models.gjr import GJR
+from bayesvol.models.heavy import heavy
 from bayesvol.models.lrg import lrg
+from bayesvol.models.midas import midas
+from bayesvol.models.ngarch import NGARCH
+from bayesvol.models.regarch import regarch
 
 
 def _egarch(listing: Listing) -> Listing:
@@ -36,8 +47,29 @@ def _egarch(listing: Listing) -> Listing:
 def _har(terms: str, reads_all: bool) -> Listing:
     options = {"dist": one_of("normal", ("normal", "t")), "series": NAMES}
     options |= {"scale": one_of("volatility", har.SCALES)}
-    options |= {"robust": one_of(None, har.ROBUST)} if terms else {}
+    options |= {"robust": one_of(None, har.ROBUST)} if terms and terms in har.TERMS else {}
     return Listing(partial(har.har, terms), options, reads_all=reads_all)
+
+
+def _options(*without: str, **more: Option) -> dict[str, Option]:
+    """Those of a family that has neither lags to add nor regimes."""
+    return {k: v for k, v in usual_options(EWMA).items() if k not in without} | more
+
+
+def _measures(option: str, given: Any) -> tuple[str, ...]:
+    names = column_names(option, given)
+    if not names or len(set(names)) < len(names) or "ret" in names:
+        raise InputError(f'{option} must name columns of variances once each, such as "rv".')
+    return names
+
+
+def _measure(option: str, given: Any) -> str:
+    return _measures(option, [given])[0]
+
+
+def _midas(short: Family) -> Listing:
+    slow = Option((Slow("rv", "month", 12),), checked_slow)
+    return Listing(partial(midas, short), _options("regressors", "stationary", slow=slow))
 
 
 # What a study fits by default.
@@ -45,14 +77,26 @@ CORE_MODELS = {
     **with_drives(GARCH),
     **with_drives(GJR),
     **{name: _egarch(listing) for name, listing in with_drives(EGARCH).items()},
-    "LRG": Listing(partial(lrg, "rv", "gamma_x"), usual_options(EGARCH), "X"),
-    "LRG-CJ": Listing(partial(lrg, "c", "gamma_c"), usual_options(EGARCH), "CJ"),
+    "LRG": Listing(partial(lrg, "rv", "gamma_x"), _options(), "X"),
+    "LRG-CJ": Listing(partial(lrg, "c", "gamma_c"), _options(), "CJ"),
 }
-RETURN_MODELS = CORE_MODELS | with_drives(APARCH) | with_drives(TGARCH)
-BUILT_IN = RETURN_MODELS | {
-    f"{stem}-{terms}".rstrip("-"): _har(terms, reads_all=stem == "VHAR")
-    for stem in ("HAR", "VHAR")
-    for terms in har.TERMS
+RETURN_MODELS = {
+    **CORE_MODELS,
+    **with_drives(APARCH),
+    **with_drives(TGARCH),
+    **with_drives(NGARCH),
+    **with_drives(CGARCH),
+    "EWMA": Listing(lambda: EWMA, _options("regressors", "stationary")),
+    "GARCH-MIDAS": _midas(GARCH),
+    "GJR-MIDAS": _midas(GJR),
+    "HEAVY": Listing(heavy, _options(measure=Option("rv", _measure))),
+    "REGARCH": Listing(regarch, _options(measures=Option(("rv",), _measures))),
+}
+BUILT_IN = {
+    **RETURN_MODELS,
+    **{f"HAR-{terms}".rstrip("-"): _har(terms, reads_all=False) for terms in har.TERMS},
+    **{name: _har(name, reads_all=False) for name in har.VARIANTS},
+    **{f"VHAR-{terms}".rstrip("-"): _har(terms, reads_all=True) for terms in har.TERMS},
 }
 OWN: dict[str, Listing] = {}
 _ALIASES = {"LRG-X": "LRG", "HAR-X": "HAR", "VHAR-X": "VHAR"}
@@ -109,6 +153,24 @@ def _built_in(name: str, innovation: type[Innovation], options: tuple[Any, ...])
     return process
 
 
+def _check_options(name: str, listing: Listing, given: Collection[str]) -> None:
+    def takes(each: Listing) -> list[str]:
+        has_start = "invertible" in each.options and "slow" not in each.options
+        return [*each.options, *["initial_variance"] * has_start, "units"]
+
+    for option in (option for option in given if option not in takes(listing)):
+        if others := [other for other, each in BUILT_IN.items() if option in takes(each)]:
+            stems = [other for other in others if other.rpartition("-")[0] not in others]
+            raise InputError(
+                f"{name} has no option {option!r}. These families have: {', '.join(stems)}."
+            )
+        raise InputError(
+            f"{name} has no option {option!r}. It takes priors, fixed, "
+            f"{', '.join(each for each in takes(listing) if each != 'series')}; sampling takes "
+            "sampler, draws, tune, chains, cores, seed, target_accept, start and progress."
+        )
+
+
 def specify(
     name: Any,
     options: Mapping[str, Any] | None = None,
@@ -122,13 +184,10 @@ def specify(
     given = dict(options or {})
     if "series" in listing.options and isinstance(daily, Mapping):
         given["series"] = series_names(daily)
-    takes = [*listing.options, *["initial_variance"] * ("regressors" in listing.options), "units"]
-    if unknown := [option for option in given if option not in takes]:
-        raise InputError(
-            f"{name} has no option {unknown[0]!r}. It takes priors, fixed, "
-            f"{', '.join(option for option in takes if option != 'series')}; sampling takes "
-            "sampler, draws, tune, chains, cores, seed, target_accept, start and progress."
-        )
+    _check_options(name, listing, given)
+    # Without an intercept, the other terms would have to make up the returns' mean.
+    if any(given.get(k) not in (None, x.default, []) for k, x in RICHER_MEAN.items()):
+        given.setdefault("mean", "constant")
     if own and "dist" in own and given["dist"] not in OWN_INNOVATIONS:
         raise InputError(
             f"First define the innovation {given['dist']!r}, with bv.define_innovation."

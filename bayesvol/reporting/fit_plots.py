@@ -8,8 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.normal import Normal
 from bayesvol.errors import InputError
 from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.residuals import residuals as residuals_of
 from bayesvol.forecasting.simulator import Simulator, no_shock
 from bayesvol.inference.bands import spread_of
 from bayesvol.inference.region_mass import rough_draws
@@ -37,12 +40,12 @@ _PRIOR_DRAWS = 200_000
 _LAGS = 30
 
 
-def _require_fit(fit: Any) -> None:
+def require_fit(fit: Any) -> None:
     require(fit, hasattr(fit, "_draws"), "one fit, from bv.fit or bv.load")
 
 
 def _of_returns(fit: "Fit", plot: str) -> Forecaster:
-    _require_fit(fit)
+    require_fit(fit)
     if not fit._posterior.process.graph.explains_returns:
         raise InputError(
             f"{fit.name} does not model returns, so it has no {plot}. Plot another fit."
@@ -51,7 +54,7 @@ def _of_returns(fit: "Fit", plot: str) -> Forecaster:
 
 
 def _sampled(fit: "Fit") -> np.ndarray:
-    _require_fit(fit)
+    require_fit(fit)
     if fit.settings["sampler"] == "mle":
         raise InputError('Maximum likelihood has no draws to plot. Fit with sampler="nuts".')
     return fit._draws.values
@@ -75,7 +78,7 @@ def volatility(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    _require_fit(fit)
+    require_fit(fit)
     table, data, ax = _first_series(fit.volatility()), fit.model.data, axes(ax)
     seen, label = (
         (data["ret"].abs(), "|return|") if "ret" in data else (data.iloc[:, 0] ** 0.5, "realized")
@@ -175,21 +178,21 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     inputs[:, len(process.parameters)] = usual
     start = replace(start, inputs=inputs, state=process.totals(inputs, start.rows[:0])[1])
     given = {c.source: np.median(start.values[c.source]) for c in process.unexplained}
-    shocks = np.linspace(-4, 4, 81)
+    shocks = np.linspace(-4, 4, 81) * usual**0.5
 
-    def tomorrow(z: float) -> np.ndarray:
+    def tomorrow(shock: float) -> np.ndarray:
         simulator = Simulator(start)
-        simulator.day(lambda i, d: no_shock(i, d) + (0 if i else z * d.arguments[1]), given)
+        simulator.day(lambda i, d: no_shock(i, d) + (0 if i else shock), given)
         return simulator.distribution().arguments[1] ** 2
 
-    curves = np.array([tomorrow(z) for z in shocks])
+    curves = np.array([tomorrow(shock) for shock in shocks])
     centre, label = (
         (curves[:, 0], "estimate")
         if fit.settings["sampler"] == "mle"
         else (curves.mean(axis=1), "mean")
     )
     ends = list(np.quantile(curves, [0.025, 0.975], axis=1))
-    alone = fit_curve(ax, fit.name, shocks * usual**0.5, centre, ends, label, 1.5)
+    alone = fit_curve(ax, fit.name, shocks, centre, ends, label, 1.5)
     title = f"{fit.name}: news impact" if alone else "News impact"
     return dress(ax, "today's shock (%)", "tomorrow's variance (%²)", title, True)
 
@@ -210,7 +213,7 @@ def forecast(fit: "Fit", horizon: int = 20, *, future: Any = None, ax: Axes | No
     -------
     matplotlib.axes.Axes
     """
-    _require_fit(fit)
+    require_fit(fit)
     paths, ax = fit.simulate(horizon, future=future), axes(ax)
     ahead = np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
     past = _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
@@ -242,14 +245,16 @@ def residuals(fit: "Fit") -> Figure:
         autocorrelations of them and of their squares, with 95% limits for noise.
     """
     start, days = _of_returns(fit, "standardised residuals"), fit._posterior.data.rows.index
-    z = start.process.run(["z:0"], start.inputs, start.rows)[0]["z:0"][0]
+    (z, scores), shock = residuals_of(start), Simulator(start).distribution().z  # type: ignore[attr-defined]
     whole, (over_time, quantiles, *correlations) = grid(4, 2, 2.4)
     over_time.plot(days, z, ".", color=BLUE, markersize=2)
     dress(over_time, over_days(over_time, days), "z (SDs)", f"{fit.name}: residuals")
-    expected = Simulator(start).distribution().z.quantile((np.arange(len(z)) + 0.5) / len(z))  # type: ignore[attr-defined]
+    levels, seen, kind = (np.arange(len(z)) + 0.5) / len(z), z, ("innovation's", "residuals'")
+    if not isinstance(shock, Innovation):  # Its shape changes by the day.
+        shock, seen, kind = Normal(), scores, ("normal", "PIT's normal")
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
-    quantiles.plot(expected, np.sort(z), ".", color=BLUE, markersize=3)
-    dress(quantiles, "the innovation's quantile", "the residuals' quantile")
+    quantiles.plot(shock.quantile(levels), np.sort(seen), ".", color=BLUE, markersize=3)
+    dress(quantiles, *(f"the {whose} quantile" for whose in kind))
     lags = np.arange(1, min(_LAGS, len(z) // 4) + 1)
     for ax, values, name in zip(correlations, (z, z**2), ("z", "z²"), strict=True):
         x = values - values.mean()

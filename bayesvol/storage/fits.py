@@ -18,6 +18,7 @@ import pandas as pd
 
 from bayesvol._version import __version__
 from bayesvol.core.joint import Block, Joint
+from bayesvol.core.listing import recorded
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import prepare
 from bayesvol.core.specification import Specification, chosen_priors
@@ -31,8 +32,6 @@ from bayesvol.storage import damage, netcdf
 FORMAT_VERSION = 2
 _CHECKED_DRAWS = 20
 _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data", "log_likelihood")
-# These defaults are not written, so that releases without the options open the file too.
-_LEFT_OUT = [("invertible", True), ("known", ())]
 # A file that does not say whose model it holds is from a release with only these built in.
 _FIRST_MODELS = re.compile(
     r"(GARCH|GJR|EGARCH|APARCH|TGARCH)(-X|-CJ)?|LRG(-CJ)?|V?HAR(-JR|-RV-J|-CJ)?"
@@ -80,7 +79,8 @@ def _prior_record(stored: Stored) -> dict[str, Any]:
 
 def _record(stored: Stored) -> dict[str, Any]:
     spec, posterior, draws, _ = stored
-    options = {k: v for k, v in spec.options.items() if (k, v) not in _LEFT_OUT}
+    # Releases without this option open the file too, as long as it is not written.
+    options = {k: v for k, v in recorded(spec.options).items() if (k, v) != ("invertible", True)}
     return {
         "model": spec.name,
         "options": {**options, **spec.settings},

@@ -1,0 +1,76 @@
+"""The fitted days' residuals at the posterior mean, and tests that they are as the model says."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayesvol.arguments import whole_number
+from bayesvol.distributions.scaled import Scaled
+from bayesvol.errors import InputError
+from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.replicas import one_day_ahead
+
+_LEVEL = 0.05
+# As far into a tail as a CDF near 1 can tell.
+_LEAST_TAIL = 1e-16
+_ADVICE = {
+    "ljung_box": "The residuals are autocorrelated. Try arma= or mean_regressors=.",
+    "ljung_box_squares": "Variance still clusters. Try order=, CGARCH, or a realized measure.",
+    "arch_lm": "Past shocks still foretell variance. Try order=(2, 1), or a realized measure.",
+    "sign_bias": "Falls and rises act differently from the model's. Try GJR, EGARCH or NGARCH.",
+    "pit": 'The shocks have another shape. Try dist="t", "skewt" or "jsu", or regimes=2.',
+}
+_ADVICE_FOR_MEASURES = 'Try scale="log", dist="t", HARQ or SHAR.'
+
+
+class Residuals(NamedTuple):
+    """``z`` is standardised. ``scores`` are the PIT's normal quantiles."""
+
+    z: np.ndarray
+    scores: np.ndarray
+
+
+def residuals(start: Forecaster) -> Residuals:
+    graph, day = start.process.graph, one_day_ahead(start)
+    seen = start.rows[:, list(graph.row).index(graph.observed[0].column)]
+    scores = special.ndtri(np.clip(day.cdf(seen), _LEAST_TAIL, 1 - _LEAST_TAIL))
+    return Residuals(day.residual(seen) if isinstance(day, Scaled) else scores, scores)
+
+
+def _sign_bias(z: np.ndarray) -> float:
+    """Engle and Ng's (1993) joint test, as the number of days times R squared."""
+    before = z[:-1]
+    design = np.column_stack([before**0, before < 0, np.minimum(before, 0), np.maximum(before, 0)])
+    squares = z[1:] ** 2
+    return float(
+        len(squares) * (design @ np.linalg.lstsq(design, squares)[0]).var() / squares.var()
+    )
+
+
+def tests(start: Forecaster, lags: int) -> pd.DataFrame:
+    from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+
+    (z, scores), process = residuals(start), start.process
+    fitted = process.mean.ar + process.mean.ma
+    if whole_number("lags", lags, fitted + 1) > len(z) // 3:
+        raise InputError(f"{lags} lags are too many for {len(z)} days. Lower lags=.")
+
+    def ljung_box(values: np.ndarray) -> float:
+        return float(acorr_ljungbox(values, [lags])["lb_stat"].iloc[0])
+
+    found = {
+        "ljung_box": (ljung_box(z), lags - fitted),
+        "ljung_box_squares": (ljung_box(z**2), lags),
+        "arch_lm": (het_arch(z, nlags=lags)[0], lags),
+        "sign_bias": (_sign_bias(z), 3),
+        "pit": (stats.jarque_bera(scores).statistic, 2),
+    }
+    table = pd.DataFrame(found.values(), pd.Index(found, name="test"), ["statistic", "df"])
+    table["p_value"] = stats.chi2.sf(table["statistic"], table["df"])
+    table["passed"] = table["p_value"] >= _LEVEL
+    advice = pd.Series(_ADVICE)
+    if not process.graph.explains_returns:
+        advice = advice.str.replace(r"Try .*", _ADVICE_FOR_MEASURES, regex=True)
+    return table.assign(if_failed=advice)

@@ -1,0 +1,69 @@
+"""Plots of what lies behind a fit's variance: its regimes, or its long-run component."""
+
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesvol.arguments import choose
+from bayesvol.core.family import LONG_RUN
+from bayesvol.errors import InputError
+from bayesvol.inference.bands import path_bands
+from bayesvol.reporting.fit_plots import require_fit, volatility
+from bayesvol.reporting.style import BLUE, GREY, axes, band, dress, grid, over_days
+
+if TYPE_CHECKING:
+    from bayesvol.fitting import Fit
+
+
+def regimes(fit: "Fit", kind: str = "smoothed") -> Figure:
+    """Plot the volatility, and beneath it each higher regime's probability with its 95% band.
+
+    Parameters
+    ----------
+    fit : Fit
+    kind : {"smoothed", "filtered", "predicted"}
+        As in `Fit.regimes`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    require_fit(fit)
+    kind, table = choose("kind", kind, ("smoothed", "filtered", "predicted")), fit.regimes()
+    whole, (top, *panels) = grid(fit._posterior.process.family.regimes, 1, 2.2)
+    volatility(fit, ax=top).set_xlabel("")
+    for regime, ax in enumerate(panels, 2):
+        name = f"{kind}_{regime}"
+        band(ax, table.index, table[f"{name}_low"], table[f"{name}_high"], "95%")
+        ax.plot(table.index, table[name], color=BLUE, linewidth=0.8, label=kind)
+        ax.sharex(top)
+        ax.set_ylim(-0.02, 1.02)
+        title = f"Regime {regime}, the " + ("most volatile" if ax is panels[-1] else "middle one")
+        dress(ax, over_days(ax, table.index) * (ax is panels[-1]), f"{kind} probability", title)
+    return whole
+
+
+def long_run(fit: "Fit", *, ax: Axes | None = None) -> Axes:
+    """Plot the long-run component as a volatility with its 95% band, over the whole volatility.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a MIDAS model, of CGARCH, or of your own with a component named ``long_run``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require_fit(fit)
+    if LONG_RUN not in fit._posterior.process.graph.paths:
+        raise InputError(f"{fit.name} has no long-run component. Fit GARCH-MIDAS or CGARCH.")
+    table, ax = path_bands(fit._posterior, fit._draws, 0.95, [LONG_RUN]) ** 0.5, axes(ax)
+    whole = fit.volatility()["volatility"]
+    ax.plot(whole.index, whole, color=GREY, alpha=0.6, linewidth=0.5, label="volatility", zorder=1)
+    band(ax, table.index, table[f"{LONG_RUN}_low"], table[f"{LONG_RUN}_high"], "95%")
+    ax.plot(table.index, table[LONG_RUN], color=BLUE, linewidth=1.2, label="long run")
+    ax.set_ylim(bottom=0)
+    return dress(ax, over_days(ax, table.index), "% a day", f"{fit.name}: long run", True)
