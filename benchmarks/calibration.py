@@ -31,19 +31,27 @@ from bayesvol.models import zoo
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import plain_loops
+import wider_loops
 
 DAYS, FIRST_VARIANCE, LARGEST_RETURN = 250, 1.0, 50.0
 KEPT, LEVEL = 99, 0.01
 HUMP_SD = 0.04
 LENGTHS = {"nuts": {}, "arwm": {"tune": 2000, "draws": 100 * KEPT, "chains": 1}}
+# Each model's name and options. Their data come from tests/wider_loops.py.
+WIDER = {
+    "2-regimes": ("GARCH", {"regimes": 2, "initial_variance": FIRST_VARIANCE}),
+    "GJR-MIDAS": ("GJR-MIDAS", {"slow": {"x": ("week", 8)}}),
+    "REGARCH": ("REGARCH", {"measures": ["rv", "rk"], "initial_variance": FIRST_VARIANCE}),
+}
 RUNS = [
     *(f"{family}-CJ:nuts" for family in ("GARCH", "GJR", "EGARCH", "LRG")),
     "GARCH:nuts",
     "GJR-CJ:arwm",
+    *(f"{name}:nuts" for name in WIDER),
     "GJR-CJ:nuts:planted",
 ]
 
-# Normal takes the mean and the SD; Gamma the shape and the rate; Humps two means.
+# Normal takes the mean and the SD; Gamma the shape and the rate; Beta its two; Humps two means.
 _LINEAR = {
     "omega": ("Gamma", 3, 20),
     "alpha": ("Gamma", 2, 20),
@@ -73,6 +81,22 @@ PRIORS = {
         "eta": ("Gamma", 20, 45),
     },
 }
+_REGIME = {"alpha": ("Gamma", 2, 25), "beta": ("Beta", 6, 4)}
+_MEASURE = {"gamma": ("Normal", 0.15, 0.05)} | {
+    name: PRIORS["LRG-CJ"][name] for name in ("xi", "phi", "delta1", "delta2", "eta")
+}
+PRIORS["2-regimes"] = {f"{name}_{k}": prior for k in (1, 2) for name, prior in _REGIME.items()} | {
+    "omega_1": ("Gamma", 3, 20), "omega_2": ("Gamma", 3, 3),
+    "p_11": ("Beta", 20, 1.5), "p_21": ("Beta", 1.5, 12),
+}  # fmt: skip
+PRIORS["GJR-MIDAS"] = _REGIME | {
+    "leverage": ("Normal", 0.1, 0.1), "level": ("Normal", 0, 0.5),
+    "theta_x": ("Normal", 0.3, 0.5), "w_x": ("Gamma", 2, 0.4),
+}  # fmt: skip
+PRIORS["REGARCH"] = {f"{n}_{x}": prior for x in ("rv", "rk") for n, prior in _MEASURE.items()} | {
+    "omega": ("Normal", 0, 0.03), "beta": ("Normal", 0.85, 0.08), "rho.rv.rk": ("Normal", 0.6, 0.2),
+    "tau1": ("Normal", -0.07, 0.05), "tau2": ("Normal", 0.04, 0.03),
+}  # fmt: skip
 
 
 def in_pymc(kind, a, b):
@@ -84,24 +108,48 @@ def in_pymc(kind, a, b):
 def drawn(rng, kind, a, b):
     if kind == "Humps":
         return rng.normal(rng.choice([a, b]), HUMP_SD)
-    return rng.normal(a, b) if kind == "Normal" else rng.gamma(a, 1 / b)
+    return getattr(rng, kind.lower())(a, 1 / b if kind == "Gamma" else b)
 
 
 @cache
 def spec_of(name):
     priors = {n: in_pymc(*prior) for n, prior in PRIORS[name].items()}
-    return zoo.specify(name, {"initial_variance": FIRST_VARIANCE}, priors)
+    return zoo.specify(*WIDER.get(name, (name, {"initial_variance": FIRST_VARIANCE})), priors)
+
+
+def admissible(name, p):
+    if name == "2-regimes":
+        return all(p[f"alpha_{k}"] + p[f"beta_{k}"] < 1 for k in (1, 2))
+    if name == "GJR-MIDAS":
+        return p["w_x"] >= 1 and plain_loops.admissible("GJR", p | {"omega": 1})
+    if name == "REGARCH":
+        return abs(p["beta"]) < 1 and abs(p["rho.rv.rk"]) < 1
+    return plain_loops.admissible(name, p)
+
+
+def is_in_order(p, daily):
+    """The regimes' limits, which read the returns' variance to one digit."""
+    variance, floor = (float(f"{x * daily['ret'].var(ddof=0):.0e}") for x in (1, 1e-4))
+    rests = [1 - p[f"beta_{k}"] for k in (1, 2)]
+    lows = np.array([p["omega_1"], p["omega_2"]]) / rests
+    means = lows + variance * np.array([p["alpha_1"], p["alpha_2"]]) / rests
+    return lows.min() >= floor and means[0] <= means[1]
 
 
 def draw_parameters(name, rng):
     while True:
         values = {n: drawn(rng, *prior) for n, prior in PRIORS[name].items()}
-        if plain_loops.admissible(name, values):
+        if admissible(name, values):
             return values
 
 
 def simulate(name, p, rng):
     """A table, or None if a return is absurd: a rule on the data alone keeps ranks uniform."""
+    if name in WIDER:
+        model, options = WIDER[name]
+        daily = wider_loops.simulate(model, p, DAYS, rng.integers(2**62), slow=options.get("slow"))
+        fits = name != "2-regimes" or is_in_order(p, daily)
+        return daily if fits and daily["ret"].abs().max() < LARGEST_RETURN else None
     variance, rows = FIRST_VARIANCE, []
     for z, noise in rng.normal(size=(DAYS, 2)).tolist():
         ret = z * math.sqrt(variance)

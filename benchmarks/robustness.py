@@ -31,6 +31,24 @@ DAILY = [
     "posteriordb_garch", "spy_measures", "spy_hansen", "dem_gbp", "nikkei225_rv", "sp500_rv",
     "nikkei_laurent", "smi", "gbp_usd_ksc",
 ]  # fmt: skip
+# Options that make another model, by the label that follows its name.
+VARIANTS = {
+    "regimes": {"regimes": 2},
+    "order": {"order": (2, 2)},
+    "mean": {"arma": (1, 1), "in_mean": "volatility"},
+    "ged": {"dist": "ged"},
+    "jsu": {"dist": "jsu"},
+}
+VARIED = [
+    "GARCH regimes",
+    "GJR regimes",
+    "EGARCH regimes",
+    "GJR-CJ regimes",
+    "GJR order",
+    "GJR mean",
+    "GJR ged",
+    "GJR jsu",
+]
 WITH_T = ["GARCH", "GJR-CJ", "EGARCH-CJ", "LRG-CJ"]
 # A window's series and first row; the crash is a fall of 20 SDs, two fifths of the way in.
 WINDOWS = [("nifty50_1min", 1), ("shanghai_1min", 400), ("sp500_rv", 1000), ("nikkei225_rv", 3000)]
@@ -79,12 +97,18 @@ def series(folder):
 GROUPS = {"windows": windows, "stocks": stocks, "series": series}
 
 
+def fitted(model, dist, daily, seed):
+    name, _, variant = model.partition(" ")
+    options = {"dist": dist, **VARIANTS.get(variant, {})}
+    return bv.fit(name, daily, units="percent", seed=seed, cores=1, progress=False, **options)
+
+
 @cache
 def compiled(model, dist):
     """So that no timed fit pays for compiling."""
-    daily = bv.realized_measures(bv.simulate_prices(300))
+    daily = bv.realized_measures(bv.simulate_prices(400))
     for name in (model, "GARCH"):
-        bv.fit(name, daily, dist=dist, seed=0, cores=1, progress=False)
+        fitted(name, dist, daily, 0)
 
 
 def sampled_moments(fit):
@@ -104,9 +128,7 @@ def one_case(name, model, dist, daily):
     fits, seconds = [], []
     for seed in SEEDS:
         began = time.perf_counter()
-        fits.append(
-            bv.fit(model, daily, dist=dist, units="percent", seed=seed, cores=1, progress=False)
-        )
+        fits.append(fitted(model, dist, daily, seed))
         seconds.append(time.perf_counter() - began)
     pooled = np.vstack([fit._draws.flat[::4] for fit in fits])
     reference = reference_sampler.moments(fits[0]._posterior, pooled, seed=0)
@@ -136,6 +158,8 @@ def planned(tables, models, with_t):
         for name in sorted(tables, key=lambda name: len(tables[name]))
         for model, columns in models.items()
         if set(columns.split(", ")) <= set(tables[name].columns)
+        # A year of lags must leave days to fit.
+        if "MIDAS" not in model or len(tables[name]) >= 500
         for dist in ("normal", "t")[: 1 + (model in with_t)]
     ]
 
@@ -185,10 +209,12 @@ def report(rows):
 def main():
     zoo = bv.models()
     models = zoo.loc[~zoo.index.str.contains("HAR"), "columns"]
+    models = pd.concat([models, pd.Series({x: models[x.partition(" ")[0]] for x in VARIED})])
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="holds daily/ and intraday/")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--models", nargs="+", choices=list(models.index), default=models.index)
+    parser.add_argument("--series", nargs="+", help="only these, by name")
     parser.add_argument("--groups", nargs="+", choices=list(GROUPS), default=list(GROUPS))
     parser.add_argument(
         "--output", type=Path, default=Path(tempfile.gettempdir()) / "bayesvol_robustness.csv"
@@ -202,6 +228,7 @@ def main():
         done = set(pd.read_csv(options.output, index_col=KEY).index)
         for group in options.groups:
             tables = GROUPS[group](options.folder)
+            tables = {n: x for n, x in tables.items() if n in (options.series or tables)}
             wanted = planned(tables, models[options.models], WITH_T * (group == "series"))
             jobs = [job for job in wanted if job not in done]
             print(f"{group}: {len(jobs)} of {len(wanted)} cases to do", flush=True)

@@ -194,14 +194,16 @@ _HAR_TERMS = {
     "JR": {"medrv_d": 0.35, "medrv_w": 0.25, "medrv_m": 0.1},
     "RV-J": {"rv_d": 0.35, "rv_w": 0.25, "rv_m": 0.1, "j_d": -0.15},
     "CJ": {"c_d": 0.35, "c_w": 0.25, "c_m": 0.1, "j_d": 0.15, "j_w": 0.1, "j_m": 0.05},
+    "SHAR": {"rs_pos": 0.1, "rs_neg": 0.4, "rv_w": 0.25, "rv_m": 0.1},
+    "HARQ": {"rv_d": 0.35, "rv_w": 0.25, "rv_m": 0.1, "rv_q": 0.0},
 }
 
 
 def typical_har(name):
     """A vector model has the series a and b, and a spills over into b."""
     stem, _, terms = name.partition("-")
-    own = {"intercept": 0.3, **_HAR_TERMS[terms], "sigma": 0.1}
-    if stem == "HAR":
+    own = {"intercept": 0.3, **_HAR_TERMS[stem if stem in _HAR_TERMS else terms], "sigma": 0.1}
+    if stem != "VHAR":
         return own
     values = {f"{s}.{n}": own[n] for s in "ab" for n in ("intercept", "sigma")} | {"rho.a.b": 0.4}
     for term, weight in _HAR_TERMS[terms].items():
@@ -214,7 +216,15 @@ def simulate_har(p, days, seed):
     """A table for each series, from the equation for sqrt(rv). A lone series is named ''."""
     rng = np.random.default_rng(seed)
     prefixes = [name.removesuffix("sigma") for name in p if name.endswith("sigma")]
-    roots = {s + column: [1.0] * 22 for s in prefixes for column in ("rv", "c", "j", "medrv")}
+    columns = (
+        "rv",
+        "c",
+        "j",
+        "medrv",
+        *["rs_pos", "rs_neg"] * ("rs_pos" in p),
+        *["rq"] * ("rv_q" in p),
+    )
+    roots = {s + column: [1.0] * 22 for s in prefixes for column in columns}
     rho, burn = p.get("rho.a.b", 0), 100
     for _ in range(burn + days):
         means = {
@@ -222,6 +232,7 @@ def simulate_har(p, days, seed):
             for column, past in roots.items()
             for span, length in [("d", 1), ("w", 5), ("m", 22)]
         }
+        means |= {column: past[-1] for column, past in roots.items()}
         first, other = rng.normal(size=2)
         errors = [first, rho * first + math.sqrt(1 - rho**2) * other]
         for s, error in zip(prefixes, errors, strict=False):
@@ -234,11 +245,11 @@ def simulate_har(p, days, seed):
                 "j": jump,
                 "medrv": (1 - jump) * rng.uniform(0.8, 1.2),
             }
-            for column, share in shares.items():
-                roots[s + column].append(root * math.sqrt(share))
+            if len(columns) > 4:
+                up = rng.uniform(0.2, 0.8)
+                shares |= {"rs_pos": up, "rs_neg": 1 - up, "rq": (3 * up * root) ** 2}
+            for column in columns:
+                roots[s + column].append(root * math.sqrt(shares[column]))
     dates = pd.bdate_range("2020-01-01", periods=days, name="date")
     table = pd.DataFrame({column: past[-days:] for column, past in roots.items()}, dates) ** 2
-    return {
-        s.rstrip("."): pd.DataFrame({c: table[s + c] for c in ("rv", "c", "j", "medrv")})
-        for s in prefixes
-    }
+    return {s.rstrip("."): pd.DataFrame({c: table[s + c] for c in columns}) for s in prefixes}

@@ -131,7 +131,8 @@ def require_same_returns(named: Mapping[str, pd.Series]) -> None:
             odd = min(set(values.index) ^ set(reference.index), key=str)
             raise InputError(
                 f"{first} and {label} have different days ({len(reference)} and {len(values)}; "
-                f"only one has {day_name(odd)}). Give both the same rows."
+                f"only one has {day_name(odd)}). Give both the same rows, less any on which a "
+                "model only takes its lags."
             )
         if (differs := ~np.isclose(values, reference, rtol=1e-7, atol=1e-9)).any():
             raise InputError(

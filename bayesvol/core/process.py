@@ -143,7 +143,7 @@ class Process:
         ]
         recursion, *others = family.equation.splitlines() if family.equation else unwritten
         lines = [recursion + self.drive.formula(graph.p), *others]
-        shocks = [graph.innovation.equation] * (graph.observed[0].shock is graph.innovation)
+        shocks = [graph.innovation.equation] * (graph.innovation in graph.observed[0].shock.sources)
         if not graph.explains_returns:
             return lines + shocks
         mean = self.mean.formula if graph.observed[0].mean is graph.usual_mean else "m[t] + "

@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from bayesvol.core.checks import require_same_returns
 from bayesvol.core.specification import labels_for
+from bayesvol.data.record import day_name
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.fitting import SCALED_PRIORS, Fit
 from bayesvol.inference.criteria import classical
@@ -21,7 +22,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     """Rank fits of the same days, best first.
 
     Likelihoods compare only on the same observations. Fits that all explain the same series are
-    ranked on the whole likelihood; otherwise, on the returns' part of it.
+    ranked on the whole likelihood; otherwise, on the returns' part of it. Days that a MIDAS model
+    spends on lags are left out of every score.
 
     Parameters
     ----------
@@ -47,7 +49,9 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     """
     named = _named(fits)
     observed = {label: fit._posterior.data.observed for label, fit in named.items()}
-    explains = _explained(list(named.values()))
+    if str(by).lower() != "log_ml":
+        observed = _after_the_lags(named, observed)
+    explains = _explained(list(observed.values()))
     joint = len(set(explains)) == 1
     if all("ret" in each for each in observed.values()):
         require_same_returns({label: each["ret"] for label, each in observed.items()})
@@ -64,7 +68,10 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     if by not in (_CRITERIA if sampled else _PENALISED):
         choices = ", ".join((*_CRITERIA, "log_ml") if sampled else _PENALISED)
         raise InputError(f"These fits cannot be ranked by {by!r}. Choose from {choices}.")
-    daily = pd.DataFrame({label: _daily_score(fit, by, joint) for label, fit in named.items()})
+    days = len(next(iter(observed.values())))
+    daily = pd.DataFrame(
+        {label: _daily_score(fit, by, joint, days) for label, fit in named.items()}
+    )
     scores = daily.sum(skipna=False)
     differences = daily.sub(daily[scores.idxmin()], axis=0)
     basis = explains[0] if joint else "the returns' part"
@@ -120,12 +127,29 @@ def _named(fits: Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
     return dict(zip(labels_for([fit.name for fit in listed], traits), listed, strict=True))
 
 
-def _explained(fits: Sequence[Fit]) -> list[str]:
+def _after_the_lags(
+    named: Mapping[str, Fit], observed: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """Of fits to the same returns, the days that none has spent on lags."""
+    first, *others = (fit._posterior.data.table for fit in named.values())
+    days = min((each.index for each in observed.values()), key=len)
+    alike = all("ret" in x for x in observed.values()) and all(
+        x.index.equals(first.index) for x in others
+    )
+    if not alike or all(len(each) == len(days) for each in observed.values()):
+        return observed
+    warn(
+        f"In some of these fits the first days only supply lags, so all are scored on the "
+        f"{len(days):,} days from {day_name(days[0])}. The columns after 'explains' are each fit's own."
+    )
+    return {label: each.loc[days] for label, each in observed.items()}
+
+
+def _explained(tables: Sequence[pd.DataFrame]) -> list[str]:
     """Name each fit's observed series; the same names with other values get a number."""
     seen: dict[str, list[pd.DataFrame]] = {}
     labels = []
-    for fit in fits:
-        observed = fit._posterior.data.observed
+    for observed in tables:
         name = ", ".join(observed.columns)
         variants = seen.setdefault(name, [])
         same = [
@@ -139,8 +163,8 @@ def _explained(fits: Sequence[Fit]) -> list[str]:
     return labels
 
 
-def _daily_score(fit: Fit, by: str, joint: bool) -> pd.Series:
-    daily, part = fit._scores.daily, "" if joint else "_returns"
+def _daily_score(fit: Fit, by: str, joint: bool, days: int) -> pd.Series:
+    daily, part = fit._scores.daily.iloc[-days:], "" if joint else "_returns"
     if by not in _PENALISED:
         return daily[by + part]
     posterior = fit._posterior

@@ -92,7 +92,8 @@ def largest_root(slopes: np.ndarray, simulator: Simulator) -> np.ndarray:
     for i in range(1, size):
         # A component that only counts, such as the days, has a unit root of its own.
         companion[(abs(companion[:, i] - spread[i]) < 1e-4).all(axis=1), i] = 0
-    roots = abs(np.linalg.eigvals(companion)).max(axis=1, initial=0)
+    # Differences leave a unit root a hair from 1.
+    roots = abs(np.linalg.eigvals(companion)).max(axis=1, initial=0).round(8)
     return np.where(np.isfinite(slopes).all(axis=(1, 2)), roots, np.nan)
 
 

@@ -14,6 +14,7 @@ from bayesvol.inference.draws import Draws
 # What prints as 1.000.
 _UNIT_ROOT = 0.9995
 _DRAWS, _PATHS_AT_ONCE, _NOTABLE_SHARE = 1000, 100_000, 0.05
+_FEWEST_DRAWS, _DAYS_IN_ALL = 200, 2_500_000
 _HALF_LIVES, _SIMULATED_DAYS, _SIMULATED_PATH_DAYS = 16, (100, 2000), 1_000_000
 
 
@@ -67,7 +68,10 @@ def complaints(found: float) -> list[str]:
 def table(start: Forecaster, draws: Draws, prob: float) -> tuple[pd.DataFrame, list[str]]:
     """That of `Fit.persistence`, and what to warn of."""
     spread = spread_of(start.posterior, draws)
-    spread = start.posterior.inputs(spread[:: max(1, len(spread) // _DRAWS)])
+    # Each draw's step is averaged over the fitted days, or over a blend's slow quantiles.
+    count = _FEWEST_DRAWS if start.process.family.regimes > 1 else _DAYS_IN_ALL // len(start.rows)
+    spread = spread[:: max(1, len(spread) // int(np.clip(count, _FEWEST_DRAWS, _DRAWS)))]
+    spread = start.posterior.inputs(spread)
     found = _figures(start, np.vstack([start.centre, spread]))
     around = found.iloc[1:]
     ends = around.quantile([0.5, 0.5 - prob / 2, 0.5 + prob / 2], interpolation="nearest")

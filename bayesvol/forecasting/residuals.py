@@ -39,18 +39,15 @@ def residuals(start: Forecaster) -> Residuals:
     return Residuals(day.residual(seen) if isinstance(day, Scaled) else scores, scores)
 
 
-def _sign_bias(z: np.ndarray) -> float:
-    """Engle and Ng's (1993) joint test, as the number of days times R squared."""
-    before = z[:-1]
-    design = np.column_stack([before**0, before < 0, np.minimum(before, 0), np.maximum(before, 0)])
-    squares = z[1:] ** 2
-    return float(
-        len(squares) * (design @ np.linalg.lstsq(design, squares)[0]).var() / squares.var()
-    )
+def _lagrange(z: np.ndarray, *before: np.ndarray) -> float:
+    """The number of days times the R squared of the last squared residuals on these columns."""
+    squares, design = z[-len(before[0]) :] ** 2, np.column_stack([before[0] ** 0, *before])
+    fitted = design @ np.linalg.lstsq(design, squares)[0]
+    return float(len(squares) * fitted.var() / squares.var())
 
 
 def tests(start: Forecaster, lags: int) -> pd.DataFrame:
-    from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+    from statsmodels.stats.diagnostic import acorr_ljungbox
 
     (z, scores), process = residuals(start), start.process
     fitted = process.mean.ar + process.mean.ma
@@ -63,8 +60,8 @@ def tests(start: Forecaster, lags: int) -> pd.DataFrame:
     found = {
         "ljung_box": (ljung_box(z), lags - fitted),
         "ljung_box_squares": (ljung_box(z**2), lags),
-        "arch_lm": (het_arch(z, nlags=lags)[0], lags),
-        "sign_bias": (_sign_bias(z), 3),
+        "arch_lm": (_lagrange(z, *(z[lags - k : -k] ** 2 for k in range(1, lags + 1))), lags),
+        "sign_bias": (_lagrange(z, np.minimum(z[:-1], 0), np.maximum(z[:-1], 0), z[:-1] < 0), 3),
         "pit": (stats.jarque_bera(scores).statistic, 2),
     }
     table = pd.DataFrame(found.values(), pd.Index(found, name="test"), ["statistic", "df"])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import wider_loops
 from plain_loops import simulate, simulate_har, typical, typical_har
 
 import bayesvol as bv
@@ -51,7 +52,10 @@ def assert_contract(model, truth, folder):
 def test_every_listed_model(name, tmp_path):
     listed = ZOO.loc[name, "columns"]
     columns = listed.replace(",", " ").split() if isinstance(listed, str) else list(listed)
-    if ZOO.loc[name, "explains"] == "returns":
+    if name in wider_loops.TYPICAL:
+        truth = wider_loops.TYPICAL[name]
+        daily = wider_loops.simulate(name, truth, 3 * DAYS, seed=0)[columns]
+    elif ZOO.loc[name, "explains"] == "returns":
         truth = typical(name)
         # Returns alone say little about the power, so it takes more days to be pinned down.
         days = 3 * DAYS if name in ("APARCH", "APARCH-CJ") else DAYS
@@ -75,6 +79,15 @@ def test_options_that_change_the_equations(name, options, tmp_path):
     truth = typical(name, **options)
     model = bv.model(name, simulate(name, truth, DAYS, seed=0), **options)
     assert_contract(model, truth, tmp_path)
+
+
+def test_the_options_together(tmp_path):
+    truth = {"mu": 0.05, "ar1": 0.5, "ma1": 0.3, "mu_x": 0.2, "kappa": 0.1}
+    truth |= {"omega": 0.1, "alpha": 0.15, "beta": 0.4, "beta2": 0.3, "skew": -0.5, "shape": 1.8}
+    options = {"arma": (1, 1), "mean_regressors": "x", "in_mean": "volatility", "order": (1, 2)}
+    daily = wider_loops.simulate("GARCH", truth, 2 * DAYS, seed=0)
+    with pytest.warns(bv.DataWarning, match="coming values of x"):
+        assert_contract(bv.model("GARCH", daily, dist="jsu", **options), truth, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
+import wider_loops
 from arch.univariate import SkewStudent
 from plain_loops import expectation, innovation
-from scipy import stats
+from scipy import integrate, stats
 
 import bayesvol as bv
 from bayesvol.compiler.maps import Map
@@ -85,6 +86,41 @@ def test_noise_follows_the_density(dist, values):
 
     drawn = pm.draw(built(dist, values).noise(20_000), random_seed=0, mode="FAST_COMPILE")
     assert stats.kstest(drawn, innovation(values).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize(
+    ("dist", "values"),
+    [
+        *(("ged", {"shape": shape}) for shape in (0.7, 1.3, 4.0)),
+        *(("jsu", {"skew": skew, "shape": shape}) for skew, shape in [(-0.8, 1.2), (0.3, 9.0)]),
+    ],
+)
+def test_ged_and_johnsons_su_against_scipy(dist, values):
+    import pymc as pm
+
+    reference, grid = wider_loops.innovation(values), np.linspace(-3, 3, 13)
+    z, graph = INNOVATIONS[dist](*values.values()), built(dist, values)
+
+    def below(f, end):
+        halves = [(-np.inf, min(end, 0)), (min(end, 0), end)]
+        return sum(integrate.quad(lambda x: f(x) * reference.pdf(x), *ends)[0] for ends in halves)
+
+    for found in (z.logpdf(grid), fold(graph.logp(double(grid)))):
+        np.testing.assert_allclose(found, reference.logpdf(grid), rtol=1e-10)
+    np.testing.assert_allclose(z.cdf(grid), reference.cdf(grid), rtol=1e-9)
+    np.testing.assert_allclose(
+        z.quantile(np.array([1e-4, 0.3, 0.9])), reference.ppf([1e-4, 0.3, 0.9])
+    )
+    assert [z.partial_mean(x) for x in (-2.0, 0.5)] == pytest.approx(
+        [below(float, x) for x in (-2, 0.5)]
+    )
+    assert fold(graph.mean_abs) == pytest.approx(below(abs, np.inf))
+    assert fold(graph.negative_share) == pytest.approx(below(np.square, 0))
+    moment = below(lambda x: (abs(x) - 0.4 * x) ** 1.4, np.inf)
+    assert fold(graph.power_moment(double(1.4), double(0.4))) == pytest.approx(moment, rel=1e-5)
+    noise = pm.draw(graph.noise(20_000), random_seed=0, mode="FAST_COMPILE")
+    for drawn in (noise, z.draw(np.random.default_rng(0), 20_000)):
+        assert stats.kstest(drawn, reference.cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize("name", ["GARCH", "EGARCH", "APARCH"])
