@@ -77,7 +77,7 @@ class Model:
         -------
         DataFrame
             A row a day: ``variance``, given the days before; ``loglik``; and its returns' part,
-            ``loglik_returns``. Then the path of each component that a model of your own has named.
+            ``loglik_returns``. Then the path of each component that the model names.
         """
         posterior = self._posterior
         values = checked_values(
@@ -335,7 +335,7 @@ def model(
         is restricted to the admissible region, and "flat" is uniform over that.
     fixed : dict, optional
         Parameters to hold at given values.
-    dist : {"normal", "t", "skewt"}
+    dist : {"normal", "t", "skewt", "ged", "jsu"}
         The innovation, or one from `define_innovation`. HAR models take the first two.
     news : {"absolute", "quadratic"}
         For EGARCH.
@@ -344,6 +344,21 @@ def model(
     robust : {"medrv", "bv", "minrv"}, optional
         For HAR models with jumps: the measure that splits ``rv``, in place of ``c`` and ``j``.
     mean : {"zero", "constant", "ar1"}
+        Zero by default, or constant with any of the next three.
+    arma : pair of int, optional
+        The mean's lags of the return and of the shock.
+    mean_regressors : list of str, optional
+        Columns that enter the mean a day later, with coefficients ``mu_<column>``.
+    in_mean : {"volatility", "variance"}, optional
+        Add ``kappa`` times this to the mean.
+    order : pair of int, default (1, 1)
+        The lags of the news and of the variance.
+    regimes : {1, 2, 3}
+        For GARCH, GJR and EGARCH: Markov switching between so many recursions.
+    slow : dict, default {"rv": ("month", 12)}
+        For MIDAS: each column's period, "week" or "month", and its number of lags.
+    measures : list of str, default ["rv"]
+        For REGARCH. HEAVY takes one, as ``measure``.
     regressors : list of str, optional
         Columns that enter the recursion a day later, with coefficients ``gamma_<column>``.
     known : list of str, optional

@@ -149,15 +149,15 @@ def gradient(daily, options):
                 )
 
 
-def peer_chains(peer, model, dense, length, seed):
-    """Chains in a process each, which start together once all have compiled."""
+def peer_chains(peer, given, dense, length, seed):
+    """A process a chain; they start together. ``given`` is the name, the data and the start."""
     context = multiprocessing.get_context("spawn")
     with context.Manager() as manager, ProcessPoolExecutor(CHAINS, context) as pool:
-        chain = partial(peer.chain, model.name, arrays(model), guess(model), dense, length)
+        chain = partial(peer.chain, *given, dense, length)
         ready = manager.Barrier(CHAINS, timeout=300)
         results = pool.map(chain, range(seed * CHAINS, (seed + 1) * CHAINS), [ready] * CHAINS)
         chains, divergences, gradients, seconds = zip(*results, strict=True)
-    draws = {name: np.array([chain[name] for chain in chains]) for name in model.parameters}
+    draws = {name: np.array([chain[name] for chain in chains]) for name in given[2]}
     return draws, sum(divergences), sum(gradients), max(seconds)
 
 
@@ -203,7 +203,8 @@ def ess(daily, options):
         for label, peer in peers.items():
             rates, gaps = [], []
             for mass in ("diagonal", "dense"):
-                run = partial(peer_chains, peer, model, mass == "dense", length)
+                given = name, arrays(model), guess(model)
+                run = partial(peer_chains, peer, given, mass == "dense", length)
                 rate, their_yield, figures, theirs = efficiency(run, seeds)
                 row(f"{name}, {label}, {mass}", figures, ours / rate)
                 rates.append((rate, their_yield))

@@ -180,3 +180,17 @@ def test_options_are_spelt_as_the_commands_flags(message, shown):
         assert with_flags(message) == shown
     finally:
         flags_on_offer.reset(token)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "parameters"),
+    [
+        ("GJR", "--arma 1,1 --order 1,2 --dist ged --in-mean variance", "ma1 beta2 shape kappa"),
+        ("GARCH", "--regimes 2 --mean-regressors c", "p_21 mu_c"),
+        ("GARCH-MIDAS", "--slow rv=week:4", "theta_rv"),
+        ("REGARCH", "--measures rv,bv", "rho.rv.bv"),
+    ],
+)
+def test_flags_of_the_wider_zoo(run, prices, name, flags, parameters):
+    code, out, _ = run("fit", name, prices, "--sampler", "mle", *flags.split())
+    assert code == 0 and set(parameters.split()) <= set(out.split())

@@ -164,3 +164,15 @@ def test_each_plot_says_what_it_takes(name, fit, simulated):
     for wrong in ([fit], fit.model if name == "measures" else simulated):
         with pytest.raises(bv.InputError, match="Give"):
             getattr(bv.plot, name)(wrong)
+
+
+def test_regimes_and_the_long_run_are_drawn_as_they_are_reported(simulated):
+    fit = bv.fit("GARCH", simulated, regimes=2, sampler="mle")
+    drawn = bv.plot.regimes(fit, "filtered").axes[1].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, fit.regimes()["filtered_2"])
+    with pytest.raises(bv.InputError, match="no long-run"):
+        bv.plot.long_run(fit)
+    fit = bv.fit("GARCH-MIDAS", simulated, slow={"rv": ("week", 4)}, sampler="mle")
+    drawn = bv.plot.long_run(fit).lines[1].get_ydata()
+    np.testing.assert_allclose(drawn, fit.states()["long_run"] ** 0.5)
+    assert 0.2 < bv.plot.news_impact(fit).lines[0].get_ydata().min() < 2

@@ -140,7 +140,7 @@ def _after_the_lags(
         return observed
     warn(
         f"In some of these fits the first days only supply lags, so all are scored on the "
-        f"{len(days):,} days from {day_name(days[0])}. The columns after 'explains' are each fit's own."
+        f"{len(days):,} days from {day_name(days[0])}. Each fit's own criteria keep all its days."
     )
     return {label: each.loc[days] for label, each in observed.items()}
 

@@ -33,7 +33,8 @@ def _mean_over_rest(start: Forecaster, fitted: FittedDays, point: np.ndarray) ->
     if np.allclose(near + far, 2 * middle, 1e-7) or not (slope < 1 and has_mean(start, "model")):
         return 1.0
     days = int(np.clip(_HALF_LIVES * np.log(0.5) / np.log(slope), *_SIMULATED_DAYS))
-    known = {name: np.resize(start.values[name], days) for name in start.process.graph.known}
+    fitted_days = {name: start.values[name][-fitted.count :] for name in start.process.graph.known}
+    known = {name: np.resize(seen, days) for name, seen in fitted_days.items()}
     simulator = Simulator(start.at_centre().resampled(_SIMULATED_PATH_DAYS // days), fitted)
     names = start.process.variances.values()
     steps = simulator.steps(days, np.random.default_rng(0), "model", known)

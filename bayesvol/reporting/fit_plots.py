@@ -177,7 +177,7 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     inputs = posterior.inputs(np.vstack([fit._draws.flat[:1], spread_of(posterior, fit._draws)]))
     inputs[:, len(process.parameters)] = usual
     start = replace(start, inputs=inputs, state=process.totals(inputs, start.rows[:0])[1])
-    given = {c.source: np.median(start.values[c.source]) for c in process.unexplained}
+    given = {c.source: np.nanmedian(start.values[c.source]) for c in process.unexplained}
     shocks = np.linspace(-4, 4, 81) * usual**0.5
 
     def tomorrow(shock: float) -> np.ndarray:
