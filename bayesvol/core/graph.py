@@ -206,7 +206,7 @@ class DayGraph:
         if column.name == RETURNS and self._priced and isinstance(found, Scaled):
             swap = {self.usual_mean: self._priced(found.sd)}
             found, self.usual_mean = (
-                Scaled(found.z, *replaced([found.mean], swap), found.sd),
+                Scaled(found.z, replaced([found.mean], swap)[0], found.sd),
                 swap[self.usual_mean],
             )
         self._symbol(column)

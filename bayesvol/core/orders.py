@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.core.family import INTERCEPT, MEMORY, Day, Family, Values, altered
@@ -19,7 +20,8 @@ def with_order(family: Family, order: Sequence[int]) -> Family:
     counts = dict.fromkeys(family.news, order[0]) | {MEMORY: order[1]}
 
     def names_at(lag: int) -> dict[str, str]:
-        return {n: n + str(lag) * (lag > 1) for n, count in counts.items() if lag <= count}
+        held = [name for name, count in counts.items() if lag <= count]
+        return {n: n + f"{'_' * n[-1].isdigit()}{lag}" * (lag > 1) for n in held}
 
     def at(lag: int, p: Values) -> Values:
         """The family's parameters, as they are for that lag."""
@@ -45,7 +47,8 @@ def with_order(family: Family, order: Sequence[int]) -> Family:
             return stable([names_at(lag)[MEMORY] for lag in lags[: order[1]]], p)
         first = family.lasting(p, z)
         text = first[0].text.replace(" < 1", ", summed over the lags, < 1")
-        found, earlier = [limit for limit in first if not counts.keys() & limit.weights], {}
+        found = [limit for limit in first if not counts.keys() & limit.weights]
+        earlier: dict[str, Any] = {}
         # The sums up to each lag follow from the whole one. They leave the later lags room.
         for lag in lags:
             own = [moved(limit, lag) for limit in family.lasting(at(lag, p), z)]

@@ -80,6 +80,9 @@ def table_for(
         if RETURNS in part:
             # A close-to-close return cannot exist on the first day.
             part = part.iloc[int(part[RETURNS].iloc[:1].isna().sum()) :]
+        for series in process.family.slow:
+            advice = f"Repeat each {series.period}'s value on all its days, or cut the table."
+            checks.refuse(part[series.name].isna(), series.name, "is missing", advice)
         checks.require_finite(part)
         _check_measures(process, part)
         part = part.set_axis(names, axis=1)

@@ -94,7 +94,7 @@ def coming_lags(
     slow: Sequence[Slow], seen: pd.DataFrame, coming: pd.DataFrame
 ) -> dict[str, np.ndarray]:
     """What each of the ``coming`` days reads, if no later value is known than those in it."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for each in slow:
         values = pd.concat([seen[each.name], coming.reindex(columns=[each.name])[each.name]])
         lagged = each.lagged(values).to_numpy()[len(seen) :]

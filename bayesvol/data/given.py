@@ -98,7 +98,7 @@ def _check_returns(table: pd.DataFrame, units: Units) -> None:
     refuse(faults.codes(numbers["ret"], True).to_numpy(), "a missing-value code")
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            ret = in_percent(numbers[["ret"]], units)["ret"]
+            ret = in_percent(numbers[["ret"]], units, list(numbers))["ret"]
     except InputError:
         return  # The model's own check of the units says why.
     ret = ret.where(ret.abs() < float("inf"))

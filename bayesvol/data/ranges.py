@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.daily_repairs import Mender
+from bayesvol.data.faults import impossible_measures
 from bayesvol.data.names import plain, role
 from bayesvol.data.record import list_days
 from bayesvol.errors import InputError
@@ -40,10 +41,11 @@ def ranges_of(table: pd.DataFrame, mender: Mender) -> pd.DataFrame:
     logs = np.log(bars.where(bars > 0))
     up, down, move = (100 * (logs[part] - logs["open"]) for part in ("high", "low", "close"))
     beyond = np.maximum(np.maximum(move, 0) - up, down - np.minimum(move, 0)) > 100 * _ROUNDING
-    faulty = (beyond | (bars <= 0).any(axis=1)).to_numpy()
+    stray = impossible_measures((up - down) ** 2, move)
+    faulty = (beyond | stray | (bars <= 0).any(axis=1)).to_numpy()
     if (faulty & ~mender.marks("impossible", table.index, faulty)).any():
         raise InputError(
-            f"The high and low do not enclose a positive open and close on "
+            "The high and low are far off, or do not enclose a positive open and close, on "
             f"{list_days(table.index[faulty])}. Mend them, or add 'impossible' to repair=."
         )
     found = {

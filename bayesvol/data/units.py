@@ -15,6 +15,9 @@ VARIANCES = ("rv", "c", "bv", "medrv", "minrv", "rk", "j")
 RANGES = ("parkinson", "garman_klass", "rogers_satchell")
 # These are judged only where a model reads them as measures. As regressors they stay as they are.
 _OTHER_VARIANCES = ("rs_pos", "rs_neg", "ssrv", "tsrv", *RANGES)
+QUARTICITIES = ("rq", "medrq", "minrq", "tq")
+# Real variances are never this small beside one another; decimals are 10,000 times smaller.
+FAR_SMALLER = 0.002
 # Daily SDs. Between the two lie both wild decimal series and pegged currencies in percent.
 _SURELY_DECIMAL, _SURELY_PERCENT = 0.04, 0.08
 _LARGEST_SD = 25.0
@@ -47,10 +50,10 @@ def unit_factors(
     table: pd.DataFrame, units: Units = None, measures: Sequence[str] = ()
 ) -> dict[str, float]:
     """What each column must be multiplied by; a guess that changes anything gives a notice."""
-    stated = _stated(units)
+    stated = _stated(units, measures)
     columns = {
         name: table[name][np.isfinite(table[name])]
-        for name in ("ret", *VARIANCES, *(name for name in measures if name in _OTHER_VARIANCES))
+        for name in ("ret", *VARIANCES, *measures)
         if name in table and table[name].dtype.kind in "fiu"
     }
     known = table.attrs.get(_KNOWN)
@@ -60,8 +63,8 @@ def unit_factors(
     guessed = []
     for name, values in columns.items():
         unit = stated.get(name, None if name == "ret" else stated.get("measures"))
-        if unit is None and name == "j":
-            # Mostly zero, so it follows the variance that it goes with.
+        if unit is None and name in ("j", *QUARTICITIES):
+            # Their size tells little, so they follow the variance that they go with.
             leaders = [factors[n] for n in ("c", "rv", "medrv", "bv", "minrv") if n in factors]
             decimal = bool(leaders) and leaders[0] != 1
         elif unit is not None:
@@ -70,10 +73,12 @@ def unit_factors(
             decimal = _returns_are_decimal(values)
         else:
             returns = columns["ret"] * factors["ret"] if "ret" in columns else None
-            decimal = _variance_is_decimal(values, returns)
-        power = 1 if name == "ret" else 2
+            decimal = _measure_is_decimal(values, returns)
+        power = 1 if name == "ret" else 4 if name in QUARTICITIES else 2
         factors[name] = 100.0**power if decimal else 1.0
         guessed += [name] * (decimal and unit is None)
+        if name in _OTHER_VARIANCES and name not in stated and "rv" in columns:
+            _require_like_rv(values * factors[name], columns["rv"] * factors["rv"])
     if guessed:
         warn(
             f"Read as decimal and converted to percent: {', '.join(guessed)}. Returns are now in "
@@ -83,11 +88,19 @@ def unit_factors(
     return factors
 
 
-def _stated(units: Any) -> dict[str, str]:
+def _require_like_rv(values: pd.Series, rv: pd.Series) -> None:
+    if 0 < values.mean() < FAR_SMALLER * rv.mean():
+        raise InputError(
+            f"Column {values.name!r} is thousands of times smaller than 'rv', as if it were still "
+            f"in decimals. Say so with units={{{values.name!r}: 'decimal'}}, or multiply it by 1e4."
+        )
+
+
+def _stated(units: Any, measures: Sequence[str]) -> dict[str, str]:
     if units is None:
         return {}
     given = {"ret": units, "measures": units} if isinstance(units, str) else units
-    keys = ("ret", "returns", "measures", *VARIANCES)
+    keys = ("ret", "returns", "measures", *VARIANCES, *_OTHER_VARIANCES, *QUARTICITIES, *measures)
     if not isinstance(given, Mapping) or any(
         key not in keys or unit not in ("percent", "decimal") for key, unit in given.items()
     ):
@@ -126,6 +139,15 @@ def _is_decimal(name: str, sd: float) -> bool:
             'quiet one in percent. Say which with units="decimal" or units="percent".'
         )
     return sd < _SURELY_DECIMAL
+
+
+def _measure_is_decimal(values: pd.Series, returns: pd.Series | None) -> bool:
+    try:
+        return _variance_is_decimal(values, returns)
+    except InputError:
+        if values.name in (*VARIANCES, *_OTHER_VARIANCES):
+            raise
+        return False  # A measure under a user's own name may be of any size.
 
 
 def _variance_is_decimal(values: pd.Series, returns: pd.Series | None) -> bool:

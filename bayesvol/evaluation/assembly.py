@@ -49,17 +49,20 @@ def frame(
     ret: pd.Series,
     proxy: pd.Series,
     factor: pd.Series,
+    own_factor: pd.Series,
 ) -> pd.DataFrame:
-    """One model's rows, out of sample (``part="out."``) or in (``"in."``)."""
+    """One model's rows, out of sample (``part="out."``) or in (``"in."``).
+
+    ``factor`` puts the proxy on the returns' scale, and ``own_factor`` what the model forecasts.
+    """
     names = [name for name in payloads[0] if name.startswith(part)]
     values = {
         n.removeprefix(part): np.concatenate([p[n] for p in payloads if n in p]) for n in names
     }
     factor = factor.iloc[len(factor) - len(values["variance"]) :]
-    if "components" not in payloads[0]:
-        # A forecast of the measure is put on the returns' scale as the proxy is.
-        values["variance"] = values["variance"] * factor.to_numpy()
     days = factor.index
+    if "components" not in payloads[0]:
+        values["variance"] = values["variance"] * own_factor[days].to_numpy()
     return pd.DataFrame({"ret": ret[days], **values, "proxy": proxy[days] * factor}, days)
 
 

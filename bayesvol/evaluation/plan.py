@@ -44,6 +44,15 @@ class Plan:
     stacking: bool
     settings: dict[str, Any]
 
+    def _own_factors(self, label: str) -> tuple[pd.Series, pd.Series]:
+        """A model's measure need not be the proxy, nor in the proxy's unit."""
+        spec, table = self.entries[label]
+        if spec.process.graph.explains_returns:
+            return self.factors
+        values = prepare(spec.process, table, "percent", fitting=False).values
+        measure = values[spec.process.graph.observed[0].column.source]
+        return assembly.proxy_factors(measure, self.ret, self.design, self.settings["scale_proxy"])
+
     def assemble(self, outcomes: Sequence[Any]) -> Backtest:
         pairs = list(zip(self.owners, outcomes, strict=True))
         failures = {label: each.message for label, each in pairs if isinstance(each, Failure)}
@@ -58,11 +67,13 @@ class Plan:
             )
         daily, days = [self.ret, self.proxy], self.design.horizon if self.design.cumulative else 1
         summed = [sum(map(x.shift, range(1, days)), x) for x in daily]
+        own = {label: self._own_factors(label) for label in done}
         tested, trained = (
-            {n: assembly.frame(each, part, ret, proxy, factor) for n, each in done.items()}
-            for part, (ret, proxy), factor in zip(
-                ("out.", "in."), (summed, daily), self.factors, strict=True
-            )
+            {
+                label: assembly.frame(each, part, ret, proxy, self.factors[i], own[label][i])
+                for label, each in done.items()
+            }
+            for i, (part, (ret, proxy)) in enumerate([("out.", summed), ("in.", daily)])
         )
         refits = pd.Series(
             {label: int(rows["refit"].sum()) for label, rows in tested.items()}, name="refits"

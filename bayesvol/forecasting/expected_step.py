@@ -28,6 +28,8 @@ class ExpectedStep:
         inputs = np.repeat(inputs, self.nodes, axis=0)
         state = np.zeros((len(inputs), start.state.shape[1]))
         self.simulator = Simulator(replace(start, inputs=inputs, state=state), fitted)
+        # Which components no shock moves, such as a count of the days.
+        self.unmoved = np.ones(state.shape[1], bool)
         self._grids: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def _shuffled(self, turn: int) -> np.ndarray:
@@ -65,6 +67,7 @@ class ExpectedStep:
         given = {name: seen[self._shuffled(-1) - self.nodes] for name, seen in known.items()}
         outputs = simulator.day(self._draw, given, self.ranks).outputs
         moved = [*simulator.state.T, *(simulator.today[c.today] for c in simulator.lagged)]
+        self.unmoved &= ~np.ptp(simulator.state.reshape(len(point), self.nodes, size), 1).any(0)
         resting = [outputs[name] for name in graph.variances.values()]
         means = np.reshape([*moved, *resting], (-1, len(point), self.nodes)).mean(axis=2).T
         return means[:, : len(moved)], means[:, len(moved) :]
@@ -78,8 +81,9 @@ class ExpectedStep:
         return slopes
 
 
-def largest_root(slopes: np.ndarray, simulator: Simulator) -> np.ndarray:
+def largest_root(slopes: np.ndarray, step: ExpectedStep) -> np.ndarray:
     """Of the companion form, in which each past mean is spread over its days."""
+    simulator = step.simulator
     size, lead, lagged = simulator.state.shape[1], simulator.process.lead, simulator.lagged
     sources = list(dict.fromkeys(column.today for column in lagged))
     firsts = [size + lead * sources.index(column.today) for column in lagged]
@@ -89,8 +93,8 @@ def largest_root(slopes: np.ndarray, simulator: Simulator) -> np.ndarray:
         row[first : first + column.days] = 1 / column.days
     companion = np.tile(np.eye(spread.shape[1], k=-1), (len(slopes), 1, 1))
     companion[:, [*range(size), *firsts]] = np.nan_to_num(slopes) @ spread
-    for i in range(1, size):
-        # A component that only counts, such as the days, has a unit root of its own.
+    for i in 1 + np.flatnonzero(step.unmoved[1:]):
+        # A component that only counts has a unit root of its own.
         companion[(abs(companion[:, i] - spread[i]) < 1e-4).all(axis=1), i] = 0
     # Differences leave a unit root a hair from 1.
     roots = abs(np.linalg.eigvals(companion)).max(axis=1, initial=0).round(8)
@@ -109,7 +113,7 @@ def at_rest(step: ExpectedStep, point: np.ndarray) -> np.ndarray:
     """Each draw's persistence at ``point``, then its variances where the step stands still."""
     moved, variance = step(point)
     slopes = step.slopes(point, moved)
-    roots = largest_root(slopes, step.simulator)
+    roots = largest_root(slopes, step)
     for number in range(_MOST_STEPS):
         gap = np.nan_to_num(moved - point) * (roots < 1)[:, None]
         room = _SETTLED * (1 + abs(point)) * abs(1 - roots[:, None])

@@ -9,11 +9,11 @@ from pytensor.graph.traversal import ancestors
 from bayesvol.core import checks
 from bayesvol.core.slow import coming_days, coming_lags
 from bayesvol.data.record import day_name
+from bayesvol.data.units import FAR_SMALLER
 from bayesvol.errors import InputError, warn
 from bayesvol.forecasting.forecaster import Forecaster
 
-# Real days are never this small beside the fitted ones; decimals are 10,000 times smaller.
-_FAR_SMALLER = 0.002
+_LONGEST_HOLIDAY, _SHORTEST_WEEK = 14, 6
 
 
 def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame:
@@ -23,6 +23,14 @@ def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame
         given = checks.as_table(table).index
         if given[0] <= days[-1]:
             raise InputError(f"future= must begin after {day_name(days[-1])}, the fit's last day.")
+        gaps = np.diff(days[-1:].append(given)) / np.timedelta64(1, "D")
+        is_daily = (days[-1] - days[0]).days / len(days) < 2
+        by_period = len(gaps) > 1 and gaps[1:].min() >= _SHORTEST_WEEK
+        if is_daily and (by_period or gaps.max() > _LONGEST_HOLIDAY):
+            raise InputError(
+                f"future= takes a row for each trading day after {day_name(days[-1])}, and its "
+                "dates skip some. Repeat a week's or a month's value on all its days."
+            )
         coming = given.append(coming_days(days.append(given), horizon - len(given)))
     else:
         coming = coming_days(days, horizon)
@@ -61,7 +69,7 @@ def checked_future(start: Forecaster, horizon: int, future: Any) -> dict[str, np
         if name in graph.measures and len(given):
             logged = any(c.source == name and c.transform == "log" for c in graph.row)
             checks.require_variance(table[name], logged)
-            if 0 < given.max() < _FAR_SMALLER * np.median(start.values[name]):
+            if 0 < given.max() < FAR_SMALLER * np.median(start.values[name]):
                 raise InputError(
                     f"future= must give {name!r} in percent squared, as the fit has it."
                 )

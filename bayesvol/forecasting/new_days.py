@@ -1,6 +1,6 @@
 """Add days to a fitted table without losing, repeating or misreading one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayesvol.core import checks
 from bayesvol.data.given import is_lone, taken_in
-from bayesvol.data.units import Units, in_percent
+from bayesvol.data.units import FAR_SMALLER, QUARTICITIES, Units, in_percent
 from bayesvol.errors import InputError
 
 # Real days are never this small beside the last 250; decimals are 100 or 10,000 times smaller.
-_RECENT_DAYS, _FAR_SMALLER = 250, {"ret": 0.03, "rv": 0.002, "c": 0.002}
+_RECENT_DAYS, _FAR_SMALLER = 250, {"ret": 0.03, "rv": FAR_SMALLER, "c": FAR_SMALLER}
+_FAR_LARGER = 2000
 _FEWEST_RETURNS_TO_JUDGE = 5
 
 
@@ -43,6 +44,9 @@ def joined_days(
         raise InputError(f"No day follows {last}, the fit's last. Give later ones.")
     if units is None:
         _refuse_decimals(table.iloc[-_RECENT_DAYS:], new)
+    named = units if isinstance(units, Mapping) else {}
+    others = [name for name in measures if name in new and name not in ("rv", "c", "j", *named)]
+    _refuse_other_units(table.iloc[-_RECENT_DAYS:], new, others)
     # A missing first return is dropped only at the start of a sample, so the model checks it.
     return pd.concat([table, new])
 
@@ -54,4 +58,21 @@ def _refuse_decimals(recent: pd.DataFrame, new: pd.DataFrame) -> None:
             raise InputError(
                 f"The new days' {name!r} is far smaller than the fit's, which is in percent. Say "
                 'which they are in with units="decimal" or units="percent".'
+            )
+
+
+def _refuse_other_units(recent: pd.DataFrame, new: pd.DataFrame, measures: Sequence[str]) -> None:
+    """One measure may be left in decimals while the rest are converted, so each is set by rv."""
+
+    def growth(name: str) -> float:
+        before, after = (days[name][days[name] > 0].median() for days in (recent, new))
+        return (after / before) ** (0.5 if name in QUARTICITIES else 1)
+
+    for name in measures:
+        times = growth(name) / (growth("rv") if "rv" in new else 1)
+        if times < FAR_SMALLER or times > _FAR_LARGER:
+            raise InputError(
+                f"The new days' {name!r} is far {'smaller' if times < 1 else 'larger'} than the "
+                f"fit's. Give units={{{name!r}: 'decimal'}} to convert it, or 'percent' there to "
+                "take it as it is."
             )

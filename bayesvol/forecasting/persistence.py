@@ -22,7 +22,7 @@ _HALF_LIVES, _SIMULATED_DAYS, _SIMULATED_PATH_DAYS = 16, (100, 2000), 1_000_000
 def root(start: Forecaster) -> float:
     """The persistence at the posterior mean."""
     step, point = ExpectedStep(start, start.centre, FittedDays(start)), usual_point(start)[None]
-    return float(largest_root(step.slopes(point, step(point)[0]), step.simulator)[0])
+    return float(largest_root(step.slopes(point, step(point)[0]), step)[0])
 
 
 def _mean_over_rest(start: Forecaster, fitted: FittedDays, point: np.ndarray) -> np.ndarray | float:

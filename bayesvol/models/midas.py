@@ -16,7 +16,7 @@ from bayesvol.distributions.priors import Prior, normal
 from bayesvol.distributions.scaled import Scaled
 
 DECAY = Parameter(
-    "w", Prior("Gamma", {"alpha": 2.0, "beta": 0.25}), 3.0, lower=1.0, cap=100.0,
+    "w", Prior("Gamma", {"alpha": 2.0, "beta": 0.25}), 3.0, lower=1.0, upper=100.0,
     meaning="how fast the lags' weights fall",
 )  # fmt: skip
 

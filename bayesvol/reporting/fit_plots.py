@@ -254,7 +254,7 @@ def residuals(fit: "Fit") -> Figure:
         shock, seen, kind = Normal(), scores, ("normal", "PIT's normal")
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
     quantiles.plot(shock.quantile(levels), np.sort(seen), ".", color=BLUE, markersize=3)
-    dress(quantiles, *(f"the {whose} quantile" for whose in kind))
+    dress(quantiles, f"the {kind[0]} quantile", f"the {kind[1]} quantile")
     lags = np.arange(1, min(_LAGS, len(z) // 4) + 1)
     for ax, values, name in zip(correlations, (z, z**2), ("z", "z²"), strict=True):
         x = values - values.mean()

@@ -53,7 +53,7 @@ def _data(asset: Any) -> list[_Part]:
         parts.append(
             _picture("Returns and measures", partial(table_plots.measures, units="percent"), daily)
         )
-    parts.append(_Part("heading", "Repairs"))
+    parts.append(_Part("heading", "Repairs and notices"))
     if len(asset.repairs):
         repairs = asset.repairs.reset_index()
         parts.append(
@@ -106,15 +106,15 @@ def _diagnostics(asset: Any, best: Any) -> list[_Part]:
 def _comparison(table: pd.DataFrame | None) -> list[_Part]:
     if table is None:
         return []
-    own = ["explains", "loglik", "k", "aic", "bic", "caic", "abic", "dic", "waic", "loo"]
+    own = ["explains", "n", "loglik", "k", "aic", "bic", "caic", "abic", "dic", "waic", "loo"]
     return [
         _text(
             "In sample. Lower is better, and a difference under two standard errors is no evidence."
         ),
         _picture("Model comparison", table_plots.comparison, table),
         _table(table[["rank", "score", "difference", "difference_se"]]),
-        _text("Each fit's own criteria compare only between rows that explain the same series."),
-        _table(table[own].dropna(axis=1, how="all")),
+        _text("A fit's own criteria compare only between rows with the same series and days."),
+        _table(table.filter(own).dropna(axis=1, how="all")),
     ]
 
 

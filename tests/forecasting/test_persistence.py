@@ -62,3 +62,8 @@ def test_the_interval_is_that_of_the_draws(simulated):
     expected = np.quantile(total, [0.5, 0.05, 0.95])
     np.testing.assert_allclose(fit.persistence(0.9).loc["persistence"], expected, atol=2e-3)
     assert f"persistence {total.mean():.3f}" in repr(fit)
+
+
+def test_a_unit_root_in_a_second_component_shows(simulated):
+    p = {"omega": 0.01, "alpha": 0.05, "beta": 0.6, "rho": 1 - 1e-6, "phi": 0.03}
+    assert estimates(fit_at("CGARCH", simulated, p))["persistence"] == pytest.approx(1, abs=1e-5)

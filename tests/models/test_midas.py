@@ -76,3 +76,11 @@ def test_a_comparison_leaves_out_the_days_of_lags():
         scores = bv.compare(fits)["score"]
     days = loops.likelihood("GARCH", DAILY, fits[1].summary()["mean"].to_dict())
     assert scores["GARCH"] == pytest.approx(6 - 2 * days.loc["2010-02-08":, "loglik"].sum())
+
+
+def test_a_row_a_period_is_refused():
+    weeks = pd.DataFrame({"x": 1.0}, pd.date_range(DAILY.index[-1], periods=5, freq="7D")[1:])
+    with pytest.raises(bv.InputError, match="a row for each trading day"):
+        bv.fit("GARCH-MIDAS", DAILY, **HELD).forecast(20, future=weeks)
+    with pytest.raises(bv.InputError, match="Repeat each week's value"):
+        bv.model("GARCH-MIDAS", DAILY.assign(x=DAILY["x"].iloc[::5]), slow=SLOW)

@@ -241,3 +241,6 @@ def test_ranges_of_a_brownian_day_have_its_variance():
     bars.iloc[5, 1] /= 2
     with pytest.warns(bv.DataWarning, match="impossible.*2000-01-10"):
         assert bv.read_daily(bars, ranges="parkinson")["rv"].isna().sum() == 1
+    bars.loc["2000-02-01", "Low"] /= 10
+    with pytest.warns(bv.DataWarning, match="impossible.*2000-02-01"):
+        assert bv.read_daily(bars, ranges="parkinson")["rv"].isna().sum() == 2
