@@ -1,3 +1,4 @@
+import inspect
 import warnings
 from pathlib import Path
 
@@ -206,7 +207,9 @@ def test_every_family_goes_through_the_users_door(simulated, name, options):
     with warnings.catch_warnings(action="ignore"):
         built_in = bv.model(name, daily, **options)
         family = vars(built_in._posterior.process.family)
-        bv.define_model(**family | {"name": "Mine"})
+        # What is left over only lets a family take order=, regimes= or slow=.
+        door = inspect.signature(bv.define_model).parameters
+        bv.define_model(**{n: family[n] for n in door if n in family} | {"name": "Mine"})
         drive = "-" + name.partition("-")[2] if family["step"] else ""
         own = bv.model(f"Mine{drive}".rstrip("-"), daily, dist=options.get("dist", "normal"))
     kernels = (model._posterior.densities.posterior.symbol for model in (own, built_in))

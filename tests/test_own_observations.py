@@ -73,7 +73,7 @@ def test_the_manuals_models_against_loops(manual, simulated):
         ("Realized-EGARCH", {}),
         ("GARCH-M", {}),
         ("Beta-t-EGARCH", {}),
-        ("EGARCH-X", {"dist": "ged"}),
+        ("EGARCH-X", {"dist": "my-ged"}),
     ],
 )
 def test_the_manuals_models_get_everything(manual, simulated, tmp_path, name, options):
@@ -95,7 +95,7 @@ def test_the_manuals_models_get_everything(manual, simulated, tmp_path, name, op
 
 @pytest.mark.parametrize("shape", [0.8, 1.5, 4.0])
 def test_an_innovation_from_its_density_alone(manual, shape):
-    z = OWN_INNOVATIONS["ged"](np.array([shape]))
+    z = OWN_INNOVATIONS["my-ged"](np.array([shape]))
     scale = np.sqrt(special.gamma(1 / shape) / special.gamma(3 / shape))
     known, levels = stats.gennorm(shape, scale=scale), np.array([1e-4, 0.01, 0.3, 0.9])
     cuts = known.ppf(levels)
