@@ -1,6 +1,7 @@
 """The differences between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import atexit
+import importlib
 import os
 import shutil
 import tempfile
@@ -12,6 +13,15 @@ from typing import Any
 
 import numpy as np
 import platformdirs
+
+
+@cache
+def numba_backend() -> Any:
+    """PyTensor's Numba backend, which fits do without; None if it cannot make its cache."""
+    try:
+        return importlib.import_module("pytensor.link.numba.dispatch")
+    except OSError:
+        return None
 
 
 @cache

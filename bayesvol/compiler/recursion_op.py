@@ -19,9 +19,9 @@ from pytensor.graph.op import Op
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import explicit_graph_inputs
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesvol._version import __version__
+from bayesvol.compat import numba_backend
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.loops import weighted_kernel
 from bayesvol.compiler.recursion import Recursion, Tensor
@@ -184,13 +184,17 @@ class FastScanGradient(_RecursionOp):
         return [*second, DisconnectedType()()]
 
 
-@register_funcify_and_cache_key(_RecursionOp)
 def _lower_to_numba(op: _RecursionOp, **_: Any) -> tuple[Callable, str]:
+    numba_njit = numba_backend().basic.numba_njit
     # Called by name and not by address, so that Numba may cache its caller.
     call = types.ExternalFunction(op.kernel.symbol, types.int64(*[types.int64] * 7))
     run = numba_njit(_runner(call, op.widths, numba_njit(lambda array: array.ctypes.data)))
     key = f"{op}_{op.kernel.symbol}_{__version__}"
     return numba_njit(type(op).body(run, op.widths[2])), key
+
+
+if numba_backend():
+    numba_backend().basic.register_funcify_and_cache_key(_RecursionOp)(_lower_to_numba)
 
 
 @node_rewriter([FastScan, FastScanGradient])

@@ -8,8 +8,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
+from bayesvol.compat import numba_backend
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.core.region import Axis, Region
 from bayesvol.core.restricted import RestrictedPrior
@@ -130,7 +130,9 @@ def _parameter(
         default_transform=transform,
         class_name=f"Restricted{prior.kind.strip('<>')}",
     )
-    numba_core_rv_funcify.register(type(variable.owner.op))(lambda *_: _in_numba(random))
+    if backend := numba_backend():
+        register = backend.random.numba_core_rv_funcify.register(type(variable.owner.op))
+        register(lambda *_: _in_numba(random))
     return variable
 
 
