@@ -94,7 +94,7 @@ def main(arguments: list[str]) -> int:
     if command == "test":
         prepare("test")
         environment = os.environ | dict.fromkeys(BLAS_THREADS, "1")
-        pytest = [str(PYTHON), "-m", "pytest", "-n", "2"]
+        pytest = [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal"]
         return subprocess.call([*pytest, *options], cwd=ROOT, env=environment)
     asked_for_help = command in ("-h", "--help")
     print(__doc__, file=sys.stdout if asked_for_help else sys.stderr)

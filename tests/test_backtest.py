@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from plain_loops import simulate
 from scipy import stats
+from tiers import only
 
 import bayesvol as bv
 
@@ -149,7 +150,8 @@ def test_reweighting_agrees_with_exact_refits():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "window"), [("LRG-CJ", "expanding"), ("GJR-CJ", "expanding"), ("GARCH", 500)]
+    ("name", "window"),
+    only([("GARCH", 500)], [("LRG-CJ", "expanding"), ("GJR-CJ", "expanding"), ("GARCH", 500)]),
 )
 def test_reweighting_agrees_with_exact_refits_across_march_2020(nifty, name, window):
     daily, options = nifty[:"2020-03-31"], {"test_days": 25, "window": window, "workers": 1}

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from tiers import only
 
 SCRIPT = Path(__file__).parents[1] / "benchmarks" / "calibration.py"
 calibration = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
@@ -25,7 +26,9 @@ def test_the_ranks_of_a_wrong_posterior_leave_the_band(shape):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("run", [run for run in calibration.RUNS if "planted" not in run])
+@pytest.mark.parametrize(
+    "run", only(["GJR-CJ:nuts", "GARCH:nuts"], [x for x in calibration.RUNS if "planted" not in x])
+)
 def test_ranks_are_uniform(run):
     outside, line = calibration.calibrate(run, sets=40)
     assert not outside, line

@@ -8,6 +8,7 @@ import numpy as np
 import pytensor
 import pytest
 from scipy.stats import halfnorm, norm
+from tiers import only
 
 import bayesvol as bv
 from bayesvol import compat
@@ -149,7 +150,7 @@ def test_file_has_the_log_density_of_the_library(name, simulated):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesvol.DataWarning", "ignore::bayesvol.FitWarning")
-@every_model
+@pytest.mark.parametrize("name", only(["LRG-CJ"], ESTIMATES))
 def test_file_converges_to_the_librarys_posterior(name, real_data, tmp_path, monkeypatch, capsys):
     daily = bv.realized_measures(bv.read_prices(real_data / "intraday" / "shanghai_1min.csv.gz"))
     daily.to_csv(path := tmp_path / "daily.csv")

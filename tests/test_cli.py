@@ -9,6 +9,8 @@ from bayesvol.cli import main
 from bayesvol.cli.messages import flags_on_offer, with_flags
 from bayesvol.files import csv_text
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--sampler", "mle", "--workers", 1)
 FITS_ONLY = (*QUICK, "--models", "GARCH", "--test-days", 0)
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesvol as bv
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 
 
 def planted(lead, days=1500, seed=0):

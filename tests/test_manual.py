@@ -1,17 +1,19 @@
 """The code in the docs and the notebooks runs as it stands."""
 
-import os
 import re
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
+from tiers import only
 
 import bayesvol as bv
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
+SAMPLER_STUDIES = ROOT / "docs" / "sampler-studies.md"
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 # What the README says that the examples take for granted.
 ASSUMED = """
 import pymc as pm
@@ -37,8 +39,11 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=named)
-def test_code_in_the_docs(page, tmp_path):
+@pytest.mark.parametrize(
+    "page", only(set(PAGES) - {SAMPLER_STUDIES}, filter(code_of, PAGES)), ids=named
+)
+@pytest.mark.filterwarnings("ignore")
+def test_code_in_the_docs(page, tmp_path, monkeypatch):
     prices = bv.simulate_prices(650)
     for name in ("prices.csv", "prices.csv.gz"):
         prices.to_csv(tmp_path / name)
@@ -46,15 +51,15 @@ def test_code_in_the_docs(page, tmp_path):
     prices[:2000].to_frame("price").assign(symbol="SPY").to_csv(tmp_path / "trades" / "spy.zip")
     bv.realized_measures(prices).rename(columns={"rv": "RV5"}).to_excel(tmp_path / "measures.xlsx")
     (tmp_path / "page.py").write_text(ASSUMED + code_of(page), "utf-8")
-    environment = os.environ | {"MPLBACKEND": "agg"}
-    done = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    # A new process for each page would spend most of the time on imports.
+    assert "daily" in runpy.run_path("page.py")
+    plt.close("all")
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=named)
+@pytest.mark.parametrize("path", only([NOTEBOOKS[0], NOTEBOOKS[3]], NOTEBOOKS), ids=named)
 def test_notebooks(path, tmp_path):
     import nbformat
     from nbclient import execute

@@ -71,8 +71,8 @@ def test_the_manuals_models_against_loops(manual, simulated):
     ("name", "options"),
     [
         ("Realized-EGARCH", {}),
-        ("GARCH-M", {}),
-        ("Beta-t-EGARCH", {}),
+        pytest.param("GARCH-M", {}, marks=pytest.mark.thorough),
+        pytest.param("Beta-t-EGARCH", {}, marks=pytest.mark.thorough),
         ("EGARCH-X", {"dist": "my-ged"}),
     ],
 )

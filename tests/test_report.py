@@ -10,6 +10,8 @@ import pytest
 import bayesvol as bv
 from bayesvol.reporting import findings
 
+pytestmark = pytest.mark.slow
+
 NAME = "=<img src=x onerror=alert(1)>"
 
 

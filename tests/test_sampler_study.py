@@ -120,7 +120,8 @@ def test_step_methods_are_judged_and_counted(model):
     assert table.loc[["ram", "pymc"], "agrees"].all()
     assert not table.loc["wrong", "agrees"].all()
     evaluations = table["ess"] / table["ess_per_evaluation"]
-    np.testing.assert_allclose(evaluations["wrong"], 2 * 2 * 4000)
+    # Metropolis moves the three parameters in turn, and evaluates both ends of each move.
+    np.testing.assert_allclose(evaluations["wrong"], 3 * 2 * 2 * 4000)
     assert (evaluations["pymc"] > 2 * 2 * 800).all()
 
 

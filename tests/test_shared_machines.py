@@ -21,7 +21,7 @@ with locked(pathlib.Path(sys.argv[1])):
     time.sleep(300)
 """
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 
 
 def test_a_folder_in_use_is_refused_until_its_holder_is_killed(simulated, tmp_path):

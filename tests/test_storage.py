@@ -29,7 +29,7 @@ def reloaded(fit, folder, **code):
 
 
 @pytest.mark.parametrize(
-    "sampler", ["nuts", "arwm", "mle", pytest.param("pymc", marks=pytest.mark.slow)]
+    "sampler", ["nuts", "arwm", "mle", pytest.param("pymc", marks=pytest.mark.thorough)]
 )
 def test_a_loaded_fit_gives_the_same_results_and_fits_again(sampler, tmp_path):
     options = {

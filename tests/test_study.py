@@ -16,7 +16,7 @@ MODELS = ["GARCH", "LRG"]
 QUICK = {"sampler": "mle", "test_days": 30, "refit_every": 30, "seed": 1, "workers": 1}
 SAMPLED = {"sampler": "arwm", "draws": 500, "tune": 500, "chains": 2, "test_days": 10, "seed": 1}
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 
 
 def study(daily, out, models=MODELS, **options):
@@ -48,6 +48,7 @@ def test_two_workers_give_the_same_files(alone, simulated, tmp_path):
     assert written(tmp_path) == written(alone.folder)
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_the_same_files(alone, simulated, tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

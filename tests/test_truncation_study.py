@@ -9,7 +9,10 @@ from bayesvol.cli.truncation import truncation
 from bayesvol.forecasting import arma
 from bayesvol.studies.truncation import truncation_study
 
-pytestmark = pytest.mark.filterwarnings("ignore:Some ARMA", "ignore:The first period has no")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:Some ARMA", "ignore:The first period has no"),
+]
 OPTIONS = {"window": 40, "test_days": 12, "paths": 2000}
 
 

@@ -155,7 +155,7 @@ PERSISTENT = {
     ("name", "dist", "origins"),
     [
         ("GJR-CJ", "normal", 150),
-        *(pytest.param(name, "normal", 500, marks=pytest.mark.slow) for name in MODELS),
+        *(pytest.param(name, "normal", 500, marks=pytest.mark.thorough) for name in MODELS),
         *(
             pytest.param(name, dist, 500, marks=pytest.mark.slow)
             for name, dist in [("GJR-CJ", "skewt"), ("EGARCH-CJ", "t"), ("LRG", "t")]

@@ -100,7 +100,7 @@ def test_power_against_breaches_that_follow_breaches():
 
 
 @pytest.mark.parametrize(
-    ("horizon", "days"), [(10, 250), pytest.param(5, 500, marks=pytest.mark.slow)]
+    ("horizon", "days"), [(10, 250), pytest.param(5, 500, marks=pytest.mark.thorough)]
 )
 def test_overlapping_sums_keep_the_tests_size_and_some_power(horizon, days):
     rng, runs, rejected = np.random.default_rng(0), 60, {}

@@ -145,7 +145,7 @@ def test_another_steps_variable_keeps_its_value_and_its_jacobian():
     assert_moments([draws], stats.beta(1, 2))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_compound_step_may_split_a_bound_from_what_it_bounds():
     with pm.Model():
         a, b = add_triangle()

@@ -18,7 +18,7 @@ def scaled(daily, factor):
     [
         "EGARCH-CJ",
         *(
-            pytest.param(name, marks=pytest.mark.slow)
+            pytest.param(name, marks=pytest.mark.thorough)
             for name in ("GJR-CJ", "LRG-CJ", "TGARCH-CJ", "APARCH", "EGARCH-X", "HAR-CJ")
         ),
     ],

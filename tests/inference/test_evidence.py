@@ -14,7 +14,7 @@ SHORT = {"draws": 100, "seed": 1}
 
 
 @pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
 )
 def test_shanghai(shanghai_gjr, seed):
     found = shanghai_gjr.fit(draws=100, seed=seed).marginal_likelihood()

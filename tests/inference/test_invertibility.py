@@ -61,7 +61,7 @@ def test_the_density_ends_where_the_filter_stops_forgetting(boeing):
 
 
 @pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
 )
 def test_boeing_is_sampled_within_the_budget_and_the_wall_is_named(boeing, seed):
     with pytest.warns(bv.FitWarning, match="forgets its start binds"):

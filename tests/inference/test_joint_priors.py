@@ -116,7 +116,7 @@ def test_posterior_prior_and_marginal_likelihood_match_quadrature(grid, priors):
 
 
 @pytest.mark.parametrize(
-    "sampler", ["arwm", "ram", "smc", pytest.param("pymc", marks=pytest.mark.slow)]
+    "sampler", ["arwm", "ram", "smc", pytest.param("pymc", marks=pytest.mark.thorough)]
 )
 @pytest.mark.parametrize("priors", [persistence, shares])
 def test_every_sampler_honours_it(grid, priors, sampler):
@@ -335,6 +335,7 @@ def test_a_point_mass_is_refused_alone_and_in_a_function():
             bv.fit("GARCH", DAILY, priors=priors, **SHORT)
 
 
+@pytest.mark.thorough
 def test_a_circular_variable_is_counted_once():
     def turning():
         pm.VonMises("angle", 0, 2)

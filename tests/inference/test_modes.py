@@ -15,7 +15,7 @@ from bayesvol import compat
 from bayesvol.evaluation.tracking import Tracker
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
-SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
+SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
 
 
 def crashed(real_data, name, rows, day, fall):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from plain_loops import MODELS, simulate, typical
+from tiers import only
 
 import bayesvol as bv
 from bayesvol.inference import nuts
@@ -9,7 +10,7 @@ DAILY = simulate("GARCH", typical("GARCH"), 150, seed=0)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("dist", ["normal", "t"])
+@pytest.mark.parametrize("dist", only(["normal"], ["normal", "t"]))
 @pytest.mark.parametrize("name", MODELS)
 def test_defaults_sample_nifty_cleanly(nifty, name, dist):
     fit = bv.fit(name, nifty, dist=dist, seed=0)
@@ -28,7 +29,9 @@ def test_estimates_recover_simulated_values(name):
 
 
 @pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
-@pytest.mark.parametrize("sampler", ["nuts", "arwm", pytest.param("pymc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "sampler", ["nuts", "arwm", pytest.param("pymc", marks=pytest.mark.thorough)]
+)
 def test_the_seed_alone_decides_the_draws(sampler):
     def draws(**options):
         fit = bv.fit("GARCH", DAILY, sampler=sampler, draws=50, tune=100, chains=3, **options)

@@ -9,7 +9,7 @@ from plain_loops import simulate, simulate_har, typical, typical_har
 import bayesvol as bv
 from bayesvol.inference.surface import Surface
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 ZOO = bv.models()
 DAYS = 800
 

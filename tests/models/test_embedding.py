@@ -120,7 +120,7 @@ def test_a_hierarchical_prior_pools_the_assets():
     assert (pooled.std(axis=1) < alone.std(axis=1)).all()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_learnt_laplace_scale_shrinks_idle_regressors(simulated):
     columns = ["w1", "w2", "w3", "w4"]
     daily = simulated.copy()

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import stats
+from tiers import only
 
 import bayesvol as bv
 from bayesvol import compat
@@ -123,7 +124,7 @@ def test_maximum_likelihood_refuses_a_pymc_model_that_was_added_to(simulated):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", ["pm.sample", "pymc", "ARWM"])
+@pytest.mark.parametrize("how", only(["pm.sample"], ["pm.sample", "pymc", "ARWM"]))
 def test_pymcs_samplers_find_the_same_posterior(simulated, how):
     model = bv.model("GJR-X", simulated)
     expected = model.fit(seed=1).summary()

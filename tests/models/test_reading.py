@@ -11,6 +11,8 @@ from bayesvol.compiler import table
 from bayesvol.core.whole_model import WholeModel
 from bayesvol.inference.surface import Surface
 
+pytestmark = pytest.mark.slow
+
 SEEN = np.array([0.3, 1.2, 0.7, 2.1, 0.1])
 
 
