@@ -103,7 +103,7 @@ def require_variance(values: pd.Series, logged: bool) -> None:
     advice = "A variance cannot be; if the column holds logarithms, take np.exp of it."
     refuse(values < 0, name, "is negative", advice)
     if logged:
-        refuse(values == 0, name, "is zero", "The model takes its logarithm: drop such days.")
+        refuse(values == 0, name, "is zero", "The model needs it above zero: drop such days.")
 
 
 def require_enough(table: pd.DataFrame, parameters: int, model: str, lead: int = 0) -> None:
