@@ -74,7 +74,7 @@ def moments(posterior, draws, seed):
         found = tempered(surface, densities.unconstrain(posterior.guess), rng)
     parts = [*kernels(found, rng), *kernels(densities.unconstrain(draws), rng)]
     each = POINTS // len(parts)
-    points = np.vstack([centre + spread * t.rvs(each, rng) for centre, spread, t in parts])
+    points = np.vstack([c + s * t.rvs(each, rng).reshape(each, -1) for c, s, t in parts])
     proposed = [t.logpdf((points - c) / s) - np.log(s).sum() for c, s, t in parts]
     log_weights = surface(points)[0] - logsumexp(proposed, axis=0)
     weights = softmax(log_weights)
