@@ -1,6 +1,7 @@
 """What in a fit should not be trusted, and what in it could surprise. Each says what to try."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -117,11 +118,15 @@ def _runaway(draws: Draws, posterior: Posterior) -> list[str]:
     ] * bool(names)
 
 
+def _shortfall(mode: Mapping[str, Any]) -> str:
+    return "missed all or most of" if 2 * mode["drawn"] < mode["share"] else "gave too few draws to"
+
+
 def _misjudged_modes(draws: Draws) -> list[str]:
     by_default = draws.settings["sampler"] == "nuts"
     advice = "Compare other seeds" if by_default else 'Use sampler="nuts", which crosses modes'
     return [
-        f"The chains missed all or most of a mode at "
+        f"The chains {_shortfall(mode)} a mode at "
         f"{_place(mode['means'], mode['apart_in'])}: it holds {_percent(mode['share'])} of the "
         f"posterior by importance sampling, and {_percent(mode['drawn'])} of the draws. {advice}."
         for mode in misjudged(draws.settings.get("modes", []), len(draws.flat))[:1]

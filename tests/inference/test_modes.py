@@ -13,6 +13,8 @@ from scipy.special import expit, ndtr, softmax
 import bayesvol as bv
 from bayesvol import compat
 from bayesvol.evaluation.tracking import Tracker
+from bayesvol.inference import diagnostics
+from bayesvol.inference.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
@@ -140,6 +142,16 @@ def test_the_papers_sampler_warns_of_a_mode_that_it_missed(split):
         start = {"omega": 0.01, "alpha": 0.026, "beta": 0.972}
         fit = bv.fit("GARCH", split, sampler="arwm", draws=3000, tune=1000, start=start, seed=1)
     assert beta_of(fit).min() > 0.6
+
+
+@pytest.mark.parametrize(
+    ("share", "drawn", "words"), [(0.996, 0.99, "too few draws to"), (0.3, 0.1, "all or most of")]
+)
+def test_a_mode_is_called_missed_only_if_most_of_it_is(share, drawn, words):
+    mode = {"share": share, "drawn": drawn, "means": {"beta": 0.9}, "apart_in": []}
+    draws = Draws(np.zeros((4, 1000, 1)), settings={"sampler": "nuts", "modes": [mode]})
+    (remark,) = diagnostics._misjudged_modes(draws)
+    assert words in remark
 
 
 def test_one_mode_draws_no_remark():
