@@ -14,6 +14,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
 SAMPLER_STUDIES = ROOT / "docs" / "sampler-studies.md"
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+CHIEF_NOTEBOOKS = [
+    ROOT / "notebooks" / f"{name}.ipynb" for name in ("1_first_fit", "4_own_priors_and_model")
+]
 # What the README says that the examples take for granted.
 ASSUMED = """
 import pymc as pm
@@ -59,7 +62,7 @@ def test_code_in_the_docs(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("path", only([NOTEBOOKS[0], NOTEBOOKS[3]], NOTEBOOKS), ids=named)
+@pytest.mark.parametrize("path", only(CHIEF_NOTEBOOKS, NOTEBOOKS), ids=named)
 def test_notebooks(path, tmp_path):
     import nbformat
     from nbclient import execute

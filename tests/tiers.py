@@ -13,3 +13,6 @@ def only(kept, cases):
 
 def _values(case):
     return case if isinstance(case, tuple) else (case,)
+
+
+SEEDS = only([1], [1, 2, 3])

@@ -5,6 +5,7 @@ import pytest
 from plain_loops import simulate, typical
 from scipy import stats
 from scipy.special import logsumexp
+from tiers import SEEDS
 
 import bayesvol as bv
 
@@ -13,9 +14,7 @@ DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 300, seed=0)
 SHORT = {"draws": 100, "seed": 1}
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
-)
+@pytest.mark.parametrize("seed", SEEDS)
 def test_shanghai(shanghai_gjr, seed):
     found = shanghai_gjr.fit(draws=100, seed=seed).marginal_likelihood()
     assert list(found.index) == ["log_ml", "se"]

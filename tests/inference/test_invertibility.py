@@ -6,6 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from plain_loops import simulate, typical
+from tiers import SEEDS
 
 import bayesvol as bv
 from bayesvol.inference.surface import Surface
@@ -60,9 +61,7 @@ def test_the_density_ends_where_the_filter_stops_forgetting(boeing):
     assert np.isfinite(logps(invertible=False)).all()
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
-)
+@pytest.mark.parametrize("seed", SEEDS)
 def test_boeing_is_sampled_within_the_budget_and_the_wall_is_named(boeing, seed):
     with pytest.warns(bv.FitWarning, match="forgets its start binds"):
         fit = bv.fit("EGARCH", boeing, seed=seed)

@@ -9,6 +9,7 @@ import pytest
 from plain_loops import likelihood, simulate, typical
 from scipy.optimize import brentq
 from scipy.special import expit, ndtr, softmax
+from tiers import SEEDS
 
 import bayesvol as bv
 from bayesvol import compat
@@ -17,7 +18,6 @@ from bayesvol.inference import diagnostics
 from bayesvol.inference.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
-SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))]
 
 
 def crashed(real_data, name, rows, day, fall):
