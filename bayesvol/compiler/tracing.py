@@ -16,6 +16,7 @@ from pytensor.tensor.random.type import RandomType
 
 from bayesvol.compiler.arrays import RULES, along, each
 from bayesvol.compiler.operations import COMPOSED, PRIMITIVE
+from bayesvol.compiler.widening import perform, perform_wide, wide_type
 from bayesvol.errors import InputError
 
 # Ops that only move their first input's elements, so they can run on node numbers.
@@ -49,18 +50,8 @@ class Foreign:
     def __call__(self, flat: np.ndarray) -> float:
         ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes])
         pieces = zip(np.split(flat, ends[:-1]), self.shapes, self.apply.inputs, strict=True)
-        inputs = [piece.reshape(shape).astype(v.type.dtype) for piece, shape, v in pieces]
-        return float(np.ravel(_perform(self.apply, inputs)[self.output])[self.element])
-
-
-def _perform(apply: Apply, inputs: Sequence[Any]) -> list[Any]:
-    storage: list[list[Any]] = [[None] for _ in apply.outputs]
-    if isinstance(apply.op, Elemwise) and apply.outputs[0].type.dtype.startswith("float"):
-        # On small integers NumPy gives a reciprocal of 0 and a root in half precision.
-        inputs = [np.asarray(x, float) if np.asarray(x).dtype.kind in "iub" else x for x in inputs]
-    with np.errstate(all="ignore"):
-        apply.op.perform(apply, list(inputs), storage)
-    return [cell[0] for cell in storage]
+        inputs = [piece.reshape(shape) for piece, shape, _ in pieces]
+        return float(np.ravel(perform_wide(self.apply, inputs)[self.output])[self.element])
 
 
 class Tracer:
@@ -127,7 +118,7 @@ class Tracer:
 
     def _example(self, nodes: np.ndarray, variable: Variable) -> np.ndarray:
         numbers = [self.program.value(number) for number in nodes.flat]
-        dtype = np.dtype(variable.type.dtype)
+        dtype = np.dtype(wide_type(variable).dtype)
         filled = [0.5 if number is None else number for number in numbers]
         return np.array(filled, float if dtype.kind == "f" else dtype).reshape(nodes.shape)
 
@@ -142,11 +133,11 @@ class Tracer:
         if isinstance(op, Blockwise):
             return self._blocks(apply, inputs)
         if not any(traced):
-            return _perform(apply, inputs)
+            return perform_wide(apply, inputs)
         if kind in ("Shape", "Shape_i"):
-            return _perform(apply, [inputs[0].nodes])
+            return perform(apply, [inputs[0].nodes])
         if kind in _MOVES and not any(traced[1:]):
-            moved = _perform(apply, [inputs[0].nodes, *inputs[1:]])
+            moved = perform(apply, [inputs[0].nodes, *inputs[1:]])
         elif "IncSubtensor" in kind and not any(traced[2:]):
             into, new = map(self.lifted, inputs[:2])
             moved = [self._inserted(apply, into, new, inputs[2:])]
@@ -154,7 +145,7 @@ class Tracer:
             moved = [[self.lifted(value) for value in inputs]]
         elif kind == "Join":
             parts = zip(inputs, apply.inputs, strict=True)
-            moved = _perform(apply, [self.lifted(x) if v.ndim else x for x, v in parts])
+            moved = perform(apply, [self.lifted(x) if v.ndim else x for x, v in parts])
         else:
             moved = self._compute(apply, [self.lifted(value) for value in inputs])
         return [_Traced(np.asarray(nodes, dtype=int)) for nodes in moved]
@@ -164,7 +155,7 @@ class Tracer:
         pairs = zip(inputs, apply.inputs, strict=True)
         trial = [self._example(x.nodes, v) if isinstance(x, _Traced) else x for x, v in pairs]
         try:
-            results = _perform(apply, trial)
+            results = perform(apply, trial)
         except Exception as error:
             raise UntraceableError(f"The shape of {apply.op} cannot be worked out.") from error
         for place, output in enumerate(apply.outputs):
@@ -187,12 +178,12 @@ class Tracer:
 
     def _inserted(self, apply: Apply, into: np.ndarray, new: np.ndarray, where: list[Any]) -> Any:
         if apply.op.set_instead_of_inc:
-            return _perform(apply, [into.copy(), new, *where])[0]
+            return perform(apply, [into.copy(), new, *where])[0]
         result = into.copy()
         for at in np.ndindex(new.shape):
             alone = np.zeros(new.shape)
             alone[at] = 1
-            times = _perform(apply, [np.zeros(into.shape), alone, *where])[0]
+            times = perform(apply, [np.zeros(into.shape), alone, *where])[0]
             added = each(self.program, "Mul", self.lifted(times[times > 0]), new[at])
             result[times > 0] = each(self.program, "Add", result[times > 0], added)
         return result
@@ -224,7 +215,7 @@ class Tracer:
         pairs = zip(inputs, apply.inputs, strict=True)
         trial = [self._example(nodes, v).astype(v.type.dtype) for nodes, v in pairs]
         try:
-            results = _perform(apply, trial)
+            results = perform_wide(apply, trial)
         except np.linalg.LinAlgError as error:
             raise slow from error
         varying = sum(self.program.value(number) is None for number in flat)
