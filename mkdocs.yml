@@ -91,6 +91,7 @@ nav:
   - Reference:
       - Public names: docs/api.md
       - docs/reference.md
+      - docs/limits.md
       - docs/performance.md
       - benchmarks/README.md
       - docs/architecture.md

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.errors import InputError
+from bayesvol.limits import LENGTHS, check_number, limited_list, shown
 
 _SPELLINGS = {
     "student-t": "t", "studentt": "t", "gaussian": "normal", "skew-t": "skewt", "skewed-t": "skewt",
@@ -29,7 +30,7 @@ def column_names(option: str, given: Any) -> tuple[str, ...]:
     names = [given] if isinstance(given, str) else [] if given is None else given
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"{option} must be names of the table's columns. Add them to the table.")
-    return tuple(names)
+    return tuple(limited_list(option, names, option if option in LENGTHS else "columns"))
 
 
 def true_or_false(option: str, given: Any) -> bool:
@@ -38,9 +39,13 @@ def true_or_false(option: str, given: Any) -> bool:
     return bool(given)
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+def whole_number(name: str, value: Any, least: int, limit: str | None = None) -> int:
+    """``limit`` is its key in `limits.NUMBERS`, where that is not its name."""
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole or value < least:
+        given = shown(int(value)) if is_whole else repr(value)
+        raise InputError(f"{name} must be a whole number of at least {least}, not {given}.")
+    check_number(name, int(value), limit or {"The number of lags": "slow"}.get(name, name))
     return int(value)
 
 

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# Lustre without its flock option gives the first, and NFS without its lock daemon the second.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
 @contextmanager
@@ -49,6 +53,22 @@ def unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"Cannot write {path}: {error.strerror}. {advice} another path.")
 
 
+def _try_flock(folder: Path) -> None:
+    """Raise the system's own error if the folder cannot be locked.
+
+    Releases of filelock hide it: older ones report that the lock is held, and newer ones lock by
+    a file's existence instead, which would outlast a killed run.
+    """
+    if sys.platform == "win32":
+        return
+    try:
+        from fcntl import LOCK_EX, LOCK_NB, flock
+    except ImportError:
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS)) from None
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        flock(trial.fileno(), LOCK_EX | LOCK_NB)
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold a folder against other runs. The system frees the lock when the process ends."""
@@ -57,16 +77,23 @@ def locked(folder: Path) -> Iterator[None]:
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritable(folder, error) from error
+    try:
+        _try_flock(folder)
         lock.acquire()
     except filelock.Timeout:
         raise InputError(
             f"Another run is writing in {folder}. Wait for it to end, or choose another folder "
             "with out=."
         ) from None
-    except NotImplementedError:
-        warn(f"The file system of {folder} has no locks, so keep other runs out of that folder.")
     except OSError as error:
-        raise unwritable(folder, error) from error
+        if error.errno not in _NO_LOCKS:
+            raise unwritable(folder, error) from error
+        warn(
+            f"The file system of {folder} has no locks ({error.strerror}), so keep other runs out "
+            "of that folder."
+        )
     try:
         yield
     finally:

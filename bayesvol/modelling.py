@@ -29,6 +29,7 @@ from bayesvol.inference.foreign_draws import checked_draws
 from bayesvol.inference.log_density import LogDensity
 from bayesvol.inference.region_mass import exact_draws
 from bayesvol.jobs.progress import progress_bar
+from bayesvol.limits import check_product
 from bayesvol.models import zoo
 from bayesvol.tables import html_block
 
@@ -208,7 +209,10 @@ class Model:
             the model does not explain keep their values; and ``observed_data``.
         """
         posterior, rng = self._current()._posterior, np.random.default_rng(resolve_seed(seed))
-        drawn = Draws(exact_draws(posterior, rng, whole_number("draws", draws, 1))[None])
+        days, series = posterior.data.observed.shape
+        sizes = {"draws": whole_number("draws", draws, 1), "days": days, "series": series}
+        check_product("replicated values", sizes, "Lower draws=.")
+        drawn = Draws(exact_draws(posterior, rng, sizes["draws"])[None])
         made, paths = groups.basic(posterior, drawn), replicas.paths(posterior, drawn.flat, rng)
         found = {"prior": made["posterior"], "observed_data": made["observed_data"]}
         return compat.inference_data(
@@ -355,8 +359,9 @@ def model(
         For GARCH, GJR and EGARCH: Markov switching between so many recursions.
     leverage : bool, default False
         For SV, RSV and RSV-CJ: let a return's shock move the next log variance, by ``rho``.
-    slow : dict, default {"rv": ("month", 12)}
-        For MIDAS: each column's period, "week" or "month", and its number of lags.
+    slow : dict, default {"rv": ("month", 12, "log")}
+        For MIDAS: each column's period, "week" or "month", its number of lags, and "log" to read
+        the log of each period's mean.
     measures : list of str, default ["rv"]
         For REGARCH. HEAVY takes one, as ``measure``.
     regressors : list of str, optional

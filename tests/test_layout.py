@@ -12,7 +12,7 @@ import bayesvol as bv
 ROOT = Path(bv.__file__).parents[1]
 # From the ground up. Within a line of the table in docs/architecture.md the order is free.
 ORDER = [
-    "_version errors arguments files compat tables", "jobs", "data", "measures", "compiler",
+    "_version errors limits arguments files compat tables", "jobs", "data", "measures", "compiler",
     "distributions", "core", "models", "inference", "forecasting", "storage defining sampling",
     "fitting", "modelling", "evaluation", "reporting plot", "studies", "cli", "__main__",
 ]  # fmt: skip

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Annotated, Any
 
 import typer
@@ -134,10 +135,10 @@ def number(flag: str, text: str) -> float:
         raise InputError(f"--{flag} takes a number, not {text!r}.") from None
 
 
-def _count(flag: str, text: str) -> int:
+def count(flag: str, text: str) -> int:
     if not text.isdecimal():
-        raise InputError(f"--{flag} needs a whole number of lags, not {text!r}. See --help.")
-    return int(text)
+        raise InputError(f"--{flag} needs a whole number, not {text!r}. See --help.")
+    return int(Decimal(text))  # int alone refuses a text of thousands of digits.
 
 
 def levels_of(text: str) -> tuple[float, ...]:
@@ -157,10 +158,10 @@ def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() & {"mean_regressors", "regressors", "measures"}:
         options[name] = listed(options[name])
     for name in options.keys() & {"arma", "order"}:
-        options[name] = [_count(name, part) for part in listed(options[name])]
+        options[name] = [count(name, part) for part in listed(options[name])]
     if "slow" in options:
         parts = {n: text.partition(":") for n, text in pairs("slow", options["slow"]).items()}
-        options["slow"] = {n: (period, _count("slow", k)) for n, (period, _, k) in parts.items()}
+        options["slow"] = {n: (period, count("slow", k)) for n, (period, _, k) in parts.items()}
     if "fixed" in options:
         options["fixed"] = {
             n: number("fixed", x) for n, x in pairs("fixed", options["fixed"]).items()

@@ -11,7 +11,15 @@ from typing import Any
 import typer
 
 from bayesvol.cli.messages import tell
-from bayesvol.cli.options import BACKTESTING, SAMPLING, given, levels_of, listed, model_options
+from bayesvol.cli.options import (
+    BACKTESTING,
+    SAMPLING,
+    count,
+    given,
+    levels_of,
+    listed,
+    model_options,
+)
 from bayesvol.errors import InputError
 from bayesvol.jobs.workers import dask_executor
 from bayesvol.studies import Asset, AssetStudy, run_study
@@ -43,7 +51,7 @@ def _show_backtest(asset: AssetStudy, named: bool) -> None:
 def _options(flags: Mapping[str, Any]) -> dict[str, Any]:
     options = model_options(flags) | given(flags, SAMPLING) | given(flags, BACKTESTING)
     if options.get("window", "").isdecimal():
-        options["window"] = int(options["window"])
+        options["window"] = count("window", options["window"])
     if options.pop("raw_proxy", False):
         options["scale_proxy"] = False
     if "levels" in options:

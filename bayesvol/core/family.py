@@ -14,6 +14,7 @@ from bayesvol.core.slow import Slow
 from bayesvol.distributions.innovation import Innovation
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.errors import InputError
+from bayesvol.limits import check_number
 
 State = Any
 # Names by which order= and regimes= know a family's parameters, and plots a component.
@@ -70,6 +71,7 @@ class Day:
         """The column's mean over so many days before today."""
         if not isinstance(days, int) or days < 1:
             raise InputError(f"day.past takes a whole number of days from 1, not {days!r}")
+        check_number("The days of day.past", days, "days")
         return self._read(label, days)
 
 

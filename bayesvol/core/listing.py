@@ -46,13 +46,11 @@ def _any_innovation(name: str, given: Any) -> str:
 def _lags(least: int, name: str, given: Any) -> tuple[int, ...]:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise InputError(f"{name} takes two numbers of lags, such as (1, 2), not {given!r}.")
-    return tuple(whole_number(f"Each number in {name}", lags, least) for lags in given)
+    return tuple(whole_number(f"Each number in {name}", lags, least, name) for lags in given)
 
 
 def _regimes(name: str, given: Any) -> int:
-    if whole_number(name, given, 1) > 3:
-        raise InputError(f"{name} must be 1, 2 or 3, not {given}.")
-    return int(given)
+    return whole_number(name, given, 1)
 
 
 NAMES = Option((), column_names)

@@ -18,12 +18,14 @@ from bayesvol.data.sources import in_pandas
 from bayesvol.data.table import FileOptions
 from bayesvol.data.units import VARIANCES, Units, in_percent
 from bayesvol.errors import DataWarning, InputError, warn
+from bayesvol.limits import limited_list
 
 
 def taken_in(daily: Any, units: Units = None) -> Any:
     """A table, a Series or a dict of them, in order. Anything else is left for a model to name."""
     if isinstance(daily, Mapping):
-        return {name: taken_in(each, units) for name, each in daily.items()}
+        tables = limited_list("A dict of series", daily.items())
+        return {name: taken_in(each, units) for name, each in tables}
     daily = in_pandas(daily)
     if isinstance(daily, pd.Series):
         return taken_in(daily.to_frame("ret"), units)["ret"].rename(daily.name)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError, warn
+from bayesvol.limits import limited_list
 
 Repair = bool | str | Iterable[str]
 # Each rule's report, and the detail of its rows in the record.
@@ -23,7 +24,7 @@ def chosen_rules(repair: Repair, rules: Rules) -> frozenset[str]:
     if isinstance(repair, bool | np.bool_):
         return frozenset(rules if repair else ())
     several = isinstance(repair, Iterable) and not isinstance(repair, str)
-    names: list[Any] = list(repair) if several else [repair]  # type: ignore[arg-type]
+    names: list[Any] = limited_list("repair", repair) if several else [repair]  # type: ignore[arg-type]
     if not all(isinstance(name, str) and name in rules for name in names):
         raise InputError(f"Unknown repair={repair!r}. Give True, False or some of {list(rules)}.")
     return frozenset(names)

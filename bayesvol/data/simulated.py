@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError
+from bayesvol.arguments import whole_number
 
 _FIRST_DAY = np.datetime64("2015-01-05")
-_MAX_DAYS = 60_000  # nanosecond stamps end in 2262
 _OPEN = np.timedelta64(9 * 60 + 30, "m")
 _MINUTES = 390
 
@@ -38,11 +37,8 @@ def simulate_prices(days: int = 1000, *, seed: int | None = 0) -> pd.Series:
     pandas.Series
         391 prices a day, starting at 100, on a ``DatetimeIndex`` named ``time``.
     """
-    if not isinstance(days, int | np.integer) or not 1 <= days <= _MAX_DAYS:
-        raise InputError(f"days must be a whole number from 1 to {_MAX_DAYS:,}, not {days!r}.")
-    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
-        raise InputError(f"seed must be a whole number from 0 up, or None, not {seed!r}.")
-    rng = np.random.default_rng(seed)
+    days = whole_number("days", days, 1, "simulated days")
+    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
 
     # In units of the day's standard deviation; column 0 is the night before.
     returns = rng.standard_normal((days, 1 + _MINUTES))

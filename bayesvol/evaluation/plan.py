@@ -23,6 +23,7 @@ from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.simulator import SHOCKS
 from bayesvol.inference import samplers
 from bayesvol.jobs.running import Failure, Job, fingerprint
+from bayesvol.limits import limited_list
 from bayesvol.modelling import Model, split_options
 from bayesvol.models import zoo
 
@@ -136,7 +137,7 @@ class Plan:
 
 def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) -> dict[str, Entry]:
     given = [models] if isinstance(models, str | Model) else models
-    listed = list(given.values() if isinstance(given, Mapping) else given)
+    listed = limited_list("models", given.values() if isinstance(given, Mapping) else given)
     if not listed:
         raise InputError('Name at least one model, such as ["GJR-CJ"].')
     priors, fixed = building.pop("priors", None), building.pop("fixed", None)
@@ -180,6 +181,18 @@ def _on_days(label: str, table: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
             f"{label} lacks {checks.day_name(absent[0])}. Give all models the same days."
         )
     return table.loc[days]
+
+
+def _too_few_days(days: int, test_days: int, horizon: int) -> InputError:
+    """Blame the horizon if it alone is too long, or the test days alone would fit."""
+    spare = days - checks.FEWEST_DAYS
+    left = f"leaves {max(days - test_days - horizon + 1, 0)} of the {days} days to fit on"
+    if spare >= 1 and (test_days <= spare or horizon > max(spare, test_days)):
+        most = spare - test_days + 1 if test_days <= spare else spare
+        return InputError(
+            f"horizon={horizon} {left}. Lower it to {most} at most, or give a longer sample."
+        )
+    return InputError(f"test_days={test_days} {left}. Lower it, or give a longer sample.")
 
 
 def _window(window: Any, first_origin: int) -> int | None:
@@ -244,7 +257,7 @@ def plan(
     sampling["seed"] = resolve_seed(sampling.get("seed"))
     test_days, horizon = (
         whole_number("test_days", test_days, 1),
-        whole_number("horizon", horizon, 1),
+        whole_number("horizon", horizon, 1, "backtest horizon"),
     )
     units, unseen = building.get("units"), test_days + horizon - 1
     daily = taken_in(daily, units)
@@ -255,11 +268,7 @@ def plan(
     entries = {n: (spec, _on_days(n, table, ret.index)) for n, (spec, table) in entries.items()}
     first_origin = len(ret) - test_days - horizon + 1
     if first_origin < checks.FEWEST_DAYS:
-        raise InputError(
-            f"test_days={test_days} leaves {max(first_origin, 0)} of "
-            f"the {len(ret)} days to fit on. "
-            "Lower it, or give a longer sample."
-        )
+        raise _too_few_days(len(ret), test_days, horizon)
     if refit_every is not None:
         refit_every = whole_number("refit_every", refit_every, 1)
     elif str(sampling.get("sampler")).lower() == "mle":

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.arguments import choose
+from bayesvol.arguments import choose, whole_number
 from bayesvol.errors import InputError, warn
 from bayesvol.evaluation import losses, significance, var_tests
 from bayesvol.evaluation.panel import Panel
@@ -211,6 +211,7 @@ class Backtest:
             A row a model, best first: mean daily ``loss``, ``pvalue`` and ``included``.
         """
         significance.check_size(size)
+        seed = None if seed is None else whole_number("seed", seed, 0)
         daily = self._comparable(loss)
         table = daily.mean().to_frame("loss")
         table["pvalue"] = significance.confidence_pvalues(daily.to_numpy(), self.horizon, seed)

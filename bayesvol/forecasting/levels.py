@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from numbers import Real
 
 from bayesvol.errors import InputError
+from bayesvol.limits import limited_list
 
 DEFAULT_LEVELS = (0.01, 0.05)
 
@@ -17,9 +18,9 @@ def suffix(level: float) -> str:
 
 def checked_levels(levels: float | Iterable[float]) -> tuple[float, ...]:
     """Return one level or several as a tuple of tail probabilities, in the order given."""
-    given = (
-        list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    )
+    given: list[object] = [levels]
+    if isinstance(levels, Iterable) and not isinstance(levels, str):
+        given = limited_list("levels", levels)
     if not given:
         raise InputError("levels is empty. Give a tail probability, such as 0.01.")
     checked = tuple(_checked_level(level) for level in given)

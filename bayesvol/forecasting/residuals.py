@@ -58,7 +58,9 @@ def tests(start: Forecaster, lags: int) -> pd.DataFrame:
     (z, scores), process = residuals(start), start.process
     fitted = process.mean.ar + process.mean.ma
     if whole_number("lags", lags, fitted + 1) > len(z) // 3:
-        raise InputError(f"{lags} lags are too many for {len(z)} days. Lower lags=.")
+        raise InputError(
+            f"{lags} lags are too many for {len(z)} days. Lower lags= to {len(z) // 3} at most."
+        )
 
     def ljung_box(values: np.ndarray) -> float:
         return float(acorr_ljungbox(values, [lags])["lb_stat"].iloc[0])

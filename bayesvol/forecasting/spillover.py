@@ -1,5 +1,6 @@
 """How a vector HAR model's series move one another, and how much of them it explains."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.bands import spread_of
 from bayesvol.inference.draws import Draws
+from bayesvol.limits import check_number
 
 _SPANS = {1: "d", 5: "w", 22: "m"}
 
@@ -106,15 +108,18 @@ def _lag_matrices(posterior: Posterior, weights: np.ndarray, lagged: list[Column
 
 def _variance_shares(lags: np.ndarray, factor: np.ndarray, horizon: int) -> np.ndarray:
     covariance = factor @ factor.transpose(0, 2, 1)
-    responses: list[Any] = [np.broadcast_to(np.eye(factor.shape[1]), factor.shape)]
+    # The latest response comes first, and no more are kept than there are lags.
+    responses: deque[Any] = deque([np.eye(factor.shape[1])], len(lags))
+    parts = covariance**2
     for _ in range(horizon - 1):
-        responses.append(sum(lag @ past for lag, past in zip(lags, responses[::-1], strict=False)))
-    parts = sum((response @ covariance) ** 2 for response in responses)
+        responses.appendleft(sum(lag @ past for lag, past in zip(lags, responses, strict=False)))
+        parts += (responses[0] @ covariance) ** 2
     parts = parts / np.diagonal(covariance, axis1=1, axis2=2)[:, None, :]
     return 100 * parts / parts.sum(axis=2, keepdims=True)
 
 
 def spillover(posterior: Posterior, draws: Draws, horizon: int, prob: float) -> Spillover:
+    check_number("horizon", horizon, "spillover horizon")
     graph, estimated = _require_measures(posterior, "spillover"), draws.covariance is not None
     if len(graph.leading) < 2 or graph.first_state:
         raise InputError(

@@ -25,6 +25,7 @@ from bayesvol.inference import (
 )
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.jobs.workers import core_count
+from bayesvol.limits import check_product
 
 _WARM_TUNE = 300
 # What a fit records as its sampler when that was a function or a class.
@@ -99,6 +100,14 @@ def check_target_accept(value: Any) -> None:
         raise InputError(f"target_accept must lie between 0 and 1, not {value!r}.")
 
 
+def check_length(asked: Request, parameters: int, is_nuts: bool) -> None:
+    run = {"chains": asked.chains, "(tune + draws)": asked.tune + asked.draws}
+    advice = "Lower draws=, tune= or chains=."
+    if is_nuts:
+        check_product("NUTS iterations", run, advice)
+    check_product("kept values", run | {"parameters": parameters}, advice)
+
+
 def _has_columns(draws: Draws, posterior: Posterior) -> bool:
     """An estimate lacks the hyperparameters."""
     return draws.values.shape[-1] >= len(posterior.columns)
@@ -138,7 +147,7 @@ def request(
         tune = _WARM_TUNE if earlier and sampler == "nuts" else chosen.tune
     else:
         tune = whole_number("tune", tune, 0 if sampler in ("arwm", "smc", OWN) else 10)
-    return sampler, Request(
+    asked = Request(
         draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
         tune=tune,
         chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
@@ -149,6 +158,9 @@ def request(
         start=_starting_row(posterior, start),
         earlier=earlier if earlier and _has_columns(earlier, posterior) else None,
     )
+    if sampler != "mle":
+        check_length(asked, len(posterior.columns), sampler in ("nuts", "pymc"))
+    return sampler, asked
 
 
 def run(posterior: Posterior, sampler: Any = "nuts", **options: Any) -> Draws:

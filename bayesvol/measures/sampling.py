@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError
+from bayesvol.limits import PRODUCTS
 from bayesvol.measures.trading_time import DAY, TradingDays
 
 Interval = str | timedelta | np.timedelta64
 
-# A grid that is both this large and this much finer than the prices would only exhaust memory.
-_LARGE_GRID = 20_000_000
+# A large grid that is this much finer than the prices would only exhaust memory.
 _MOST_POINTS_A_PRICE = 10
 
 
@@ -74,10 +74,10 @@ def sample_returns(
     last, anchors, counts = _grids(days, first, step, offset)
     opening_pieces = np.searchsorted(first, days.first)
     total = counts.sum(dtype=float)
-    if total > max(_LARGE_GRID, _MOST_POINTS_A_PRICE * len(days.prices)):
+    if total > (most := max(PRODUCTS["sampled returns"], _MOST_POINTS_A_PRICE * len(days.prices))):
         raise InputError(
-            f"That interval asks for {total:,.0f} returns from {len(days.prices):,} prices. "
-            "Choose a longer one with every=."
+            f"That interval asks for {total:,.0f} returns from {len(days.prices):,} prices, and "
+            f"the limit is {most:,}. Choose a longer one with every=."
         )
 
     offsets = counts.cumsum() - counts

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError, warn
+from bayesvol.limits import limited_list
 from bayesvol.measures.estimators import FEWEST_RETURNS, estimate, require_returns
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.jumps import JumpTest
@@ -80,7 +81,7 @@ def volatility_signature(
 
 def _listed(intervals: Interval | Iterable[Interval]) -> list[Interval]:
     one = isinstance(intervals, str) or not isinstance(intervals, Iterable)
-    listed: list = [intervals] if one else list(intervals)  # type: ignore[arg-type]
+    listed: list = [intervals] if one else limited_list("intervals", intervals)  # type: ignore[arg-type]
     if not listed:
         raise InputError("intervals is empty. Give some, such as ['1min', '5min'], or None.")
     return sorted(listed, key=parse_interval)

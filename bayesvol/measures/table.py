@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvol.data.units import mark_percent
 from bayesvol.errors import InputError, warn
+from bayesvol.limits import limited_list
 from bayesvol.measures import estimators, noise
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.jumps import JumpTest
@@ -137,7 +138,11 @@ def _check_choice(option: str, value: object, choices: list) -> None:
 def _chosen_extras(extra: str | Iterable[str] | None) -> list[str]:
     if extra is None:
         return []
-    names = [extra] if isinstance(extra, str) or not isinstance(extra, Iterable) else list(extra)
+    names = (
+        [extra]
+        if isinstance(extra, str) or not isinstance(extra, Iterable)
+        else limited_list("extra", extra)
+    )
     for name in names:
         _check_choice("extra", name, ["all", *_EXTRAS])
     return _EXTRAS if "all" in names else list(dict.fromkeys(names))

@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from bayesvol.errors import InputError
+from bayesvol.limits import check_number
 
 _SHORTEST = 5
 
@@ -16,6 +17,8 @@ def check_window(window: int | None) -> None:
             f"window must be a whole number of days from {_SHORTEST} up, or None for the whole "
             f"sample, not {window!r}."
         )
+    if window is not None:
+        check_number("window", int(window), "window")
 
 
 def over_windows(

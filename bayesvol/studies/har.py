@@ -19,6 +19,7 @@ from bayesvol.forecasting.outlook import Outlook
 from bayesvol.forecasting.spillover import Spillover
 from bayesvol.forecasting.walk import walk
 from bayesvol.jobs.progress import progress_bar
+from bayesvol.limits import limited_list
 from bayesvol.modelling import Model, split_options
 from bayesvol.models import zoo
 from bayesvol.models.har import ROBUST, TERMS
@@ -110,7 +111,7 @@ def _groups(daily: Any, pairs: Any) -> dict[str, Any]:
     if pairs is None:
         return {"": daily}
     names = list(daily) if isinstance(daily, Mapping) else []
-    listed = list(combinations(names, 2)) if pairs == "all" else pairs
+    listed = limited_list("pairs", combinations(names, 2)) if pairs == "all" else pairs
 
     def is_pair(given: Any) -> bool:
         return isinstance(given, list | tuple) and len(given) == len({*given} & {*names}) == 2
@@ -120,7 +121,7 @@ def _groups(daily: Any, pairs: Any) -> dict[str, Any]:
             'pairs takes "all", or a list of pairs such as [("a", "b")], of the names in a dict of '
             f"tables. Here those are: {', '.join(map(str, names)) or 'none'}."
         )
-    if len({frozenset(pair) for pair in listed}) < len(listed):
+    if len({frozenset(pair) for pair in limited_list("pairs", listed)}) < len(listed):
         raise InputError("pairs repeats a pair, whose ranks would count twice. Give each once.")
     return {f" ({a}, {b})": {a: daily[a], b: daily[b]} for a, b in listed}
 

@@ -11,6 +11,7 @@ from bayesvol.errors import InputError
 from bayesvol.files import locked
 from bayesvol.inference.samplers import SAMPLERS
 from bayesvol.jobs.running import Failure, Job, Payload, check_workers, run_jobs
+from bayesvol.limits import check_number
 from bayesvol.modelling import split_options
 from bayesvol.models import zoo
 from bayesvol.studies.assets import Asset
@@ -41,6 +42,10 @@ def _choices(
     building, sampling = split_options(options)
     sampler = choose("sampler", sampling.get("sampler", "nuts"), SAMPLERS)
     sampling |= {"sampler": sampler, "seed": resolve_seed(sampling.get("seed"))}
+    # Left to the jobs, a size beyond its limit would fail each of them in turn.
+    for name in ("draws", "tune", "chains"):
+        if isinstance(sampling.get(name), int):
+            check_number(name, sampling[name], name)
     names = list(dict.fromkeys(zoo.find(name)[0] for name in models or []))
     test_days = None if test_days is None else whole_number("test_days", test_days, int(not fits))
     return Choices(names, fits, test_days, building, sampling, backtesting)

@@ -21,6 +21,7 @@ from bayesvol.inference.own_sampler import takes_density
 from bayesvol.inference.samplers import SAMPLERS, label_of, request, resolve
 from bayesvol.inference.summary import summarise
 from bayesvol.jobs.progress import progress_bar
+from bayesvol.limits import check_product, limited_list
 from bayesvol.modelling import Model
 from bayesvol.studies import agreement
 
@@ -105,6 +106,9 @@ def compare_samplers(
         )[1]
         for label, sampler in chosen.items()
     }
+    iterations = sum(each.chains * (each.tune + each.draws) for each in requests.values())
+    sizes = {"repeats": repeats, "the samplers' iterations": iterations}
+    check_product("study iterations", sizes, "Lower repeats=, draws=, tune= or chains=.")
 
     runners, compiling, figures, kept = {}, {}, {}, {}
     with progress_bar("Comparing samplers", len(chosen) * (repeats + 1), progress) as advance:
@@ -171,6 +175,8 @@ def _labelled(samplers: Any) -> dict[str, Any]:
             )
         return sampler
 
+    if isinstance(samplers, Mapping | list | tuple):
+        limited_list("samplers", samplers)
     if isinstance(samplers, Mapping):
         labels, given = [str(label) for label in samplers], [*map(checked, samplers.values())]
     else:

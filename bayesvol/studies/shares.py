@@ -10,6 +10,7 @@ import pandas as pd
 from bayesvol.errors import InputError
 from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.phases import picked
+from bayesvol.limits import limited_list
 from bayesvol.measures.intraday import Intraday
 from bayesvol.measures.truncation import Truncation
 from bayesvol.studies.switching import by_period, daily_losses, switch
@@ -28,7 +29,7 @@ class Sweep(NamedTuple):
 
 
 def checked_shares(shares: Any) -> tuple[float, ...]:
-    listed = list(shares) if isinstance(shares, Iterable) else [shares]
+    listed = limited_list("shares", shares) if isinstance(shares, Iterable) else [shares]
     if not all(isinstance(share, Real) and 0 < float(share) < 1 for share in listed):
         raise InputError(f"shares must lie between 0 and 1, such as [0.1, 0.2], not {shares!r}.")
     return tuple(sorted(set(map(float, listed))))

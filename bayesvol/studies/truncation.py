@@ -14,6 +14,7 @@ from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.phases import market_phases
 from bayesvol.jobs.progress import progress_bar
+from bayesvol.limits import check_product
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.overnight import hansen_lunde_factor
 from bayesvol.measures.sampling import Interval
@@ -217,6 +218,9 @@ def truncation_study(
     intraday = prepare(prices, every, session=session, tz=tz, repair=repair)
     dates = intraday.days.dates
     _second_period(len(dates) - 2 * window, window, test_days)
+    if paths is not None:
+        sizes = {"paths": int(paths), "days": len(dates) - int(window)}
+        check_product("Merton days", sizes, "Lower paths=, or leave it out for exact figures.")
     settings: dict[str, Any] = {"every": every, "window": window, "share": share, "loss": loss}
     settings |= {"levels": levels, "returns": returns, "paths": paths, "seed": seed}
     settings["shares"] = shares

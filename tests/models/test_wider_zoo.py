@@ -210,7 +210,7 @@ def test_a_forecast_of_arma_and_two_lags_follows_their_recursions():
         ("GJR-MIDAS", {"slow": {"x": 4}}, "period and lags"),
         ("GJR-MIDAS", {"slow": {"x": ("month", 40)}}, "Too few days"),
         ("GARCH", {"regimes": 2, "order": (2, 1)}, "not both"),
-        ("GARCH", {"regimes": 4}, "1, 2 or 3"),
+        ("GARCH", {"regimes": 4}, "regimes must be at most 3"),
         ("GARCH", {"arma": 1}, "two numbers"),
         ("REGARCH", {"measures": ["rv", "rv"]}, "once each"),
     ],
