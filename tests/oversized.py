@@ -14,8 +14,6 @@ import warnings
 from functools import partial
 from pathlib import Path
 
-import typer
-
 import bayesvol as bv
 from bayesvol import cli
 from bayesvol.evaluation.plan import plan
@@ -116,7 +114,7 @@ def calls(folder):
     for name in ["regressors", "mean_regressors", "known", "measures"]:
         yield f"model {name}", partial(bv.model, takers[name][0], daily, **{name: many})
     yield "model lags", partial(bv.model, "GJR-MIDAS", daily, slow={"rv": ("week", 10**9)})
-    for count in [100, len(many)]:
+    for count in [60, len(many)]:
         yield "model series", partial(bv.model, "VHAR", dict.fromkeys(many[:count], daily))
 
     endless = partial(itertools.repeat, 0.01)
@@ -127,7 +125,7 @@ def calls(folder):
     yield "list repair", partial(bv.realized_measures, short, repair=itertools.repeat("spikes"))
     yield "list models", partial(bv.backtest, ["GARCH"] * 10**5, daily)
     yield "list samplers", partial(bv.compare_samplers, model, samplers=["arwm"] * 10**5)
-    yield "list pairs", partial(bv.har_study, dict.fromkeys(many[:99], daily), pairs="all")
+    yield "list pairs", partial(bv.har_study, dict.fromkeys(many[:46], daily), pairs="all")
 
     yield "product draws", partial(model.fit, draws=10**7)
     yield "product tune", partial(model.fit, "pymc", tune=10**7)
@@ -138,23 +136,24 @@ def calls(folder):
     yield "spillover horizon", partial(first["Fit.spillover"][0].spillover, 10**6)
 
     daily.to_csv(table := folder / "daily.csv")
+    two["b"].to_csv(other := folder / "other.csv")
     short.to_csv(ticks := folder / "prices.csv")
     fit.save(saved := folder / "fit.nc")
     out = ["--out", folder / "out"]
     words = {
-        "backtest": [table, *out],
+        "backtest": ["GARCH", table, *out],
         "demo": out,
         "fit": ["GARCH", table],
         "forecast": [saved],
-        "har": [table, *out],
+        "har": [table, other, "--files-are", "assets", "--test-days", 50, *out],
         "study": [table, *out],
-        "compare": [table, *out],
         "truncation": [ticks, *out],
     }
-    for name, each in typer.main.get_command(cli.app).commands.items():
-        for flag in (flag for flag in each.params if flag.type.name.startswith("int")):
-            value = huge(flag.name)[0]
-            yield f"{name} {flag.name}", partial(command, name, *words[name], flag.opts[0], value)
+    for each in cli.app.registered_commands:
+        name = each.name or each.callback.__name__
+        for option in whole_numbers(each.callback):
+            flag = ["--" + option.replace("_", "-"), huge(option)[0]]
+            yield f"{name} {option}", partial(command, name, *words[name], *flag)
     digits = "9" * 5000
     yield "fit order", partial(command, "fit", "GARCH", table, "--order", f"{digits},1")
     yield "study window", partial(command, "study", *words["study"], "--window", digits)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.arguments import choose, whole_number
+from bayesvol.core.checks import FEWEST_DAYS
 from bayesvol.core.preparing import on_common_days, prepare, table_for
 from bayesvol.data.given import taken_in
 from bayesvol.data.units import Units
@@ -143,6 +144,11 @@ def _models(
         chosen = options.get("priors"), options.get("fixed")
         spec = zoo.specify(name, building | own, *chosen, daily, own=())
         table = table_for(spec.process, daily, units, -test_days)
+        if len(table) - test_days < FEWEST_DAYS <= len(table):
+            raise InputError(
+                f"test_days={test_days} leaves {max(len(table) - test_days, 0)} of the "
+                f"{len(table)} days to fit on. Lower it, or give a longer sample."
+            )
         found[label] = Model(spec, spec.posterior(table[:-test_days], "percent")), table
     return found
 

@@ -43,9 +43,9 @@ def _choices(
     sampler = choose("sampler", sampling.get("sampler", "nuts"), SAMPLERS)
     sampling |= {"sampler": sampler, "seed": resolve_seed(sampling.get("seed"))}
     # Left to the jobs, a size beyond its limit would fail each of them in turn.
-    for name in ("draws", "tune", "chains"):
-        if isinstance(sampling.get(name), int):
-            check_number(name, sampling[name], name)
+    for name, value in (sampling | backtesting).items():
+        if name in ("draws", "tune", "chains", "window") and isinstance(value, int):
+            check_number(name, value, name)
     names = list(dict.fromkeys(zoo.find(name)[0] for name in models or []))
     test_days = None if test_days is None else whole_number("test_days", test_days, int(not fits))
     return Choices(names, fits, test_days, building, sampling, backtesting)
