@@ -60,3 +60,15 @@ def on_a_grid(p, daily, cells=None):
     return SimpleNamespace(
         h=h, terms=np.array(terms), predicted=np.array(predicted), smoothed=np.array(smoothed[:-1])
     )
+
+
+def without_noise(p, daily):
+    """Each day's log-likelihood as ``eta`` goes to 0, where the measure gives the state."""
+    mean, spread = p["level"], p["sigma"] / math.sqrt(1 - p["phi"] ** 2)
+    z_law, found = innovation(p), []
+    for day in daily.to_dict("records"):
+        h = math.log(day["rv"]) - p["xi"]
+        z = day["ret"] / math.exp(h / 2)
+        found.append(stats.norm.logpdf(h, mean, spread) + z_law.logpdf(z) - h / 2)
+        mean, spread = step(p, h, z, day.get("j", 0))
+    return np.array(found)

@@ -18,6 +18,8 @@ from bayesvol.compiler.recursion import Recursion, TracedDay
 from bayesvol.compiler.values import VECTOR, WIDTH, Value, Variable, transposed
 from bayesvol.compiler.writer import INTEGER, Writer
 
+# On a step of this many SDs, a sum over a normal density is within 1e-10 of its integral.
+STEP_IN_SDS = 0.9
 USUAL_DEPTH = 6.5
 # Further out, the weights would underflow.
 MOST_DEPTH = 30.0
@@ -70,7 +72,7 @@ def tape_start(room: int) -> int:
     return room // (_PARTS * WIDTH) * WIDTH * _SCRATCH
 
 
-class Grid:
+class Pass:
     """A function under construction. Unless ``split``, the day's terms count as one."""
 
     def __init__(self, recursion: Recursion, split: bool) -> None:
@@ -78,36 +80,20 @@ class Grid:
         assert latent
         self.writer = writer = Writer(SIGNATURE)
         writer.on_vectors = QUICKLY
-        parameters, self.rows, self.days, self._log, memory, room, self.options, *self.weighing = (
-            Value(writer, argument) for argument in writer.arguments
-        )
+        given = [Value(writer, argument) for argument in writer.arguments]
+        parameters, self.rows, self.days, self._log, self.memory, self.room = given[:6]
+        self.options, *self.weighing = given[6:]
         self.parameters = writer.read(parameters.raw, len(recursion.parameters))
         self.day = day = TracedDay(writer.program, recursion, self.parameters)
-        sums = [*accumulate(day.terms, lambda a, b: writer.program.apply("Add", a, b))]
-        self.logs = sums if split else sums[-1:]
+        self.logs = self.running_sums(day.terms, split)
         self.densities_at = Log.OWN + len(day.state) - 1
         self.bound = latent.bound
         self.spreads = day.trace([latent.first_spread, latent.spread])
-        step, centre, self.first_spread, self.spread = self.computed(
-            [*day.trace([latent.step]), day.first_state[0], *self.spreads]
-        )
-        self.step = step * self.options[Option.COARSENESS]
-        self.origin = centre + self.step * self.options[Option.SHIFT]
-        # The step's normal density is exp(-sharpness * cells² / 2).
-        self.sharpness = (self.step / self.spread) * (self.step / self.spread)
-        self.peak = (self.sharpness * (0.5 / math.pi)).call("sqrt")
         self.lanes = self.value(ir.Constant(VECTOR, [float(i) for i in range(WIDTH)]))
 
-        self.widest = (room * (1 / (_PARTS * WIDTH))).whole()
-        cells = self.widest * WIDTH
-        self.bell, self.targets, self.sums, self._bands = (memory + cells * i for i in (0, 1, 2, 6))
-        self.tape, self.tape_room = memory + cells * _SCRATCH, cells * (_PARTS - _SCRATCH)
-        self.stop_unless((self.step > 0.0) & (self.sharpness > 1e-12), Status.TOO_FINE)
-        self._most_reach = self.reach(self.value(MOST_DEPTH))
-        self.stop_unless(2 * self._most_reach + 1 < self.widest, Status.NEEDS_MEMORY)
-        with (2 * self._most_reach + 1).times() as block:
-            away = self.from_middle(block - self._most_reach)
-            self.bell.put_block(block, (-0.5 * self.sharpness * away * away).call("exp"))
+    def running_sums(self, terms: Sequence[int], split: bool) -> list[int]:
+        sums = [*accumulate(terms, lambda a, b: self.writer.program.apply("Add", a, b))]
+        return sums if split else sums[-1:]
 
     def value(self, given: Any) -> Value:
         return Value(self.writer, given)
@@ -130,6 +116,34 @@ class Grid:
         self.writer.bind(self.day.row, (self.rows + day * len(self.day.row)).raw)
         self.writer.bind(self.day.state[1:], (self.log(day) + Log.OWN).raw)
         self.writer.hoist(later)
+
+
+class Grid(Pass):
+    """A pass on one grid for all the days."""
+
+    def __init__(self, recursion: Recursion, split: bool) -> None:
+        super().__init__(recursion, split)
+        latent, day, memory = recursion.latent, self.day, self.memory
+        assert latent
+        step, centre, self.first_spread, self.spread = self.computed(
+            [*day.trace([latent.step]), day.first_state[0], *self.spreads]
+        )
+        self.step = step * self.options[Option.COARSENESS]
+        self.origin = centre + self.step * self.options[Option.SHIFT]
+        # The step's normal density is exp(-sharpness * cells² / 2).
+        self.sharpness = (self.step / self.spread) * (self.step / self.spread)
+        self.peak = (self.sharpness * (0.5 / math.pi)).call("sqrt")
+
+        self.widest = (self.room * (1 / (_PARTS * WIDTH))).whole()
+        cells = self.widest * WIDTH
+        self.bell, self.targets, self.sums, self._bands = (memory + cells * i for i in (0, 1, 2, 6))
+        self.tape, self.tape_room = memory + cells * _SCRATCH, cells * (_PARTS - _SCRATCH)
+        self.stop_unless((self.step > 0.0) & (self.sharpness > 1e-12), Status.TOO_FINE)
+        self._most_reach = self.reach(self.value(MOST_DEPTH))
+        self.stop_unless(2 * self._most_reach + 1 < self.widest, Status.NEEDS_MEMORY)
+        with (2 * self._most_reach + 1).times() as block:
+            away = self.from_middle(block - self._most_reach)
+            self.bell.put_block(block, (-0.5 * self.sharpness * away * away).call("exp"))
 
     def open_block(self, block: Value) -> None:
         state = self.origin + self.step * (block * WIDTH + self.lanes)

@@ -1,17 +1,25 @@
 """A latent state's filter from Python: each day's terms, and the state's distribution."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bayesvol.compiler.grid import USUAL_DEPTH, Log, Status, tape_start
-from bayesvol.compiler.grid_kernels import MORE_ROOM, MOST_ROOM, ROOM_A_DAY, SPARE_ROOM, passes
+from bayesvol.compiler.grid import STEP_IN_SDS, USUAL_DEPTH, Log, Status, tape_start
+from bayesvol.compiler.grid_kernels import (
+    MORE_ROOM,
+    MOST_ROOM,
+    ROOM_A_DAY,
+    SPARE_ROOM,
+    passes,
+    pinned_passes,
+)
+from bayesvol.compiler.grid_pinned import DAYS_MOVED, PinnedLog
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.maps import Map, contiguous
-from bayesvol.compiler.recursion import Recursion
+from bayesvol.compiler.recursion import Recursion, double
 from bayesvol.compiler.values import WIDTH
 from bayesvol.jobs.workers import core_count
 
@@ -22,6 +30,8 @@ _LAST_DAYS, _LAST_DEPTH = 40, 20.0
 _DAYS_A_THREAD = 20_000
 # Under Student-t leverage the variance has no mean, and after a crash one far cell would set it.
 LEAST_IN_A_MEAN = 1e-9
+# The exponential of less would underflow.
+_LEAST_LOG = -700.0
 PREDICTED, FILTERED = 0, -1
 # Its multiples spread evenly over 0 to 1, however many of them are taken and at whatever stride.
 GOLDEN = 0.6180339887498949
@@ -46,17 +56,12 @@ class Cells(NamedTuple):
         return self.values[np.minimum(places, len(self.values) - 1)]
 
 
-class Run:
+class Run(ABC):
     """One draw's pass over the days. Its figures are NaN unless its status is done."""
 
-    def __init__(
-        self, log: np.ndarray, tape: np.ndarray, status: int, grid: Sequence[float], size: int
-    ) -> None:
-        self.log, self._tape, (self.origin, self.step), self._size = log, tape, grid, size
+    def __init__(self, log: np.ndarray, tape: np.ndarray, status: int, size: int) -> None:
+        self.log, self._tape, self.status, self._size = log, tape, Status(status), size
         self._term_count = log.shape[1] - (Log.OWN + size - 1)
-        if status != Status.DONE:
-            log[:], log[:, Log.TAPE : Log.SURPRISE] = np.nan, (0, 0, 1)
-            self._tape = np.full(WIDTH * log.shape[1], np.nan)
 
     @property
     def rest(self) -> np.ndarray:
@@ -67,45 +72,118 @@ class Run:
     def terms(self) -> np.ndarray:
         return np.diff(self.log[:-1, -self._term_count :], prepend=0)
 
+    @abstractmethod
     def cells(self, seen: int = PREDICTED) -> Cells:
         """Each day's state, given the days before and so many of its own terms."""
-        places, firsts, blocks = self.log[:-1, Log.TAPE : Log.SURPRISE].astype(int).T
-        counts, plane = WIDTH * blocks, seen % (self._term_count + 1)
+
+    @property
+    @abstractmethod
+    def last(self) -> np.ndarray:
+        """The state after the last day: see `GridFilter`."""
+
+    def _read(
+        self, places: np.ndarray, counts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """So many cells a day from the tape: their days, their places in them, and their values."""
         owners = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
-        weights = self._tape[np.repeat(places + plane * counts, counts) + within]
+        return owners, within, self._tape[np.repeat(places, counts) + within]
+
+
+class GridRun(Run):
+    """On one grid."""
+
+    def __init__(
+        self, log: np.ndarray, tape: np.ndarray, status: int, size: int, grid: Sequence[float]
+    ) -> None:
+        super().__init__(log, tape, status, size)
+        self.origin, self.step = grid
+        if status != Status.DONE:
+            log[:], log[:, Log.TAPE : Log.SURPRISE] = np.nan, (0, 0, 1)
+            self._tape = np.full(WIDTH * log.shape[1], np.nan)
+
+    def cells(self, seen: int = PREDICTED) -> Cells:
+        places, firsts, blocks = self.log[:-1, Log.TAPE : Log.SURPRISE].astype(int).T
+        counts, plane = WIDTH * blocks, seen % (self._term_count + 1)
+        owners, within, weights = self._read(places + plane * counts, counts)
         values = self.origin + self.step * (np.repeat(WIDTH * firsts, counts) + within)
         return Cells(owners, values, weights / np.bincount(owners, weights)[owners])
 
     @property
     def last(self) -> np.ndarray:
-        """The state after the last day: see `GridFilter`."""
         place, first, blocks, surprise = self.log[-1, Log.TAPE : Log.LEAST_KEPT]
         weights = self._tape[int(place) :][: WIDTH * int(blocks)]
         lowest = self.origin + self.step * WIDTH * first
-        return np.concatenate([[lowest], self.rest[-1], [self.step, surprise], weights])
+        return np.concatenate([[lowest], self.rest[-1], [self.step, surprise, 0], weights])
+
+
+class PinnedRun(Run):
+    """On the cells of `bayesvol.compiler.grid_pinned`, which ended well.
+
+    The measure is the ``term`` at that place, and its near cells are ``step`` apart.
+    """
+
+    def __init__(
+        self,
+        run: tuple[np.ndarray, np.ndarray, int, int],
+        term: int,
+        step: float,
+        shift: float,
+        smoothed: bool,
+    ) -> None:
+        super().__init__(*run)
+        self._term, self._step, self._shift, self._smoothed = term, step, shift, smoothed
+
+    def cells(self, seen: int = PREDICTED) -> Cells:
+        log, plane = self.log[:-1], seen % (self._term_count + 1)
+        places = log[:, PinnedLog.TAPE].astype(int)
+        sources, wide, near = WIDTH * log[:, PinnedLog.SOURCES : PinnedLog.LOWEST].astype(int).T
+        places += 2 * sources
+        is_smoothed = self._smoothed and plane == PREDICTED
+        if plane <= self._term and not is_smoothed:
+            owners, within, weights = self._read(places + plane * wide, wide)
+            values = log[owners, PinnedLog.LOWEST] + log[owners, PinnedLog.STEP] * within
+        else:
+            places += (1 + self._term) * wide + max(plane - self._term, 0) * near
+            owners, within, weights = self._read(places, near)
+            away = within - (near[owners] - 1) / 2 + self._shift
+            values = log[owners, PinnedLog.CENTRE] + self._step * away
+        weights = weights if is_smoothed else np.exp(np.maximum(weights, _LEAST_LOG))
+        return Cells(owners, values, weights / np.bincount(owners, weights)[owners])
+
+    @property
+    def last(self) -> np.ndarray:
+        place, sources, wide, _, lowest, step = self.log[-1, PinnedLog.TAPE : PinnedLog.CENTRE]
+        count, tape = 2 * WIDTH * int(sources), self._tape[int(place) :]
+        weights = np.exp(np.maximum(tape[count:][: WIDTH * int(wide)], _LEAST_LOG))
+        # Before the first day there are no sources, and the filter starts afresh.
+        count = count if len(self.log) > 1 else 0
+        return np.concatenate([[lowest], self.rest[-1], [step, 0, count], tape[:count], weights])
 
 
 class GridFilter:
     """Gives what `Filter` does, with each output's mean given the earlier days.
 
     A draw's state is a row: the lowest cell's value, the other components, the step, the latest
-    surprise, and the cells' weights, padded with zeros.
+    surprise, the count of the numbers that describe a pinned state's sources, those numbers, and
+    the cells' weights, padded with zeros.
     """
 
     def __init__(self, recursion: Recursion) -> None:
         assert recursion.latent
         self.recursion, self.size = recursion, len(recursion.state)
-        self._grid = Map.of(recursion.parameters, [recursion.first_state[0], recursion.latent.step])
+        latent, pin = recursion.latent, recursion.latent.pin
+        pinning = [pin.is_narrow, pin.width] if pin else [double(0), double(0)]
+        self._grid = Map.of(recursion.parameters, [recursion.first_state[0], latent.step, *pinning])
+        self._pinning_term = pin.term if pin else 0
         self._outputs: dict[tuple[str, ...], Map] = {}
+        self._kernels: dict[tuple[bool, bool], Kernel] = {}
 
-    @cached_property
-    def _forward(self) -> Kernel:
-        return passes(self.recursion, split=True, backward=False)
-
-    @cached_property
-    def _both_ways(self) -> Kernel:
-        return passes(self.recursion, split=True, backward=True)
+    def _kernel(self, pinned: bool, backward: bool) -> Kernel:
+        if (pinned, backward) not in self._kernels:
+            build = pinned_passes if pinned else passes
+            self._kernels[pinned, backward] = build(self.recursion, True, backward)
+        return self._kernels[pinned, backward]
 
     def steps(self, parameters: np.ndarray) -> np.ndarray:
         return self._grid(parameters)[:, 1]
@@ -126,25 +204,42 @@ class GridFilter:
         recursion, size = self.recursion, self.size
         parameters = contiguous(parameters, len(recursion.parameters))
         rows, terms = contiguous(rows, len(recursion.row)), len(recursion.terms)
-        centre, step = self._grid(parameters) * [1, coarseness]
+        centre, step, pinned, width = self._grid(parameters) * [1, coarseness, 1, coarseness]
+        if pinned and state is not None and state[size + 2] == 0 and np.isfinite(state[size + 1]):
+            state = None
         options = np.array([coarseness, shift, state is not None], float)
-        weights = np.empty(0) if state is None else np.trim_zeros(state[size + 2 :], "b")
-        blocks, ones, slopes = -(-len(weights) // WIDTH), np.ones(terms), np.empty(len(parameters))
-        kernel = self._both_ways if smoothed else self._forward
-        room, status = len(rows) * ROOM_A_DAY + SPARE_ROOM + 32 * len(weights), Status.NEEDS_MEMORY
+        ones, slopes = np.ones(terms), np.empty(len(parameters))
+        kernel, status = self._kernel(bool(pinned), smoothed), Status.NEEDS_MEMORY
+        room = len(rows) * ROOM_A_DAY + SPARE_ROOM + (0 if state is None else 32 * len(state))
+        last_days = DAYS_MOVED + 1 if pinned else _LAST_DAYS
         while status == Status.NEEDS_MEMORY and room < MOST_ROOM:
             log, memory = np.zeros((len(rows) + 1, Log.OWN + size - 1 + terms)), np.empty(room)
-            log[:, Log.DEPTH], tape = depth, memory[tape_start(room) :]
-            log[-_LAST_DAYS:, Log.DEPTH] = max(depth, _LAST_DEPTH * goes_on)
+            log[:, Log.DEPTH], tape = depth, memory if pinned else memory[tape_start(room) :]
+            log[-last_days:, Log.DEPTH] = max(depth, _LAST_DEPTH * goes_on)
+            if state is not None and np.isnan(state[size + 1]):
+                status = Status.UNDEFINED
+                break
             if state is not None:
-                first = np.round((state[0] - centre) / (WIDTH * step))
-                log[0, Log.FIRST : Log.LEAST_KEPT] = np.nan_to_num(first), blocks, state[size + 1]
-                log[0, Log.OWN : Log.OWN + size - 1] = state[1:size]
-                tape[: WIDTH * blocks], tape[: len(weights)] = 0.0, weights
+                self._resume(state, log[0], tape, (state[0] - centre) / step)
             at = [array.ctypes.data for array in (parameters, rows, log, memory, options, ones)]
             status = kernel.call(*at[:2], len(rows), *at[2:4], room, *at[4:], 0, slopes.ctypes.data)
             room *= MORE_ROOM
-        return Run(log, tape, status, (centre + shift * step, step), size)
+        if pinned and status == Status.DONE:
+            run = log, tape, status, size
+            return PinnedRun(run, self._pinning_term, STEP_IN_SDS * width, shift, smoothed)
+        return GridRun(log, tape, status, size, (centre + shift * step, step))
+
+    def _resume(self, state: np.ndarray, log: np.ndarray, tape: np.ndarray, lowest: float) -> None:
+        """Put a draw's state on the tape, and in the first day's log."""
+        (surprise, count), numbers = state[self.size + 1 : self.size + 3], state[self.size + 3 :]
+        log[Log.OWN : Log.OWN + self.size - 1] = state[1 : self.size]
+        if count:
+            log[PinnedLog.SOURCES], tape[: int(count)] = count / (2 * WIDTH), numbers[: int(count)]
+            return
+        weights = np.trim_zeros(numbers, "b")
+        blocks = -(-len(weights) // WIDTH)
+        log[Log.FIRST : Log.LEAST_KEPT] = np.round(lowest / WIDTH), blocks, surprise
+        tape[: WIDTH * blocks], tape[: len(weights)] = 0.0, weights
 
     def outputs(
         self,
@@ -214,9 +309,10 @@ class GridFilter:
 
     def unpacked(self, state: np.ndarray) -> Cells:
         """The draws' cells."""
-        weights = state[:, self.size + 2 :]
+        counts, numbers = state[:, self.size + 2], state[:, self.size + 3 :]
+        weights = np.where(np.arange(numbers.shape[1]) < counts[:, None], 0, numbers)
         owners, places = np.nonzero(weights)
-        values = state[owners, 0] + state[owners, self.size] * places
+        values = state[owners, 0] + state[owners, self.size] * (places - counts[owners])
         return Cells(owners, values, (weights / weights.sum(axis=1, keepdims=True))[owners, places])
 
 

@@ -72,12 +72,18 @@ class Forward:
         for term, (plane, top) in enumerate(zip(planes[1:], tops, strict=True)):
             total, moved = self._update(blocks, planes[0], plane, top)
             log[grid.densities_at + term] = top + total.call("log")
-            surprise = memory * log[Log.SURPRISE] + (moved - mean) / variance.call("sqrt")
-            needed = (surprise.call("fabs") + _MARGIN).at_least(needed)
+            move = (moved - mean) / variance.call("sqrt")
+            surprise = memory * log[Log.SURPRISE] + move
+            # A move that undoes the earlier days' needs today's own tail all the same.
+            needed = (surprise.call("fabs").at_least(move.call("fabs")) + _MARGIN).at_least(needed)
         grid.stop_unless(total > 0.0, Status.UNDEFINED)
-        shallow = (needed > log[Log.DEPTH]) & (log[Log.DEPTH] < MOST_DEPTH)
+        days = (_MEMORIES / (1.0 - memory)).at_most(1e9).whole() + 1
+        # Today's tail is only as deep as those of the days that it comes from.
+        earlier = grid.log((day - (days * 0.5).whole().at_least(1)).at_least(0))
+        depth = log[Log.DEPTH].at_most(earlier[Log.DEPTH])
+        shallow = (needed > depth) & (depth < MOST_DEPTH)
         with shallow.holds():
-            self._go_back(day, (needed * _DEEPER).at_most(MOST_DEPTH), memory)
+            self._go_back(day, (needed * _DEEPER).at_most(MOST_DEPTH), days)
         with (~shallow).holds():
             following = grid.log(day + 1)
             following[Log.SURPRISE] = surprise
@@ -118,10 +124,9 @@ class Forward:
             sums.now += weights * (block * WIDTH + grid.lanes)
         return total.now.total(), sums.now.total() / total.now.total()
 
-    def _go_back(self, day: Value, depth: Value, memory: Value) -> None:
+    def _go_back(self, day: Value, depth: Value, days: Value) -> None:
         """The days just ahead are deepened too, or each of them would go back again."""
         grid = self.grid
-        days = (_MEMORIES / (1.0 - memory)).at_most(1e9).whole() + 1
         since = (day - days).at_least(0)
         with ((day + (days * 0.5).whole()).at_most(grid.days) + 1 - since).times() as turn:
             log = grid.log(since + turn)

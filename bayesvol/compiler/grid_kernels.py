@@ -4,10 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 
 from bayesvol.compiler.counter import count_run
-from bayesvol.compiler.grid import USUAL_DEPTH, Grid, Log, Option, Status
+from bayesvol.compiler.grid import SIGNATURE, USUAL_DEPTH, Grid, Log, Option, Status
 from bayesvol.compiler.grid_backward import Backward
 from bayesvol.compiler.grid_forward import Forward
+from bayesvol.compiler.grid_pinned import Pinned, PinnedForward
+from bayesvol.compiler.grid_pinned_backward import PinnedBackward
 from bayesvol.compiler.jit import Kernel
+from bayesvol.compiler.program import bindings
 from bayesvol.compiler.recursion import Recursion
 from bayesvol.compiler.values import Value, Variable, as_long_as
 from bayesvol.compiler.writer import INTEGER, Writer
@@ -22,6 +25,28 @@ def passes(recursion: Recursion, split: bool, backward: bool) -> Kernel:
     if backward:
         Backward(grid)
     return grid.writer.finish()
+
+
+def pinned_passes(recursion: Recursion, split: bool, backward: bool) -> Kernel:
+    grid = Pinned(recursion, split)
+    PinnedForward(grid)
+    if backward:
+        PinnedBackward(grid)
+    return grid.writer.finish()
+
+
+def _either_passes(recursion: Recursion, split: bool, backward: bool) -> Kernel:
+    """Those that suit the parameters."""
+    assert recursion.latent
+    usual, pin = passes(recursion, split, backward), recursion.latent.pin
+    if pin is None:
+        return usual
+    writer = Writer(SIGNATURE)
+    parameters = writer.read(writer.arguments[0], len(recursion.parameters))
+    nodes = writer.program.trace([pin.is_narrow], bindings((recursion.parameters, parameters)))
+    with (Value(writer, writer.compute(nodes)[0]) > 0.5).holds():
+        writer.leave(writer.call(pinned_passes(recursion, split, backward), *writer.arguments))
+    return writer.finish(writer.call(usual, *writer.arguments))
 
 
 def _run(
@@ -73,7 +98,7 @@ def summed_kernel(recursion: Recursion, varying: Sequence[int]) -> Kernel:
         total.now += logs[0]
 
     given = [parameters, data + 1, data[0].whole(), one, one.like(0), slopes]
-    done = _run(writer, recursion, passes(recursion, False, bool(varying)), 1, given, add)
+    done = _run(writer, recursion, _either_passes(recursion, False, bool(varying)), 1, given, add)
     results[0] = 0.0
     for i, place in enumerate(varying, 1):
         results[i] = slopes[place]
@@ -95,6 +120,6 @@ def weighted_kernel(recursion: Recursion) -> Kernel:
             terms[day * count + i] = log - logs[i - 1] if i else log
 
     given = [parameters, rows, days, weights, stride, slopes]
-    done = _run(writer, recursion, passes(recursion, True, True), count, given, write)
+    done = _run(writer, recursion, _either_passes(recursion, True, True), count, given, write)
     count_run(writer)
     return writer.finish(done.where(0, 1).raw)

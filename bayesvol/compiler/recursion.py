@@ -62,6 +62,22 @@ class Adjoint(NamedTuple):
     outer_gradient: list[Tensor]
 
 
+class Pin(NamedTuple):
+    """A ``term`` that is normal in the latent state, with that ``centre`` and ``width``.
+
+    Its integral over the state is ``exp(-log_slope)``. It takes the grid's place where
+    ``is_narrow``. The day's other terms allow a step up to ``widest_step``. Only the centre may
+    depend on the day.
+    """
+
+    term: int
+    centre: Tensor
+    width: Tensor
+    log_slope: Tensor
+    widest_step: Tensor
+    is_narrow: Tensor
+
+
 class Latent(NamedTuple):
     """Makes the state's first component normal about its first and its next value.
 
@@ -73,6 +89,7 @@ class Latent(NamedTuple):
     spread: Tensor
     step: Tensor
     bound: float
+    pin: Pin | None = None
 
 
 @dataclass(frozen=True, eq=False)
