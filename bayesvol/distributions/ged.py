@@ -9,12 +9,12 @@ from scipy import special
 
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.distributions.base import Array
-from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.innovation import LONG_TAILS, Innovation
 from bayesvol.distributions.maths import library, raised
-from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.parameter import Shape
 from bayesvol.distributions.priors import Prior
 
-SHAPE = Parameter(
+SHAPE = Shape(
     "shape",
     Prior("Gamma", {"alpha": 4.0, "beta": 2.0}),
     1.5,
@@ -23,6 +23,8 @@ SHAPE = Parameter(
     cap=50.0,
     meaning="2 is the normal, and less has longer tails",
     symbol="zeta",
+    span=(0.05, 50.0),
+    at_ends=(LONG_TAILS, "The shocks look uniform, with no tails at all."),
 )
 
 

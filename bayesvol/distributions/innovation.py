@@ -14,6 +14,10 @@ from bayesvol.distributions.quadrature import over_half_line
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.errors import InputError
 
+# What it means when an estimate of a shape runs to an end.
+LONG_TAILS = "The shocks are too peaked or long-tailed for a variance: look for zeros and outliers."
+SHORT_TAILS = "The shocks' tails are no longer than the normal's."
+
 
 class Innovation(Distribution):
     """A distribution with mean zero and unit variance, to subclass for `define_innovation`.

@@ -8,13 +8,13 @@ from scipy import special
 
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.distributions.base import Array
-from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.innovation import LONG_TAILS, SHORT_TAILS, Innovation
 from bayesvol.distributions.maths import LOG_ROOT_TWO_PI, library
-from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.parameter import Parameter, Shape
 from bayesvol.distributions.priors import Prior, normal
 
 SKEW = Parameter("skew", normal(0, 1), 0.0, meaning="below 0, a longer left tail", symbol="lambda")
-SHAPE = Parameter(
+SHAPE = Shape(
     "shape",
     Prior("Gamma", {"alpha": 3.0, "beta": 1.0}),
     2.0,
@@ -23,6 +23,8 @@ SHAPE = Parameter(
     cap=50.0,
     meaning="the less, the longer the tails",
     symbol="zeta",
+    span=(0.2, 1e4),
+    at_ends=(LONG_TAILS, SHORT_TAILS),
 )
 
 

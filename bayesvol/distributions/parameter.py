@@ -60,3 +60,18 @@ class Parameter:
         if self.closed:
             return (value >= self.lower) & (value <= self.upper)
         return (value > self.lower) & (value < self.upper)
+
+
+@dataclass(frozen=True)
+class Shape(Parameter):
+    """A parameter in which the likelihood can rise all the way to an end that is no model.
+
+    Maximum likelihood seeks it within ``span``, and ``at_ends`` says what each end of that means.
+    """
+
+    span: tuple[float, float] = (-math.inf, math.inf)
+    at_ends: tuple[str, str] = ("", "")
+
+
+def span_of(parameter: Parameter) -> tuple[float, float]:
+    return parameter.span if isinstance(parameter, Shape) else (-math.inf, math.inf)

@@ -11,14 +11,14 @@ from scipy import special
 
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.distributions.base import Array
-from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.innovation import LONG_TAILS, SHORT_TAILS, Innovation
 from bayesvol.distributions.maths import library, log_gamma_ratio
-from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.parameter import Shape
 from bayesvol.distributions.priors import Prior
 
-NU = Parameter(
+NU = Shape(
     "nu", Prior("Gamma", {"alpha": 2.0, "beta": 0.1}), 8.0, lower=2.0, closed=False, cap=200.0,
-    meaning="degrees of freedom",
+    meaning="degrees of freedom", span=(2.01, 1e8), at_ends=(LONG_TAILS, SHORT_TAILS),
 )  # fmt: skip
 
 

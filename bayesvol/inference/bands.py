@@ -10,7 +10,7 @@ from bayesvol.errors import InputError
 from bayesvol.inference import latent_paths
 from bayesvol.inference.criteria import thinned
 from bayesvol.inference.draws import Draws
-from bayesvol.inference.sandwich import robust_covariance
+from bayesvol.inference.normal_draws import normal_draws
 
 _NORMAL_DRAWS = 4000
 # Near a unit root, a latent variance has no posterior mean until two returns have bounded it.
@@ -21,16 +21,7 @@ def spread_of(posterior: Posterior, draws: Draws) -> np.ndarray:
     """Posterior draws, or admissible ones from an estimate's normal approximation."""
     if draws.covariance is None:
         return thinned(draws, posterior.process.most_draws)
-    if np.isnan(covariance := robust_covariance(posterior, draws)).all():
-        return draws.flat[:0]
-    covariance, rng = np.nan_to_num(covariance), np.random.default_rng(0)
-    points = rng.multivariate_normal(
-        draws.flat[0], covariance, min(_NORMAL_DRAWS, posterior.process.most_draws)
-    )
-    admitted = [p.admits(x) for p, x in zip(posterior.parameters, points.T, strict=True)]
-    slack = posterior.without_priors.densities.slack(points)
-    points = points[np.all(admitted, axis=0) & (slack > 0).all(axis=1)]
-    return points[posterior.exponent(points) < 0] if len(points) else points
+    return normal_draws(posterior, draws, min(_NORMAL_DRAWS, posterior.process.most_draws))
 
 
 def variance_bands(

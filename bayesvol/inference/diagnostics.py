@@ -7,8 +7,11 @@ import numpy as np
 
 from bayesvol import compat
 from bayesvol.core.posterior import Posterior
+from bayesvol.distributions.parameter import Parameter, Shape, span_of
 from bayesvol.inference import grid_check
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.edges import bound_of
+from bayesvol.inference.face import face_of
 from bayesvol.inference.terrain import BINDING_SHARE, misjudged
 
 MOST_R_HAT = 1.01
@@ -16,14 +19,13 @@ LEAST_ESS = 400
 _WIDEST_MEMORY = 0.5
 _ABSURD = 1e6
 _MOST_NAMED = 15
+_NOT_CONVERGED = 'The optimiser did not converge. Try another start=, or sampler="nuts".'
 
 
 def complaints(draws: Draws, posterior: Posterior) -> list[str]:
     """Reasons to doubt that the fit is the posterior, or the estimate, that was asked for."""
     if draws.covariance is not None:
-        return _estimate_complaints(draws, posterior.names) + grid_check.complaints(
-            draws, posterior
-        )
+        return _estimate_complaints(draws, posterior) + grid_check.complaints(draws, posterior)
     found = _runaway(draws, posterior) + chain_complaints(draws, posterior.columns, posterior)
     if found and draws.settings.get("out_of_budget"):
         found.append(
@@ -167,23 +169,59 @@ def forecast_complaints(draws: Draws, posterior: Posterior) -> list[str]:
     """Only those that bear on a forecast, which standard errors do not."""
     if draws.covariance is None:
         return complaints(draws, posterior)
-    return [] if draws.settings["converged"] else _estimate_complaints(draws, posterior.names)[:1]
+    return [] if draws.settings["converged"] else [_NOT_CONVERGED]
 
 
-def _estimate_complaints(draws: Draws, names: Sequence[str]) -> list[str]:
+def _estimate_complaints(draws: Draws, posterior: Posterior) -> list[str]:
     assert draws.covariance is not None
-    found = []
-    if not draws.settings["converged"]:
-        found.append('The optimiser did not converge. Try another start=, or sampler="nuts".')
-    if edges := draws.settings["edges"]:
+    found = [] if draws.settings["converged"] else [_NOT_CONVERGED]
+    edges, unknown = draws.settings["edges"], np.isnan(np.diag(draws.covariance))
+    bounded = np.array([bound_of(name) in edges for name in posterior.names])
+    places = dict(zip(edges, edges, strict=True))
+    for i in np.flatnonzero(bounded):
+        parameter, value = posterior.parameters[i], draws.flat[0, i]
+        edge = bound_of(parameter.name)
+        if ran_off := _ran_off(parameter, value, value > posterior.guess[i]):
+            found.append(ran_off)
+            del places[edge]
+        else:
+            places[edge] = f"{edge}, at {round(value, 6) + 0:g}"
+    if places:
         found.append(
-            f"The estimate sits on an edge of the admissible region ({'; '.join(edges)}), where "
-            'standard errors give no valid intervals. Use sampler="nuts", or fix the parameter.'
+            f"The estimate sits on an edge of the admissible region ({'; '.join(places.values())})."
+            f' {_errors_at_edge(draws, posterior, bounded)} Use sampler="nuts" to allow for it.'
         )
-    unknown = [n for n, v in zip(names, np.diag(draws.covariance), strict=True) if np.isnan(v)]
-    if unknown:
+    if (flat := unknown & ~bounded).any():
         found.append(
-            f"There is no standard error for {', '.join(unknown)}: the likelihood is flat or not "
-            'at a peak there. Fix what is not identified, or use sampler="nuts".'
+            f"There is no standard error for {_listed(np.array(posterior.names)[flat])}: the "
+            "likelihood is flat or not at a peak there. "
+            + ("" if unknown.all() else "The other errors and the bands hold that fixed. ")
+            + 'Fix what is not identified, or use sampler="nuts".'
         )
     return found
+
+
+def _ran_off(parameter: Parameter, value: float, rose: bool) -> str:
+    """What to say of a parameter that is held on its way to an end that it cannot reach."""
+    name, (low, high) = parameter.name, span_of(parameter)
+    unbounded = np.isinf(parameter.upper if rose else parameter.lower) and abs(value) > 2
+    if low * (1 + 1e-4) < value < high * (1 - 1e-4) and not unbounded:
+        return ""
+    meaning = f" {parameter.at_ends[int(rose)]}" if isinstance(parameter, Shape) else ""
+    return (
+        f"{name} is at an edge: the likelihood still rises as {name} {'grows' if rose else 'falls'}"
+        f", and has no peak in it. It is held at {value:.3g}, and the other standard errors and "
+        f"the bands are given that.{meaning}"
+    )
+
+
+def _errors_at_edge(draws: Draws, posterior: Posterior, bounded: np.ndarray) -> str:
+    """An older release's covariance may ignore the edges."""
+    assert draws.covariance is not None
+    face = face_of(posterior, draws.flat[0], draws.covariance)
+    if face is None or not np.isnan(np.diag(draws.covariance)[bounded]).all():
+        return "Standard errors give no valid intervals there."
+    return (
+        "It is held there, so the standard errors and the bands are given that edge, and leave out "
+        "the doubt about it."
+    )

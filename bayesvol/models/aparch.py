@@ -8,11 +8,11 @@ from bayesvol.core.links import PowerLink
 from bayesvol.core.region import Limit
 from bayesvol.distributions.innovation import Innovation
 from bayesvol.distributions.maths import raised
-from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.parameter import Parameter, Shape
 from bayesvol.distributions.priors import Prior, half_normal, normal
 from bayesvol.models.garch import ALPHA, BETA, OMEGA
 
-POWER = Parameter(
+POWER = Shape(
     "power",
     Prior("Gamma", {"alpha": 6.0, "beta": 4.0}),
     1.5,
@@ -21,6 +21,12 @@ POWER = Parameter(
     closed=False,
     meaning="power of the volatility",
     symbol="delta",
+    # Towards 0 the state tends to 1 on all days, and rounding takes over.
+    span=(0.01, 10.0),
+    at_ends=(
+        "The recursion is then one for the log of the volatility: try EGARCH, or fix power.",
+        "Only the largest shocks then move the volatility: try GJR, or fix power.",
+    ),
 )
 LEVERAGE = Parameter(
     "leverage",
