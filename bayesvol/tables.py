@@ -14,8 +14,6 @@ from bayesvol.errors import InputError
 from bayesvol.files import csv_text, write_text
 
 Target = str | os.PathLike[str] | None
-# A double has no more significant digits than this.
-MOST_DIGITS = 17
 _ROBUST = ("robust_se", "z", "p_value", "wald_low", "wald_high")
 _OF_POSTERIORS = ("hpd_low", "hpd_high", "iact", "ess", "r_hat")
 _LATEX_NUMBER = re.compile(r"(?<= & )(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?(?= & | \\\\$)", re.MULTILINE)
@@ -35,8 +33,6 @@ def _cell(value: Any, digits: int) -> str:
 
 
 def _as_text(table: pd.DataFrame, digits: int) -> pd.DataFrame:
-    if digits > MOST_DIGITS:
-        raise InputError(f"digits must be at most {MOST_DIGITS}, all that a number has.")
     text = pd.DataFrame(table).astype(object).map(lambda value: _cell(value, digits))
     for name, places in {"ess": 0, "r_hat": 3}.items():
         if name in table and table[name].dtype.kind == "f":

@@ -17,6 +17,8 @@ _WORST = 1e100
 
 
 class Climb(NamedTuple):
+    """Where a climb ended."""
+
     loglik: float
     converged: bool
     point: np.ndarray

@@ -12,6 +12,7 @@ from bayesvol.inference import grid_check
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.edges import bound_of
 from bayesvol.inference.face import face_of
+from bayesvol.inference.runaway import runs_away
 from bayesvol.inference.terrain import BINDING_SHARE, misjudged
 
 MOST_R_HAT = 1.01
@@ -92,7 +93,13 @@ def remarks(draws: Draws, picture: str = "bv.plot.prior_posterior(fit)") -> list
             'variance. Try dist="t", a prior that keeps the response to a shock\'s size positive, '
             "or another family."
         )
-    if edge := settings.get("higher_edge"):
+    if (edge := settings.get("higher_edge")) and edge.get("runaway"):
+        found.append(
+            "The estimate is the highest peak found at which every regime's variance is steady. "
+            f"The log-likelihood is at least {edge['gain']:.1f} higher at a false peak, where a "
+            'regime\'s variance runs away while it is out of use. Try sampler="nuts" or GJR.'
+        )
+    elif edge:
         found.append(
             f"The estimate is the highest peak at which the filter forgets its start. That "
             f"condition binds: the log-likelihood is {edge['gain']:.1f} higher at its edge "
@@ -169,12 +176,19 @@ def forecast_complaints(draws: Draws, posterior: Posterior) -> list[str]:
     """Only those that bear on a forecast, which standard errors do not."""
     if draws.covariance is None:
         return complaints(draws, posterior)
-    return [] if draws.settings["converged"] else [_NOT_CONVERGED]
+    found = [] if draws.settings["converged"] else [_NOT_CONVERGED]
+    if runs_away(posterior, draws.flat)[0]:
+        found.append(
+            "At the estimate a regime's variance runs away while it is out of use, since it takes "
+            "the other regime's shocks over its own volatility. This is a false peak, and its "
+            'forecasts can overflow. Use sampler="nuts", GJR, or one regime.'
+        )
+    return found
 
 
 def _estimate_complaints(draws: Draws, posterior: Posterior) -> list[str]:
     assert draws.covariance is not None
-    found = [] if draws.settings["converged"] else [_NOT_CONVERGED]
+    found = forecast_complaints(draws, posterior)
     edges, unknown = draws.settings["edges"], np.isnan(np.diag(draws.covariance))
     bounded = np.array([bound_of(name) in edges for name in posterior.names])
     places = dict(zip(edges, edges, strict=True))

@@ -6,6 +6,7 @@ from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.edges import bound_of
 from bayesvol.inference.face import face_of
+from bayesvol.inference.runaway import runs_away
 from bayesvol.inference.sandwich import robust_covariance, root_of
 from bayesvol.inference.surface import Surface
 
@@ -54,4 +55,5 @@ def _plausible(
     if posterior.densities.is_costly or not len(points):
         return points
     likelihood = Surface.of(posterior, posterior.densities.likelihood)
-    return points[likelihood(points)[0] > likelihood.at(peak)[0] - falls]
+    points = points[likelihood(points)[0] > likelihood.at(peak)[0] - falls]
+    return points if runs_away(posterior, peak)[0] else points[~runs_away(posterior, points)]
