@@ -170,6 +170,7 @@ def define_innovation(name: str, innovation: type[Innovation]) -> None:
         raise InputError(f"The parameters of {name} must start at numbers, as z has no unit.")
     with blamed("logp", name):
         z = innovation(*(p.start for p in parameters))
+        soundness.check_innovation_code(z)
         mean, variance = soundness.moments(z)
         if not soundness.is_standard(mean, variance):
             raise InputError(

@@ -8,11 +8,15 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
+from pytensor.gradient import NullTypeGradError
 
 from bayesvol import compat
 from bayesvol.arguments import resolve_seed, whole_number
 from bayesvol.compiler.tracing import UntraceableError
-from bayesvol.core.joint import split
+from bayesvol.compiler.widening import wide_type
+from bayesvol.core import agreement
+from bayesvol.core.joint import Block, split
+from bayesvol.core.overflow import without_overflow
 from bayesvol.core.whole_model import WholeModel
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.inference import diagnostics, groups, nuts, terrain, wide
@@ -22,6 +26,10 @@ from bayesvol.inference.surface import Surface
 from bayesvol.inference.survey import MOST_PARAMETERS
 from bayesvol.jobs.progress import progress_bar
 from bayesvol.jobs.workers import core_count
+
+# So many calls of Python take about a millisecond.
+_FEW_CALLS = 50
+_CHECKED_DRAWS = 12
 
 
 def sample(
@@ -55,7 +63,8 @@ def sample(
     FitWarning
         On divergences, a high R-hat, a low ESS, or modes that the chains may have missed.
     RuntimeWarning
-        If the model holds what only PyTensor can compile, so that ``pm.sample`` runs instead.
+        If the model holds what only PyTensor can compile, so that ``pm.sample`` runs instead, or
+        many operations that run in Python.
     """
     model = pm.Model.get_context(error_if_none=False) if pm_model is None else pm_model
     if not isinstance(model, pm.Model) or not model.root.free_RVs:
@@ -77,10 +86,16 @@ def sample(
     began = time.perf_counter()
     try:
         whole = WholeModel(model.root)
-        Surface.of(whole)
+        calls = len(Surface.of(whole).callbacks)
     except UntraceableError as cause:
         warn(f"{cause} pm.sample runs instead, and takes far longer.", RuntimeWarning)
-        return _by_pymc(model.root, request, progress)
+        return _by_pymc(without_overflow(model.root), request, progress)
+    if calls > _FEW_CALLS:
+        warn(
+            f"The model has operations with no machine code here, so each gradient calls Python "
+            f"{calls} times, and sampling is slow. pm.sample may be faster.",
+            RuntimeWarning,
+        )
     with progress_bar("Sampling", wanted=progress):
         drawn, notes = _drawn(whole, request)
     drawn.settings.update(seed=request.seed, seconds=time.perf_counter() - began)
@@ -105,9 +120,17 @@ def _drawn(whole: WholeModel, request: Request) -> tuple[Draws, list[str]]:
     return drawn, diagnostics.remarks(drawn, "the draws' histograms") + notes
 
 
+def _has_gradient(model: pm.Model) -> bool:
+    try:
+        model.dlogp()
+    except (NotImplementedError, NullTypeGradError):
+        return False
+    return True
+
+
 def _by_pymc(model: pm.Model, request: Request, progress: bool) -> Any:
     options: dict[str, Any] = {"nuts_sampler": "pymc"}
-    if not model.discrete_value_vars:
+    if not model.discrete_value_vars and _has_gradient(model):
         options = {"nuts_sampler": "nutpie", "target_accept": request.target_accept or 0.9}
     return pm.sample(
         request.draws,
@@ -130,16 +153,21 @@ def _data(whole: WholeModel, arrays: dict[str, Any]) -> xr.Dataset:
     return dataset
 
 
+def _deterministics(whole: WholeModel, rows: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+    tensors = whole.model.deterministics
+    found = dict(zip(tensors, whole.densities.of_rows(tensors, rows), strict=True))
+    if own := [(x.name, x) for x in tensors if x.name not in whole.columns]:
+        agreement.check_at_rows(whole.densities, own, rows[:: 1 + len(rows) // _CHECKED_DRAWS])
+    return [
+        (whole.block(v.name, x.shape[1:]), x.astype(wide_type(v).dtype)) for v, x in found.items()
+    ]
+
+
 def _inference_data(whole: WholeModel, drawn: Draws) -> Any:
     model, values = whole.model, split(whole.variables, drawn.flat)
     posterior = groups.of_blocks(drawn, zip(whole.variables, values.values(), strict=True))
     try:
-        found = zip(
-            model.deterministics,
-            whole.densities.of_rows(model.deterministics, drawn.flat),
-            strict=True,
-        )
-        derived = groups.of_blocks(drawn, [(whole.block(v.name, x.shape[1:]), x) for v, x in found])
+        derived = groups.of_blocks(drawn, _deterministics(whole, drawn.flat))
     except UntraceableError:
         derived = pm.compute_deterministics(posterior, model=model, progressbar=False)
     stats = groups.statistics(drawn)

@@ -1,31 +1,44 @@
 """Operations on whole arrays, as a program's operations on their elements.
 
-Each rule takes the program, PyTensor's Op, and its inputs as arrays of node numbers.
+Each rule takes the program, PyTensor's Op, and its inputs as arrays of node numbers. One that
+gives None leaves the Op to Python.
 """
 
+import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-_OF_NOTHING = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
+OF_NOTHING = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
+_MOST_SORTED = 100
+
+
+def mapped(rule: Callable[..., int], *inputs: Any) -> np.ndarray:
+    shape = reduce(np.broadcast_shapes, map(np.shape, inputs))
+    together = zip(*(np.broadcast_to(x, shape).flat for x in inputs), strict=True)
+    return np.array([rule(*map(int, cells)) for cells in together], int).reshape(shape)
 
 
 def each(program: Any, operation: str, *inputs: Any) -> np.ndarray:
-    shape = reduce(np.broadcast_shapes, map(np.shape, inputs))
-    together = zip(*(np.broadcast_to(x, shape).flat for x in inputs), strict=True)
-    nodes = [program.apply(operation, *map(int, cells)) for cells in together]
-    return np.array(nodes, int).reshape(shape)
+    return mapped(partial(program.apply, operation), *inputs)
+
+
+def _layers(nodes: np.ndarray, axes: Any) -> np.ndarray:
+    """With ``axes``, by default all, joined as the first."""
+    axes = list(range(nodes.ndim)) if axes is None else [a % nodes.ndim for a in np.ravel(axes)]
+    kept = [size for axis, size in enumerate(nodes.shape) if axis not in axes]
+    count = math.prod(nodes.shape[axis] for axis in axes)
+    return np.moveaxis(nodes, axes, range(len(axes))).reshape(count, *kept)
 
 
 def along(program: Any, operation: str, nodes: np.ndarray, axes: Any = None) -> np.ndarray:
     """Reduce over ``axes``, by default all."""
-    axes = list(range(nodes.ndim)) if axes is None else [a % nodes.ndim for a in np.ravel(axes)]
-    kept = [size for axis, size in enumerate(nodes.shape) if axis not in axes]
+    stacked = _layers(nodes, axes)
     if not nodes.size:
-        return np.full(kept, program.constant(_OF_NOTHING.get(operation, np.nan)))
-    layers = list(np.moveaxis(nodes, axes, range(len(axes))).reshape(-1, *kept))
+        return np.full(stacked.shape[1:], program.constant(OF_NOTHING.get(operation, np.nan)))
+    layers = list(stacked)
     # In pairs, so that no long chain of additions has to wait for itself.
     while len(layers) > 1:
         pairs = [each(program, operation, *pair) for pair in zip(layers[::2], layers[1::2])]  # noqa: B905
@@ -33,29 +46,50 @@ def along(program: Any, operation: str, nodes: np.ndarray, axes: Any = None) -> 
     return np.asarray(layers[0])
 
 
-def _dot(program: Any, op: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def dot(program: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     if b.ndim == 1:
         return along(program, "Add", each(program, "Mul", a, b), -1)
     return along(program, "Add", each(program, "Mul", a[..., None], b), -2)
 
 
-def _solve_triangular(program: Any, op: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    x, order = b.copy(), list(range(len(a)))[:: 1 if op.lower else -1]
-    for place, i in enumerate(order):
-        done = order[:place]
-        x[i] = each(program, "Sub", b[i], _dot(program, op, a[i, done], x[done]))
-        if not op.unit_diagonal:
-            x[i] = each(program, "TrueDiv", x[i], a[i, i])
-    return x
+def _sort(program: Any, op: Any, nodes: np.ndarray, *given: np.ndarray) -> np.ndarray | None:
+    """By exchanges of neighbours, with NaN last."""
+    axis = program.value(int(given[0])) if given else op.axis
+    if axis is None or nodes.shape[int(axis)] > _MOST_SORTED:
+        return None
+    layers = np.moveaxis(nodes, int(axis), 0).copy()
+    for turn in range(len(layers)):
+        for i in range(turn % 2, len(layers) - 1, 2):
+            pair, first = layers[i : i + 2], layers[i]
+            is_late = each(program, "GT", first, pair[1]), each(program, "IsNan", first)
+            pair[:] = each(program, "Switch", each(program, "OR", *is_late), pair[::-1], pair)
+    return np.moveaxis(layers, 0, int(axis))
 
 
-def _cholesky(program: Any, op: Any, a: np.ndarray) -> np.ndarray:
-    a, root = a if op.lower else a.T, np.full(a.shape, program.constant(0))
-    for j in range(len(a)):
-        rest = each(program, "Sub", a[j:, j], _dot(program, op, root[j:, :j], root[j, :j]))
-        root[j, j] = program.apply("Sqrt", int(rest[0]))
-        root[j + 1 :, j] = each(program, "TrueDiv", rest[1:], root[j, j])
-    return root if op.lower else root.T
+def _argmax(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
+    """The first of the greatest, or the first NaN."""
+    layers, top = _layers(nodes, op.axis), along(program, "Maximum", nodes, op.axis)
+    found = np.full(top.shape, program.constant(len(layers) - 1))
+    for i in reversed(range(len(layers) - 1)):
+        is_top = each(program, "EQ", layers[i], top), each(program, "IsNan", layers[i])
+        found = each(program, "Switch", each(program, "OR", *is_top), program.constant(i), found)
+    return found
+
+
+def taken(program: Any, nodes: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
+    """``nodes[index]`` for a computed index, and whether that is in range."""
+    size = program.constant(len(nodes))
+    beyond = (
+        each(program, "GE", index, size),
+        each(program, "LT", index, program.apply("Neg", size)),
+    )
+    in_range = program.apply("Invert", int(along(program, "OR", each(program, "OR", *beyond))))
+    index = each(program, "Mod", index, size).reshape(index.shape + (1,) * (nodes.ndim - 1))
+    found = np.array(program.constant(np.nan))
+    for i, layer in enumerate(nodes):
+        is_it = each(program, "EQ", index, program.constant(i))
+        found = each(program, "Switch", is_it, layer, found)
+    return found, in_range
 
 
 def _cumulative(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
@@ -75,10 +109,10 @@ def _log_softmax(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
     return each(program, "Sub", lowered, each(program, "Log", total))
 
 
-RULES: dict[str, Callable[..., np.ndarray]] = {
-    "Dot": _dot,
-    "SolveTriangular": _solve_triangular,
-    "Cholesky": _cholesky,
+RULES: dict[str, Callable[..., np.ndarray | None]] = {
+    "Argmax": _argmax,
+    "Dot": lambda program, op, a, b: dot(program, a, b),
+    "SortOp": _sort,
     "CumOp": _cumulative,
     "LogSoftmax": _log_softmax,
     "Softmax": lambda program, op, x: each(program, "Exp", _log_softmax(program, op, x)),

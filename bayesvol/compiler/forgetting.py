@@ -8,11 +8,10 @@ invertible if the change dies out, that is, if the mean of its daily log growth 
 from dataclasses import replace
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 
 from bayesvol.compiler.program import Program, bindings
-from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars
+from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars, slopes
 
 CONDITION = "the filter forgets its start: the mean of log|d state[t] / d state[t-1]| < 0"
 _TINY = 1e-300
@@ -23,10 +22,7 @@ _LEAST_SHARE = 1e-30
 def with_forgetting(recursion: Recursion) -> Recursion:
     """The recursion with its ``growth``, unless the data have no say in whether it forgets."""
     state = recursion.state
-    jacobian = [
-        pytensor.grad(following, state, disconnected_inputs="ignore")
-        for following in recursion.next_state
-    ]
+    jacobian = [slopes(following, state) for following in recursion.next_state]
     loop = _varying_loop(recursion, jacobian)
     if not loop:
         return recursion

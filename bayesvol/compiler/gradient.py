@@ -1,28 +1,13 @@
 """Reverse-mode derivatives of a program, as more nodes of it."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-import numpy as np
-
+from bayesvol.compiler.foreign import Difference
 from bayesvol.compiler.program import Program
 
-_STEPS = {"Trunc", "LT", "LE", "GT", "GE", "EQ", "AND", "OR"}
+_STEPS = {"Trunc", "Floor", "RoundHalfToEven", "LT", "LE", "GT", "GE", "EQ", "AND", "OR"}
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
-
-
-@dataclass(frozen=True, eq=False)
-class _Difference:
-    """A central difference, for an Op that only Python can compute."""
-
-    call: Callable[[np.ndarray], float]
-    place: int
-
-    def __call__(self, flat: np.ndarray) -> float:
-        step = np.zeros(len(flat))
-        step[self.place] = 6e-6 * max(abs(flat[self.place]), 1e-3)
-        return (self.call(flat + step) - self.call(flat - step)) / (2 * step[self.place])
 
 
 def _slope(program: Program, number: int, place: int) -> int:
@@ -33,7 +18,7 @@ def _slope(program: Program, number: int, place: int) -> int:
     match operation:
         case "Mul":
             return arguments[1 - place]
-        case "TrueDiv":
+        case "TrueDiv" | "Quotient":
             return do("TrueDiv", do("Neg", number) if place else one, arguments[1])
         case "Exp":
             return number
@@ -41,6 +26,10 @@ def _slope(program: Program, number: int, place: int) -> int:
             return do("Exp", x)
         case "Log":
             return do("Reciprocal", x)
+        case "Log2" | "Log10":
+            return do("TrueDiv", constant(1 / math.log(int(operation[3:]))), x)
+        case "Remainder":
+            return do("TrueDiv", do("Sub", number, x), arguments[1]) if place else one
         case "Log1p":
             return do("Reciprocal", do("Add", one, x))
         case "Sqrt":
@@ -66,7 +55,9 @@ def _slope(program: Program, number: int, place: int) -> int:
         case "ArcTan":
             return do("Reciprocal", do("Add", one, do("Sqr", x)))
     assert operation == "foreign", operation
-    return program.foreign(_Difference(detail, place), arguments)
+    if not place or not detail.smooth[place - 1]:
+        return constant(0)
+    return program.foreign(Difference(detail, place - 1), arguments)
 
 
 def gradient(

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
+from bayesvol.compiler.callbacks import Callback, raise_errors
 from bayesvol.files import atomic_path
 
 ENTRY = "bayesvol_kernel"
@@ -34,13 +35,18 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Kernel:
-    """Machine code that lives as long as the process. ``call`` releases the GIL."""
+    """Machine code that lives as long as the process. ``call`` releases the GIL.
+
+    ``callbacks`` include its callees'. ``call`` raises their errors, and whoever calls by the
+    ``address`` must do so with `raise_errors`.
+    """
 
     symbol: str
     address: int
     call: Any
     source: tuple[str, str, tuple[Any, ...], tuple["Kernel", ...]]
     owners: tuple[Any, ...]
+    callbacks: tuple[Callback, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return link, self.source
@@ -92,8 +98,20 @@ def _stored_or_compiled(text: str, key: str) -> bytes:
     return code
 
 
+def callbacks_at(address: int) -> tuple[Callback, ...]:
+    """Those of the kernel at an address, if it is a kernel's."""
+    with _lock:
+        return next((each.callbacks for each in _linked.values() if each.address == address), ())
+
+
+def _checked(call: Any, callbacks: Sequence[Callback], *arguments: Any) -> Any:
+    result = call(*arguments)
+    raise_errors(callbacks)
+    return result
+
+
 def link(
-    text: str, signature: str, callbacks: Sequence[Any], callees: Sequence[Kernel] = ()
+    text: str, signature: str, callbacks: Sequence[Callback], callees: Sequence[Kernel] = ()
 ) -> Kernel:
     """Compile or find the function ``ENTRY`` of an LLVM module, which may call other kernels."""
     with _lock:
@@ -110,6 +128,8 @@ def link(
             engine.finalize_object()
             address = engine.get_function_address(symbol)
             llvm.add_symbol(symbol, address)
-            call = ctypes.CFUNCTYPE(*(_C_TYPES[letter] for letter in signature))(address)
-            _linked[key] = Kernel(symbol, address, call, source, (engine, code))
+            call: Any = ctypes.CFUNCTYPE(*(_C_TYPES[letter] for letter in signature))(address)
+            reached = (*callbacks, *(each for callee in callees for each in callee.callbacks))
+            call = partial(_checked, call, reached) if reached else call
+            _linked[key] = Kernel(symbol, address, call, source, (engine, code), reached)
         return _linked[key]

@@ -44,7 +44,7 @@ _LIBRARY = {
 }  # fmt: skip
 
 # These take one number at a time.
-CALLS = {*_LIBRARY, "foreign"}
+CALLS = {*_LIBRARY, "Remainder", "Log2", "Log10", "foreign"}
 # Worth storing, where a later loop needs them again.
 COSTLY = {*CALLS, "Sqrt", "TrueDiv"}
 REPEATED = {"Add", "Mul", "AND", "OR"}
@@ -67,6 +67,13 @@ PRIMITIVE: dict[str, Callable[..., ir.Value]] = {
     "AND": lambda b, x, y: b.uitofp(b.and_(_is_true(b, x), _is_true(b, y)), x.type),
     "OR": lambda b, x, y: b.uitofp(b.or_(_is_true(b, x), _is_true(b, y)), x.type),
     "Switch": lambda b, condition, x, y: b.select(_is_true(b, condition), x, y),
+    "Floor": library_call("llvm.floor"),
+    "RoundHalfToEven": library_call("llvm.rint"),
+    "Remainder": library_call("fmod"),
+    "Log2": library_call("llvm.log2"),
+    "Log10": library_call("llvm.log10"),
+    # Never by the reciprocal, since 49 * (1 / 49) is not whole.
+    "Quotient": lambda b, x, y: b.fdiv(x, y),
 }
 
 
@@ -109,6 +116,27 @@ def _log1mexp(p: Any, x: int) -> int:
     return p.apply("Switch", p.apply("LT", x, p.constant(-math.log(2))), far, near)
 
 
+def _mod(p: Any, x: int, y: int) -> int:
+    """With the sign of ``y``, where C's remainder has that of ``x``."""
+    rest = p.apply("Remainder", x, y)
+    is_opposed = p.apply("LT", p.apply("Mul", rest, p.apply("Sign", y)), p.constant(0))
+    return p.apply("Switch", is_opposed, p.apply("Add", rest, y), rest)
+
+
+def _floor_division(p: Any, x: int, y: int) -> int:
+    whole = p.apply("TrueDiv", p.apply("Sub", x, p.apply("Mod", x, y)), y)
+    return p.apply("Switch", y, p.apply("RoundHalfToEven", whole), p.apply("TrueDiv", x, y))
+
+
+def _round_away(p: Any, x: int) -> int:
+    return p.apply("Trunc", p.apply("Add", x, p.apply("Mul", p.constant(0.5), p.apply("Sign", x))))
+
+
+def _clip(p: Any, x: int, low: int, high: int) -> int:
+    capped = p.apply("Switch", p.apply("GT", x, high), high, x)
+    return p.apply("Switch", p.apply("LT", x, low), low, capped)
+
+
 def _extreme(comparison: str) -> Callable[..., int]:
     def pick(p: Any, x: int, y: int) -> int:
         first = p.apply("OR", p.apply(comparison, x, y), p.apply("IsNan", x))
@@ -135,7 +163,14 @@ COMPOSED: dict[str, Callable[..., int]] = {
     "Minimum": _extreme("LT"),
     "ScalarMaximum": _extreme("GT"),
     "ScalarMinimum": _extreme("LT"),
-    "Clip": lambda p, x, low, high: p.apply("Minimum", p.apply("Maximum", x, low), high),
+    "Clip": _clip,
+    "XOR": lambda p, x, y: p.apply("NEQ", x, y),
+    "Ceil": lambda p, x: p.apply("Neg", p.apply("Floor", p.apply("Neg", x))),
+    "RoundHalfAwayFromZero": _round_away,
+    "Mod": _mod,
+    "IntDiv": _floor_division,
+    "Exp2": lambda p, x: p.apply("Pow", p.constant(2), x),
+    "Tan": lambda p, x: p.apply("TrueDiv", p.apply("Sin", x), p.apply("Cos", x)),
     "Softplus": _softplus,
     "Sigmoid": _sigmoid,
     "Psi": _digamma,

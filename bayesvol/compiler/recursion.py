@@ -35,14 +35,21 @@ def replaced(outputs: Sequence[Tensor], given: Mapping[Tensor, Tensor]) -> list[
     return [swaps.get(output, output) for output in outputs]
 
 
+def slopes(total: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
+    """PyTensor's gradient. A sign that it adds need not pass on a NaN, as the value does that."""
+    found = pytensor.grad(total, list(inputs), disconnected_inputs="ignore")
+    for apply in toposort(found, blockers=list(ancestors([total]))):
+        apply.tag.is_slope = True
+    return found
+
+
 def pull_back(
     outputs: Sequence[Tensor], inputs: Sequence[Tensor]
 ) -> tuple[list[Tensor], list[Tensor]]:
     """New weights, one an output, and the weighted sum's gradient in ``inputs``."""
     weights = scalars([f"weight_{i}" for i in range(len(outputs))])
     total = pt.add(double(0), *(w * output for w, output in zip(weights, outputs, strict=True)))
-    gradient = pytensor.grad(total, list(inputs), disconnected_inputs="ignore")
-    return weights, gradient
+    return weights, slopes(total, inputs)
 
 
 class Adjoint(NamedTuple):
@@ -118,8 +125,7 @@ class Recursion:
         """The parameters on which the step's slope in the state depends."""
         if not self.state:
             return []
-        slopes = pytensor.grad(pt.add(*self.next_state), self.state, disconnected_inputs="ignore")
-        used = set(ancestors(slopes))
+        used = set(ancestors(slopes(pt.add(*self.next_state), self.state)))
         return [parameter.name for parameter in self.parameters if parameter in used]
 
     @cached_property

@@ -4,6 +4,7 @@ Under the C, Python and Numba backends it runs the generated loops. Under JAX, a
 derivatives that the adjoint does not give, it is the plain scan.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -186,7 +187,11 @@ class FastScanGradient(_RecursionOp):
         return [*second, DisconnectedType()()]
 
 
-def _lower_to_numba(op: _RecursionOp, **_: Any) -> tuple[Callable, str]:
+def _lower_to_numba(op: _RecursionOp, node: Apply, **_: Any) -> tuple[Callable, str | None]:
+    if op.kernel.callbacks:
+        # Only Python can raise a callback's error.
+        with warnings.catch_warnings(action="ignore"):
+            return numba_backend().basic.generate_fallback_impl(op, node), None
     numba_njit = numba_backend().basic.numba_njit
     # Called by name and not by address, so that Numba may cache its caller.
     call = types.ExternalFunction(op.kernel.symbol, types.int64(*[types.int64] * 7))

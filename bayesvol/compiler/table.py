@@ -18,7 +18,10 @@ from bayesvol.compiler.writer import INTEGER, POINTER, Writer
 
 LONG = 3000
 _CODES = {name: code for code, name in enumerate(["constant", *PRIMITIVE])}
-_BINARY = {"Add", "Sub", "Mul", "TrueDiv", "Pow", "LT", "LE", "GT", "GE", "EQ", "AND", "OR"}
+_BINARY = {
+    "Add", "Sub", "Mul", "TrueDiv", "Quotient", "Remainder", "Pow",
+    "LT", "LE", "GT", "GE", "EQ", "AND", "OR",
+}  # fmt: skip
 _WORD = ir.IntType(32)
 
 

@@ -70,14 +70,19 @@ def _wide_node(apply: Apply, inputs: Sequence[Variable]) -> Apply | None:
         return None
 
 
+def _copy(apply: Apply, inputs: Sequence[Variable]) -> Apply:
+    """The nodes of an inner graph cannot all clone themselves."""
+    return Apply(apply.op, list(inputs), [output.type() for output in apply.outputs])
+
+
 def remade(apply: Apply, inputs: Sequence[Variable]) -> list[Variable]:
     """The outputs of a node in 64 bits, on other inputs that are so already."""
     pairs = list(zip(inputs, apply.inputs, strict=True))
     is_same = all(new.type == old.type for new, old in pairs)
     if is_same and not any(map(is_narrow, apply.outputs)):
-        return apply.clone_with_new_inputs(list(inputs)).outputs
-    node = _wide_node(apply, inputs) or apply.clone_with_new_inputs(
-        [new if new.type == old.type else _as_type_of(old, new) for new, old in pairs]
+        return _copy(apply, inputs).outputs
+    node = _wide_node(apply, inputs) or _copy(
+        apply, [new if new.type == old.type else _as_type_of(old, new) for new, old in pairs]
     )
     return [wide(output) for output in node.outputs]
 
@@ -102,9 +107,10 @@ def widened(
     for apply in toposort(outputs, blockers=list(swaps)):
         op, inputs = apply.op, [look_up(variable) for variable in apply.inputs]
         is_random = any(isinstance(x, SharedVariable) and not hasattr(x, "dtype") for x in inputs)
+        is_kept = isinstance(apply, Apply) and inputs == list(apply.inputs)
         if isinstance(op, OpFromGraph) and not is_random:
             results = widened(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
-        elif inputs == list(apply.inputs) and not any(map(is_narrow, apply.outputs)):
+        elif is_kept and not any(map(is_narrow, apply.outputs)):
             results = apply.outputs
         else:
             results = remade(apply, inputs)
@@ -130,6 +136,11 @@ def perform(apply: Apply, inputs: Sequence[Any]) -> list[Any]:
 def perform_wide(apply: Apply, inputs: Sequence[Any]) -> list[Any]:
     """A node's results in 64 bits."""
     node: Apply | None = None
+    if isinstance(getattr(apply.op, "scalar_op", None), ps.Cast):
+        # NumPy wraps around, as PyTensor's compiled code does.
+        kind = _wide_op(apply.op).scalar_op.o_type.dtype
+        with np.errstate(invalid="ignore"):
+            return [np.asarray(inputs[0]).astype(kind).astype(_WIDER.get(kind, kind))]
     if isinstance(apply.op, Elemwise) and any(map(is_narrow, [*apply.inputs, *apply.outputs])):
         node = _wide_elementwise(apply.op, tuple(variable.type for variable in apply.inputs))
     elif any(map(is_narrow, [*apply.inputs, *apply.outputs])):

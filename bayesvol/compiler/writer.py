@@ -1,13 +1,12 @@
 """Write one C-callable function: loads, stores, loops and a program's nodes."""
 
-import ctypes
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
+from bayesvol.compiler.callbacks import Callback
 from bayesvol.compiler.elementary import ON_VECTORS
 from bayesvol.compiler.jit import ENTRY, Kernel, link
 from bayesvol.compiler.operations import CALLS, DOUBLE, FAST, PRIMITIVE
@@ -17,7 +16,6 @@ INTEGER = ir.IntType(64)
 POINTER = DOUBLE.as_pointer()
 _CACHE_LINE = 64
 _TYPES = {"i": INTEGER, "p": POINTER, "d": DOUBLE}
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
 
 
 class Writer:
@@ -37,7 +35,7 @@ class Writer:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._entry = self.builder.block
         self.on_vectors = ON_VECTORS
-        self._callbacks: list[Any] = []
+        self._callbacks: list[Callback] = []
         self._callees: dict[str, Kernel] = {}
 
     def stack(self, count: int, kind: ir.Type = DOUBLE) -> ir.Value:
@@ -158,21 +156,17 @@ class Writer:
         return builder.load(builder.bitcast(results, vector.as_pointer()), align=8)
 
     def _call_back(self, call: Callable[..., float], arguments: Sequence[ir.Value]) -> ir.Value:
-        def guarded(pointer: Any) -> float:
-            try:
-                return call(np.array(pointer[: len(arguments)]))
-            except Exception:
-                # An exception cannot cross the C frame; NaN rejects the point.
-                return np.nan
-
-        self._callbacks.append(_CALLBACK(guarded))
-        address = ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value
+        builder, (is_asked, *arguments) = self.builder, arguments
+        self._callbacks.append(callback := Callback(call, len(arguments)))
         signature = ir.FunctionType(DOUBLE, [POINTER]).as_pointer()
-        function = self.builder.inttoptr(INTEGER(address), signature)
-        packed = self.stack(len(arguments))
-        for offset, value in enumerate(arguments):
-            self.builder.store(value, self.at(packed, offset))
-        return self.builder.call(function, [packed])
+        packed, result = self.stack(len(arguments)), self.stack(1)
+        builder.store(DOUBLE(np.nan), result)
+        with builder.if_then(builder.fcmp_unordered("!=", is_asked, DOUBLE(0.0))):
+            for offset, value in enumerate(arguments):
+                builder.store(value, self.at(packed, offset))
+            function = builder.inttoptr(INTEGER(callback.address), signature)
+            builder.store(builder.call(function, [packed]), result)
+        return builder.load(result)
 
     @contextmanager
     def loop(self, count: int | ir.Value, backward: bool = False) -> Iterator[ir.Value]:

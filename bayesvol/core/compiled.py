@@ -9,7 +9,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.maps import Map
 from bayesvol.compiler.recursion import Tensor, scalars
-from bayesvol.core import forward
+from bayesvol.core import agreement, forward
 from bayesvol.core.densities import Densities, Part
 from bayesvol.core.joint import Joint
 from bayesvol.core.parameter_variables import add_parameters
@@ -63,6 +63,7 @@ class CompiledModel(Densities):
             [Part(process, region.fixed, [*values.values(), *settings], region.contains(free))],
             [*free.values(), *(model[block.name] for block in joint.hyper)],
         )
+        agreement.check_model(self, agreement.in_own_code(priors))
 
     @cached_property
     def _gaps(self) -> tuple[list[Tensor], list[tuple[str, Tensor]]]:

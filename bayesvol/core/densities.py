@@ -96,8 +96,12 @@ class Densities:
         begins = len(constants) + len(data) + np.cumsum([0, *map(len, data)])[:-1]
         return np.concatenate([constants, begins, *data])
 
+    def _trace(self) -> Trace:
+        # The parameters' priors and transforms are written in stable forms already.
+        return Trace(self.reading, stabilises=not self.reading.has_parameters_alone)
+
     def _from_point(self, natural: bool = False) -> tuple[Trace, list[int]]:
-        trace = Trace(self.reading)
+        trace = self._trace()
         leaves = np.array(trace.program.leaves(self.size), int)
         for variable in self.reading.free:
             setter = trace.set_value if natural and variable.is_elementwise else trace.set_raw
@@ -105,7 +109,7 @@ class Densities:
         return trace, leaves.tolist()
 
     def _from_row(self, inside: bool = False) -> tuple[Trace, list[int]]:
-        trace = Trace(self.reading)
+        trace = self._trace()
         leaves = trace.leaves(self.first_row)
         for variable in self.reading.free:
             trace.set_value(variable, leaves[self.place(variable)], inside)
@@ -220,6 +224,8 @@ class Densities:
         trace, leaves = self._from_point(natural=True)
         program, prior = trace.program, self._all_but_likelihood(trace)
         calls = self._calls(trace, with_gradient=False)
+        (prior,) = trace.in_support([prior])
+        calls = [call._replace(inputs=trace.in_support(call.inputs)) for call in calls]
         logp = program.apply("Add", prior, *(x for call in calls for x in (call.loglik, call.wall)))
         inputs = [node for call in calls for node in call.inputs]
         writer = writer_for("dpp", program, [logp, *inputs])

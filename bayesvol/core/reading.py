@@ -19,6 +19,7 @@ from pymc.logprob.transforms import (
 )
 
 from bayesvol.compiler.arrays import along, each
+from bayesvol.compiler.foreign import only_if
 from bayesvol.compiler.program import Program
 from bayesvol.compiler.recursion import Tensor, replaced
 from bayesvol.compiler.tracing import Tracer, UntraceableError
@@ -116,6 +117,11 @@ class Reading:
             transform = transform.unstretched()
         return Variable(rv, dist, self.blanks[rv], self.model.rvs_to_values[rv].type(), transform)
 
+    @property
+    def has_parameters_alone(self) -> bool:
+        others = self.observed or self.model.potentials
+        return not others and all(variable.is_parameter for variable in self.free)
+
     def require_continuous(self) -> None:
         if discrete := [v.rv.name for v in self.free if not v.rv.dtype.startswith("float")]:
             raise UntraceableError(
@@ -155,9 +161,9 @@ class Reading:
 class Trace:
     """One pass through a reading, which gives the free variables their values in turn."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: Reading, stabilises: bool = False) -> None:
         self.reading, self.program = reading, Program()
-        self._tracer = Tracer(self.program, reads_shared=True)
+        self._tracer = Tracer(self.program, reads_shared=True, stabilises=stabilises)
         self.constants = self.program.leaves(len(reading.constants))
         self._given: dict[Tensor, Any] = dict(zip(reading.constants, self.constants, strict=True))
         self._jacobians: list[np.ndarray] = []
@@ -170,6 +176,10 @@ class Trace:
 
     def __call__(self, tensors: Sequence[Tensor]) -> list[np.ndarray]:
         return self._tracer.nodes(tensors, self._given)
+
+    def terms(self, tensors: Sequence[Tensor]) -> list[np.ndarray]:
+        """For tensors of which only the sums matter."""
+        return self._tracer.nodes(tensors, self._given, as_terms=True)
 
     def flat(self, tensors: Sequence[Tensor]) -> list[int]:
         return [int(node) for nodes in self(tensors) for node in nodes.flat]
@@ -198,13 +208,25 @@ class Trace:
 
     def log_priors(self) -> int:
         """The free variables' own terms. A transform such as ``ordered`` narrows a support too."""
-        program, terms = self.program, self([variable.logp for variable in self.reading.free])
+        program, terms = self.program, self.terms([v.logp for v in self.reading.free])
         ends = program.constant(-np.inf), program.constant(0)
         for image in self([variable.forward for variable in self._unchecked]):
             terms.append(each(program, "Switch", each(program, "IsNan", image), *ends))
         return self.total(terms)
 
+    def in_support(self, nodes: Sequence[int]) -> list[int]:
+        """The nodes, which call no Python where a variable is outside its transform's range.
+
+        PyMC never comes there, so a user's Op may raise an error there.
+        """
+        program = self.program
+        if not any(node.operation == "foreign" for node in program.nodes):
+            return list(nodes)
+        images = self.flat([v.forward for v in self.reading.free if v.transform is not None])
+        outside = along(program, "OR", each(program, "IsNan", np.array(images, int)))
+        return only_if(program, program.apply("Invert", int(outside)), np.array(nodes)).tolist()
+
     def log_factors(self) -> int:
         """The Potentials and the observed variables' terms."""
         observed = [variable.logp for variable in self.reading.observed]
-        return self.total(self([*observed, *self.reading.model.potentials]))
+        return self.total(self.terms([*observed, *self.reading.model.potentials]))

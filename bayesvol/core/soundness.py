@@ -1,14 +1,21 @@
 """Faults in a user's definition that would otherwise give wrong figures without a word."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from bayesvol.compiler.guard import require_agreement
 from bayesvol.compiler.maps import Map
+from bayesvol.compiler.recursion import double, scalars
+from bayesvol.core.agreement import SPREADS
 from bayesvol.core.family import blamed
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.process import Process
 from bayesvol.core.region import Region
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.density import Density
+from bayesvol.distributions.innovation import Innovation
+from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.errors import InputError
 
@@ -58,9 +65,58 @@ def is_standard(mean: float, variance: float) -> bool:
     return abs(mean) < _TOLERANCE and abs(variance - 1) < _TOLERANCE
 
 
+def _scattered(starts: np.ndarray, parameters: Sequence[Parameter]) -> np.ndarray:
+    """Values about the starts, inside each parameter's own bounds."""
+    noise = np.random.default_rng(0).standard_normal((len(SPREADS), len(starts)))
+    moved = starts + 0.2 * SPREADS[:, None] * noise * np.maximum(np.abs(starts), 0.1)
+    lower, upper = np.reshape([(p.lower, p.upper) for p in parameters], (-1, 2)).T
+    return np.where((lower < moved) & (moved < upper), moved, starts)
+
+
+def check_innovation_code(z: Innovation) -> None:
+    """Its machine code must give PyTensor's values, about the arguments that it has."""
+    x, *blanks = scalars(["z"] * (1 + len(z.arguments)))
+    blank, values = z.at(*blanks), _scattered(np.array(z.arguments, float), z.parameters)
+    outputs = [("its log density", double(blank.logp(x)))]
+    for moment in ("mean_abs", "negative_share"):
+        if getattr(type(z), moment) is not getattr(Innovation, moment):
+            outputs.append((f"its {moment}", double(getattr(blank, moment))))
+    points = np.resize([1.7, -1.7], len(SPREADS)) * SPREADS
+    require_agreement(outputs, {x: points, **dict(zip(blanks, values.T, strict=True))})
+
+
+def _check_code(posterior: Posterior) -> None:
+    """A day's machine code must give PyTensor's values, on days and at states of this sample."""
+    process, rows = posterior.process, posterior.rows
+    recursion, name = process.graph.recursion, process.name
+    days = np.random.default_rng(0).integers(len(rows), size=len(SPREADS))
+    # The extremes of each column take the rare branches.
+    days = np.concatenate([days, rows.argmin(axis=0), rows.argmax(axis=0)])
+    names = [f"state:{i}" for i in range(process.state_size)]
+    if process.is_latent or not names:
+        first = Map.of(recursion.parameters, recursion.first_state)
+        states = np.repeat(first(posterior.inputs(posterior.guess)), len(days), axis=0)
+    else:
+        paths = process.run(names, posterior.inputs(posterior.guess), rows)[0]
+        states = np.column_stack([paths[each][0, days] for each in names])
+    draws = _scattered(posterior.guess, posterior.parameters)[np.arange(len(days)) % len(SPREADS)]
+    values = np.hstack([posterior.inputs(draws), states, rows[days]])
+    limits = process.limits(process.graph.p)
+    groups = {
+        "first_state": [*recursion.first_state, *(recursion.latent or ())[:1]],
+        "step": [*recursion.next_state, *(recursion.latent or ())[1:2]],
+        "observe": recursion.outputs.values(),
+        "limits": [double(limit.total(vars(process.graph.p))) for limit in limits],
+    }
+    outputs = [(f"the {part} of {name}", x) for part, group in groups.items() for x in group]
+    inputs = [*recursion.parameters, *recursion.state, *recursion.row]
+    require_agreement(outputs, dict(zip(inputs, values.T, strict=True)))
+
+
 def check_densities(posterior: Posterior) -> None:
     """At the starting values, a density must be one, with the moments that the model reports."""
     process, graph = posterior.process, posterior.process.graph
+    process.once("agrees", lambda: _check_code(posterior))
     recursion = graph.recursion
     for each in (each for each in graph.observed if isinstance(each.shock, Density)):
         inputs = posterior.inputs(posterior.guess)

@@ -9,7 +9,7 @@ import pymc as pm
 from bayesvol.compiler.program import Program
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.compiler.tracing import Tracer, UntraceableError
-from bayesvol.core import forward
+from bayesvol.core import agreement, forward
 from bayesvol.core.densities import Densities, Part
 from bayesvol.core.joint import Block
 from bayesvol.core.reading import Reading
@@ -42,6 +42,8 @@ class WholeModel:
         labels = [label for block in self.variables for label in block.labels]
         self.columns = [*labels, *list(named)[len(starts) :]]
         self.densities = Densities(reading, compiled, list(named.values()))
+        own = [p.prefix + name for p in self.parts for name in agreement.in_own_code(p[0].priors)]
+        agreement.check_model(self.densities, own)
 
     def block(self, name: str, shape: tuple[int, ...]) -> Block:
         return Block.of(name, shape, self.model.named_vars_to_dims.get(name), self.model.coords)

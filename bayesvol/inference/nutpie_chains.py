@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from bayesvol import compat
+from bayesvol.compiler.callbacks import raise_errors
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.writer import Writer
 from bayesvol.errors import warn
@@ -136,6 +137,8 @@ def run_chains(surface: Surface, request: Request, starts: Starts, pace: Pace) -
     except KeyboardInterrupt:
         running.cancel()
         raise
+    finally:
+        raise_errors(surface.callbacks)
     shape = (request.chains, request.draws, pace.thin)
 
     def kept(tables: list[Any], name: str) -> pa.Array:

@@ -18,6 +18,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, overload, register_jitable
 
+from bayesvol.compiler.callbacks import raise_errors
+from bayesvol.compiler.jit import callbacks_at
 from bayesvol.errors import InputError
 
 TARGET_ACCEPTANCE = 0.44
@@ -266,6 +268,7 @@ def run_chain(
         raise InputError(f"tune and draws cannot be negative; got tune={tune}, draws={draws}.")
     position = np.array(start, dtype=np.float64).ravel()
     logp = _C_DENSITY(address)(position.ctypes.data, context)
+    raise_errors(callbacks := callbacks_at(address))
     if not math.isfinite(logp):
         raise InputError(
             f"The log density is not finite at the starting point {position.tolist()}. "
@@ -298,6 +301,7 @@ def run_chain(
         until = int(min(done + chunk, tune + draws))
         began = time.perf_counter()
         logp = advance(target, position, logp, *tuning, rng, (done, until, int(tune)), record)
+        raise_errors(callbacks)
         quick = time.perf_counter() - began < _CHUNK_SECONDS
         done, chunk = until, 2 * chunk if quick else max(chunk // 2, 1)
 

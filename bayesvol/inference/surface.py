@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from bayesvol.compiler.callbacks import Callback, raise_errors
 from bayesvol.compiler.jit import Kernel
 from bayesvol.compiler.maps import contiguous
 from bayesvol.compiler.operations import DOUBLE
@@ -50,6 +51,7 @@ class Surface:
     ) -> None:
         self.kernel, self.context, self.size, self._parts = kernel, context, size, parts
         self.handle = np.array([kernel.address, context.ctypes.data], np.int64).view(float)
+        self.callbacks: set[Callback] = set(kernel.callbacks).union(*(p.callbacks for p in parts))
         self.evaluations, self.units = 0, np.ones(size)
         # For a costly density, the cores on which even a few points run.
         self.eager_cores = 1
@@ -80,6 +82,7 @@ class Surface:
                 list(pool.map(fill, ends[:-1], ends[1:]))
         else:
             fill(0, len(rows))
+        raise_errors(self.callbacks)
         self.evaluations += len(rows)
         gradients[logps == -np.inf] = 0.0
         return logps.reshape(points.shape[:-1]), gradients.reshape(points.shape)

@@ -1,0 +1,200 @@
+"""Users' PyMC code means what it means in PyMC, its errors reach them, and a fault is caught."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.raise_op import Assert
+from scipy import integrate, stats
+
+import bayesvol as bv
+from bayesvol.compiler import guard, operations
+from bayesvol.compiler.maps import Map
+from bayesvol.compiler.recursion import scalars
+from bayesvol.core.overflow import without_overflow
+from bayesvol.core.whole_model import WholeModel
+
+QUICK = {"seed": 1, "progress": False, "chains": 2, "cores": 1}
+PARAMETERS = [
+    bv.Parameter("omega", pm.HalfNormal.dist(1.0), 0.1, lower=0),
+    bv.Parameter("alpha", pm.HalfNormal.dist(1.0), 0.1, lower=0),
+]
+
+
+class Refused(Exception):
+    pass
+
+
+class Picky(Op):
+    """The identity, which raises an error below ``least`` or after so many ``calls``."""
+
+    def __init__(self, least=-np.inf, calls=np.inf):
+        self.least, self.calls = least, calls
+
+    def make_node(self, x):
+        return Apply(self, [x], [x.type()])
+
+    def perform(self, node, inputs, storage):
+        self.calls -= 1
+        if inputs[0] < self.least or self.calls < 0:
+            raise Refused
+        storage[0][0] = np.array(inputs[0])
+
+    def pullback(self, inputs, outputs, weights):
+        return weights
+
+    L_op = pullback
+
+
+def draws(model, name, **options):
+    return bv.sample(model, **QUICK | options).posterior[name].to_numpy()
+
+
+def test_a_mask_keeps_both_signs():
+    with pm.Model() as model:
+        x = pm.Normal("x", shape=3)
+        pm.Potential("p", -x[x > 0].sum())
+    above = np.exp(0.5) * stats.norm.sf(1)
+    assert (draws(model, "x", draws=4000) < 0).mean() == pytest.approx(
+        0.5 / (0.5 + above), abs=0.015
+    )
+    assert not WholeModel(model).densities.posterior.callbacks
+
+
+def test_a_matrix_that_is_singular_at_equal_elements_is_solved():
+    with pm.Model() as model:
+        a = pm.Normal("a", 3 * np.eye(2), 0.1)
+        pm.Deterministic("x", pt.linalg.solve(a, np.ones(2)))
+        pm.Deterministic("larger", a[0].argmax())
+    found = bv.sample(model, draws=500, **QUICK).posterior
+    np.testing.assert_allclose(np.einsum("...ij,...j", found["a"], found["x"]), 1)
+    assert found["larger"].dtype.kind == "i"
+
+
+def test_casts_and_quotients_of_integers():
+    (x,) = scalars(["x"])
+    k = x.astype("int64")
+    outputs = [(x > 0) + (x > 1), (6 * k).astype("int8"), pt.floor(k / 49), ~k]
+    assert Map.of([x], outputs)(np.array([49.5])).tolist() == [1, 38, 1, -50]
+
+
+def test_an_assertion_or_an_index_is_an_error_and_a_parameter_check_is_not():
+    (x,) = scalars(["x"])
+    for graph, error in [
+        (Assert("too low")(x, x > 0), AssertionError),
+        (pt.arange(3.0)[x.astype("int64")], IndexError),
+    ]:
+        compiled = Map.of([x], [graph])
+        with pytest.raises(error):
+            compiled(np.array([-4.0]))
+        assert compiled(np.array([2.0])) == 2
+    assert Map.of([x], [pm.logp(pm.Normal.dist(0, x), 0.0)])(np.array([-1.0])) == -np.inf
+
+
+@pytest.mark.parametrize("size", [1, 60])
+def test_an_error_in_an_op_stops_bv_sample(size):
+    with pm.Model() as model:
+        pm.Potential("p", -(Picky(least=-1)(pm.Normal("x", shape=size)[0]) ** 2))
+    with pytest.raises(Refused):
+        bv.sample(model, **QUICK)
+
+
+def own_model(name, through, daily):
+    bv.define_model(name, lambda h, day, p: p.omega + through(p.alpha) * day.shock**2, PARAMETERS)
+    return bv.model(name, daily[:60])
+
+
+@pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
+@pytest.mark.parametrize(
+    "sampler",
+    ["mle", "nuts", "arwm", *(pytest.param(s, marks=pytest.mark.slow) for s in ("smc", "pymc"))],
+)
+def test_an_error_late_in_a_run_stops_every_sampler(sampler, simulated):
+    op = Picky(calls=10**9)
+    model, options = own_model("Picky", op, simulated), {}
+    if sampler != "mle":
+        options = {"draws": 300, "chains": 1, "cores": 1, "seed": 1, "progress": False}
+    calls = op.calls
+    model.fit(sampler, **options)
+    other, op.calls = bv.model("Picky", simulated[1:61]), 0.7 * (calls - op.calls)
+    with pytest.raises(Refused):
+        other.fit(sampler, **options)
+
+
+def test_an_op_is_not_asked_outside_its_variables_support(simulated):
+    def priors():
+        scale = pm.HalfNormal("scale", 1.0)
+        return {"omega": pm.HalfNormal("omega", 0.1 + Picky(least=0)(scale))}
+
+    posterior = bv.model("GARCH", simulated[:60], priors=priors)._posterior
+    position, context = posterior.first_row.copy(), posterior.context
+    position[-1] = -1
+    logp = posterior.densities.natural_posterior.call(position.ctypes.data, context.ctypes.data)
+    assert logp == -np.inf
+
+
+def test_a_model_for_pm_sample_does_not_overflow():
+    with pm.Model() as model:
+        pm.Bernoulli("k", pm.Beta("p", 120, 10))
+    logp = without_overflow(model).compile_logp(jacobian=False, mode="FAST_COMPILE")
+    assert logp({"p_logodds__": 0.0, "k": 1}) == pytest.approx(
+        stats.beta.logpdf(0.5, 120, 10) + np.log(0.5)
+    )
+
+
+class TestGuard:
+    @pytest.fixture(autouse=True)
+    def wrong_cosh(self, monkeypatch):
+        def wrong(builder, x):
+            return builder.fadd(operations.library_call("cosh")(builder, x), x.type(1e-3))
+
+        monkeypatch.setitem(operations.PRIMITIVE, "Cosh", wrong)
+
+    @pytest.mark.slow
+    def test_bv_sample_falls_back(self):
+        with pm.Model() as model:
+            pm.Potential("pull", -pt.cosh(pm.Flat("x")))
+        with pytest.warns(RuntimeWarning, match="Potential pull gives .* pm.sample runs instead"):
+            found = draws(model, "x", draws=3000)
+        moments = integrate.quad_vec(lambda x: np.array([1, x * x]) * np.exp(-np.cosh(x)), -9, 9)[0]
+        assert found.var() == pytest.approx(moments[1] / moments[0], rel=0.1)
+
+    def test_a_function_of_priors_is_refused(self, simulated):
+        def priors():
+            return {"omega": pm.HalfNormal("omega", pt.cosh(pm.Normal("scale")))}
+
+        with pytest.raises(bv.InputError, match="density of omega gives"):
+            bv.model("GARCH", simulated, priors=priors).fit(**QUICK)
+
+    def test_an_unrecorded_prior_is_refused(self, simulated):
+        prior = pm.CustomDist.dist(
+            logp=lambda x: -pt.cosh(x), random=lambda rng, size: rng.normal(size=size)
+        )
+        with pytest.raises(bv.InputError, match="density of omega gives"):
+            bv.model("GARCH", simulated, priors={"omega": prior}).fit(**QUICK)
+
+    def test_an_addition_is_refused(self, simulated):
+        model = bv.model("GARCH", simulated)
+        with model.pymc:
+            pm.Potential("pull", -pt.cosh(model.pymc["beta"]))
+        with pytest.raises(bv.InputError, match="Potential pull gives"):
+            model.fit(**QUICK)
+
+    def test_a_step_is_refused(self, simulated):
+        with pytest.raises(bv.InputError, match="step of Wrong gives"):
+            own_model("Wrong", pt.cosh, simulated)
+
+    def test_an_innovation_is_refused(self):
+        class Secant(bv.Innovation):
+            def logp(self, z):
+                return -pt.log(2 * pt.cosh(np.pi * z / 2))
+
+        with pytest.raises(bv.InputError, match="log density gives"):
+            bv.define_innovation("secant", Secant)
+
+    def test_built_in_models_with_recorded_priors_pay_nothing(self, monkeypatch, simulated):
+        monkeypatch.setattr(guard, "Tracer", None)
+        model = bv.model("GJR", simulated, dist="ged", priors={"beta": pm.Beta.dist(20, 5)})
+        assert np.isfinite(model.log_density()(np.zeros(5))[0])
