@@ -68,7 +68,8 @@ def build(daily: pd.DataFrame) -> pm.Model:
             strict=True,
             return_updates=False,
         )
-        variance = pt.concatenate([first[None], later])
+        # ArviZ's loo fails on a day that is the same in every draw, hence the trace of beta.
+        variance = pt.concatenate([first[None] * (1 + 1e-9 * beta), later])
         pm.Normal("ret", 0, pt.sqrt(variance), observed=ret)
     return model
 

@@ -78,7 +78,8 @@ def build(daily: pd.DataFrame) -> pm.Model:
             strict=True,
             return_updates=False,
         )
-        h = pt.concatenate([first[None], later])
+        # ArviZ's loo fails on a day that is the same in every draw, hence the trace of beta.
+        h = pt.concatenate([first[None] + 1e-9 * beta, later])
         sigma = pt.exp(h / 2)
         pm.Normal("ret", 0, sigma, observed=ret)
 

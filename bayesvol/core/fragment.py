@@ -22,6 +22,7 @@ from pytensor.tensor.random.type import RandomType
 from bayesvol.compiler.recursion import Tensor, replaced
 from bayesvol.core.parameter_variables import named
 from bayesvol.distributions import carrying
+from bayesvol.distributions.literals import in_64_bits
 
 IN_PYTHON = Mode(linker="py", optimizer="fast_compile")
 FREE, OBSERVED, POTENTIAL, DETERMINISTIC = "free", "observed", "potential", "deterministic"
@@ -85,6 +86,7 @@ class Fragment:
         needs = {n: model[n].type(n) for n in host if role_of.get(n) in (FREE, DETERMINISTIC)}
         swaps = {model[n]: new for n, new in (needs | data).items() if n in host}
         tensors = copied([*(model[name] for name in kept), *gives.values()], swaps)
+        tensors = in_64_bits(tensors, swaps.values())
         entries = [
             Entry(
                 names[name],

@@ -15,6 +15,7 @@ from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.core.fragment import copied
 from bayesvol.core.joint import Joint
 from bayesvol.core.process import Process
+from bayesvol.distributions.literals import in_64_bits
 from bayesvol.distributions.priors import is_random
 from bayesvol.errors import InputError
 
@@ -99,7 +100,7 @@ def _stands_alone(name: str, gives: Mapping[str, Tensor], model: pm.Model) -> bo
     if rv in set(ancestors(others)):
         return False
     # A transform of the user's may narrow the support.
-    (dist,) = copied([rv], {})
+    (dist,) = in_64_bits(copied([rv], {}))
     images = [
         [u if t is None else fold(t.backward(double(u), *dist.owner.inputs)) for u in (-1.0, 1.0)]
         for t in (model.rvs_to_transforms[rv], _default_transform(dist.owner.op, dist))

@@ -21,6 +21,7 @@ from pytensor.graph.traversal import ancestors
 from bayesvol.compiler.program import fold
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.distributions import carrying
+from bayesvol.distributions.literals import in_64_bits
 from bayesvol.errors import InputError
 
 # The arguments of each ``dist``, in the order of its Op's last inputs.
@@ -77,6 +78,12 @@ class Prior:
         self.__dict__.update(state)
 
     @property
+    def family(self) -> str:
+        """The distribution's name, whether or not it could be recorded."""
+        name = self.kind.strip("<>").removeprefix("Marginal")
+        return _OP_NAMES.get(name, name)
+
+    @property
     def is_known(self) -> bool:
         return self.recordable or self.original is not None
 
@@ -123,7 +130,7 @@ class Prior:
         return getattr(pm, self.kind).dist(*parts, **arguments)
 
     def logp(self, value: Tensor, adjusted: Sequence[Tensor] = ()) -> Tensor:
-        return pm.logp(self.dist(adjusted), value)
+        return in_64_bits([pm.logp(self.dist(adjusted), value)], [value, *adjusted])[0]
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -173,6 +180,8 @@ class Prior:
 
 
 UNKNOWN = Prior("<unknown>")
+# What a file says of a parameter that a function of priors set.
+CODE = Prior("<PyMC code>")
 
 
 def normal(mu: float, sigma: float) -> Prior:
@@ -237,11 +246,12 @@ def as_prior(name: str, given: Any) -> Prior:
     if given.ndim or not given.dtype.startswith("float"):
         raise InputError(f"The prior of {name} must be a continuous distribution of one number.")
     refuse_point_mass(name, given)
+    (given,) = in_64_bits([given])
     kept = Prior(f"<{type(op).__name__.removesuffix('RV')}>", original=given)
     try:
         drawn = kept.draw(40, np.random.default_rng(0)) if kept.proper else [-0.5, 0.5]
         points = double(drawn)
-        expected = fold(pm.logp(given, points))
+        expected = fold(kept.logp(points))
     except Exception as error:
         raise InputError(
             f"The prior of {name} cannot be evaluated: check that its arguments are valid "

@@ -9,9 +9,11 @@ import pandas as pd
 from bayesvol._version import __version__
 from bayesvol.core.joint import Block
 from bayesvol.core.posterior import Posterior
+from bayesvol.core.pymc_model import TIE_SPREAD
 from bayesvol.inference.draws import Draws
 
 _MOST_POINTWISE_VALUES = 50_000_000
+_SHORTEST_TAIL = 5
 _SAMPLE = ("chain", "draw")
 
 
@@ -25,11 +27,28 @@ def _sampled(draws: Draws, arrays: dict[str, np.ndarray], **last: Any) -> Any:
     return xr.Dataset({name: (dims[: x.ndim], x) for name, x in arrays.items()}, coords, attrs)
 
 
+def variable_names(columns: Iterable[str], dims: Sequence[str] = ("date",)) -> dict[str, str]:
+    """Each column's name in a dataset, where no variable may have a dimension's name."""
+    names = {column: column for column in columns}
+    for column in set(dims).intersection(names):
+        while names[column] in names:
+            names[column] += "_"
+    return names
+
+
 def by_date(table: pd.DataFrame) -> Any:
     import xarray as xr
 
-    columns = {name: ("date", column.to_numpy(copy=True)) for name, column in table.items()}
+    names = variable_names(table.columns)
+    columns = {names[n]: ("date", column.to_numpy(copy=True)) for n, column in table.items()}
     return xr.Dataset(columns, {"date": table.index.to_numpy()})
+
+
+def _labels(labels: Sequence[Any]) -> Any:
+    """NumPy would read tuples as a second dimension."""
+    if any(isinstance(label, tuple) for label in labels):
+        return np.fromiter(labels, object)
+    return list(labels)
 
 
 def of_blocks(draws: Draws, arrays: Iterable[tuple[Block, np.ndarray]]) -> Any:
@@ -37,7 +56,7 @@ def of_blocks(draws: Draws, arrays: Iterable[tuple[Block, np.ndarray]]) -> Any:
     dataset = _sampled(draws, {})
     for block, values in arrays:
         shaped = values.reshape(*draws.values.shape[:2], *block.shape)
-        dataset = dataset.assign_coords({dim: list(each) for dim, each in block.coords.items()})
+        dataset = dataset.assign_coords({dim: _labels(x) for dim, x in block.coords.items()})
         dataset[block.name] = ((*_SAMPLE, *block.coords), shaped)
     return dataset
 
@@ -68,16 +87,18 @@ def pointwise(posterior: Posterior, draws: Draws) -> dict[str, Any]:
     if len(draws.flat) * len(posterior.rows) * len(terms) > _MOST_POINTWISE_VALUES:
         return {}
     outputs, _ = posterior.process.run(terms, posterior.inputs(draws.flat), posterior.rows)
-    # A day's term can be the same in every draw, as the first is under a zero mean. ArviZ 1's
-    # loo fails on such ties, so they are parted by less than 1e-11.
+    # ArviZ 1's loo fails where a day's lowest terms tie, as all of the first day's do under a zero
+    # mean. With regimes they tie but for rounding.
     for x in outputs.values():
-        x[:, np.ptp(x, axis=0) == 0] += np.linspace(0, 1e-11, len(x), endpoint=False)[:, None]
+        tied = (x < x.min(axis=0) + TIE_SPREAD / 10).sum(axis=0) >= _SHORTEST_TAIL
+        x[:, tied] += np.linspace(0, TIE_SPREAD, len(x), endpoint=False)[:, None]
     return {"log_likelihood": by_day(posterior, draws, outputs)}
 
 
 def by_day(posterior: Posterior, draws: Draws, series: dict[str, np.ndarray]) -> Any:
     """From arrays of (draws, days)."""
-    arrays = {name: x.reshape(*draws.values.shape[:2], -1) for name, x in series.items()}
+    names = variable_names(series, (*_SAMPLE, "date"))
+    arrays = {names[n]: x.reshape(*draws.values.shape[:2], -1) for n, x in series.items()}
     return _sampled(draws, arrays, date=posterior.data.rows.index.to_numpy())
 
 
@@ -86,4 +107,5 @@ def by_path(series: dict[str, np.ndarray]) -> Any:
 
     count, horizon = next(iter(series.values())).shape
     coords = {"path": np.arange(count), "step": np.arange(1, horizon + 1)}
-    return xr.Dataset({name: (("path", "step"), x) for name, x in series.items()}, coords)
+    names = variable_names(series, list(coords))
+    return xr.Dataset({names[n]: (("path", "step"), x) for n, x in series.items()}, coords)
