@@ -62,13 +62,27 @@ def split(blocks: Sequence[Block], rows: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+class Tied(NamedTuple):
+    """How many parameters a prior leaves free: of all, and of those in the returns' part.
+
+    Where it ties some, ``estimate`` maximises the likelihood under the tie, and ``centre`` stands
+    for the posterior mean, which need not obey it.
+    """
+
+    k: int
+    k_returns: int
+    estimate: list[float] | None = None
+    centre: list[float] | None = None
+    converged: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class Joint:
     """``first`` comes before the parameters and sets some of them; ``later`` ones read them.
 
     ``hyper`` are their free variables that are no parameters, and ``lines`` say them in words.
     Equal ``key``s mean equal densities. One that ``is_lost`` was loaded without its code;
-    ``log_prior`` is what a file says of such code, at some of its draws.
+    ``log_prior``, at some of its draws, and ``tied`` are what a file says of such code.
     """
 
     first: Fragment | None = None
@@ -79,6 +93,7 @@ class Joint:
     reads_days: bool = False
     is_lost: bool = False
     log_prior: tuple[float, ...] = ()
+    tied: Tied | None = None
 
     @property
     def acts(self) -> bool:

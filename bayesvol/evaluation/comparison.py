@@ -11,7 +11,8 @@ from bayesvol.core.specification import labels_for
 from bayesvol.data.record import day_name
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.fitting import SCALED_PRIORS, Fit
-from bayesvol.inference.criteria import classical
+from bayesvol.inference import ties
+from bayesvol.inference.criteria import UNKNOWN_TIE, classical
 from bayesvol.tables import Ranking
 
 _PENALISED = ("aic", "bic", "caic", "abic")
@@ -167,6 +168,7 @@ def _daily_score(fit: Fit, by: str, joint: bool, days: int) -> pd.Series:
     daily, part = fit._scores.daily.iloc[-days:], "" if joint else "_returns"
     if by not in _PENALISED:
         return daily[by + part]
-    posterior = fit._posterior
-    k = len(posterior.names if joint else posterior.names_in("ret"))
+    if daily["loglik"].isna().all() and fit._scores.k < len(fit._posterior.names):
+        raise InputError(f"{fit.name} cannot be ranked by {by!r}. {UNKNOWN_TIE}")
+    k = fit._scores.k if joint else ties.counts(fit._posterior, fit._draws).k_returns
     return -2 * daily["loglik" + part] + classical(0.0, k, len(daily))[by] / len(daily)

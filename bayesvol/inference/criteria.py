@@ -8,12 +8,19 @@ import pandas as pd
 
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.process import MOST_DRAWS
+from bayesvol.errors import FitWarning, warn
+from bayesvol.inference import ties
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.mle import maximise
 from bayesvol.inference.pareto import log_sum, pareto_smooth
 from bayesvol.jobs.workers import core_count
 
 HIGH_PARETO_K = 0.7
+UNKNOWN_TIE = (
+    "Some parameters follow from others by code that is not known here, so the likelihood's "
+    "maximum, AIC and BIC are missing. Go by LOO, or open a saved fit with "
+    "bv.load(path, priors=...)."
+)
 
 
 def classical(loglik: float, k: int, n: int) -> dict[str, float]:
@@ -49,22 +56,28 @@ class Scores:
 
 def score(posterior: Posterior, draws: Draws, efficiency: float) -> Scores:
     """``efficiency`` is the draws' effective share, which sets the length of Pareto's tail."""
+    tied, kept = ties.solved(posterior, draws), thinned(draws)
+    centre = kept.mean(axis=0) if tied.centre is None else np.array(tied.centre)
     if draws.covariance is not None:
-        point, converged = draws.flat[0], draws.settings["converged"]
-    else:
+        terms, converged = posterior.terms(draws.flat[0]), draws.settings["converged"]
+    elif tied.k == len(posterior.names):
         found = maximise(posterior, [np.median(draws.flat, axis=0)], core_count())
-        point, converged = found.point, found.converged
-    terms = posterior.terms(point)
+        terms, converged = posterior.terms(found.point), found.converged
+    elif tied.estimate is not None:
+        terms, converged = posterior.terms(np.array(tied.estimate)), tied.converged
+    else:
+        warn(f"{posterior.process.name}: {UNKNOWN_TIE}", FitWarning)
+        terms, converged = np.full_like(posterior.terms(centre), np.nan), True
     names = posterior.process.recursion.terms
     returns = terms[:, names.index("ret")] if "ret" in names else np.nan
     daily = {"loglik": terms.sum(axis=1), "loglik_returns": returns}
     if draws.covariance is None:
-        daily |= _posterior_scores(posterior, draws, efficiency)
-    return Scores(pd.DataFrame(daily, posterior.data.rows.index), len(point), converged)
+        daily |= _posterior_scores(posterior, draws, efficiency, centre)
+    return Scores(pd.DataFrame(daily, posterior.data.rows.index), tied.k, converged)
 
 
 def _posterior_scores(
-    posterior: Posterior, draws: Draws, efficiency: float
+    posterior: Posterior, draws: Draws, efficiency: float, centre: np.ndarray
 ) -> dict[str, np.ndarray]:
     kept, names = thinned(draws), posterior.process.recursion.terms
     efficiency = float(
@@ -80,7 +93,7 @@ def _posterior_scores(
             block |= {f"{name}_returns": part[name] for name in ("waic", "loo")}
         blocks.append(block)
     daily = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    at_mean = posterior.terms(kept.mean(axis=0)).sum(axis=1)
+    at_mean = posterior.terms(centre).sum(axis=1)
     daily["dic"] = 2 * at_mean - 4 * daily.pop("mean")
     return daily
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesvol import compat
 from bayesvol.core.posterior import Posterior
@@ -11,6 +12,7 @@ from bayesvol.core.pymc_model import MARK, data_of, mark
 from bayesvol.errors import DataWarning, InputError, warn
 from bayesvol.inference import grid_check
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.groups import variable_names
 from bayesvol.inference.pymc_nuts import draws_of
 
 _CHECKED_DRAWS = 500
@@ -29,6 +31,10 @@ def _held(
     return [not _differs(theirs[prefix + n].to_numpy(), np.asarray(ours[n])) for n in shared]
 
 
+def _by_variable(table: pd.DataFrame) -> dict[str, Any]:
+    return {name: table[column] for column, name in variable_names(table.columns).items()}
+
+
 def checked_draws(posterior: Posterior, idata: Any, prefix: str) -> Draws:
     if not (hasattr(idata, "children") or hasattr(idata, "groups")):
         raise InputError(f"fit_from takes ArviZ data, not a {type(idata).__name__}.")
@@ -43,16 +49,20 @@ def checked_draws(posterior: Posterior, idata: Any, prefix: str) -> Draws:
         posterior.process.recursion.terms,
     )
 
-    same_data = _held(groups, "observed_data", prefix, dict(posterior.data.observed))
-    same_data += _held(
-        groups, "constant_data", prefix, data_of(posterior) | dict(posterior.data.table)
-    )
+    # A fit holds the table's columns, whose names may be those of PyMC's data by chance.
+    marked = groups.get("constant_data", {}).get(prefix + MARK)
+    is_marked = marked is not None and marked.size == 1
+    constants = data_of(posterior) | ({} if is_marked else _by_variable(posterior.data.table))
+    same_data = _held(groups, "observed_data", prefix, _by_variable(posterior.data.observed))
+    same_data += _held(groups, "constant_data", prefix, constants)
     if not all(same_data):
         raise InputError(
             f"These draws are of other data than this {name} model holds, or of another first "
             "variance. Check the prefix, and use the model that was sampled."
         )
-    same_model = _held(groups, "constant_data", prefix, {MARK: mark(posterior)})
+    same_model = _held(
+        groups, "constant_data", prefix, {MARK: mark(posterior)} if is_marked else {}
+    )
     if "log_likelihood" in groups:
         first = groups["log_likelihood"].isel(chain=0, draw=0)
         ours = dict(zip(terms, posterior.terms(draws.flat[0]).T, strict=True))

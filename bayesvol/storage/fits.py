@@ -5,7 +5,6 @@ and a reader for every older one.
 """
 
 import json
-import math
 import os
 import re
 from collections.abc import Mapping
@@ -17,20 +16,19 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.core.joint import Block, Joint
+from bayesvol.core.joint import Block, Joint, Tied
 from bayesvol.core.listing import recorded
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import prepare
 from bayesvol.core.specification import Specification, chosen_priors
-from bayesvol.distributions.priors import UNKNOWN, Prior
+from bayesvol.distributions.priors import CODE, UNKNOWN, Prior
 from bayesvol.errors import DataWarning, InputError, warn
-from bayesvol.inference import groups
+from bayesvol.inference import groups, ties
 from bayesvol.inference.draws import Draws, stacked
 from bayesvol.models import zoo
-from bayesvol.storage import damage, netcdf
+from bayesvol.storage import damage, netcdf, recognition
 
 FORMAT_VERSION = 2
-_CHECKED_DRAWS = 20
 _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data", "log_likelihood")
 # A file that does not say whose model it holds is from a release with only these built in.
 _FIRST_MODELS = re.compile(
@@ -47,19 +45,11 @@ class Stored(NamedTuple):
     other_groups: Mapping[str, Any]
 
 
-def _first_loglik(posterior: Posterior, draws: Draws) -> float:
-    return float(posterior.terms(draws.flat[0]).sum())
-
-
-def _checked_rows(draws: Draws) -> np.ndarray:
-    return draws.flat[:: math.ceil(len(draws.flat) / _CHECKED_DRAWS)]
-
-
 def _prior_record(stored: Stored) -> dict[str, Any]:
     """Code is not stored, so its log density at a few draws is, by which to know it again."""
     _, posterior, draws, _ = stored
     joint, record = posterior.joint, dict[str, Any]()
-    priors = posterior.priors | dict.fromkeys(joint.given, Prior("<PyMC code>"))
+    priors = posterior.priors | dict.fromkeys(joint.given, CODE)
     for name, prior in priors.items():
         if prior.original is not None:
             warn(
@@ -70,8 +60,10 @@ def _prior_record(stored: Stored) -> dict[str, Any]:
     is_code = joint.acts or not all(prior.recordable for prior in priors.values())
     if joint.acts:
         record["joint"] = {"hyper": [block.name for block in joint.hyper], "lines": joint.lines}
+    if joint.tied or (joint.given and draws.covariance is None):
+        record["tied"] = ties.solved(posterior, draws)._asdict()
     if is_code and posterior.has_known_prior and draws.covariance is None:
-        record["log_prior"] = posterior.log_prior(_checked_rows(draws)).tolist()
+        record["log_prior"] = posterior.log_prior(recognition.checked_rows(draws)).tolist()
     elif joint.log_prior:
         record["log_prior"] = joint.log_prior
     return record | {"priors": {name: priors[name].to_json() for name in posterior.names}}
@@ -89,7 +81,7 @@ def _record(stored: Stored) -> dict[str, Any]:
         **_prior_record(stored),
         "chosen_priors": [*spec.priors, *spec.joint.given],
         "columns": list(posterior.data.table.columns),
-        "loglik": _first_loglik(posterior, draws),
+        **recognition.likelihood_record(posterior, draws),
         "sampling": draws.settings,
         "statistics": list(draws.stats),
         "covariance": None if draws.covariance is None else draws.covariance.tolist(),
@@ -159,7 +151,8 @@ def _lost_joint(record: Mapping[str, Any], drawn: Any) -> Joint:
     arrays = [drawn[name] for name in record["joint"]["hyper"] if name in drawn]
     hyper = [Block(x.name, {d: tuple(x[d].to_index()) for d in x.dims[2:]}) for x in arrays]
     lines = tuple(record["joint"]["lines"])
-    return replace(joint, hyper=tuple(hyper), lines=lines, key="lost", is_lost=True)
+    tied = Tied(**record["tied"]) if "tied" in record else None
+    return replace(joint, hyper=tuple(hyper), lines=lines, tied=tied, key="lost", is_lost=True)
 
 
 def with_priors(stored: Stored, priors: Any) -> Stored:
@@ -169,19 +162,11 @@ def with_priors(stored: Stored, priors: Any) -> Stored:
         was.require_known_prior()
     chosen, _, joint = chosen_priors(spec.process, priors, spec.fixed)
     posterior = Posterior(spec.process, was.data, was.priors | chosen, spec.fixed, joint)
-    same = posterior.has_known_prior and joint.acts == was.joint.acts
-    same = same and all(p.to_json() == was.priors[n].to_json() for n, p in posterior.priors.items())
-    if same and draws.covariance is None:
-        rows, expected = _checked_rows(draws), was.joint.log_prior
-        same = posterior.columns == was.columns
-        if same and expected:
-            same = np.allclose(posterior.log_prior(rows), expected, rtol=1e-7, atol=1e-7)
-        if same and joint.acts:
-            same = np.allclose(posterior.densities.complete(rows), rows, rtol=1e-7, atol=1e-12)
-    if not same:
+    if not recognition.is_same_prior(posterior, was, draws):
         raise InputError(
             "priors= is not the prior that these draws were made under. Give that one, or fit anew "
-            "with bv.fit(fit.name, fit.model.data, priors=...)."
+            "with bv.fit(fit.name, fit.model.data, priors=...). If it is the same code, then "
+            "PyMC before 6.5 overflowed on its whole numbers, and the fit must be made anew."
         )
     kept = {name: prior for name, prior in spec.priors.items() if name not in joint.given}
     return stored._replace(
@@ -202,9 +187,8 @@ def _restore(
     spec = zoo.specify(record["model"], record["options"], chosen, record["fixed"], own=own)
     spec = replace(spec, joint=_lost_joint(record, datasets["posterior"]))
     data = datasets["constant_data"]
-    table = pd.DataFrame(
-        {n: data[n].to_numpy() for n in record["columns"]}, data["date"].to_index()
-    )
+    held = groups.variable_names(record["columns"])
+    table = pd.DataFrame({n: data[held[n]].to_numpy() for n in held}, data["date"].to_index())
     try:
         prepared = prepare(spec.process, table, "percent", fitting=False, **spec.settings)
     except InputError as error:
@@ -225,9 +209,11 @@ def _restore(
         record["sampling"],
         None if record["covariance"] is None else np.array(record["covariance"]),
     )
-    if spec.own and not np.isclose(_first_loglik(posterior, draws), record["loglik"], rtol=1e-9):
+    if spec.own and not recognition.has_likelihood(posterior, draws, record):
         raise changed
-    if not is_verified and (sign := next(damage.signs(record, datasets, posterior, draws), None)):
+    # The likelihood of a model of the user's has just been checked, with room for rounding.
+    checked = {**record, "loglik": None} if spec.own else record
+    if not is_verified and (sign := next(damage.signs(checked, datasets, posterior, draws), None)):
         raise _damaged(path, sign)
     if (posterior.exponent(draws.flat) >= 0).any():
         # Such draws were made without the condition, so it is no part of their model.

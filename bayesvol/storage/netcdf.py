@@ -13,6 +13,7 @@ import numpy as np
 
 from bayesvol.errors import InputError
 from bayesvol.files import write_bytes
+from bayesvol.storage.labels import storable
 
 RECORD = "bayesvol_fit"
 CHECKSUMS = "bayesvol_checksums"
@@ -23,12 +24,12 @@ _HEAP, _ENTRY = b"GCOL\x01\0\0\0", struct.Struct("<H6xQ")
 
 
 def _escaped(name: str) -> str:
-    """HDF5 reads a slash as a path; column names such as EUR/USD have one."""
-    return name.replace("%", "%25").replace("/", "%2F")
+    """HDF5 reads a slash or a lone dot as a path; column names such as EUR/USD have one."""
+    return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")
 
 
 def _unescaped(name: str) -> str:
-    return name.replace("%2F", "/").replace("%25", "%")
+    return "." if name == "%2E" else name.replace("%2F", "/").replace("%25", "%")
 
 
 def _renamed(dataset: Any, rename: Callable[[str], str]) -> Any:
@@ -65,7 +66,9 @@ def write(path: Path, datasets: Mapping[str, Any], attrs: Mapping[str, Any]) -> 
     import h5py
     import xarray as xr
 
-    tree = xr.DataTree.from_dict({name: _renamed(d, _escaped) for name, d in datasets.items()})
+    tree = xr.DataTree.from_dict(
+        {name: _renamed(storable(d), _escaped) for name, d in datasets.items()}
+    )
     tree.attrs = dict(attrs)
     # HDF5 crashes the process when a disk fills up under it, so it only ever writes to memory.
     memory = io.BytesIO()
