@@ -23,7 +23,8 @@ NUMBERS = {
     "arma": 30,
     "regimes": 3,
     "slow": 10_000,
-    "horizon": 1_000_000,
+    "horizon": 500_000,
+    "MIDAS horizon": 10_000,  # Its days need dates, which end in 2262.
     "backtest horizon": 10_000,
     "spillover horizon": 10_000,
     "paths": 50_000_000,
@@ -44,7 +45,7 @@ LENGTHS = {
 }
 PRODUCTS = {
     "kept values": 250_000_000,
-    "NUTS iterations": 10_000_000,
+    "NUTS iterations": 5_000_000,  # nutpie sets 400 bytes aside for each, and aborts if it cannot.
     "study iterations": 1_000_000_000,
     "forecast values": 50_000_000,
     "replicated values": 200_000_000,

@@ -133,6 +133,8 @@ def calls(folder):
     yield "product draws", partial(model.sample_prior, 10**7)
     yield "product repeats", partial(bv.compare_samplers, model, repeats=10_000)
     yield "product paths", partial(bv.truncation_study, prices, window=30, paths=10**7)
+    midas = bv.fit("GARCH-MIDAS", daily, slow={"rv": ("week", 4)}, sampler="mle")
+    yield "MIDAS horizon", partial(midas.simulate, 20_000, paths=1)
     yield "spillover horizon", partial(first["Fit.spillover"][0].spillover, 10**6)
 
     daily.to_csv(table := folder / "daily.csv")

@@ -55,7 +55,7 @@ def test_a_backtest_blames_what_leaves_too_few_days(simulated, sizes, blamed):
 
 def test_large_values_that_cost_nothing_still_work(simulated):
     model = bv.model("GARCH", simulated)
-    options = {"sampler": "arwm", "draws": 200, "tune": 200, "seed": 2**128, "progress": False}
+    options = {"draws": 200, "tune": 200, "seed": 2**128, "progress": False}
     assert model.fit(cores=10**6, **options).summary().equals(model.fit(**options).summary())
     options = {"sampler": "mle", "test_days": 20, "progress": False}
     assert bv.backtest(model, refit_every=sys.maxsize, **options).refits.tolist() == [1]

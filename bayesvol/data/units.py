@@ -43,7 +43,11 @@ def in_percent(
 
 
 def rescaled(table: pd.DataFrame, factors: Mapping[str, float]) -> pd.DataFrame:
-    return table.assign(**{n: table[n] * f for n, f in factors.items() if f != 1 and n in table})
+    table = table.copy()
+    for name, factor in factors.items():
+        if factor != 1 and name in table:
+            table[name] = table[name] * factor
+    return table
 
 
 def unit_factors(

@@ -12,12 +12,14 @@ from bayesvol.data.record import day_name
 from bayesvol.data.units import FAR_SMALLER
 from bayesvol.errors import InputError, warn
 from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.limits import check_number
 
 _LONGEST_HOLIDAY, _SHORTEST_WEEK = 14, 6
 
 
 def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame:
     """A row for every step, on the table's own dates as far as it has any."""
+    check_number("horizon", horizon, "MIDAS horizon")
     days = start.posterior.data.table.index
     if isinstance(table.index, pd.DatetimeIndex) and len(table):
         given = checks.as_table(table).index

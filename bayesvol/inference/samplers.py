@@ -24,7 +24,7 @@ from bayesvol.inference import (
     terrain,
 )
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.jobs.workers import core_count
+from bayesvol.jobs.workers import checked_cores
 from bayesvol.limits import check_product
 
 _WARM_TUNE = 300
@@ -151,7 +151,7 @@ def request(
         draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
         tune=tune,
         chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
-        cores=core_count() if cores is None else whole_number("cores", cores, 1),
+        cores=checked_cores(cores),
         seed=resolve_seed(seed),
         target_accept=target_accept,
         own_length=draws is None,

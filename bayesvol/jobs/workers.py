@@ -10,8 +10,10 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
+from bayesvol.arguments import whole_number
 from bayesvol.errors import InputError
 
+_THREADS_A_CORE = 8
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
@@ -21,6 +23,13 @@ def core_count() -> int:
     from loky import cpu_count
 
     return cpu_count()
+
+
+def checked_cores(cores: int | None) -> int:
+    """Nutpie starts a thread for each, and no result depends on their number."""
+    if cores is None:
+        return core_count()
+    return min(whole_number("cores", cores, 1), _THREADS_A_CORE * core_count())
 
 
 def can_start_processes() -> bool:
