@@ -53,7 +53,8 @@ class Ascent:
         return np.where(which, values, densities.constrain(densities.unconstrain(trial)))
 
     def within_spans(self, point: np.ndarray) -> np.ndarray:
-        nearest = np.clip(point, *self._spans)
+        """Also off an open lower bound: a likelihood without a maximum takes omega to 1e-100."""
+        nearest = np.clip(point, self.lower, self._spans[1])
         if (nearest == point).all():
             return point
         trial = self.moved(point, nearest != point, nearest)
