@@ -144,6 +144,35 @@ def test_a_model_for_pm_sample_does_not_overflow():
     )
 
 
+def test_a_hyperparameter_with_whole_arguments_is_drawn_as_written():
+    with pm.Model() as model:
+        pm.Gamma("x", mu=20, sigma=12)
+    drawn = WholeModel(model).redrawn(np.ones((4000, 1)), np.random.default_rng(0))
+    assert stats.kstest(drawn[:, 0], stats.gamma(400 / 144, scale=7.2).cdf).pvalue > 0.001
+
+
+STEPS = {
+    "mask": lambda m, a, e: (v := m.stack([a * e, a - e, e]))[v > 0].sum(),
+    "solve": lambda m, a, e: m.linalg.solve(m.eye(2) + a * m.ones((2, 2)), m.stack([e, a]))[0] ** 2,
+    "sort": lambda m, a, e: m.sort(m.stack([a, e * e, 2 * a * e]))[-1],
+    "truth": lambda m, a, e: a * ((e > 0) + (e > -1)) + a * (m.floor(e) % 3),
+    "whole": lambda m, a, e: a * (m.where(e > 0, 100, 1) * 2 // 7),
+    "index": lambda m, a, e: m.stack([a, a * a, a * e * e])[(e > 0).astype("int64") + (e > 1)],
+}
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_with_arrays_or_integers_is_a_plain_loop(name, simulated):
+    news, daily = STEPS[name], simulated[1:60]
+    bv.define_model("Own", lambda h, day, p: p.omega + news(pt, p.alpha, day.shock), PARAMETERS)
+    model, returns = bv.model("Own", daily), daily["ret"].to_numpy()
+    expected = [0.2 + news(np, np.float64(0.3), e) for e in returns[:-1]]
+    np.testing.assert_allclose(model.filter({"omega": 0.2, "alpha": 0.3})["variance"][1:], expected)
+    density, moves = model.log_density(), 1e-6 * np.eye(2)
+    slopes = (density(moves - 1)[0] - density(-moves - 1)[0]) / 2e-6
+    np.testing.assert_allclose(density(-np.ones(2))[1], slopes, 1e-5)
+
+
 class TestGuard:
     @pytest.fixture(autouse=True)
     def wrong_cosh(self, monkeypatch):

@@ -13,12 +13,12 @@ import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.graph.traversal import toposort
 from pytensor.graph.type import Type
 from pytensor.tensor.elemwise import CAReduce, Elemwise
+from pytensor.tensor.random.type import RandomType
 
 _WIDER = {
     **dict.fromkeys(["int8", "int16", "int32", "uint8", "uint16", "uint32"], "int64"),
@@ -106,7 +106,7 @@ def widened(
 
     for apply in toposort(outputs, blockers=list(swaps)):
         op, inputs = apply.op, [look_up(variable) for variable in apply.inputs]
-        is_random = any(isinstance(x, SharedVariable) and not hasattr(x, "dtype") for x in inputs)
+        is_random = any(isinstance(variable.type, RandomType) for variable in inputs)
         is_kept = isinstance(apply, Apply) and inputs == list(apply.inputs)
         if isinstance(op, OpFromGraph) and not is_random:
             results = widened(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))

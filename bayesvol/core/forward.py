@@ -12,6 +12,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesvol.compiler.recursion import Tensor
+from bayesvol.compiler.widening import is_narrow, widened
 from bayesvol.core.fragment import IN_PYTHON, copied
 from bayesvol.core.reading import Reading, Variable
 
@@ -22,6 +23,7 @@ def sampler(reading: Reading, variable: Variable) -> Sampler:
     """From the parents' draws, by their blanks, and their number to as many of its own."""
     data = {reading.blanks[rv]: pt.constant(values) for rv, values in reading.data.items()}
     (dist,) = copied([variable.dist], data)
+    (dist,) = [dist] if is_narrow(dist) else widened([dist])
     used = set(ancestors([dist]))
     parents = [blank for blank in reading.blanks.values() if blank in used]
     count, inputs = pt.lscalar("count"), parents
