@@ -3,6 +3,7 @@
 A foreign node's first argument says whether to make the call. If not, its value is NaN.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -67,12 +68,14 @@ class Difference:
     place: int
 
     def __call__(self, given: np.ndarray) -> float:
-        step = 6e-6 * max(abs(given[self.place]), 1e-3)
-        sides = {move: self._beside(given, move) for move in (step, -step)}
-        if np.isfinite(list(sides.values())).all():
-            return (sides[step] - sides[-step]) / (2 * step)
-        move = step if np.isfinite(sides[step]) else -step
-        return (sides[move] - self.call(given)) / move
+        if not math.isfinite(step := 6e-6 * max(abs(float(given[self.place])), 1e-3)):
+            return np.nan
+        ahead, behind = self._beside(given, step), self._beside(given, -step)
+        if not math.isfinite(ahead):
+            return (self.call(given) - behind) / step
+        if not math.isfinite(behind):
+            return (ahead - self.call(given)) / step
+        return (ahead - behind) / (2 * step)
 
     def _beside(self, given: np.ndarray, move: float) -> float:
         moved = given.copy()
