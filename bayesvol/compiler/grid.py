@@ -41,11 +41,15 @@ class Status(IntEnum):
 
 
 class Option(IntEnum):
-    """A factor on the step; the origin's shift in steps; whether day 0 is already on the tape."""
+    """A factor on the step; the origin's shift in steps; whether day 0 is already on the tape.
+
+    ``ALLOWANCE`` is a factor on the most cells and work, beyond which the grid is too fine.
+    """
 
     COARSENESS = 0
     SHIFT = 1
     RESUMES = 2
+    ALLOWANCE = 3
 
 
 class Log(IntEnum):

@@ -26,6 +26,8 @@ from bayesvol.jobs.workers import core_count
 Found = TypeVar("Found")
 # The day after the last may be a crash, so the last days keep their tails.
 _LAST_DAYS, _LAST_DEPTH = 40, 20.0
+# Values that a fit could reach must also run with deeper tails, on a finer grid and on later days.
+_ALLOWANCE = 25.0
 # Fewer days than this, over all draws, are not worth a thread.
 _DAYS_A_THREAD = 20_000
 # Under Student-t leverage the variance has no mean, and after a crash one far cell would set it.
@@ -174,7 +176,8 @@ class GridFilter:
         self.recursion, self.size = recursion, len(recursion.state)
         latent, pin = recursion.latent, recursion.latent.pin
         pinning = [pin.is_narrow, pin.width] if pin else [double(0), double(0)]
-        self._grid = Map.of(recursion.parameters, [recursion.first_state[0], latent.step, *pinning])
+        figures = [recursion.first_state[0], latent.step, *pinning, latent.first_spread]
+        self._grid = Map.of(recursion.parameters, figures)
         self._pinning_term = pin.term if pin else 0
         self._outputs: dict[tuple[str, ...], Map] = {}
         self._kernels: dict[tuple[bool, bool], Kernel] = {}
@@ -188,6 +191,11 @@ class GridFilter:
     def steps(self, parameters: np.ndarray) -> np.ndarray:
         return self._grid(parameters)[:, 1]
 
+    def spans(self, parameters: np.ndarray) -> np.ndarray:
+        """The first state's SD in steps of the one grid, or 0 for a draw that needs none."""
+        _, step, pinned, _, first_spread = self._grid(parameters).T
+        return np.where(pinned, 0, first_spread / np.maximum(step, 1e-300))
+
     def run(
         self,
         parameters: np.ndarray,
@@ -199,15 +207,17 @@ class GridFilter:
         coarseness: float = 1.0,
         depth: float = USUAL_DEPTH,
         goes_on: bool = False,
+        allowance: float = _ALLOWANCE,
     ) -> Run:
         """If ``smoothed``, the run's predicted cells are given all the days."""
         recursion, size = self.recursion, self.size
         parameters = contiguous(parameters, len(recursion.parameters))
         rows, terms = contiguous(rows, len(recursion.row)), len(recursion.terms)
-        centre, step, pinned, width = self._grid(parameters) * [1, coarseness, 1, coarseness]
+        centre, step, pinned, width, _ = self._grid(parameters)
+        step, width = step * coarseness, width * coarseness
         if pinned and state is not None and state[size + 2] == 0 and np.isfinite(state[size + 1]):
             state = None
-        options = np.array([coarseness, shift, state is not None], float)
+        options = np.array([coarseness, shift, state is not None, allowance], float)
         ones, slopes = np.ones(terms), np.empty(len(parameters))
         kernel, status = self._kernel(bool(pinned), smoothed), Status.NEEDS_MEMORY
         room = len(rows) * ROOM_A_DAY + SPARE_ROOM + (0 if state is None else 32 * len(state))

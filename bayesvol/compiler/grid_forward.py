@@ -11,7 +11,9 @@ _DEEPER = 1.2
 # How far to go back, in units of the filter's memory.
 _MEMORIES = 1.5
 # Blocks that may be worked on, a day and beside that: about a hundred times a usual day's.
-_WORK_A_DAY, _SPARE_WORK, _BLOCK_WORK = 8000, 20_000_000, 8
+_WORK_A_DAY, _SPARE_WORK, _BLOCK_WORK = 8000, 1_000_000, 8
+# The most blocks of any one day, which ends a hopeless run at its start.
+_MOST_BLOCKS = 2500
 
 
 def _least(depth: Value) -> Value:
@@ -25,7 +27,9 @@ class Forward:
         self.grid, writer, day = grid, grid.writer, grid.day
         self.nodes = [*grid.logs, *day.next_state]
         writer.hoist(self.nodes)
-        self.work = Variable(writer, grid.days * _WORK_A_DAY + _SPARE_WORK)
+        allowance = grid.options[Option.ALLOWANCE]
+        self.work = Variable(writer, ((grid.days * _WORK_A_DAY + _SPARE_WORK) * allowance).whole())
+        self.most_blocks = _MOST_BLOCKS * allowance
         self.today, self.depth = Variable(writer, 0), Variable(writer, 0.0)
         self.least = Variable(writer, 0.0)
         self._start()
@@ -56,7 +60,8 @@ class Forward:
 
     def _require_room(self, place: Value, blocks: Value) -> None:
         grid = self.grid
-        grid.stop_unless(blocks * _BLOCK_WORK < self.work.now, Status.TOO_FINE)
+        affordable = (blocks < self.most_blocks) & (blocks * _BLOCK_WORK < self.work.now)
+        grid.stop_unless(affordable, Status.TOO_FINE)
         fits = place + blocks * (WIDTH * (1 + len(grid.logs))) < grid.tape_room
         grid.stop_unless(fits & (blocks < grid.widest), Status.NEEDS_MEMORY)
 

@@ -62,8 +62,12 @@ def _run(
     ``arguments`` are the parameters, rows, days, weights, their stride, and the slopes.
     """
     parameters, rows, days, *weighing = arguments
-    width, options = Log.OWN + len(recursion.state) - 1 + terms, Value(writer, writer.stack(3))
+    width, options = (
+        Log.OWN + len(recursion.state) - 1 + terms,
+        Value(writer, writer.stack(len(Option))),
+    )
     options[Option.COARSENESS], options[Option.SHIFT], options[Option.RESUMES] = 1, 0, 0
+    options[Option.ALLOWANCE] = 1
     room = Variable(writer, days * ROOM_A_DAY + SPARE_ROOM)
     status = Variable(writer, int(Status.NEEDS_MEMORY))
 

@@ -6,11 +6,14 @@ doubt, and each batch is checked at points that the process has not seen.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 from threadpoolctl import ThreadpoolController
 
+from bayesvol.inference import box_cox
+from bayesvol.inference.coordinates import Coordinates
 from bayesvol.inference.peaks import Peak
 
 # The mean error in the log density that is borne, over the posterior; and at any one point.
@@ -24,6 +27,8 @@ _SHORTEST = 2.0
 _DEEPEST, _NUGGET = 40.0, 1e-12
 _FIRST_KNOTS, _MOST_KNOTS, _CANDIDATES = 64, 1000, 1000
 _MOST_PARAMETERS = 10
+# With all its knots, the process serves badly if more of a batch than this needs exact values.
+_MOST_EXACT_SHARE = 0.4
 Heights = Callable[[np.ndarray], np.ndarray]
 
 
@@ -48,31 +53,62 @@ def _most_telling(x: np.ndarray, known: np.ndarray, weights: np.ndarray, count: 
     return chosen
 
 
+class _AboutPeak(NamedTuple):
+    """The peak's normal approximation, with the log-likelihood at its ``top``."""
+
+    frame: Coordinates
+    top: float
+
+    def of(self, points: np.ndarray) -> np.ndarray:
+        return self.frame.of(points)
+
+    def trend(self, x: np.ndarray) -> np.ndarray:
+        return self.top - (x * x).sum(axis=1) / 2
+
+
 class Interpolation:
     """``errors`` are those found by the checks that passed.
 
     After one that fails, the batch is done again with more doubt; after three, all are exact.
+    If the peak's coordinates serve badly, it starts once more in those of `box_cox`.
     """
 
     def __init__(
         self, exact: Heights, prior: Heights, peak: Peak, rng: np.random.Generator
     ) -> None:
-        self._exact, self._prior, self._peak, self._rng = exact, prior, peak, rng
-        size = len(peak.frame.centre)
-        self._top = peak.logp - prior(peak.frame.centre[None])[0]
-        self._knots, self._values = np.empty((0, size)), np.empty(0)
-        self._factor, self._threads = np.empty((0, 0)), ThreadpoolController()
-        self._caution = 1.0 if size <= _MOST_PARAMETERS else np.inf
-        self._length, self.errors = _LONGEST, list[float]()
+        self._heights, self._prior, self._peak, self._rng = exact, prior, peak, rng
+        self._threads, self.errors, self._exact_count = ThreadpoolController(), list[float](), 0
+        self._start(_AboutPeak(peak.frame, peak.logp - prior(peak.frame.centre[None])[0]))
+        self._may_restart = len(peak.frame.centre) <= _MOST_PARAMETERS
+
+    def _start(self, coordinates: _AboutPeak | box_cox.BoxCox) -> None:
+        self._coordinates, size = coordinates, len(self._peak.frame.centre)
+        self._knots, self._values, self._factor = np.empty((0, size)), np.empty(0), np.empty((0, 0))
+        self._caution, self._length = 1.0 if size <= _MOST_PARAMETERS else np.inf, _LONGEST
+
+    def _exact(self, points: np.ndarray) -> np.ndarray:
+        self._exact_count += len(points)
+        return self._heights(points)
 
     def __call__(self, points: np.ndarray, log_proposal: np.ndarray) -> np.ndarray:
         """The log density at points that were drawn from a proposal."""
+        before, was_full = self._exact_count, len(self._knots) >= _MOST_KNOTS
+        logp = self._batch(points, log_proposal)
+        wasteful = was_full and self._exact_count - before > _MOST_EXACT_SHARE * len(points)
+        if self._may_restart and (wasteful or self._caution > _MOST_CAUTION):
+            with np.errstate(invalid="ignore"), self._threads.limit(limits=1, user_api="blas"):
+                found = box_cox.fitted(points, logp - self._prior(points), logp, log_proposal)
+            if found:
+                self._start(found)
+                self._may_restart = False
+        return logp
+
+    def _batch(self, points: np.ndarray, log_proposal: np.ndarray) -> np.ndarray:
         if self._caution > _MOST_CAUTION:
             return self._exact(points)
-        x, prior = self._peak.frame.of(points), self._prior(points)
-        squares = (x * x).sum(axis=1)
-        near = (squares < _REACH**2) & np.isfinite(prior)
-        logp, trend = np.full(len(points), -np.inf), (self._top + prior - squares / 2)[near]
+        x, prior = self._coordinates.of(points), self._prior(points)
+        near = ((x * x).sum(axis=1) < _REACH**2) & np.isfinite(prior)
+        logp, trend = np.full(len(points), -np.inf), prior[near] + self._coordinates.trend(x[near])
         # Idle BLAS threads would spin against the exact values', and change the last bits.
         with np.errstate(under="ignore"), self._threads.limit(limits=1, user_api="blas"):
             logp[near] = self._within(points[near], x[near], trend, log_proposal[near])
