@@ -22,6 +22,8 @@ from bayesvol.errors import InputError
 
 # A crash day's return pins the log variance down to about this.
 _RETURNS_WIDTH = 0.25
+# After a very wide step no return is such a surprise, and this share of the step's SD will do.
+_SHARE_OF_A_WIDE_STEP, _MOST_RETURNS_WIDTH = 0.18, 0.55
 _BOUND = 60.0
 # A measure gets cells of its own if it is this much narrower than all else that sets the step.
 _NARROW = 0.4
@@ -84,12 +86,13 @@ def latent_of(
             widths[term] = each.sd / abs(slope)
             if term and isinstance(each.z, Normal) and _has_one_slope(each.mean, recursion):
                 pinning.append((term, each.mean, slope))
-    step = STEP_IN_SDS * _least(spreads[1], _RETURNS_WIDTH, *widths.values())
+    returns_width = pt.clip(_SHARE_OF_A_WIDE_STEP * spreads[1], _RETURNS_WIDTH, _MOST_RETURNS_WIDTH)
+    step = STEP_IN_SDS * _least(spreads[1], returns_width, *widths.values())
     if not pinning:
         return Latent(spreads[0], spreads[1], step, _BOUND)
     term, mean, slope = pinning[0]
     width = widths.pop(term)
-    others = _least(_RETURNS_WIDTH, *widths.values())
+    others = _least(returns_width, *widths.values())
     centre = (values[term] - replaced([mean], {h: double(0)})[0]) / slope
     is_narrow = pt.switch(width < _NARROW * _least(*spreads, others), double(1), double(0))
     pin = Pin(term, centre, width, pt.log(abs(slope)), STEP_IN_SDS * others, is_narrow)

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from bayesvol.compiler.grid_filter import GOLDEN
 from bayesvol.compiler.maps import Map
 from bayesvol.core.posterior import Posterior
 from bayesvol.distributions.averaged import Averaged
@@ -58,7 +59,8 @@ def _latent_step(start: Forecaster, rng: np.random.Generator) -> dict[str, np.nd
     process, days = start.process, np.arange(len(start.rows))
     drawn = {term: np.empty((len(start.inputs), len(days))) for term in process.recursion.terms}
     for draw, inputs in enumerate(start.inputs):
-        run = process.grid.run(inputs, start.rows)
+        # The shift keeps a measure with little noise from showing the cells.
+        run = process.grid.run(inputs, start.rows, shift=draw * GOLDEN % 1)
         for series, values in enumerate(drawn.values()):
             states = run.cells(series).at(days, rng.random(len(days)))
             state = np.column_stack([states, run.rest[days]])

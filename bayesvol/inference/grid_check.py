@@ -15,6 +15,8 @@ _UNCHECKED = 1e3
 # The draws are near the grid's largest size if this share of them needs that much of it.
 _MANY_DRAWS, _NEARLY_ALL = 0.01, 0.25
 _NEAR_A_BOUND = 0.01
+# A normal density with an SD of fewer steps than this is not integrated well.
+_LEAST_SPAN = 0.6
 
 
 def of(posterior: Posterior, draws: np.ndarray) -> dict[str, float]:
@@ -47,15 +49,19 @@ def complaints(draws: Draws, posterior: Posterior) -> list[str]:
         found.append(
             "The grid that integrates out the latent variance is near its largest size, and values "
             "that need a larger one count as impossible. That happens as the noise of the "
-            "variance's step, or of a measure, becomes tiny beside the variance's range."
-            f"{_near_bounds(draws, posterior)} Fix the parameter, or sample with a prior that keeps "
-            "away from there."
+            "variance's step, or of a measure, becomes tiny beside the variance's range, as many "
+            "zero returns can make it."
+            f"{_near_bounds(draws, posterior)} Fix the parameter, or sample with a prior that "
+            "keeps away from there."
         )
     elif error > _MOST_ERROR:
+        spans = posterior.process.grid.spans(posterior.inputs(draws.flat))
+        advice = 'Look for faulty days in the data, and try dist="normal" or "t".'
+        if ((spans > 0) & (spans < _LEAST_SPAN)).any():
+            advice = "The first state's SD is below the grid's step, so make it larger."
         found.append(
             f"The grid that integrates out the latent variance is too coarse: on a finer one the "
-            f"log-likelihood differs by {error:.2g}. Look for faulty days in the data, and try "
-            'dist="normal" or "t".'
+            f"log-likelihood differs by {error:.2g}. {advice}"
         )
     return found + _swayed_by_zeros(posterior)
 

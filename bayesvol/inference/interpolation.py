@@ -24,7 +24,7 @@ _CHECKS, _CHECK_MARGIN, _MOST_CAUTION = 8, 4.0, 16.0
 _LONGEST, _SHORTER, _REACH = 9.0, 0.7, 14.0
 # A density that needs a shorter length scale has a kink or a jump, which the checks could miss.
 _SHORTEST = 2.0
-_DEEPEST, _NUGGET = 40.0, 1e-12
+_DEEPEST, _NUGGET, _ROUNDING = 40.0, 1e-12, 1e-6
 _FIRST_KNOTS, _MOST_KNOTS, _CANDIDATES = 64, 1000, 1000
 _MOST_PARAMETERS = 10
 # With all its knots, the process serves badly if more of a batch than this needs exact values.
@@ -187,7 +187,8 @@ class Interpolation:
         if not len(self._knots):
             return
         fit, noise, self._factor = self._fitted(self._length)
-        while self._length > _SHORTEST:
+        # What the trend leaves may be mere rounding, which has no length scale.
+        while self._length > _SHORTEST and abs(self._values).max() > _ROUNDING:
             shorter = self._fitted(_SHORTER * self._length)
             if shorter[0] < fit and noise < TOLERANCE:
                 return

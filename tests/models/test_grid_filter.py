@@ -106,6 +106,16 @@ def test_any_values_and_any_crash(phi, sigma, rho, level, crash):
     assert found == pytest.approx(on_a_grid(p, daily, cells).terms.sum(), abs=1e-3)
 
 
+@pytest.mark.parametrize("sigma", [1.5, 2.2, 3.0])
+def test_a_very_noisy_variance_among_many_zeros(sigma):
+    p = {"level": -2.0, "phi": 0.5, "sigma": sigma, "rho": -0.3}
+    daily = rough_days(TYPICAL["SV"])
+    daily.iloc[::2, 0], daily.iloc[71, 0] = 0.0, -28.0
+    found = bv.model("SV", daily, leverage=True, units="percent").filter(p)["loglik"].sum()
+    plain = on_a_grid(p, daily, np.arange(-35, 25, 0.15))
+    assert found == pytest.approx(plain.terms.sum(), abs=1e-3)
+
+
 def test_a_crash_that_comes_after_the_filter_has_stopped():
     p = TYPICAL["SV"] | {"sigma": 0.12}
     daily = rough_days(p)
