@@ -83,7 +83,9 @@ def gradient(
             elif operation in ("Add", "Sub", "Neg"):
                 share = do("Neg", pull) if (operation, place) in (("Sub", 1), ("Neg", 0)) else pull
             else:
-                share = do("Mul", pull, _slope(program, number, place))
+                share = do("Mul", pull, slope := _slope(program, number, place))
+                # A mask may leave an argument out, as a branch does.
+                share = do("Switch", slope, share, zero) if operation == "foreign" else share
                 share = do("Switch", pull, share, zero) if number in maybe_idle else share
             if operation == "Switch" or number in maybe_idle:
                 maybe_idle.add(argument)

@@ -38,6 +38,8 @@ def square(a, b):
 
 
 def definite(a):
+    """Without NaN, of which each build of LAPACK makes something else."""
+    a = pt.switch(pt.isnan(a), 0.0, a)
     return pt.outer(a, a) + pt.eye(3)
 
 
