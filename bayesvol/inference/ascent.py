@@ -37,7 +37,9 @@ class Ascent:
         self.upper = np.minimum([p.upper for p in parameters] - margins, self._spans[1])
 
     def height(self, point: np.ndarray) -> float:
-        return self.likelihood.at(point)[0]
+        """The log-likelihood, which is minus infinity outside a limit."""
+        inside = (slack(self.posterior, point[None]) >= 0).all()
+        return self.likelihood.at(point)[0] if inside else -np.inf
 
     def units(self, point: np.ndarray) -> np.ndarray:
         """Each parameter's standard error were the others known, as its natural unit."""
@@ -63,16 +65,16 @@ class Ascent:
     def climb(self, point: np.ndarray, held: np.ndarray | None = None) -> Climb:
         """Restart with fresh units until the likelihood stops rising."""
         free = np.arange(len(point)) if held is None else np.flatnonzero(~held)
-        best = self.height(point)
+        best = self.likelihood.at(point)[0]
         if not free.size:
             return Climb(best, True, point)
         for _ in range(_RESTARTS):
             found, success = self._ascend(point, free)
             loglik = self.height(found)
-            inside = (slack(self.posterior, found[None]) >= 0).all()
-            if not inside or loglik <= best + _SETTLED:
-                better = inside and loglik > best
-                return Climb(loglik, success, found) if better else Climb(best, success, point)
+            if loglik <= best + _SETTLED:
+                return (
+                    Climb(loglik, success, found) if loglik > best else Climb(best, success, point)
+                )
             point, best = found, loglik
         return Climb(best, False, point)
 

@@ -208,7 +208,7 @@ def _estimate_complaints(draws: Draws, posterior: Posterior) -> list[str]:
     if (flat := unknown & ~bounded).any():
         found.append(
             f"There is no standard error for {_listed(np.array(posterior.names)[flat])}: the "
-            "likelihood is flat or not at a peak there. "
+            "likelihood is flat or not at a peak there, so the value shown says little. "
             + ("" if unknown.all() else "The other errors and the bands hold that fixed. ")
             + 'Fix what is not identified, or use sampler="nuts".'
         )
@@ -217,9 +217,9 @@ def _estimate_complaints(draws: Draws, posterior: Posterior) -> list[str]:
 
 def _ran_off(parameter: Parameter, value: float, rose: bool) -> str:
     """What to say of a parameter that is held on its way to an end that it cannot reach."""
-    name, (low, high) = parameter.name, span_of(parameter)
+    name = parameter.name
     unbounded = np.isinf(parameter.upper if rose else parameter.lower) and abs(value) > 2
-    if low * (1 + 1e-4) < value < high * (1 - 1e-4) and not unbounded:
+    if not (unbounded or np.isclose(value, span_of(parameter), rtol=1e-4).any()):
         return ""
     meaning = f" {parameter.at_ends[int(rose)]}" if isinstance(parameter, Shape) else ""
     return (

@@ -85,6 +85,17 @@ class Summit:
             found.append(CONDITION)
         return list(dict.fromkeys(found))
 
+    @property
+    def is_peak(self) -> bool:
+        """By the slopes alone. SLSQP can fail at a peak, where an idle parameter misleads it."""
+        if self.limits or _least(self.information) <= _FLAT:
+            return False
+        ascent, gradient = self.ascent, self.ascent.likelihood.at(self.point)[1]
+        inwards = np.where(self.point - ascent.lower < ascent.upper - self.point, 1, -1)
+        pulls = (inwards * gradient * self.units)[self.on_bound & ~self.pinned]
+        gain = gradient @ np.nan_to_num(self.covariance) @ gradient / 2
+        return bool(gain < _TIE and (pulls < np.sqrt(_TIE)).all())
+
     def likely_ends(self) -> Iterator[tuple[int, float]]:
         """The parameters that the likelihood hardly keeps from an end, each with that end."""
         sizes, axes = np.linalg.eigh(self.information)
@@ -138,10 +149,9 @@ class Summit:
             trial = self.face.onto((point + covariance @ gradient)[None])[0]
             if not (((trial > ascent.lower) & (trial < ascent.upper)) | (trial == point)).all():
                 break
-            height, slope = ascent.likelihood.at(trial)
-            if not height > loglik - MARGIN:
+            if not ascent.height(trial) > loglik - MARGIN:
                 break
-            point, loglik, gradient = trial, height, slope
+            point, (loglik, gradient) = trial, ascent.likelihood.at(trial)
         if point is self.point:
             return self
         return Summit(ascent, Climb(loglik, self.converged, point), self.pinned, self.idle)

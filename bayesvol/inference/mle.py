@@ -98,4 +98,5 @@ def maximise(posterior: Posterior, starts: Sequence[np.ndarray] = (), cores: int
         if not edge and runs_away(posterior, np.array([points[0], top.point])).tolist() == [1, 0]:
             edge = _higher(posterior, points[0], heights[0] - loglik)
             edge = edge and edge | {"runaway": True}
-        return Maximum(top.point, top.loglik, top.converged, top.covariance, top.edges, edge)
+        converged = top.converged or top.is_peak
+        return Maximum(top.point, top.loglik, converged, top.covariance, top.edges, edge)

@@ -5,7 +5,7 @@ import numpy as np
 from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 from bayesvol.inference.edges import bound_of
-from bayesvol.inference.face import face_of
+from bayesvol.inference.face import face_of, slack
 from bayesvol.inference.runaway import runs_away
 from bayesvol.inference.sandwich import robust_covariance, root_of
 from bayesvol.inference.surface import Surface
@@ -49,7 +49,7 @@ def _plausible(
 ) -> np.ndarray:
     """The admissible points whose log-likelihood is less than their ``falls`` below the peak's."""
     admitted = [p.admits(x) for p, x in zip(posterior.parameters, points.T, strict=True)]
-    inside = np.all(admitted, axis=0) & (posterior.densities.slack(points) > 0).all(axis=1)
+    inside = np.all(admitted, axis=0) & (slack(posterior, points) >= 0).all(axis=1)
     points, falls = points[inside], falls[inside]
     # A latent model's likelihood costs as much as its bands do.
     if posterior.densities.is_costly or not len(points):
