@@ -92,8 +92,8 @@ class PinnedBackward:
         by_day = self._slopes(
             [grid.centre, grid.width, *grid.day.next_state[1:]], pulls, self.inputs
         )
-        for each in carried:
-            each.now = 0.0
+        for so_far in carried:
+            so_far.now = 0.0
         for so_far, total, more in zip(self.slopes, sums, by_day, strict=True):
             so_far.now += total.now.total() + more
         self.later_weight.now = own[0]

@@ -28,7 +28,7 @@ _DEEPEST, _NUGGET, _ROUNDING = 40.0, 1e-12, 1e-6
 _FIRST_KNOTS, _MOST_KNOTS, _CANDIDATES = 64, 1000, 1000
 _MOST_PARAMETERS = 10
 # With all its knots, the process serves badly if more of a batch than this needs exact values.
-_MOST_EXACT_SHARE = 0.4
+_MOST_EXACT_SHARE = 0.8
 Heights = Callable[[np.ndarray], np.ndarray]
 
 
