@@ -53,7 +53,11 @@ MODELLING: Group = {
     "order": (str | None, None, "Lags of the news and of the variance; 1,1 by default."),
     "regimes": (int | None, None, "2 or 3, for GARCH, GJR and EGARCH."),
     "leverage": (bool | None, None, "For SV and RSV: let a return move the next variance."),
-    "slow": (str | None, None, "For MIDAS: columns, periods and lags, as nfci=week:52."),
+    "slow": (
+        str | None,
+        None,
+        "For MIDAS: columns, periods and lags, as nfci=week:52 or rv=month:12:log.",
+    ),
     "measures": (str | None, None, "For REGARCH: the measures, as rv,rk."),
     "measure": (str | None, None, "For HEAVY: the measure; rv by default."),
     "news": (str | None, None, "For EGARCH: absolute (default) or quadratic."),
@@ -149,6 +153,12 @@ def levels_of(text: str) -> tuple[float, ...]:
     )
 
 
+def _slow(text: str) -> tuple[str, int, str]:
+    period, _, rest = text.partition(":")
+    lags, _, transform = rest.partition(":")
+    return period, count("slow", lags), transform
+
+
 def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     options = given(flags, MODELLING)
     if texts := options.pop("prior", None):
@@ -160,8 +170,7 @@ def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() & {"arma", "order"}:
         options[name] = [count(name, part) for part in listed(options[name])]
     if "slow" in options:
-        parts = {n: text.partition(":") for n, text in pairs("slow", options["slow"]).items()}
-        options["slow"] = {n: (period, count("slow", k)) for n, (period, _, k) in parts.items()}
+        options["slow"] = {n: _slow(text) for n, text in pairs("slow", options["slow"]).items()}
     if "fixed" in options:
         options["fixed"] = {
             n: number("fixed", x) for n, x in pairs("fixed", options["fixed"]).items()

@@ -71,7 +71,10 @@ _UNRECORDED = {**RICHER_MEAN, **_OF_A_STEP, "known": NAMES}
 
 
 def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in options.items() if k not in _UNRECORDED or v != _UNRECORDED[k].default}
+    kept = {k: v for k, v in options.items() if k not in _UNRECORDED or v != _UNRECORDED[k].default}
+    if "slow" in kept:
+        kept["slow"] = tuple(series.as_given for series in kept["slow"])
+    return kept
 
 
 def usual_options(family: Family, explains_returns: bool = True) -> dict[str, Option]:

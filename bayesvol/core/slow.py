@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from bayesvol.arguments import choose, whole_number
+from bayesvol.data.record import day_name
 from bayesvol.errors import InputError
 
 # Weeks run from Sunday to Saturday.
@@ -35,11 +36,20 @@ def basis(lags: int) -> np.ndarray:
 
 
 class Slow(NamedTuple):
-    """A column whose mean over each of the last ``lags`` periods is known on every day."""
+    """A column whose mean over each of the last ``lags`` periods is known on every day.
+
+    With the ``transform`` "log", a period's value is the logarithm of its mean.
+    """
 
     name: str
     period: str
     lags: int
+    transform: str = ""
+
+    @property
+    def as_given(self) -> tuple[str | int, ...]:
+        """As a user writes it, and as saved fits and the keys of stored jobs hold it."""
+        return tuple(self) if self.transform else self[:3]
 
     @property
     def columns(self) -> list[str]:
@@ -56,13 +66,30 @@ class Slow(NamedTuple):
         """How many days only supply lags."""
         return int(np.searchsorted(self._numbers(days), self.lags))
 
-    def lagged(self, values: pd.Series) -> pd.DataFrame:
-        """A period with no value yet keeps the one before's."""
+    def by_period(self, values: pd.Series) -> np.ndarray:
+        """Each period's value. One that has none yet keeps the one before's."""
         numbers = self._numbers(values.index)
         means = values.groupby(numbers).mean().ffill().to_numpy()
-        padded = np.concatenate([np.full(self.lags, np.nan), means])
-        places = numbers[:, None] + self.lags - np.arange(1, self.lags + 1)
+        if not self.transform:
+            return means
+        if (undefined := means[numbers] <= 0).any():
+            raise InputError(
+                f"The mean of {self.name!r} is not above zero in the {self.period} of "
+                f"{day_name(values.index[undefined][0])}, so it has no logarithm. Mend those days, "
+                f"or read it in levels: slow={{{self.name!r}: {self[1:3]}}}."
+            )
+        return np.log(means)
+
+    def lagged(self, values: pd.Series) -> pd.DataFrame:
+        """What each day reads."""
+        padded = np.concatenate([np.full(self.lags, np.nan), self.by_period(values)])
+        places = self._numbers(values.index)[:, None] + self.lags - np.arange(1, self.lags + 1)
         return pd.DataFrame(padded[places] @ basis(self.lags), values.index, self.columns)
+
+    def held(self, values: pd.Series) -> dict[str, float]:
+        """What a forecast reads once the last period's value has filled every lag."""
+        read = self.by_period(values)[-1] * basis(self.lags).sum(axis=0)
+        return dict(zip(self.columns, read, strict=True))
 
 
 def checked_slow(option: str, given: Any) -> tuple[Slow, ...]:
@@ -74,11 +101,17 @@ def checked_slow(option: str, given: Any) -> tuple[Slow, ...]:
         found = []
     if not found or not all(isinstance(each.name, str) for each in found):
         raise InputError(
-            f'{option}= gives each column its period and lags: {{"nfci": ("week", 52)}}.'
+            f"{option}= gives each column its period and lags, and for a variance its transform: "
+            '{"nfci": ("week", 52), "rv": ("month", 12, "log")}.'
         )
     return tuple(
-        Slow(name, choose("period", period, _PERIODS), whole_number("The number of lags", lags, 1))
-        for name, period, lags in found
+        Slow(
+            name,
+            choose("period", period, _PERIODS),
+            whole_number("The number of lags in slow", lags, 1, "slow"),
+            "" if transform in ("", None) else choose("transform", transform, ["log"]),
+        )
+        for name, period, lags, transform in found
     )
 
 

@@ -107,7 +107,9 @@ class Specification:
 def _in_short(value: Any) -> str:
     if not isinstance(value, tuple):
         return str(value)
-    mark = ":" if isinstance(value, Slow) else "," if value and isinstance(value[0], int) else "+"
+    if isinstance(value, Slow):
+        return ":".join(map(str, value.as_given))
+    mark = "," if value and isinstance(value[0], int) else "+"
     return mark.join(map(_in_short, value))
 
 

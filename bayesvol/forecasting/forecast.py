@@ -72,7 +72,9 @@ def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> p
         mixture, median = ahead.mixture(step), ahead.is_median(step)
         risk = mixture.risk(levels, median)
         summed = _empirical_risk(totals[:, step], levels, median) if step else risk
-        summed = {**summed, "variance": ahead.variance(step, summed=True)}
+        summed = summed | {"variance": ahead.variance(step, summed=True)}
+        with np.errstate(all="ignore"):
+            summed["ret_variance"] = ahead.variance_of_sum(step)
         row = {"variance": ahead.variance(step), **risk, **_bands(mixture.weighty, levels, ends)}
         rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
     table = pd.DataFrame(rows)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from bayesvol.compiler.grid_filter import LEAST_IN_A_MEAN
 from bayesvol.core.columns import RETURNS, Column
@@ -91,6 +92,28 @@ class Outlook:
         if self.is_median(step):
             return weighted_median(np.asarray(paths), self._simulator.start.weights)
         return float(np.mean(paths))
+
+    def variance_of_sum(self, step: int) -> float:
+        """That of the returns' sum up to that day, in which the mean moves as well.
+
+        The shocks' sum has the sum of the variances. So the paths give only the ratio of the two
+        sums' spreads, which is exactly 1 under a zero mean.
+        """
+        if step == 0:
+            means, weights = self._first_day.parts.arguments[0], self._first_day.weights
+            return self.variance(0) + float(weights @ (means - weights @ means) ** 2)
+        returns, shocks = (sums[:, step] for sums in self._sums)
+        if self.is_median(step):
+            ratio = (stats.iqr(returns) / stats.iqr(shocks)) ** 2
+        else:
+            ratio = returns.var() / shocks.var()
+        return self.variance(step, summed=True) * float(ratio)
+
+    @cached_property
+    def _sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cumulative returns and shocks, as (paths, steps)."""
+        returns = self.drawn(Column(RETURNS))
+        return returns.cumsum(axis=1), (returns - self.by_path("mean:0")).cumsum(axis=1)
 
     def error(self, step: int) -> float:
         """The relative simulation error of that day's expected variance; 0 if exact or a median."""

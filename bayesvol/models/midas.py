@@ -31,7 +31,7 @@ def _of_series(series: Slow) -> list[Parameter]:
         f"theta_{name}",
         lambda s: normal(0, 1 / _last(series, s).std(ddof=0)),
         0.0,
-        meaning=f"log long run's slope on {name}",
+        meaning=f"log long run's slope on {Column(series.name, series.transform).label}",
     )
     return [theta, *[replace(DECAY, name=f"w_{name}")] * (series.lags > 1)]
 
@@ -43,6 +43,11 @@ def _effect(series: Slow, day: Day, p: Values) -> Tensor:
     scale = p[f"theta_{name}"] / weights.sum()
     parts = zip(basis(series.lags).T, series.columns, strict=True)
     return pt.add(*(scale * (weights * double(x)).sum() * day[column] for x, column in parts))
+
+
+def _in_words(series: Slow) -> str:
+    text = f"{series.name.upper()}[t]: a weighted mean of the last {series.lags} {series.period}s"
+    return f"{text}, each as the log of its mean" if series.transform else text
 
 
 def midas(short: Family, slow: Sequence[Slow]) -> Family:
@@ -73,7 +78,7 @@ def midas(short: Family, slow: Sequence[Slow]) -> Family:
         recursion.replace(INTERCEPT, "1 - persistence").replace("e[t-1]^2", "e[t-1]^2 / tau[t-1]"),
         "sigma[t]^2 = tau[t] * g[t]",
         "log tau[t] = level" + "".join(f" + theta_{x.name} * {x.name.upper()}[t]" for x in slow),
-        *(f"{x.name.upper()}[t]: a weighted mean of the last {x.lags} {x.period}s" for x in slow),
+        *map(_in_words, slow),
     ]
     own = [each for each in short.parameters if each.name != INTERCEPT]
     return Family(

@@ -69,7 +69,7 @@ def _measure(option: str, given: Any) -> str:
 
 
 def _midas(short: Family) -> Listing:
-    slow = Option((Slow("rv", "month", 12),), checked_slow)
+    slow = Option((Slow("rv", "month", 12, "log"),), checked_slow)
     return Listing(partial(midas, short), _options("regressors", "stationary", slow=slow))
 
 
