@@ -15,7 +15,7 @@ from bayesvol.core.preparing import flattened
 from bayesvol.core.specification import Specification
 from bayesvol.data.record import day_name
 from bayesvol.errors import FitWarning, InputError, warn
-from bayesvol.forecasting import forecast, persistence, replicas, residuals
+from bayesvol.forecasting import checks, forecast, persistence, replicas, residuals
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
@@ -263,7 +263,7 @@ class Fit(Generic[M]):
         """
         check_probability("prob", prob)
         table, complaints = persistence.table(self._forecaster(True), self._draws, prob)
-        self._warn(complaints)
+        self._warn(complaints + checks.of_long_run(self._typical))
         return table
 
     def forecast(
@@ -306,14 +306,16 @@ class Fit(Generic[M]):
         DataFrame
             A row a step: ``variance``, then ``var_1``, ``es_1`` and so on as percent returns, each
             with ``_low`` and ``_high``; ``cumulative_var_1`` and so on for the return up to that
-            step, and ``cumulative_variance``; and ``statistic``, which is "median" where the model
-            gives variance and ES no finite mean. A HAR model gives ``forecast`` on its own scale
-            and ``variance``, with predictive bands.
+            step; ``cumulative_variance``, the sum of the variances; ``cumulative_ret_variance``,
+            the variance of that return, in which the mean moves too; and ``statistic``, which is
+            "median" where the model gives variance and ES no finite mean. A HAR model gives
+            ``forecast`` on its own scale and ``variance``, with predictive bands.
 
         Warns
         -----
         FitWarning
-            If medians stand for means, or the persistence reaches 1.
+            If medians stand for means, the persistence reaches 1, zeros or one day decide the
+            figures, a slow series leaves its range, or the forecast is far from the data's size.
         """
         check_probability("prob", prob)
         levels = checked_levels(levels)
@@ -322,7 +324,10 @@ class Fit(Generic[M]):
             self._warn(self._persistence_complaints())
         elif ahead.shocks != "model":
             self._warn(["shocks= acts beyond one day only, so this is the innovation's forecast."])
-        return forecast.table(ahead, levels, prob)
+        table = forecast.table(ahead, levels, prob)
+        variances = table["variance"].to_numpy().reshape(-1, ahead.horizon).T
+        self._warn(self._sample_checks + checks.of_forecast(self._typical, variances, ahead.future))
+        return table
 
     def simulate(
         self,
@@ -347,7 +352,9 @@ class Fit(Generic[M]):
             the components that it names, by ``path`` and ``step``.
         """
         ahead = forecast.outlook(self._forecaster(False), horizon, paths, seed, shocks, future)
-        return groups.by_path(forecast.paths(ahead))
+        paths = forecast.paths(ahead)
+        self._warn(self._sample_checks + self._outlook_checks)
+        return groups.by_path(paths)
 
     def posterior_predictive(self, seed: int = 0) -> Any:
         """Draw each fitted day given the days before it, as ``arviz.loo_pit`` needs.
@@ -498,6 +505,18 @@ class Fit(Generic[M]):
     def _lasting(self) -> list[str]:
         return persistence.in_words(self._forecaster(True), self._draws)
 
+    @cached_property
+    def _typical(self) -> Forecaster:
+        return checks.typical(self._posterior, self._draws.flat)
+
+    @cached_property
+    def _sample_checks(self) -> list[str]:
+        return checks.of_sample(self._typical)
+
+    @cached_property
+    def _outlook_checks(self) -> list[str]:
+        return checks.of_last_day(self._typical)
+
     def _persistence_complaints(self) -> list[str]:
         process = self._posterior.process
         # There the region keeps it below 1, and a fit on its edge is told so.
@@ -507,7 +526,9 @@ class Fit(Generic[M]):
         return persistence.complaints(self._root)
 
     def _sampling_complaints(self) -> list[str]:
-        found = diagnostics.complaints(self._draws, self._posterior)
+        # A cause in the data comes first, as the sampler's troubles may only follow from it.
+        found = self._sample_checks + self._outlook_checks
+        found += diagnostics.complaints(self._draws, self._posterior)
         found += diagnostics.remarks(self._draws) + self._persistence_complaints()
         if self._prior_led:
             found.append(

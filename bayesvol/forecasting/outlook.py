@@ -33,8 +33,8 @@ class Outlook:
         future: Mapping[str, np.ndarray] | None = None,
     ) -> None:
         self.start, self.graph, self.horizon = start, start.process.graph, horizon
-        self._paths, self._rng, self.shocks, self._future = paths, rng, shocks, future or {}
-        self._tomorrow = {name: ahead[0] for name, ahead in self._future.items()}
+        self._paths, self._rng, self.shocks, self.future = paths, rng, shocks, future or {}
+        self._tomorrow = {name: ahead[0] for name, ahead in self.future.items()}
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -42,7 +42,7 @@ class Outlook:
 
     @cached_property
     def steps(self) -> list[Step]:
-        return list(self._simulator.steps(self.horizon, self._rng, self.shocks, self._future))
+        return list(self._simulator.steps(self.horizon, self._rng, self.shocks, self.future))
 
     @cached_property
     def _has_mean(self) -> bool:
@@ -146,7 +146,7 @@ class Outlook:
     @cached_property
     def _first_outputs(self) -> dict[str, np.ndarray]:
         simulator, rng = Simulator(self.start), np.random.default_rng(0)
-        return next(simulator.steps(1, rng, "model", self._future)).outputs
+        return next(simulator.steps(1, rng, "model", self.future)).outputs
 
     def measure(self, step: int, series: int) -> tuple[float, float]:
         """In a model of measures: the forecast on the model's scale, and of the measure itself."""

@@ -1,0 +1,62 @@
+"""A single return so far beyond its neighbours that a fit or a forecast hangs on it.
+
+Its size is taken from the returns alone, since a fit may bend so as to make it look usual.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.core.columns import RETURNS
+from bayesvol.data.record import day_name
+from bayesvol.distributions.scaled import Scaled
+from bayesvol.forecasting.forecaster import Forecaster
+
+_NEIGHBOURS, _RECENT_DAYS = 30, 10
+# In SDs of the neighbouring days.
+_EXTREME, _EXTREME_IF_RECENT = 10, 8
+# A usual day's log density is about 0.5 below the peak's, so this is a tenth of all the days' cost.
+_MOST_COST_A_DAY = 0.05
+
+
+def sizes(returns: np.ndarray) -> np.ndarray:
+    """Each return in SDs of the days around it, which come from their mean absolute move."""
+    moves = abs(returns - np.median(returns))
+    window = pd.DataFrame({"size": moves, "count": returns != 0}).astype(float)
+    around = window.rolling(2 * _NEIGHBOURS + 1, min_periods=1, center=True).sum() - window
+    sd = math.sqrt(math.pi / 2) * around["size"] / around["count"]
+    return np.where(sd > 0, moves / sd, 0.0)
+
+
+def deciding_the_fit(returns: pd.Series, days: Scaled) -> list[str]:
+    found = sizes(returns.to_numpy())
+    worst = int(found.argmax())
+    if found[worst] < _EXTREME:
+        return []
+    shocks = found * np.sign(returns.to_numpy())
+    cost = (days.z.logpdf(np.zeros(len(shocks))) - days.z.logpdf(shocks))[worst]
+    if cost < _MOST_COST_A_DAY * len(returns):
+        return []
+    return [
+        f"One day decides the fit: the return of {returns.iloc[worst]:.3g} on "
+        f"{day_name(returns.index[worst])} is {found[worst]:.0f} SDs of the days around it, and "
+        "the estimates bend to make it possible. Check that day's prices. If they are right, use "
+        'an innovation with longer tails, such as dist="t", and compare a fit without that day.'
+    ]
+
+
+def deciding_the_forecast(start: Forecaster) -> list[str]:
+    if not start.process.graph.explains_returns:
+        return []
+    returns = start.values[RETURNS][-(_RECENT_DAYS + _NEIGHBOURS) :]
+    found = sizes(returns)[::-1][:_RECENT_DAYS]
+    if found[ago := int(found.argmax())] < _EXTREME_IF_RECENT:
+        return []
+    when = {0: "the last day", 1: "the day before the last"}.get(ago, f"{ago} days before the last")
+    return [
+        f"One day decides the forecast: the return of {returns[-1 - ago]:.3g} on {when} is "
+        f"{found[ago]:.0f} SDs of the days around it. So far out, the response to a shock comes "
+        "from the family's form and not from the data, and families differ manyfold. Check that "
+        "day's prices, and compare other families."
+    ]
