@@ -325,7 +325,7 @@ class Fit(Generic[M]):
         elif ahead.shocks != "model":
             self._warn(["shocks= acts beyond one day only, so this is the innovation's forecast."])
         table = forecast.table(ahead, levels, prob)
-        variances = table["variance"].to_numpy().reshape(-1, ahead.horizon).T
+        variances = dict(enumerate(table["variance"].to_numpy().reshape(-1, ahead.horizon).T))
         self._warn(self._sample_checks + checks.of_forecast(self._typical, variances, ahead.future))
         return table
 

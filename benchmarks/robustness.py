@@ -2,6 +2,9 @@
 
 Run: python benchmarks/robustness.py DATA_FOLDER [--workers 2] [--groups ...] [--models ...]
 
+With --forecasts it checks the forecasts of every family instead, on hard series and on ordinary
+ones: see robust_forecasts.py.
+
 Each case adds its rows to the output file as it ends, and a second run does only what that file
 lacks. Delete the file after a change to the library.
 """
@@ -19,14 +22,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import reference_sampler
+import robust_forecasts
+from real_series import INTRADAY, read_series, stocks
 
 import bayesvol as bv
 from bayesvol import compat
 
 MOST_R_HAT, LEAST_ESS, MOST_Z, SLOWEST = 1.01, 400, 4.5, 20
 SEEDS = (1, 2, 3)
-# The other intraday files have 22 days and 2, too few for any model.
-INTRADAY = ["nifty50_1min", "shanghai_1min", "nifty50_1min_raw", "banknifty_1min_raw"]
 DAILY = [
     "posteriordb_garch", "spy_measures", "spy_hansen", "dem_gbp", "nikkei225_rv", "sp500_rv",
     "nikkei_laurent", "smi", "gbp_usd_ksc",
@@ -60,20 +63,6 @@ FIGURES = [
 ]  # fmt: skip
 
 
-def read_series(folder, name):
-    with warnings.catch_warnings(action="ignore", category=bv.DataWarning):
-        if name in INTRADAY:
-            prices = bv.read_prices(folder / "intraday" / f"{name}.csv.gz")
-            return bv.realized_measures(prices, every="5min")
-        path = folder / "daily" / f"{name}.csv"
-        if name != "spy_measures":
-            return bv.read_daily(path)
-        daily = bv.read_daily(path, columns={"rv": "RV5", "medrv": "medRV5"})
-    # This file's quarticities are unreliable, so the split is made without a test for jumps.
-    jumps = (daily["rv"] - daily["medrv"]).clip(lower=0)
-    return daily[["ret", "rv"]].assign(c=daily["rv"] - jumps, j=jumps)
-
-
 def windows(folder):
     tables = {}
     for name, first in WINDOWS:
@@ -83,11 +72,6 @@ def windows(folder):
             crashed = tables[f"{name}[{days}]+crash"] = calm.copy()
             crashed.loc[calm.index[days * 2 // 5], "ret"] = CRASH * calm["ret"].std()
     return tables
-
-
-def stocks(folder):
-    returns = pd.read_csv(folder / "daily" / "dow30.csv.gz", index_col=0, parse_dates=True)
-    return {name: column.to_frame("ret") for name, column in returns.items()}
 
 
 def series(folder):
@@ -216,10 +200,14 @@ def main():
     parser.add_argument("--models", nargs="+", choices=list(models.index), default=models.index)
     parser.add_argument("--series", nargs="+", help="only these, by name")
     parser.add_argument("--groups", nargs="+", choices=list(GROUPS), default=list(GROUPS))
-    parser.add_argument(
-        "--output", type=Path, default=Path(tempfile.gettempdir()) / "bayesvol_robustness.csv"
-    )
+    parser.add_argument("--forecasts", action="store_true", help="check forecasts, not samplers")
+    parser.add_argument("--output", type=Path)
     options = parser.parse_args()
+    name = "bayesvol_forecasts.csv" if options.forecasts else "bayesvol_robustness.csv"
+    options.output = options.output or Path(tempfile.gettempdir()) / name
+    if options.forecasts:
+        robust_forecasts.main(options.folder, options.output, options.workers, options.series)
+        return
 
     with options.output.open("a", newline="", encoding="utf-8", buffering=1) as file:
         writer = csv.DictWriter(file, ["group", *KEY, *FIGURES])

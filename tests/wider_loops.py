@@ -156,7 +156,7 @@ _LOOPS = {"EWMA": _ewma, "CGARCH": _cgarch, "HEAVY": _heavy, "REGARCH": _regarch
 def long_runs(daily, p, slow):
     """Each day's tau, from the day on which every series has its lags."""
     logs = pd.Series(p["level"], daily.index)
-    for name, (period, lags) in slow.items():
+    for name, (period, lags, *logged) in slow.items():
         days = daily.index
         keys = (
             days - pd.to_timedelta((days.day_of_week + 1) % 7, "D")
@@ -164,6 +164,7 @@ def long_runs(daily, p, slow):
             else days.strftime("%Y-%m")
         )
         means = daily[name].groupby(keys).mean()
+        means = np.log(means) if logged else means
         weights = [(1 - k / (lags + 1)) ** (p[f"w_{name}"] - 1) for k in range(1, lags + 1)]
         mixed = sum(w * means.shift(k) for k, w in enumerate(weights, 1)) / sum(weights)
         logs += p[f"theta_{name}"] * mixed[keys].to_numpy()
@@ -204,7 +205,7 @@ def likelihood(name, daily, p, *, first=None, slow=None):
     """A row a day, with variance, loglik and loglik_returns. The keys of p choose the options."""
     daily = daily[daily["ret"].notna()]
     if "MIDAS" in name:
-        first = long_runs(daily, p, slow or {"rv": ("month", 12)})
+        first = long_runs(daily, p, slow or {"rv": ("month", 12, "log")})
         daily = daily.loc[first.index]
     elif first is None:
         first = daily["ret"].var(ddof=0)
@@ -224,7 +225,7 @@ def simulate(name, p, days, seed, *, slow=None):
     table["j"], first = rng.exponential(0.5, days) * (rng.random(days) < 0.15), 1.0
     if "MIDAS" in name:
         table["rv"] = np.exp(0.8 * np.sin(np.arange(days) / 90) + rng.normal(0, 0.2, days))
-        first = long_runs(table, p, slow or {"rv": ("month", 12)})
+        first = long_runs(table, p, slow or {"rv": ("month", 12, "log")})
     made = table.index[-len(first) :] if "MIDAS" in name else index
     rows = [row | {"rng": rng} for row in table.loc[made].to_dict("records")]
     first = (1.0, 0.8) if name == "HEAVY" else first

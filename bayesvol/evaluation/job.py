@@ -12,7 +12,7 @@ from bayesvol.core.columns import RETURNS
 from bayesvol.core.slow import coming_lags
 from bayesvol.core.specification import Specification
 from bayesvol.evaluation.tracking import Tracker
-from bayesvol.forecasting import persistence
+from bayesvol.forecasting import checks, persistence
 from bayesvol.forecasting.forecast import conditional_risk
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.levels import suffix
@@ -88,10 +88,13 @@ def run(
     tracker = Tracker(spec, table, {"cores": cores, **sampling}, design.refit_every)
     graph, last, summed = spec.process.graph, design.horizon - 1, design.cumulative
     components, medians, payload, slow = [], [], {}, spec.process.family.slow
+    checked: list[list[str]] = []
 
     def forecast(seen: slice, target: int) -> dict[str, Any]:
         pareto_k, refit = tracker.move(seen.start, seen.stop)
         start = tracker.forecaster.at_centre() if design.plug_in else tracker.forecaster
+        if refit:
+            tracker.complaints[-1][:0] = checks.of_sample(tracker.typical)
         if refit and last:
             tracker.complaints[-1] += persistence.complaints(persistence.root(start))
         if target == design.targets[0]:
@@ -104,6 +107,8 @@ def run(
         ahead = Outlook(start, design.horizon, _PATHS, rng, design.shocks, future)
         row = {"variance": ahead.variance(last, summed), **_no_risk(design.levels)}
         medians.append(ahead.is_median(last))
+        daily = row["variance"] / design.horizon if summed else row["variance"]
+        checked.append(checks.of_forecast(start, {last: [daily]}, future))
         if graph.explains_returns:
             returns = table[RETURNS].to_numpy()[coming]
             mixture, ret = ahead.mixture(last, summed), returns.sum() if summed else returns[-1]
@@ -116,7 +121,7 @@ def run(
         return row | {"pareto_k": pareto_k, "refit": refit}
 
     rows = walk(forecast, targets, design.window, design.horizon)
-    notes = _notes(tracker.complaints)
+    notes = _notes(tracker.complaints, "fits") + _notes(checked, "forecasts")
     if any(medians):
         notes.append(
             "This far ahead its variance has no finite mean, so the median is scored"
@@ -128,9 +133,9 @@ def run(
     return {**payload, **columns, **mixtures, "notes": notes}
 
 
-def _notes(complaints: list[list[str]]) -> list[str]:
+def _notes(complaints: list[list[str]], what: str) -> list[str]:
     troubled = sum(map(bool, complaints))
     first = next((each[0] for each in complaints if each), None)
-    return [f"{troubled} of {len(complaints)} fits gave a warning. The first: {first}"] * bool(
-        first
-    )
+    if first is None:
+        return []
+    return [f"{troubled} of {len(complaints)} {what} gave a warning. The first: {first}"]

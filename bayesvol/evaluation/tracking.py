@@ -10,6 +10,7 @@ import pandas as pd
 from bayesvol.core.posterior import Posterior
 from bayesvol.core.preparing import prepare
 from bayesvol.core.specification import Specification
+from bayesvol.forecasting import checks
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.inference import diagnostics, samplers, terrain
 from bayesvol.inference.criteria import HIGH_PARETO_K, thinned
@@ -69,6 +70,11 @@ class Tracker:
         if due:
             self._refit(start, stop)
         return float(pareto_k), due
+
+    @property
+    def typical(self) -> Forecaster:
+        """One draw that stands for the last fit."""
+        return checks.typical(self.forecaster.posterior, self._kept)
 
     def _posterior(self, start: int, stop: int) -> Posterior:
         return self.spec.posterior(

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from fits import fit_at
 from plain_loops import expectation, simulate, typical
+from scipy import stats
 
 import bayesvol as bv
+from bayesvol.inference.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 
@@ -67,3 +69,53 @@ def test_the_interval_is_that_of_the_draws(simulated):
 def test_a_unit_root_in_a_second_component_shows(simulated):
     p = {"omega": 0.01, "alpha": 0.05, "beta": 0.6, "rho": 1 - 1e-6, "phi": 0.03}
     assert estimates(fit_at("CGARCH", simulated, p))["persistence"] == pytest.approx(1, abs=1e-5)
+
+
+def of_draws(name, daily, values, varied, **options):
+    """The long-run volatility at each of three draws, which differ in one parameter."""
+    model, (parameter, each) = bv.model(name, daily, **options), varied
+    draws = [[(values | {parameter: x})[n] for n in model.parameters] for x in each]
+    table = bv.Fit(model, Draws(np.array([draws]))).persistence()
+    return table.loc["long_run_volatility", ["low", "estimate", "high"]].to_numpy()
+
+
+@pytest.mark.parametrize("leverage", [{}, {"rho": -0.75}])
+def test_each_draw_of_sv_has_its_own_long_run(simulated, leverage):
+    phi, values = np.array([0.9, 0.985, 0.997]), {"level": -0.4, "sigma": 0.17} | leverage
+    found = of_draws("SV", simulated, values, ("phi", phi), leverage=bool(leverage))
+    np.testing.assert_allclose(found, np.exp(-0.2 + 0.17**2 / (1 - phi**2) / 4), rtol=0.01)
+
+
+def test_each_draw_of_egarch_has_nelsons_product(simulated):
+    beta, values = [0.9, 0.98, 0.996], {"omega": 0.0, "alpha": 0.15, "leverage": -0.1}
+    powers = np.power.outer(beta, np.arange(5000))
+    # E exp(a |z| + g z), as the sum of its two halves.
+    halves = sum(np.exp(c**2 / 2) * stats.norm.cdf(c) for c in (0.05 * powers, 0.25 * powers))
+    logs = np.log(halves) - 0.15 * powers * np.sqrt(2 / np.pi)
+    found = of_draws("EGARCH", simulated, values, ("beta", beta))
+    np.testing.assert_allclose(found, np.exp(logs.sum(axis=1) / 2), rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["TGARCH", "APARCH"])
+def test_each_draw_of_tgarch_has_its_second_moment(simulated, name):
+    beta, mean_abs = np.array([0.88, 0.9, 0.913]), np.sqrt(2 / np.pi)
+    values = {"omega": 0.02, "alpha": 0.1, "leverage": 0.5, "power": 1.0}
+    first = 0.1 * mean_abs + beta
+    second = 0.01 * 1.25 + 0.2 * beta * mean_abs + beta**2
+    expected = 0.02 * np.sqrt((1 + first) / (1 - first) / (1 - second))
+    np.testing.assert_allclose(of_draws(name, simulated, values, ("beta", beta)), expected, 0.02)
+
+
+def test_an_interval_that_reaches_one_is_told(simulated):
+    model = bv.model("GARCH", simulated, stationary=False)
+    draws = [[0.05, 0.1, beta] for beta in [0.85] * 96 + [0.904] * 4]
+    with pytest.warns(bv.FitWarning, match="1 or more with probability 0.04"):
+        table = bv.Fit(model, Draws(np.array([draws]))).persistence()
+    assert table.loc["persistence", "high"] == pytest.approx(1.004)
+
+
+def test_a_mean_variance_that_grows_below_a_persistence_of_one_is_told(simulated):
+    fit = fit_at("TGARCH", simulated, {"omega": 0.01, "alpha": 0.3, "leverage": 0.5, "beta": 0.75})
+    with pytest.warns(bv.FitWarning, match="grow without end"):
+        found = estimates(fit)
+    assert found["persistence"] < 0.99 and np.isinf(found["long_run_volatility"])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import wider_loops as loops
+from fits import fit_at
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -84,3 +85,58 @@ def test_a_row_a_period_is_refused():
         bv.fit("GARCH-MIDAS", DAILY, **HELD).forecast(20, future=weeks)
     with pytest.raises(bv.InputError, match="Repeat each week's value"):
         bv.model("GARCH-MIDAS", DAILY.assign(x=DAILY["x"].iloc[::5]), slow=SLOW)
+
+
+@pytest.mark.parametrize("slow", [None, {"rv": ("week", 5)}, {"rv": ("week", 5, "LOG")}])
+def test_the_default_is_the_log_and_two_items_are_levels_after_a_save_too(slow, tmp_path):
+    values, options = loops.TYPICAL["GARCH-MIDAS"], {"slow": slow} if slow else {}
+    daily = loops.simulate("GARCH-MIDAS", values, 500, seed=0, slow=slow)
+    fit_at("GARCH-MIDAS", daily, values, **options).model.fit("mle").save(tmp_path / "fit.nc")
+    found = bv.load(tmp_path / "fit.nc").model.filter(values)["long_run"]
+    expected = loops.long_runs(daily, values, slow or {"rv": ("month", 12, "log")})
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
+def test_a_series_that_is_not_positive_has_no_log():
+    with pytest.raises(bv.InputError, match=r"not above zero in the week of .* in levels"):
+        bv.model("GARCH-MIDAS", DAILY, slow={"x": ("week", 6, "log")})
+    with pytest.raises(bv.InputError, match="transform='sqrt' is unknown"):
+        bv.model("GARCH-MIDAS", DAILY, slow={"x": ("week", 6, "sqrt")})
+
+
+def test_the_long_run_is_where_forecasts_settle():
+    daily = DAILY.assign(x=DAILY["x"].mask(DAILY.index >= "2011-02-20", 1.0))
+    fit = fit_at("GARCH-MIDAS", daily, VALUES, slow=SLOW)
+    found = fit.persistence().loc["long_run_volatility", "estimate"]
+    assert found == pytest.approx(np.exp(0.8 / 2), rel=1e-4)
+    assert fit.forecast(120)["variance"].iloc[-1] == pytest.approx(found**2, rel=0.02)
+
+
+@pytest.mark.parametrize(("theta", "verb"), [(0.8, "rises"), (-0.8, "falls")])
+def test_a_value_far_out_of_range_and_its_step_are_told(theta, verb):
+    daily = DAILY.assign(x=DAILY["x"].mask(DAILY.index >= "2011-02-20", 8.0))
+    fit = fit_at("GARCH-MIDAS", daily, VALUES | {"theta_x": theta}, slow=SLOW)
+    with pytest.warns(bv.FitWarning) as caught:
+        fit.forecast(3, paths=100)
+    told = " ".join(str(each.message) for each in caught)
+    assert "leaves the range that was fitted: forecasts read a week of 8" in told
+    assert f"long-run variance {verb}" in told and "at step 1" in told
+
+
+@pytest.mark.filterwarnings("error::bayesvol.FitWarning")
+def test_coming_values_are_held_to_the_fitted_range():
+    fit = fit_at("GARCH-MIDAS", DAILY, VALUES, slow=SLOW)
+    fit.forecast(10, paths=1000)
+    with pytest.warns(bv.FitWarning) as caught:
+        fit.forecast(10, paths=1000, future={"x": [-3.0] * 10})
+    assert "leaves the range" in str(caught[0].message)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("last", "expected"), [("2008-10-16", 451), ("2008-10-31", 300), ("2020-03-31", 303)]
+)
+def test_a_crisis_gives_a_months_variance_of_the_size_that_followed(real_data, last, expected):
+    daily = bv.read_daily(real_data / "daily" / "sp500_rv.csv").loc[:last]
+    month = bv.fit("GJR-MIDAS", daily, seed=1).forecast(22).iloc[-1]
+    assert month["cumulative_variance"] == pytest.approx(expected, rel=0.1)

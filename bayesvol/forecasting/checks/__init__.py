@@ -4,7 +4,7 @@
 what is forecast from them, so a backtest can afford it at every origin.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -36,9 +36,12 @@ def of_sample(start: Forecaster) -> list[str]:
 
 @np.errstate(all="ignore")
 def of_forecast(
-    start: Forecaster, variances: np.ndarray, coming: Mapping[str, np.ndarray]
+    start: Forecaster, variances: Mapping[int, Sequence[float]], coming: Mapping[str, np.ndarray]
 ) -> list[str]:
-    """``variances`` is (steps, series), and ``coming`` has the columns that those steps read."""
+    """``variances`` has the first series' or each series' by step, counted from 0.
+
+    ``coming`` has the columns that the steps read.
+    """
     return [
         *extreme_days.deciding_the_forecast(start),
         *slow_series.of_forecast(start, coming),
@@ -52,7 +55,7 @@ def of_last_day(start: Forecaster) -> list[str]:
     names = list(start.process.variances.values())
     # The last row stands for tomorrow's, of which a variance reads little or nothing.
     tomorrow, _ = start.process.run(names, start.inputs, start.rows[-1:], start.state)
-    variances = np.column_stack([tomorrow[name][0] for name in names])
+    variances = {0: [tomorrow[name].item() for name in names]}
     return of_forecast(start, variances, slow_series.next_month(start))
 
 

@@ -53,9 +53,10 @@ def deciding_the_forecast(start: Forecaster) -> list[str]:
     found = sizes(returns)[::-1][:_RECENT_DAYS]
     if found[ago := int(found.argmax())] < _EXTREME_IF_RECENT:
         return []
-    when = {0: "the last day", 1: "the day before the last"}.get(ago, f"{ago} days before the last")
+    named = {0: "on the last day", 1: "on the day before the last"}
+    when = named.get(ago, f"from {ago} days before the last")
     return [
-        f"One day decides the forecast: the return of {returns[-1 - ago]:.3g} on {when} is "
+        f"One day decides the forecast: the return of {returns[-1 - ago]:.3g} {when} is "
         f"{found[ago]:.0f} SDs of the days around it. So far out, the response to a shock comes "
         "from the family's form and not from the data, and families differ manyfold. Check that "
         "day's prices, and compare other families."

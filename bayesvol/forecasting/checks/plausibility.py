@@ -3,6 +3,8 @@
 The limits are wide. A model that is merely poor is for `Fit.diagnostics` and a backtest to find.
 """
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from scipy import special
 
@@ -72,9 +74,10 @@ def of_fitted_measures(start: Forecaster) -> list[str]:
     ]
 
 
-def of_forecast(start: Forecaster, variances: np.ndarray) -> list[str]:
+def of_forecast(start: Forecaster, variances: Mapping[int, Sequence[float]]) -> list[str]:
     """A forecast may lie anywhere near the last month's level, the sample's, or between them."""
-    for (column, *_), ahead in zip(start.process.graph.leading, variances.T, strict=True):
+    steps, by_series = np.array(list(variances)), np.transpose(list(variances.values()))
+    for (column, *_), ahead in zip(start.process.graph.leading, by_series, strict=False):
         seen = start.values[column.source]
         if column.name == RETURNS:
             seen = np.square(seen - np.median(seen))
@@ -82,12 +85,12 @@ def of_forecast(start: Forecaster, variances: np.ndarray) -> list[str]:
         too_high = ahead > max(recent, usual) * _FORECAST_FACTOR
         too_low = ahead < min(recent, usual) / _FORECAST_FACTOR
         # Tomorrow has had no time to go back to the sample's level.
-        too_low[0] |= ahead[0] < np.median(seen[-_RECENT_DAYS:]) / _FORECAST_FACTOR
+        too_low |= (steps == 0) & (ahead < np.median(seen[-_RECENT_DAYS:]) / _FORECAST_FACTOR)
         if (far := too_high | too_low).any():
-            step = int(far.argmax())
+            step, variance = steps[far][0] + 1, ahead[far][0]
             return [
-                f"The forecast is grossly at odds with the data: at step {step + 1} its volatility "
-                f"is {ahead[step] ** 0.5:.3g}% a day, where {column.source} gives "
+                f"The forecast is grossly at odds with the data: at step {step} its volatility "
+                f"is {variance**0.5:.3g}% a day, where {column.source} gives "
                 f"{recent**0.5:.3g}% for the last {_RECENT_DAYS} days and {usual**0.5:.3g}% for "
                 "all. Look at the last days' values, and compare other families."
             ]
