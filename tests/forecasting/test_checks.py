@@ -25,6 +25,10 @@ def told(call, *arguments, **options):
     return " ".join(str(each.message) for each in caught if each.category is bv.FitWarning)
 
 
+def warned(fit):
+    return told(fit.forecast)
+
+
 def with_zeros(daily, share):
     chosen = np.random.default_rng(0).permutation(len(daily)) < share * len(daily)
     return daily.assign(ret=daily["ret"].mask(chosen, 0.0))
@@ -51,8 +55,8 @@ def test_zeros_are_known_after_demeaning():
 
 def test_a_few_zeros_are_told_only_where_the_density_spikes_on_them():
     thin = with_zeros(DAILY, 0.06)
-    assert "exactly" not in repr(fit_at("GARCH", thin, GARCH | {"shape": 1.3}, dist="ged"))
-    assert "(6%) are exactly" in repr(fit_at("GARCH", thin, GARCH | {"shape": 0.4}, dist="ged"))
+    assert "exactly" not in warned(fit_at("GARCH", thin, GARCH | {"shape": 1.3}, dist="ged"))
+    assert "(6%) are exactly" in warned(fit_at("GARCH", thin, GARCH | {"shape": 0.4}, dist="ged"))
 
 
 def test_a_suspension_is_told():
@@ -67,20 +71,20 @@ def test_a_crash_on_the_last_day_is_told_by_the_fit_and_after_a_load(nifty, samp
     assert "One day decides the fit: the return of -25 on 2021-01-29" in str(caught[0].message)
     fit.save(tmp_path / "fit.nc")
     loaded = bv.load(tmp_path / "fit.nc")
-    assert "One day decides the forecast" in told(loaded.forecast)
+    assert "One day decides the forecast" in warned(loaded)
     assert "One day decides the forecast" in told(loaded.simulate, paths=10)
 
 
 def test_a_fit_that_has_bent_to_a_crash_is_told_too():
     bent = {"omega": 0.5, "alpha": 0.05, "leverage": 0.0, "beta": -0.975}
-    assert "One day decides the fit" in repr(fit_at("EGARCH", with_return(DAILY, -1, -25), bent))
+    assert "One day decides the fit" in warned(fit_at("EGARCH", with_return(DAILY, -1, -25), bent))
 
 
 def test_long_tails_take_an_old_crash_and_not_a_new_one():
     old, new = (with_return(DAILY, place, -20.0) for place in (200, -3))
-    assert "One day decides the fit" in repr(fit_at("GARCH", old, GARCH))
-    assert "One day" not in repr(fit_at("GARCH", old, GARCH | {"nu": 5}, dist="t"))
-    text = repr(fit_at("GARCH", new, GARCH | {"nu": 5}, dist="t"))
+    assert "One day decides the fit" in warned(fit_at("GARCH", old, GARCH))
+    assert "One day" not in warned(fit_at("GARCH", old, GARCH | {"nu": 5}, dist="t"))
+    text = warned(fit_at("GARCH", new, GARCH | {"nu": 5}, dist="t"))
     assert "decides the forecast: the return of -20 from 2 days before the last" in text
 
 
@@ -91,24 +95,24 @@ def test_a_variance_of_the_wrong_size_is_told(factor):
     variance = fit.model.filter(values)["variance"]
     level = {0.02: 0.01, 50: 0.05}[factor]
     breaches = (DAILY["ret"] < {0.01: -2.326348, 0.05: -1.644854}[level] * variance**0.5).sum()
-    assert f"{level:.0%} VaR is breached on {breaches} of the 600 fitted days" in repr(fit)
+    assert f"{level:.0%} VaR is breached on {breaches} of the 600 fitted days" in warned(fit)
 
 
 def test_a_variance_that_only_the_tails_carry_is_told():
     values = {"omega": 2.0, "alpha": 0.0, "beta": 0.95, "nu": 2.03}
     fit = fit_at("GARCH", DAILY, values, dist="t", initial_variance=40)
-    assert "its variance averages 40 over the fitted days" in repr(fit)
+    assert "its variance averages 40 over the fitted days" in warned(fit)
 
 
 def test_har_is_held_to_its_measure(simulated):
     values = {"intercept": 9.0, "rv_d": 0.3, "rv_w": 0.3, "rv_m": 0.2, "sigma": 0.5}
-    assert "grossly at odds with the data" in repr(fit_at("HAR", simulated, values))
+    assert "grossly at odds with the data" in warned(fit_at("HAR", simulated, values))
 
 
 def test_a_wild_measure_on_the_last_day_is_told(simulated):
     daily = simulated.assign(rv=np.append(simulated["rv"].iloc[:-1], 2000))
     fit = fit_at("GARCH-X", daily, typical("GARCH-X"))
-    assert "The forecast is grossly at odds with the data: at step 1" in told(fit.forecast)
+    assert "The forecast is grossly at odds with the data: at step 1" in warned(fit)
 
 
 def test_a_backtest_counts_the_forecasts_that_one_day_decides():
@@ -122,7 +126,7 @@ def test_a_true_model_passes(seed, name, is_t):
     dist = "t" if is_t else "normal"
     values = typical(name, dist)
     fit = fit_at(name, simulate(name, values, 150, seed=seed), values, dist=dist, units="percent")
-    assert "grossly at odds" not in told(fit.forecast)
+    assert "grossly at odds" not in warned(fit)
 
 
 @pytest.mark.parametrize("dist", only(["ged"], ["ged", "t", "normal"]))
