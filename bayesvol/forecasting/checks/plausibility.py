@@ -55,9 +55,10 @@ def of_fitted_returns(returns: np.ndarray, days: Scaled) -> list[str]:
     # A variance may have no mean on a latent model's first days, or be given for the first.
     later = slice(2, None)
     squares = np.square(returns - days.mean)[later]
-    return _of_breaches(days.cdf(returns)) or _of_variance(
-        days.sd[later] ** 2, squares, "the squared shocks"
-    )
+    return [
+        *_of_breaches(days.cdf(returns)),
+        *_of_variance(days.sd[later] ** 2, squares, "the squared shocks"),
+    ]
 
 
 def of_fitted_measures(start: Forecaster) -> list[str]:
