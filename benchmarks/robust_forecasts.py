@@ -35,12 +35,13 @@ WARNINGS = {
     "at odds": "grossly at odds",
     "persistence": "persistence is",
     "no mean": "no finite mean|few paths decide",
+    "negative": "variance below zero",
     "prior": "comes mostly from the default prior|seems improper",
     "edge": "edge",
 }
 SELF_CHECKS = list(WARNINGS)[:5]
 # "At odds" names no cause, and so excuses nothing.
-CAUSES_ANYWHERE = ["one day", "slow series", "long-run step", "persistence", "no mean"]
+CAUSES_ANYWHERE = ["one day", "slow series", "long-run step", "persistence", "negative"]
 CAUSES = {
     "worst day": CAUSES_ANYWHERE,
     "zeros": ["zeros"],
@@ -199,9 +200,13 @@ def judged(rows):
     medians = medians.loc[pd.MultiIndex.from_frame(rows[peers])].to_numpy()
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(abs(np.log(rows[FIGURES].to_numpy() / medians)), nan=np.inf)
-        rows["factor"] = np.exp(np.where(np.isnan(medians), 0, gaps).max(axis=1))
+        factors = pd.DataFrame(np.exp(np.where(np.isnan(medians), 0, gaps)), columns=FIGURES)
+    rows["factor"] = factors.max(axis=1)
     told = rows["warnings"].str.split(";")
     has_cause = [bool({*w} & {*CAUSES[kind]}) for kind, w in zip(rows["kind"], told, strict=True)]
+    # A mean that a few paths decide, or that does not exist, is no cause for a wrong quantile.
+    only_means = factors.drop(columns=["sd_22", "es_22"]).max(axis=1) <= FACTOR
+    has_cause = has_cause | only_means & told.map(lambda w: "no mean" in w)
     rows["self-check warns"] = told.map(lambda w: bool({*w} & {*SELF_CHECKS}))
     verdicts = {
         "refused": rows["error"].str.startswith("InputError"),

@@ -89,10 +89,7 @@ class ExpectedStep:
 
     def latent_spread(self) -> np.ndarray:
         """Each draw's SD of a latent state's own noise, on the day last stepped; else 0."""
-        r = self.simulator.graph.recursion
-        if r.latent is None:
-            return np.zeros(len(self.ranks) // self.nodes)
-        spread = self.simulator._evaluate("spread", [r.latent.spread])[0]
+        spread = self.simulator.latent_spread()
         return np.sqrt(np.mean(spread.reshape(-1, self.nodes) ** 2, axis=1))
 
     def slopes(

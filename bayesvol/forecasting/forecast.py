@@ -18,7 +18,7 @@ from bayesvol.forecasting.outlook import Outlook
 from bayesvol.forecasting.simulator import SHOCKS
 
 _MOST_CELLS = 50_000_000
-_MOST_ERROR = 0.1
+_MOST_ERROR, _MOST_TRUNCATED = 0.1, 0.01
 
 
 def outlook(
@@ -78,6 +78,13 @@ def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> p
         row = {"variance": ahead.variance(step), **risk, **_bands(mixture.weighty, levels, ends)}
         rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
     table = pd.DataFrame(rows)
+    if ahead.truncated_share >= _MOST_TRUNCATED:
+        warn(
+            f"{ahead.start.process.name}: on {ahead.truncated_share:.0%} of the paths the "
+            "recursion takes the variance below zero, and it is set to zero there. Use a shorter "
+            "horizon, or a model whose variance stays positive.",
+            FitWarning,
+        )
     if (lost := ~np.isfinite(table["cumulative_variance"])).any():
         table.loc[lost, table.columns.drop("variance")] = np.nan
         warn(

@@ -44,6 +44,11 @@ class Outlook:
     def steps(self) -> list[Step]:
         return list(self._simulator.steps(self.horizon, self._rng, self.shocks, self.future))
 
+    @property
+    def truncated_share(self) -> float:
+        """The share of the paths on which the variance would have turned negative."""
+        return float(self._simulator.truncated.mean()) if self.horizon > 1 and self.steps else 0.0
+
     @cached_property
     def _has_mean(self) -> bool:
         return has_mean(self.start, self.shocks)

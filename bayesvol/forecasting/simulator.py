@@ -19,6 +19,7 @@ from bayesvol.forecasting.forecaster import Forecaster
 SHOCKS = ("model", "residuals")
 # A path that has exploded keeps a number for its return, so that quantiles over the paths do too.
 _LARGEST_SD = 1e50
+_LEAST_STATE = 1e-12
 Draw = Callable[[int, Distribution], np.ndarray]
 Given = Mapping[str, np.ndarray | float]
 
@@ -32,7 +33,10 @@ class Step(NamedTuple):
 
 
 class Simulator:
-    """A path for each draw. ``cells`` has a row a path: its inputs, its state, the day's row."""
+    """A path for each draw. ``cells`` has a row a path: its inputs, its state, the day's row.
+
+    ``truncated`` marks the paths on which `steps` has kept the variance from turning negative.
+    """
 
     def __init__(self, start: Forecaster, fitted: FittedDays | None = None) -> None:
         self.start, self.process, self.graph = start, start.process, start.process.graph
@@ -49,6 +53,7 @@ class Simulator:
             c.today: deque(c.forward(start.values[c.source][-lead:]), lead) for c in self.lagged
         }
         self.today: dict[Column, np.ndarray] = {}
+        self.truncated = np.zeros(len(self.cells), bool)
         self._look_back()
         if fitted:
             self.fitted = fitted
@@ -125,11 +130,24 @@ class Simulator:
         found = self._evaluate("day", [*(r.outputs[name] for name in names), *r.next_state])
         self.state[:] = found[len(names) :].T
         if r.latent:
-            self.state[:, 0] += noise * self._evaluate("spread", [r.latent.spread])[0]
+            self.state[:, 0] += noise * self.latent_spread()
         for column, recent in self._recent.items():
             recent.append(self.today[column])
         self._look_back()
         return Step(first, drawn, dict(zip(names, found, strict=False)))
+
+    def latent_spread(self) -> np.ndarray:
+        """The SD of a latent state's own noise, on each path."""
+        latent = self.graph.recursion.latent
+        return self._evaluate("spread", [latent.spread])[0] if latent else np.zeros(len(self.cells))
+
+    def _truncate(self) -> None:
+        """A step such as CGARCH-X's can take the variance below zero, where it has no root."""
+        family = self.process.family
+        if family.observe is None and family.state != "log" and self.state.size:
+            negative = self.state[:, 0] < 0
+            self.state[negative, 0] = _LEAST_STATE
+            self.truncated |= negative
 
     def steps(
         self, horizon: int, rng: np.random.Generator, shocks: str, future: Mapping[str, np.ndarray]
@@ -149,6 +167,7 @@ class Simulator:
             ranks = rng.integers(self.fitted.count, size=count) if residuals else None
             given = {name: ahead[number] for name, ahead in future.items()}
             noise = rng.standard_normal(count) if self.process.is_latent else 0.0
+            self._truncate()
             step = self.day(draw, given, ranks, noise)
             if residuals and isinstance(own := step.distribution, Scaled):
                 z = Empirical(residuals[leading[0]], own.z)

@@ -134,3 +134,12 @@ def test_stocks_priced_in_eighths_pass(real_data, dist):
     stocks = pd.read_csv(real_data / "daily" / "dow30.csv.gz", index_col=0, parse_dates=True)
     texts = [told(bv.fit, "GARCH", x, dist=dist, sampler="mle") for _, x in stocks.items()]
     assert [text for text in texts if any(words in text for words in CHECKS)] == []
+
+
+def test_a_path_whose_variance_turns_negative_does_not_explode(simulated):
+    values = {"omega": 0.001, "alpha": 0.05, "beta": 0.5, "rho": 0.99, "phi": 0.1, "gamma_x": 0.05}
+    daily = simulated.assign(rv=np.append(simulated["rv"].iloc[:-1], 300))
+    fit = fit_at("CGARCH-X", daily, values)
+    with pytest.warns(bv.FitWarning, match="takes the variance below zero"):
+        table = fit.forecast(22, paths=2000)
+    assert 0 < table["variance"].min() <= table["variance"].max() < 2 * table["variance"][1]
