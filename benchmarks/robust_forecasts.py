@@ -206,7 +206,7 @@ def judged(rows):
     has_cause = [bool({*w} & {*CAUSES[kind]}) for kind, w in zip(rows["kind"], told, strict=True)]
     # A mean that a few paths decide, or that does not exist, is no cause for a wrong quantile.
     only_means = factors.drop(columns=["sd_22", "es_22"]).max(axis=1) <= FACTOR
-    has_cause = has_cause | only_means & told.map(lambda w: "no mean" in w)
+    has_cause = np.array(has_cause) | only_means & told.map(lambda w: "no mean" in w)
     rows["self-check warns"] = told.map(lambda w: bool({*w} & {*SELF_CHECKS}))
     verdicts = {
         "refused": rows["error"].str.startswith("InputError"),
