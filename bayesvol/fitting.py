@@ -447,7 +447,8 @@ class Fit(Generic[M]):
         Spillover
         """
         check_probability("prob", prob)
-        return spillover(self._posterior, self._draws, whole_number("horizon", horizon, 1), prob)
+        horizon = whole_number("horizon", horizon, 1, "spillover horizon")
+        return spillover(self._posterior, self._draws, horizon, prob)
 
     def _forecaster(self, plug_in: bool) -> Forecaster:
         most = self._posterior.process.most_draws

@@ -21,11 +21,11 @@ from bayesvol.core.whole_model import WholeModel
 from bayesvol.errors import FitWarning, InputError, warn
 from bayesvol.inference import diagnostics, groups, nuts, terrain, wide
 from bayesvol.inference.draws import Draws, Request
-from bayesvol.inference.samplers import check_target_accept
+from bayesvol.inference.samplers import check_length, check_target_accept
 from bayesvol.inference.surface import Surface
 from bayesvol.inference.survey import MOST_PARAMETERS
 from bayesvol.jobs.progress import progress_bar
-from bayesvol.jobs.workers import core_count
+from bayesvol.jobs.workers import checked_cores
 
 # So many calls of Python take about a millisecond.
 _FEW_CALLS = 50
@@ -77,12 +77,13 @@ def sample(
         draws=1000 if draws is None else whole_number("draws", draws, 10),
         tune=whole_number("tune", tune, 10),
         chains=whole_number("chains", chains, 1),
-        cores=core_count() if cores is None else whole_number("cores", cores, 1),
+        cores=checked_cores(cores),
         seed=resolve_seed(seed),
         target_accept=target_accept,
         own_length=draws is None,
         own_method=True,
     )
+    check_length(request, len(model.root.free_RVs), is_nuts=True)
     began = time.perf_counter()
     try:
         whole = WholeModel(model.root)
@@ -90,6 +91,8 @@ def sample(
     except UntraceableError as cause:
         warn(f"{cause} pm.sample runs instead, and takes far longer.", RuntimeWarning)
         return _by_pymc(without_overflow(model.root), request, progress)
+    # Only now are the variables' sizes known.
+    check_length(request, whole.densities.size, is_nuts=True)
     if calls > _FEW_CALLS:
         warn(
             f"The model has operations with no machine code here, so each gradient calls Python "

@@ -131,6 +131,8 @@ def calls(folder):
     yield "product tune", partial(model.fit, "pymc", tune=10**7)
     yield "product chains", partial(model.fit, "arwm", chains=10_000)
     yield "product draws", partial(model.sample_prior, 10**7)
+    yield "product draws", partial(bv.sample, model.pymc, draws=10**7)
+    yield "product horizon", partial(fit.forecast, 100_000)
     yield "product repeats", partial(bv.compare_samplers, model, repeats=10_000)
     yield "product paths", partial(bv.truncation_study, prices, window=30, paths=10**7)
     midas = bv.fit("GARCH-MIDAS", daily, slow={"rv": ("week", 4)}, sampler="mle")

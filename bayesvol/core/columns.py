@@ -1,5 +1,6 @@
 """A column of the daily table, as a model reads it."""
 
+import re
 from typing import Any, NamedTuple
 
 from bayesvol.distributions.maths import library
@@ -7,15 +8,20 @@ from bayesvol.distributions.maths import library
 RETURNS, JUMPS = "ret", "j"
 _FORMULAS = {"": "{}", "log": "log {}", "log1p": "log(1 + {})", "sqrt": "sqrt({})"}
 TRANSFORMS = tuple(_FORMULAS)
+OWN_PREFIX = "column_"
 
 
 class Column(NamedTuple):
-    """Today's value under a transform, or its mean over the ``days`` before today."""
+    """Today's value under a transform, or its mean over the ``days`` before today.
+
+    Its label has `OWN_PREFIX` so many times as ``prefixes`` says, where it would else be taken.
+    """
 
     name: str
     transform: str = ""
     days: int = 0
     series: str = ""
+    prefixes: int = 0
 
     @property
     def source(self) -> str:
@@ -24,9 +30,11 @@ class Column(NamedTuple):
 
     @property
     def label(self) -> str:
-        name = self.name.replace("/", "_")  # PyMC allows no slash in a variable's name.
+        # PyMC allows no slash in a variable's name, and no colon at its end.
+        name = re.sub("/|:$", "_", self.name)
         parts = [self.transform, name, f"last_{self.days}" * bool(self.days)]
-        return f"{self.series}." * bool(self.series) + "_".join(filter(None, parts))
+        series = f"{self.series}." if self.series else ""
+        return OWN_PREFIX * self.prefixes + series + "_".join(filter(None, parts))
 
     @property
     def today(self) -> "Column":

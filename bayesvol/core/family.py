@@ -1,6 +1,6 @@
 """A family of models, as its author defines it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -19,6 +19,8 @@ from bayesvol.limits import check_number
 State = Any
 # Names by which order= and regimes= know a family's parameters, and plots a component.
 INTERCEPT, MEMORY, LONG_RUN = "omega", "beta", "long_run"
+# What a day holds beside its columns.
+RESERVED = ("mean", "variance", "shock", "z", "drive", "innovation", "_read", "_columns")
 
 
 class Missing(AttributeError):
@@ -49,7 +51,10 @@ class Values(SimpleNamespace):
 
 
 class Day:
-    """``day``: the day's columns by label, and whatever is worked out or set on it."""
+    """``day``: the day's columns by label, and whatever is worked out or set on it.
+
+    If the family has a column under a name of ours, ``day["z"]`` is that and ``day.z`` is ours.
+    """
 
     innovation: Innovation
     mean: Tensor
@@ -58,13 +63,17 @@ class Day:
     z: Tensor
     drive: Tensor
 
-    def __init__(self, read: Callable[[str, int], Tensor], **known: Any) -> None:
-        vars(self).update(known, _read=read)
+    def __init__(
+        self, read: Callable[[str, int], Tensor], columns: Collection[str], /, **known: Any
+    ) -> None:
+        vars(self).update(known, _read=read, _columns=columns)
 
     def __getattr__(self, label: str) -> Tensor:
         return self._read(label, 0)
 
     def __getitem__(self, label: str) -> Tensor:
+        if label in self._columns and (label in RESERVED or hasattr(Day, label)):
+            return self._read(label, 0)
         return getattr(self, label)
 
     def past(self, label: str, days: int = 1) -> Tensor:
@@ -77,8 +86,7 @@ class Day:
 
 def altered(day: Day, **changes: Tensor) -> Day:
     """The day as one part of a model sees it."""
-    known = {name: value for name, value in vars(day).items() if name != "_read"}
-    return Day(vars(day)["_read"], **known | changes)
+    return Day(vars(day)["_read"], vars(day)["_columns"], **vars(day) | changes)
 
 
 Limits = Callable[[Values, Innovation], Sequence[Limit]]

@@ -11,7 +11,8 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.recursion import Recursion, Tensor, double, replaced, scalars
 from bayesvol.core.columns import RETURNS, TRANSFORMS, Column
-from bayesvol.core.family import Day, Family, Missing, State, Values, blamed
+from bayesvol.core.family import RESERVED, Day, Family, Missing, State, Values, blamed
+from bayesvol.core.labels import explained
 from bayesvol.core.latent import latent_of, mean_and_spread
 from bayesvol.core.links import link_of
 from bayesvol.core.mean import Mean
@@ -24,8 +25,6 @@ from bayesvol.distributions.normal import Normal
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.errors import InputError
-
-_RESERVED = ("mean", "variance", "shock", "z", "drive", "innovation", "_read")
 
 
 class Observed(NamedTuple):
@@ -64,7 +63,7 @@ class DayGraph:
         self.measures = list(dict.fromkeys([*drive.measures, *family.measures, *family.derived]))
         known = [*family.known, *(name for series in family.slow for name in series.columns)]
         self.known = {c.source for n in (*known, *drive.known) for c in self._columns(n)}
-        self._readable = self._labels([*known, *drive.regressors, *mean.regressors])
+        self._readable = self._labels(known, [*drive.regressors, *mean.regressors])
         self.sample_means: dict[str, Column] = {}
         self.row: dict[Column, Tensor] = {}
         self.observed: list[Observed] = []
@@ -79,7 +78,8 @@ class DayGraph:
         self._sd = pt.dscalar("sd")
         self.usual_mean = mean.value(list(memory), self.p, self._sd)
         self._priced = partial(mean.value, list(memory), self.p) if mean.risk else None
-        self._day = day = Day(self._read, innovation=self.innovation, mean=self.usual_mean)
+        self._declared = own = (*family.measures, *family.derived, *family.known)
+        self._day = day = Day(self._read, own, innovation=self.innovation, mean=self.usual_mean)
         self._observing = True
         with blamed("observe", family.name):
             self._observe(state, day)
@@ -88,7 +88,7 @@ class DayGraph:
         with blamed("step", family.name):
             self.next_state = self._step(state, day)
         self.first_state |= memory
-        self.next_state += mean.next_state(list(memory), day.__getitem__)
+        self.next_state += mean.next_state(list(memory), day, self._symbol)
         self.parameters = self._in_order(*groups)
         self.recursion = self._recursion(state, vars(day))
         if self._spreads:
@@ -114,10 +114,11 @@ class DayGraph:
     def _columns(self, name: str, transforms: Sequence[str] = ("",)) -> list[Column]:
         return [Column(name, t, 0, s) for s in self.family.series or [""] for t in transforms]
 
-    def _labels(self, others: Sequence[str]) -> dict[str, Column]:
+    def _labels(self, known: Sequence[str], regressors: Sequence[Column]) -> dict[str, Column]:
         columns = [c for name in self.measures for c in self._columns(name, TRANSFORMS)]
-        columns += [c for name in others for c in self._columns(name)]
+        columns += [c for name in known for c in self._columns(name)]
         labels = {c.label: c for c in columns} | {c.source: c for c in columns if not c.transform}
+        labels = {c.source: c for c in regressors} | {c.label: c for c in regressors} | labels
         return labels | ({} if self.family.series else {RETURNS: Column(RETURNS)})
 
     def _symbol(self, column: Column) -> Tensor:
@@ -131,7 +132,7 @@ class DayGraph:
         return self.settings.setdefault(name, pt.dscalar(name))
 
     def _read(self, label: str, days: int) -> Tensor:
-        if label in _RESERVED:
+        if label in RESERVED and label not in self._declared:
             raise Missing(
                 f"day.{label} is not known here. z and shock follow the yield of 'ret', drive is "
                 "for step, and variance needs a state"
@@ -207,7 +208,11 @@ class DayGraph:
             raise InputError(f"it yields {column.source} twice. Keep one")
         if column.name == RETURNS and (self.observed or place):
             raise InputError("it must yield 'ret' first; a measure may then read day.z")
-        return column
+        free = explained(column, vars(self.p), [c.label for c in self._readable.values()])
+        if free != column:
+            self._symbol(column)  # Priors read it under its usual label.
+            self._readable = {n: free if c == column else c for n, c in self._readable.items()}
+        return free
 
     def _symbols(self) -> list[Tensor]:
         states = [*self.first_state, *self._memory]
@@ -278,9 +283,7 @@ class DayGraph:
         outputs["log_variance"] = (
             2 * log_of(first.loadings[0]) if self.explains_returns else pt.log(variance)
         )
-        named = {
-            n: v for n, v in named.items() if n not in _RESERVED and getattr(v, "ndim", 1) == 0
-        }
+        named = {n: v for n, v in named.items() if n not in RESERVED and getattr(v, "ndim", 1) == 0}
         self.paths = getattr(state, "_asdict", dict)() | named
         if self.paths.get("variance") is outputs.get("variance"):
             self.paths.pop("variance", None)

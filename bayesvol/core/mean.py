@@ -9,12 +9,13 @@ import pytensor.tensor as pt
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.core.columns import Column
 from bayesvol.core.data import Facts
-from bayesvol.core.family import Values
+from bayesvol.core.family import Day, Values
 from bayesvol.core.region import Limit
 from bayesvol.core.roots import stable
 from bayesvol.distributions.maths import squared
 from bayesvol.distributions.parameter import Parameter
 from bayesvol.distributions.priors import normal
+from bayesvol.errors import InputError
 
 MEANS, RISKS = ("zero", "constant", "ar1"), ("volatility", "variance")
 
@@ -26,20 +27,23 @@ class Mean:
     has_intercept: bool = False
     ar: int = 0
     ma: int = 0
-    regressors: tuple[str, ...] = ()
+    regressors: tuple[Column, ...] = ()
     risk: str | None = None
 
     @classmethod
     def of(
-        cls, mean: str, arma: Sequence[int], regressors: Sequence[str], in_mean: str | None
+        cls, mean: str, arma: Sequence[int], regressors: Sequence[Column], in_mean: str | None
     ) -> "Mean":
+        names = [*map(_coefficient, regressors)]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"The mean would have {twice[0]!r} twice. Rename a mean regressor.")
         return cls(
             mean != "zero", max(arma[0], int(mean == "ar1")), arma[1], (*regressors,), in_mean
         )
 
     @property
     def _labels(self) -> list[str]:
-        return [Column(name).label for name in self.regressors]
+        return [column.label for column in self.regressors]
 
     @property
     def _lagged(self) -> dict[str, str]:
@@ -47,7 +51,7 @@ class Mean:
         return (
             {f"ar{i}": f"ret[t-{i}]" for i in range(1, self.ar + 1)}
             | {f"ma{i}": f"e[t-{i}]" for i in range(1, self.ma + 1)}
-            | {f"mu_{Column(name).label}": f"{name}[t-1]" for name in self.regressors}
+            | {_coefficient(column): column.formula("t-1") for column in self.regressors}
         )
 
     @property
@@ -70,7 +74,7 @@ class Mean:
             *[intercept] * self.has_intercept,
             *(_lag_weight("ar", i, self.ar, "return") for i in range(1, self.ar + 1)),
             *(_lag_weight("ma", i, self.ma, "shock") for i in range(1, self.ma + 1)),
-            *map(_slope, self._labels),
+            *map(_slope, self.regressors),
             *[kappa] * bool(self.risk),
         ]
 
@@ -98,10 +102,12 @@ class Mean:
             terms.append(p.kappa * (squared(sd) if self.risk == "variance" else sd))
         return sum(terms, double(0))
 
-    def next_state(self, state: Sequence[Tensor], read: Callable[[str], Tensor]) -> list[Tensor]:
-        returns = [read("ret"), *state[: self.ar - 1]] if self.ar else []
-        shocks = [read("shock"), *state[self.ar : self.ar + self.ma - 1]] if self.ma else []
-        return [*returns, *shocks, *map(read, self._labels)]
+    def next_state(
+        self, state: Sequence[Tensor], day: Day, read: Callable[[Column], Tensor]
+    ) -> list[Tensor]:
+        returns = [day.ret, *state[: self.ar - 1]] if self.ar else []
+        shocks = [day.shock, *state[self.ar : self.ar + self.ma - 1]] if self.ma else []
+        return [*returns, *shocks, *map(read, self.regressors)]
 
 
 def _lag_weight(stem: str, lag: int, lags: int, what: str) -> Parameter:
@@ -115,10 +121,14 @@ def _lag_weight(stem: str, lag: int, lags: int, what: str) -> Parameter:
     )
 
 
-def _slope(label: str) -> Parameter:
+def _coefficient(column: Column) -> str:
+    return f"mu_{Column(column.name).label}"
+
+
+def _slope(column: Column) -> Parameter:
     return Parameter(
-        f"mu_{label}",
-        lambda s: normal(0, math.sqrt(s.variance) / s.rows[label].std(ddof=0)),
+        _coefficient(column),
+        lambda s: normal(0, math.sqrt(s.variance) / s.rows[column.label].std(ddof=0)),
         0.0,
-        meaning=f"the mean's slope on yesterday's {label}",
+        meaning=f"the mean's slope on yesterday's {column.name}",
     )

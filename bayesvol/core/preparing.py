@@ -72,7 +72,11 @@ def table_for(
     """
     names, parts = process.columns, []
     daily = daily.to_frame(names[0]) if isinstance(daily, pd.Series) else daily
-    if isinstance(daily, pd.DataFrame) and is_lone(daily) and names[0] not in daily:
+    if (
+        isinstance(daily, pd.DataFrame)
+        and is_lone(daily)
+        and _prefixes(process)[0] + names[0] not in daily
+    ):
         daily = daily.set_axis(names[:1], axis=1)
     whole = checks.as_table(flattened(process, daily))
     for prefix in _prefixes(process):

@@ -19,6 +19,7 @@ from bayesvol.compiler.stretches import striped
 from bayesvol.core.columns import RETURNS, Column
 from bayesvol.core.family import Family, Values
 from bayesvol.core.graph import DayGraph
+from bayesvol.core.labels import regressor_columns
 from bayesvol.core.mean import Mean
 from bayesvol.core.orders import with_order
 from bayesvol.core.regimes import with_regimes
@@ -62,11 +63,12 @@ class Process:
             raise InputError(f"known= names {stray[0]!r}, which is not in regressors=. Add it.")
         if regimes > 1 and max(order) > 1:
             raise InputError("Each regime has one lag. Give regimes= or order=, not both.")
-        self.drive = Drive(family, drive, regressors, known, regimes)
+        column = regressor_columns([*regressors, *mean_regressors], family, regimes).__getitem__
+        self.drive = Drive(family, drive, [*map(column, regressors)], known, regimes)
         family = with_order(family, order) if max(order) > 1 else family
         family = with_regimes(family, regimes, self.drive) if regimes > 1 else family
         self.name, self.family = name, family
-        self.mean = Mean.of(mean, arma, mean_regressors, in_mean)
+        self.mean = Mean.of(mean, arma, [*map(column, mean_regressors)], in_mean)
         self.stationary, self.invertible = stationary, invertible
         self.graph = graph = DayGraph(family, innovation, self.mean, self.drive)
         self.parameters, self.variances = graph.parameters, graph.variances
@@ -108,7 +110,7 @@ class Process:
 
     @property
     def regressors(self) -> list[str]:
-        return list(dict.fromkeys([*self.drive.regressors, *self.mean.regressors]))
+        return list(dict.fromkeys(c.name for c in (*self.drive.regressors, *self.mean.regressors)))
 
     @property
     def unexplained(self) -> list[Column]:

@@ -30,14 +30,15 @@ class Drive:
         self,
         family: Family,
         suffix: str,
-        regressors: Sequence[str],
+        regressors: Sequence[Column],
         known: Sequence[str],
         regimes: int = 1,
     ) -> None:
-        self.link, self.regressors, self.known = link_of(family.state), regressors, known
+        self.link, self.known = link_of(family.state), known
+        self.regressors = regressors
         self.measures = list((measures := _ALL_DRIVES[suffix]).values())
         pairs = [(name, self.link.measure(column)) for name, column in measures.items()]
-        pairs += [(f"gamma_{Column(column).label}", Column(column)) for column in regressors]
+        pairs += [(f"gamma_{Column(column.name).label}", column) for column in regressors]
         self.columns, self._of_measures = dict(pairs), set(measures)
         # The drive's effect is carried on as the intercept's is.
         memory = next((each.memory for each in family.parameters if each.memory), "")

@@ -9,15 +9,16 @@ import pandas as pd
 
 from bayesvol.arguments import choose, whole_number
 from bayesvol.core.columns import RETURNS, Column
-from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.core.labels import free_name
+from bayesvol.errors import FitWarning, warn
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.future import checked_future
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.mixture import Mixture
 from bayesvol.forecasting.outlook import Outlook
 from bayesvol.forecasting.simulator import SHOCKS
+from bayesvol.limits import check_product
 
-_MOST_CELLS = 50_000_000
 _MOST_ERROR, _MOST_TRUNCATED = 0.1, 0.01
 
 
@@ -26,8 +27,8 @@ def outlook(
 ) -> Outlook:
     """From a user's arguments, with the draws repeated to make up ``paths``."""
     horizon, paths = whole_number("horizon", horizon, 1), whole_number("paths", paths, 1)
-    if horizon * paths > _MOST_CELLS:
-        raise InputError(f"{paths} paths of {horizon} days are too many. Lower paths= or horizon=.")
+    sizes = {"horizon": horizon, "paths": paths}
+    check_product("forecast values", sizes, "Lower horizon= or paths=.")
     draws, rng = len(start.inputs), np.random.default_rng(whole_number("seed", seed, 0))
     paths = paths if paths < draws else draws * math.ceil(paths / draws)
     known = checked_future(start, horizon, future)
@@ -151,5 +152,6 @@ def paths(ahead: Outlook) -> dict[str, np.ndarray]:
             variance = ahead.by_path("variance")
             found |= {RETURNS: drawn, "variance": variance, "cumulative_ret": drawn.cumsum(axis=1)}
         else:
-            found[column.source] = column.backward(_never_negative(column, drawn))
+            name = free_name(column.source, [*found, *ahead.graph.paths, "path", "step"])
+            found[name] = column.backward(_never_negative(column, drawn))
     return found | {name: ahead.by_path(f"path:{name}") for name in ahead.graph.paths}

@@ -11,20 +11,16 @@ from bayesvol.core.posterior import Posterior
 from bayesvol.distributions.averaged import Averaged
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.scaled import Scaled
-from bayesvol.errors import InputError
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.simulator import Simulator
-
-_MOST_VALUES = 200_000_000
+from bayesvol.limits import check_product
 
 
 def _before_the_first_day(posterior: Posterior, draws: np.ndarray) -> Forecaster:
     process, (end, _) = posterior.process, Forecaster.of(posterior, draws[:1])
-    if len(draws) * len(posterior.rows) * len(process.recursion.terms) > _MOST_VALUES:
-        raise InputError(
-            f"{len(draws):,} draws of {len(posterior.rows):,} days would not fit in memory. Use "
-            "fewer draws."
-        )
+    days, series = posterior.data.observed.shape
+    sizes = {"draws": len(draws), "days": days, "series": series}
+    check_product("replicated values", sizes, "Use fewer draws.")
     inputs = posterior.inputs(draws)
     state = process.totals(inputs, posterior.rows[:0])[1]
     values = {name: seen[: process.lead] for name, seen in end.values.items()}

@@ -16,7 +16,6 @@ from bayesvol.core.posterior import Posterior
 from bayesvol.errors import InputError
 from bayesvol.inference.bands import spread_of
 from bayesvol.inference.draws import Draws
-from bayesvol.limits import check_number
 
 _SPANS = {1: "d", 5: "w", 22: "m"}
 
@@ -119,7 +118,6 @@ def _variance_shares(lags: np.ndarray, factor: np.ndarray, horizon: int) -> np.n
 
 
 def spillover(posterior: Posterior, draws: Draws, horizon: int, prob: float) -> Spillover:
-    check_number("horizon", horizon, "spillover horizon")
     graph, estimated = _require_measures(posterior, "spillover"), draws.covariance is not None
     if len(graph.leading) < 2 or graph.first_state:
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
+from bayesvol.core.columns import Column
 from bayesvol.core.data import Facts
 from bayesvol.core.family import Day, Family, Values
 from bayesvol.core.region import Limit
@@ -29,7 +30,7 @@ SHAPE = Parameter(
 
 def heavy(measure: str) -> Family:
     def usual(s: Facts) -> float:
-        return s.rows[measure].mean()
+        return s.rows[Column(measure).label].mean()
 
     def observe(state: Any, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:
         m = state.expected_measure
