@@ -45,7 +45,7 @@ def whole_number(name: str, value: Any, least: int, limit: str | None = None) ->
     if not is_whole or value < least:
         given = shown(int(value)) if is_whole else repr(value)
         raise InputError(f"{name} must be a whole number of at least {least}, not {given}.")
-    check_number(name, int(value), limit or {"The number of lags": "slow"}.get(name, name))
+    check_number(name, int(value), limit or name)
     return int(value)
 
 

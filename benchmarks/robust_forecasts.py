@@ -33,7 +33,7 @@ WARNINGS = {
     "slow series": "leaves the range",
     "long-run step": "long-run variance (rises|falls)",
     "at odds": "grossly at odds",
-    "persistence": "persistence is",
+    "persistence": "[Tt]he persistence is",
     "no mean": "no finite mean|few paths decide",
     "negative": "variance below zero",
     "prior": "comes mostly from the default prior|seems improper",

@@ -16,6 +16,7 @@ from bayesvol.forecasting.future import checked_future
 from bayesvol.forecasting.levels import suffix
 from bayesvol.forecasting.mixture import Mixture
 from bayesvol.forecasting.outlook import Outlook
+from bayesvol.forecasting.persistence import explosive_share
 from bayesvol.forecasting.simulator import SHOCKS
 from bayesvol.limits import check_product
 
@@ -95,10 +96,16 @@ def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> p
             FitWarning,
         )
     elif (errors := np.array([*map(ahead.error, range(ahead.horizon))])).max() > _MOST_ERROR:
+        advice = "Raise paths=, or use a shorter horizon."
+        if share := explosive_share(ahead.start):
+            advice = (
+                f"The persistence is above 1 in about {share:.0%} of the draws, whose paths "
+                "explode. Use a shorter horizon, more days, or priors that keep it below 1."
+            )
         warn(
             f"{ahead.start.process.name}: from step {np.argmax(errors > _MOST_ERROR) + 1} a few "
             f"paths decide the mean variance, whose simulation error reaches {errors.max():.0%}. "
-            "VaR and the bands are not affected. Raise paths=, or use a shorter horizon.",
+            f"ES hangs on them too, and VaR and the bands far less. {advice}",
             FitWarning,
         )
     return table

@@ -9,6 +9,7 @@ from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.long_run import LongRun
 from bayesvol.inference.bands import spread_of
 from bayesvol.inference.draws import Draws
+from bayesvol.inference.pareto import systematic
 
 # What prints as 1.000.
 _UNIT_ROOT = 0.9995
@@ -17,10 +18,21 @@ _FEWEST_DRAWS, _DAYS_IN_ALL = 200, 2_500_000
 
 
 @np.errstate(all="ignore")
+def _roots(start: Forecaster, inputs: np.ndarray) -> np.ndarray:
+    step = ExpectedStep(start, inputs, FittedDays(start))
+    point = np.tile(usual_point(start), (len(inputs), 1))
+    return largest_root(step.slopes(point, *step(point))[0], step)
+
+
 def root(start: Forecaster) -> float:
     """The persistence at the posterior mean."""
-    step, point = ExpectedStep(start, start.centre, FittedDays(start)), usual_point(start)[None]
-    return float(largest_root(step.slopes(point, *step(point))[0], step)[0])
+    return float(_roots(start, start.centre)[0])
+
+
+def explosive_share(start: Forecaster) -> float:
+    """The share of the draws at which the persistence is above 1, from a few of them."""
+    count = max(_PATHS_AT_ONCE // len(start.rows), _FEWEST_DRAWS // 4)
+    return float(np.mean(_roots(start, start.inputs[systematic(start.weights, count)]) > 1))
 
 
 @np.errstate(all="ignore")
