@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from plain_loops import simulate, typical
 
 import bayesvol as bv
+from bayesvol.studies import Asset, run_study
 
 SHORT = {"draws": 20, "tune": 40, "chains": 1, "seed": 0, "progress": False}
 DAYS = pd.date_range("2020-01-01", periods=2)
@@ -99,6 +100,14 @@ def save(folder, cases=CASES):
     for case in cases:
         name, options, priors = CASES[case]
         bv.fit(name, daily, priors=priors(), **options, **SHORT).save(folder / f"{case}.nc")
+
+
+def studied(folder):
+    returns = Path(__file__).parent / "stored" / "study_format_1" / "returns.csv"
+    daily = pd.read_csv(returns, index_col=0, parse_dates=True)
+    priors = {"omega": pm.Gamma.dist(2, 3), "alpha": pm.Exponential.dist(3)}
+    options = {"priors": priors, "test_days": 3, "workers": 1, **SHORT}
+    return run_study([Asset("a", {"5min": daily})], folder, ["GARCH"], **options).assets["a"]
 
 
 def opened(folder, case):

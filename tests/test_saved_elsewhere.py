@@ -1,6 +1,8 @@
 """Files from under either PyMC open here with the same code, and with no other."""
 
 import datetime
+import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import saved_elsewhere as code
 from plain_loops import simulate, typical
 
 import bayesvol as bv
+from bayesvol.inference import samplers
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 DAILY = simulate("GARCH-CJ", typical("GARCH-CJ"), 80, seed=0)
@@ -70,6 +73,14 @@ def test_a_released_file_of_a_tied_model_has_the_tied_criteria(folder):
     expected = bv.fit("GARCH-X", daily.assign(rv=daily["c"] + daily["j"]), sampler="mle").criteria()
     for fit in (bare, whole):
         np.testing.assert_allclose(fit.criteria()[["k", "aic"]], expected[["k", "aic"]], atol=1e-4)
+
+
+def test_released_jobs_are_taken_up(folder, tmp_path, monkeypatch):
+    shutil.copytree(folder / "jobs", tmp_path / "jobs")
+    monkeypatch.delattr(samplers, "run")
+    with warnings.catch_warnings(action="error", category=bv.DataWarning):
+        result = code.studied(tmp_path)
+    assert not result.failures and len(result.backtest.forecasts) == 3
 
 
 LABELS = {

@@ -96,6 +96,12 @@ class Specification:
             record.pop("invertible", None)
         return record
 
+    def identities(self, posterior: Posterior) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The `identity`, and the one under which an earlier release may have stored a job."""
+        record = self.identity(posterior)
+        rounded = {name: prior.as_once_recorded().to_json() for name, prior in self.priors.items()}
+        return record, record | {"priors": record["priors"] | rounded}
+
     def traits(self) -> list[str]:
         """What sets this apart from the model's defaults, for telling fits of one name apart."""
         changed = {k: v for k, v in self.options.items() if v != self.defaults.get(k)}

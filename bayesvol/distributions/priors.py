@@ -4,7 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -166,6 +166,17 @@ class Prior:
         sample, generators = self._sampler
         reseed_rngs(generators, int(rng.integers(2**62)))
         return sample(count)
+
+    def as_once_recorded(self) -> "Prior":
+        """As early releases recorded it before PyMC 6.5, with a rate's reciprocal in 32 bits."""
+        arguments = dict(self.arguments)
+        if self.kind in ("Gamma", "Exponential"):
+            rate = arguments["beta"] if self.kind == "Gamma" else 1 / arguments["scale"]
+            if math.isclose(rate, float(np.float32(rate)), rel_tol=1e-15):
+                scale = float(np.float32(1 / rate))
+                arguments |= {"beta": 1 / scale} if self.kind == "Gamma" else {"scale": scale}
+        parts = tuple(part.as_once_recorded() for part in self.parts)
+        return replace(self, arguments=arguments, parts=parts)
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -288,13 +288,13 @@ def plan(
             known = {name: value for name, value in sampling.items() if name != "cores"}
             if callable(known.get("sampler")):  # Nothing tells whether code is still the same.
                 known["sampler"] = uuid.uuid4().hex
-            key = fingerprint(
-                "backtest", spec.identity(first), table, design.identity, targets[0], known
+            key, earlier = (
+                fingerprint("backtest", identity, table, design.identity, targets[0], known)
+                for identity in spec.identities(first)
             )
             part = f" from day {targets[0] - design.targets[0] + 1}" * (len(design.runs()) > 1)
-            jobs.append(
-                Job(f"{label} backtest{part}", key, run, (spec, table, design, targets, sampling))
-            )
+            arguments = (spec, table, design, targets, sampling)
+            jobs.append(Job(f"{label} backtest{part}", key, run, arguments, earlier))
             owners.append(label)
     scale = scale_proxy and bool(ret.notna().all())
     values, name = _proxy(proxy, daily, entries, ret, units, scale)

@@ -28,7 +28,7 @@ def prior_led(posterior: Posterior, draws: Draws, chosen: Collection[str]) -> di
     prior = rough_draws(posterior, np.random.default_rng(0), _PRIOR_DRAWS)
     if len(prior) < _LEAST_DRAWS:
         return {}
-    left = draws.flat.var(axis=0) / prior.var(axis=0)
+    left = {i: draws.flat[:, i].var() / prior[:, i].var() for i in defaults}
     return {
         posterior.names[i]: float(left[i])
         for i in defaults

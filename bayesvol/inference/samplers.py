@@ -22,6 +22,7 @@ from bayesvol.inference import (
     pymc_nuts,
     smc,
     terrain,
+    ties,
 )
 from bayesvol.inference.draws import Draws, Request
 from bayesvol.jobs.workers import checked_cores
@@ -136,6 +137,7 @@ def request(
             "use pm.find_MAP."
         )
     else:
+        ties.require_untied(posterior)
         posterior = posterior.without_priors if posterior.joint.acts else posterior
     if not posterior.names:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Use model.filter.")

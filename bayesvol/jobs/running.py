@@ -26,12 +26,16 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @dataclass(frozen=True)
 class Job:
-    """Work that runs as ``function(*arguments, cores=n)``, and is stored if it has a key."""
+    """Work that runs as ``function(*arguments, cores=n)``, and is stored if it has a key.
+
+    An earlier release may have stored the same work under ``earlier_key``.
+    """
 
     label: str
     key: str | None
     function: Callable[..., Payload]
     arguments: tuple
+    earlier_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -153,11 +157,12 @@ def _some(labels: Sequence[str]) -> str:
 
 
 def _stored(jobs: Sequence[Job], shelf: JobStore) -> dict[int, Packed]:
-    found = {
-        place: result
-        for place, job in enumerate(jobs)
-        if job.key and (result := shelf.read(job.key, job.label))
-    }
+    found = {}
+    for place, job in enumerate(jobs):
+        for key in dict.fromkeys(filter(None, [job.key, job.earlier_key])):
+            if result := shelf.read(key, job.label):
+                found[place] = result
+                break
     missing = [job.label for place, job in enumerate(jobs) if job.key and place not in found]
     earlier = shelf.labels(apart_from={job.key for job in jobs if job.key}) if missing else set()
     if changed := [label for label in missing if label in earlier]:

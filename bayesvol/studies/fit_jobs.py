@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvol.core.specification import Specification
 from bayesvol.fitting import Fit
-from bayesvol.inference import samplers
+from bayesvol.inference import samplers, ties
 from bayesvol.inference.criteria import Scores
 from bayesvol.inference.draws import Draws
 from bayesvol.jobs.running import Job, Payload, fingerprint
@@ -34,12 +34,18 @@ def _fit(
 def fit_job(label: str, model: Model, sampling: Mapping[str, Any]) -> Job:
     samplers.request(model._posterior, **sampling)  # A faulty option is refused before any waiting.
     telling = {name: value for name, value in sampling.items() if name != "cores"}
-    key = fingerprint("fit", model._spec.identity(model._posterior), model.data, telling)
-    return Job(label, key, _fit, (model._spec, model.data, dict(sampling)))
+    key, earlier = (
+        fingerprint("fit", identity, model.data, telling)
+        for identity in model._spec.identities(model._posterior)
+    )
+    return Job(label, key, _fit, (model._spec, model.data, dict(sampling)), earlier)
 
 
 def fit_from(model: Model, payload: Payload) -> Fit:
     fit = Fit(model, Draws(**payload["draws"]))
+    # An earlier release scored a model with tied parameters as if they were free.
+    if payload["k"] != ties.counts(fit._posterior, fit._draws).k:
+        return fit
     daily = pd.DataFrame(payload["daily"], model._posterior.data.rows.index)
     fit._scores = Scores(daily, payload["k"], payload["converged"])
     return fit

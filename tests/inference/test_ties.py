@@ -122,6 +122,11 @@ def test_a_curved_tie(tmp_path):
     pd.testing.assert_series_equal(bv.load(path, priors=squared).criteria(), found)
 
 
+def test_maximum_likelihood_refuses_to_ignore_a_tie():
+    with pytest.raises(bv.InputError, match="ties the 6 parameters to 5"):
+        bv.fit("GJR-CJ", DAILY, priors=shared, sampler="mle")
+
+
 def test_a_hierarchy_ties_nothing(tmp_path):
     def priors():
         centre, spread = pm.Normal("centre", -1, 1), pm.HalfNormal("spread", 0.01)
