@@ -352,9 +352,8 @@ class Fit(Generic[M]):
             the components that it names, by ``path`` and ``step``.
         """
         ahead = forecast.outlook(self._forecaster(False), horizon, paths, seed, shocks, future)
-        paths = forecast.paths(ahead)
         self._warn(self._sample_checks + self._outlook_checks)
-        return groups.by_path(paths)
+        return groups.by_path(forecast.paths(ahead))
 
     def posterior_predictive(self, seed: int = 0) -> Any:
         """Draw each fitted day given the days before it, as ``arviz.loo_pit`` needs.

@@ -22,7 +22,7 @@ _IRRATIONALS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
 
 def held_series(start: Forecaster) -> dict[str, float]:
     """What the slow series come to in a long forecast, which holds their last values."""
-    table, held = start.posterior.data.table, {}
+    table, held = start.posterior.data.table, dict[str, float]()
     for series in start.process.family.slow:
         held |= series.held(table[series.name])
     return held

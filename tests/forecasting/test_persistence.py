@@ -122,7 +122,7 @@ def test_a_mean_variance_that_grows_below_a_persistence_of_one_is_told(simulated
 
 
 def test_a_forecast_names_the_explosive_draws_that_decide_its_mean(simulated):
-    model = bv.model("EGARCH", simulated, stationary=False)
-    draws = [[0.0, 0.2, -0.1, beta] for beta in [0.9] * 90 + [1.1] * 10]
+    model = bv.model("GARCH", simulated, stationary=False)
+    draws = [[0.05, alpha, 0.7] for alpha in [0.2] * 90 + [0.6] * 10]
     with pytest.warns(bv.FitWarning, match="above 1 in about 10% of the draws"):
         bv.Fit(model, Draws(np.array([draws]))).forecast(30, paths=2000)

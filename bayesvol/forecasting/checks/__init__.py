@@ -5,10 +5,12 @@ what is forecast from them, so a backtest can afford it at every origin.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
 from bayesvol.core.posterior import Posterior
+from bayesvol.distributions.scaled import Scaled
 from bayesvol.forecasting.checks import extreme_days, plausibility, slow_series, zeros
 from bayesvol.forecasting.forecaster import Forecaster
 from bayesvol.forecasting.replicas import one_day_ahead
@@ -25,7 +27,7 @@ def of_sample(start: Forecaster) -> list[str]:
     """``start`` has one draw."""
     if not start.process.graph.explains_returns:
         return plausibility.of_fitted_measures(start)
-    days, returns = one_day_ahead(start), start.posterior.data.rows["ret"]
+    days, returns = cast(Scaled, one_day_ahead(start)), start.posterior.data.rows["ret"]
     return [
         *zeros.warnings(returns, days),
         *extreme_days.deciding_the_fit(returns, days),
