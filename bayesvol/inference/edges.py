@@ -132,9 +132,11 @@ class Summit:
         ascent, guess = self.ascent, self.posterior.guess
         other = np.minimum(guess + self.units, (guess + ascent.upper) / 2)
         point, idle = self.point, self.idle.copy()
-        for i, which in enumerate(np.eye(len(point), dtype=bool)):
+        # Only one along which the likelihood hardly curves can be idle.
+        for i in np.flatnonzero(~idle & (self.units > np.maximum(np.abs(point), 1))):
+            which = np.arange(len(point)) == i
             trials = (np.where(which, values, point) for values in (guess, other))
-            if not idle[i] and all(abs(ascent.height(x) - self.loglik) < 1e-6 for x in trials):
+            if all(abs(ascent.height(x) - self.loglik) < 1e-6 for x in trials):
                 point, idle[i] = np.where(which, guess, point), True
         if (idle == self.idle).all():
             return self
