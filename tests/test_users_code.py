@@ -135,11 +135,24 @@ def test_an_op_is_not_asked_outside_its_variables_support(simulated):
     assert logp == -np.inf
 
 
-def test_a_model_for_pm_sample_does_not_overflow():
+def test_arwm_as_a_step_does_not_overflow():
+    with pm.Model():
+        pm.Triangular("nu", lower=2, c=8, upper=30)
+        drawn = pm.sample(
+            3000, tune=500, step=bv.ARWM(), chains=1, random_seed=1, progressbar=False
+        )
+    assert float((drawn["posterior"]["nu"] < 8).mean()) == pytest.approx(6 / 28, abs=0.05)
+
+
+@pytest.mark.parametrize("is_truncated", [False, True])
+def test_a_model_for_pm_sample_does_not_overflow(is_truncated):
     with pm.Model() as model:
-        pm.Bernoulli("k", pm.Beta("p", 120, 10))
+        if is_truncated:
+            pm.Bernoulli("k", pm.Truncated("p", pm.Beta.dist(120, 10), lower=0.0, upper=1.0))
+        else:
+            pm.Bernoulli("k", pm.Beta("p", 120, 10))
     logp = without_overflow(model).compile_logp(jacobian=False, mode="FAST_COMPILE")
-    assert logp({"p_logodds__": 0.0, "k": 1}) == pytest.approx(
+    assert logp({model.value_vars[0].name: 0.0, "k": 1}) == pytest.approx(
         stats.beta.logpdf(0.5, 120, 10) + np.log(0.5)
     )
 

@@ -7,13 +7,14 @@ from contextlib import suppress
 
 import numpy as np
 import pymc as pm
-from pymc.model.fgraph import ModelVar, fgraph_from_model, model_from_fgraph
-from pytensor.graph.basic import Constant, Variable
+from pymc.model.fgraph import fgraph_from_model, model_from_fgraph
+from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.program import fold
-from bayesvol.compiler.widening import is_narrow, remade, wide
+from bayesvol.compiler.widening import is_narrow
+from bayesvol.distributions.literals import in_64_bits
 from bayesvol.errors import InputError
 
 
@@ -30,16 +31,7 @@ def _overflows(model: pm.Model) -> bool:
 
 def _widened(model: pm.Model) -> pm.Model:
     graph = fgraph_from_model(model)[0]
-    swaps: dict[Variable, Variable] = {}
-    for apply in toposort(graph.outputs):
-        inputs = [swaps.get(each, each) for each in apply.inputs]
-        if isinstance(apply.op, ModelVar):
-            results = apply.op.make_node(*inputs).outputs
-        else:
-            results = remade(apply, [wide(each) for each in inputs])
-        for old, result in zip(apply.outputs, results, strict=True):
-            swaps[old], result.name = result, old.name
-    new = FunctionGraph(outputs=[swaps[output] for output in graph.outputs], clone=False)
+    new = FunctionGraph(outputs=in_64_bits(graph.outputs), clone=False)
     new._coords, new._dim_lengths = graph._coords, graph._dim_lengths
     return model_from_fgraph(new, mutate_fgraph=True)
 

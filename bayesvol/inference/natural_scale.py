@@ -12,6 +12,7 @@ from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
+from bayesvol.compiler.widening import widened
 from bayesvol.core.reading import is_elementwise
 from bayesvol.errors import InputError
 
@@ -67,7 +68,7 @@ class NaturalScale:
         def compile_function(inputs: Sequence[Variable], output: Variable) -> Callable[..., Any]:
             options = {"on_unused_input": "ignore", **compile_kwargs}
             function = model.compile_fn(
-                output, inputs=[*inputs, *others], point_fn=False, **options
+                widened([output])[0], inputs=[*inputs, *others], point_fn=False, **options
             )
             function.trust_input = True
             return function
