@@ -35,13 +35,13 @@ WARNINGS = {
     "at odds": "grossly at odds",
     "persistence": "[Tt]he persistence is",
     "no mean": "no finite mean|few paths decide",
-    "negative": "variance below zero",
+    "bounds": "variance below zero|runs away",
     "prior": "comes mostly from the default prior|seems improper",
     "edge": "edge",
 }
 SELF_CHECKS = list(WARNINGS)[:5]
 # "At odds" names no cause, and so excuses nothing.
-CAUSES_ANYWHERE = ["one day", "slow series", "long-run step", "persistence", "negative"]
+CAUSES_ANYWHERE = ["one day", "slow series", "long-run step", "persistence", "bounds"]
 CAUSES = {
     "worst day": CAUSES_ANYWHERE,
     "zeros": ["zeros"],

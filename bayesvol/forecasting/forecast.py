@@ -20,7 +20,7 @@ from bayesvol.forecasting.persistence import explosive_share
 from bayesvol.forecasting.simulator import SHOCKS
 from bayesvol.limits import check_product
 
-_MOST_ERROR, _MOST_TRUNCATED = 0.1, 0.01
+_MOST_ERROR, _MOST_OUT_OF_BOUNDS = 0.1, 0.01
 
 
 def outlook(
@@ -80,11 +80,11 @@ def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> p
         row = {"variance": ahead.variance(step), **risk, **_bands(mixture.weighty, levels, ends)}
         rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
     table = pd.DataFrame(rows)
-    if ahead.truncated_share >= _MOST_TRUNCATED:
+    share, fault = ahead.out_of_bounds()
+    if share >= _MOST_OUT_OF_BOUNDS:
         warn(
-            f"{ahead.start.process.name}: on {ahead.truncated_share:.0%} of the paths the "
-            "recursion takes the variance below zero, and it is set to zero there. Use a shorter "
-            "horizon, or a model whose variance stays positive.",
+            f"{ahead.start.process.name}: on {share:.0%} of the paths {fault}. Use a shorter "
+            "horizon, or compare GJR, which has no such paths.",
             FitWarning,
         )
     if (lost := ~np.isfinite(table["cumulative_variance"])).any():

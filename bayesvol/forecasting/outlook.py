@@ -44,10 +44,11 @@ class Outlook:
     def steps(self) -> list[Step]:
         return list(self._simulator.steps(self.horizon, self._rng, self.shocks, self.future))
 
-    @property
-    def truncated_share(self) -> float:
-        """The share of the paths on which the variance would have turned negative."""
-        return float(self._simulator.truncated.mean()) if self.horizon > 1 and self.steps else 0.0
+    def out_of_bounds(self) -> tuple[float, str]:
+        """The share of the paths whose state had to be held in bounds, and why."""
+        if self.horizon == 1 or not self.steps:
+            return 0.0, ""
+        return float(self._simulator.bounds.touched.mean()), self._simulator.bounds.fault
 
     @cached_property
     def _has_mean(self) -> bool:

@@ -15,11 +15,11 @@ from bayesvol.distributions.empirical import Empirical
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.forecasting.fitted_days import FittedDays
 from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.path_bounds import bounds_for
 
 SHOCKS = ("model", "residuals")
 # A path that has exploded keeps a number for its return, so that quantiles over the paths do too.
 _LARGEST_SD = 1e50
-_LEAST_STATE = 1e-12
 Draw = Callable[[int, Distribution], np.ndarray]
 Given = Mapping[str, np.ndarray | float]
 
@@ -33,10 +33,7 @@ class Step(NamedTuple):
 
 
 class Simulator:
-    """A path for each draw. ``cells`` has a row a path: its inputs, its state, the day's row.
-
-    ``truncated`` marks the paths on which `steps` has kept the variance from turning negative.
-    """
+    """A path for each draw. ``cells`` has a row a path: its inputs, its state, the day's row."""
 
     def __init__(self, start: Forecaster, fitted: FittedDays | None = None) -> None:
         self.start, self.process, self.graph = start, start.process, start.process.graph
@@ -53,7 +50,7 @@ class Simulator:
             c.today: deque(c.forward(start.values[c.source][-lead:]), lead) for c in self.lagged
         }
         self.today: dict[Column, np.ndarray] = {}
-        self.truncated = np.zeros(len(self.cells), bool)
+        self.bounds = bounds_for(self.process.family, self.state)
         self._look_back()
         if fitted:
             self.fitted = fitted
@@ -141,14 +138,6 @@ class Simulator:
         latent = self.graph.recursion.latent
         return self._evaluate("spread", [latent.spread])[0] if latent else np.zeros(len(self.cells))
 
-    def _truncate(self) -> None:
-        """A step such as CGARCH-X's can take the variance below zero, where it has no root."""
-        family = self.process.family
-        if family.observe is None and family.state != "log" and self.state.size:
-            negative = self.state[:, 0] < 0
-            self.state[negative, 0] = _LEAST_STATE
-            self.truncated |= negative
-
     def steps(
         self, horizon: int, rng: np.random.Generator, shocks: str, future: Mapping[str, np.ndarray]
     ) -> Iterator[Step]:
@@ -167,8 +156,8 @@ class Simulator:
             ranks = rng.integers(self.fitted.count, size=count) if residuals else None
             given = {name: ahead[number] for name, ahead in future.items()}
             noise = rng.standard_normal(count) if self.process.is_latent else 0.0
-            self._truncate()
             step = self.day(draw, given, ranks, noise)
+            self.bounds.hold(self.state, step.outputs["log_variance"])
             if residuals and isinstance(own := step.distribution, Scaled):
                 z = Empirical(residuals[leading[0]], own.z)
                 step = step._replace(distribution=Scaled(z, own.mean, own.sd))
