@@ -1,15 +1,13 @@
-"""Checks on a latent model's fit: its grid against a finer and wider one, and zero returns."""
+"""Checks on a latent model's fit: its grid against a finer and wider one."""
 
 import numpy as np
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.grid import Status
-from bayesvol.core.columns import RETURNS
 from bayesvol.core.posterior import Posterior
 from bayesvol.inference.draws import Draws
 
 _MOST_ERROR = 0.01
-_LONG_RUN_OF_ZEROS, _MOST_ZEROS = 5, 0.2
 # What stands for the error where a finer grid would be too large.
 _UNCHECKED = 1e3
 # The draws are near the grid's largest size if this share of them needs that much of it.
@@ -63,7 +61,7 @@ def complaints(draws: Draws, posterior: Posterior) -> list[str]:
             f"The grid that integrates out the latent variance is too coarse: on a finer one the "
             f"log-likelihood differs by {error:.2g}. {advice}"
         )
-    return found + _swayed_by_zeros(posterior)
+    return found
 
 
 def _near_bounds(draws: Draws, posterior: Posterior) -> str:
@@ -79,15 +77,3 @@ def _near_bounds(draws: Draws, posterior: Posterior) -> str:
         if p.name in sizing and abs(end - bound) < _NEAR_A_BOUND
     ]
     return f" Here {', and '.join(near)}." if near else ""
-
-
-def _swayed_by_zeros(posterior: Posterior) -> list[str]:
-    """A shock of zero is the likelier the smaller the variance is, without limit."""
-    zeros = posterior.data.rows[RETURNS] == 0
-    longest = zeros.groupby((~zeros).cumsum()).sum().max()
-    return [
-        f"{zeros.sum()} of {len(zeros)} returns are exactly zero, up to {longest} in a row. A "
-        "latent variance can explain those by falling to nothing, which inflates its noise, and "
-        "gives the likelihood a false mode that the fit may or may not have found. Drop the days "
-        "on which nothing was traded, or use prices with more digits."
-    ] * bool(longest >= _LONG_RUN_OF_ZEROS or zeros.mean() > _MOST_ZEROS)

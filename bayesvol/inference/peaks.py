@@ -63,6 +63,8 @@ def first_point(
         "the priors, the fixed values and the regressors, or give start=."
         + " If its filter never forgets its start, pass invertible=False."
         * any(process.recursion.growth for process in processes)
+        + " A latent variance's grid may be too large, as when rho is next to 1 or -1."
+        * any(process.is_latent for process in processes)
     )
 
 

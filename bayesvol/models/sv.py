@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.core.data import Facts
 from bayesvol.core.family import Day, Family, Values
-from bayesvol.distributions.parameter import Parameter
+from bayesvol.distributions.parameter import Parameter, Shape
 from bayesvol.distributions.priors import half_normal, normal
 
 LEVEL = Parameter(
@@ -22,7 +22,11 @@ PHI = Parameter("phi", normal(0.9, 0.5), 0.95, -1.0, 1.0, "memory", closed=False
 # Returns of exactly zero make the likelihood grow without end in sigma. At this bound the variance
 # would change twentyfold on an ordinary day.
 SIGMA = Parameter("sigma", half_normal(1), 0.2, 0.0, 3.0, "log variance's noise", closed=False)
-RHO = Parameter("rho", normal(0, 0.5), 0.0, -1.0, 1.0, "response to a shock's sign", closed=False)
+_NO_NOISE = "The returns then decide the variance all but wholly, so try EGARCH."
+RHO = Shape(
+    "rho", normal(0, 0.5), 0.0, -1.0, 1.0, "response to a shock's sign", closed=False,
+    span=(-0.99, 0.99), at_ends=(_NO_NOISE, _NO_NOISE),
+)  # fmt: skip
 ETA = Parameter("eta", half_normal(1), 0.5, 0.0, closed=False, meaning="measure's noise")
 
 
