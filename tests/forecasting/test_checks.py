@@ -143,3 +143,13 @@ def test_a_path_whose_variance_turns_negative_does_not_explode(simulated):
     with pytest.warns(bv.FitWarning, match="takes the variance below zero"):
         table = fit.forecast(22, paths=2000)
     assert 0 < table["variance"].min() <= table["variance"].max() < 2 * table["variance"][1]
+
+
+@pytest.mark.slow
+def test_a_regime_that_is_out_of_use_does_not_overflow(nifty):
+    with warnings.catch_warnings(action="ignore", category=bv.FitWarning):
+        warnings.simplefilter("error", RuntimeWarning)
+        fits = [bv.fit(n, nifty, regimes=2, dist="t", sampler="mle") for n in ("EGARCH", "GJR")]
+        ours, gjr = (fit.forecast(22).loc[22] for fit in fits)
+    assert np.isfinite(ours.drop("statistic").astype(float)).all()
+    assert 0.5 < ours["cumulative_var_1"] / gjr["cumulative_var_1"] < 2
