@@ -20,7 +20,7 @@ from bayesvol.forecasting.persistence import explosive_share
 from bayesvol.forecasting.simulator import SHOCKS
 from bayesvol.limits import check_product
 
-_MOST_ERROR, _MOST_OUT_OF_BOUNDS = 0.1, 0.01
+_MOST_ERROR, _MOST_OUT_OF_BOUNDS, _MOST_MEAN_TO_MEDIAN = 0.1, 0.01, 4
 
 
 def outlook(
@@ -95,20 +95,33 @@ def _of_returns(ahead: Outlook, levels: Sequence[float], ends: list[float]) -> p
             "Use a shorter horizon, or limits and distributions that keep them positive.",
             FitWarning,
         )
-    elif (errors := np.array([*map(ahead.error, range(ahead.horizon))])).max() > _MOST_ERROR:
-        advice = "Raise paths=, or use a shorter horizon."
-        if share := explosive_share(ahead.start):
-            advice = (
-                f"The persistence is above 1 in about {share:.0%} of the draws, whose paths "
-                "explode. Use a shorter horizon, more days, or priors that keep it below 1."
-            )
-        warn(
-            f"{ahead.start.process.name}: from step {np.argmax(errors > _MOST_ERROR) + 1} a few "
-            f"paths decide the mean variance, whose simulation error reaches {errors.max():.0%}. "
-            f"ES hangs on them too, and VaR and the bands far less. {advice}",
-            FitWarning,
-        )
+    elif warning := _decided_by_few_paths(ahead):
+        warn(f"{ahead.start.process.name}: {warning}", FitWarning)
     return table
+
+
+def _decided_by_few_paths(ahead: Outlook) -> str:
+    """An exact mean has no simulation error, and yet explosive draws can make it all."""
+    last, errors = ahead.horizon - 1, np.array([*map(ahead.error, range(ahead.horizon))])
+    is_rough = errors.max() > _MOST_ERROR
+    is_skewed = last and ahead.variance(last) > _MOST_MEAN_TO_MEDIAN * np.median(
+        ahead.steps[last].outputs["variance"]
+    )
+    if not (is_rough or is_skewed):
+        return ""
+    if share := explosive_share(ahead.start):
+        return (
+            f"a few paths decide the mean variance and ES. The persistence is above 1 in about "
+            f"{share:.0%} of the draws, whose paths explode. Use a shorter horizon, more days, or "
+            "priors that keep it below 1."
+        )
+    if not is_rough:
+        return ""
+    return (
+        f"from step {np.argmax(errors > _MOST_ERROR) + 1} a few paths decide the mean variance, "
+        f"whose simulation error reaches {errors.max():.0%}. ES hangs on them too, and VaR and the "
+        "bands far less. Raise paths=, or use a shorter horizon."
+    )
 
 
 def _never_negative(column: Column, values: np.ndarray) -> np.ndarray:

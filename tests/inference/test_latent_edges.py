@@ -99,7 +99,7 @@ def test_a_plateau_is_interpolated_from_few_values():
 def test_leverage_that_runs_to_its_bound_is_named():
     p = TYPICAL["SV"] | {"rho": -1 + 1e-12}
     daily = simulate(p, 300, seed=0)
-    with pytest.warns(bv.FitWarning, match="rho comes within .* of -1"):
+    with pytest.warns(bv.FitWarning, match="rho is at an edge.* held at -0.99"):
         fit = bv.fit("SV", daily, leverage=True, sampler="mle", fixed=TYPICAL["SV"])
     assert fit.settings["grid_error"] < 0.01
     assert np.isfinite(fit.forecast(2)["var_1"]).all()

@@ -123,7 +123,8 @@ def test_a_backtest_weighs_every_mode(three_modes):
     daily, _, var = three_modes
     run = bv.backtest(["GARCH"], daily, test_days=12, seed=1, workers=1, progress=False)
     assert run.forecasts["var_1"].iloc[-1] == pytest.approx(var, abs=0.05)
-    assert not any(run.notes.values())
+    # The crash day that makes the modes is all that it warns of.
+    assert all("One day decides the fit" in note for note in run.notes["GARCH"])
 
 
 def test_a_backtest_looks_for_a_mode_that_its_draws_lack(split):
