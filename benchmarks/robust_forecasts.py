@@ -10,6 +10,7 @@ import csv
 import itertools
 import multiprocessing
 import re
+import signal
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -23,6 +24,8 @@ import bayesvol as bv
 # On the scale of returns, so a variance may be off by its square.
 FACTOR = 3
 DAYS, SHORT, HORIZON, PATHS = 750, 100, 22, 4000
+# The pairs of options are too many for runs of the default length, and a few take minutes even so.
+SHORT_RUN, MOST_SECONDS = {"chains": 2, "draws": 250}, 60
 FIGURES = ["sd_1", "var_1", "es_1", "sd_22", "var_22", "es_22"]
 KEY = ["kind", "series", "model", "options"]
 
@@ -169,8 +172,16 @@ def planned(all_tables):
     return cases
 
 
+def give_up(*_):
+    raise TimeoutError
+
+
 def one_case(kind, name, model, labels, daily):
     options, began = options_of(model, labels, daily), time.perf_counter()
+    if labels:
+        options |= SHORT_RUN
+        signal.signal(signal.SIGALRM, give_up)
+        signal.alarm(MOST_SECONDS)
     shocks, row = options.pop("shocks", "model"), {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
@@ -183,6 +194,7 @@ def one_case(kind, name, model, labels, daily):
                 row[f"es_{step}"] = -figures.get("cumulative_es_1", np.nan)
         except Exception as error:
             row["error"] = f"{type(error).__name__}: {error}"
+    signal.alarm(0)
     texts = " ".join(str(each.message) for each in caught if each.category is bv.FitWarning)
     told = [label for label, words in WARNINGS.items() if re.search(words, texts)]
     told += ["NumPy"] if any(each.category is RuntimeWarning for each in caught) else []
@@ -210,6 +222,7 @@ def judged(rows):
     rows["self-check warns"] = told.map(lambda w: bool({*w} & {*SELF_CHECKS}))
     verdicts = {
         "refused": rows["error"].str.startswith("InputError"),
+        "unfinished": rows["error"].str.startswith("TimeoutError"),
         "raw error": rows["error"] != "",
         "NumPy warns": told.map(lambda w: "NumPy" in w),
         "within": rows["factor"] <= FACTOR,
