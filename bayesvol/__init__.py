@@ -4,63 +4,63 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayesvol._version import __version__
-from bayesvol.errors import DataWarning, FitWarning, InputError
+from bayesvol.common.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
     from bayesvol import models, plot
-    from bayesvol.core.region import Limit
-    from bayesvol.data.daily import read_daily
-    from bayesvol.data.prices import read_prices
-    from bayesvol.data.simulated import simulate_prices
-    from bayesvol.defining import define_innovation, define_model
-    from bayesvol.distributions.innovation import Innovation
-    from bayesvol.distributions.parameter import Parameter
+    from bayesvol.api.defining import define_innovation, define_model
+    from bayesvol.api.fitting import Fit
+    from bayesvol.api.modelling import Model, fit, load, model
+    from bayesvol.api.sampling import sample
+    from bayesvol.common.tables import to_csv
+    from bayesvol.data.daily.reading import read_daily
+    from bayesvol.data.intraday.prices import read_prices
+    from bayesvol.data.intraday.simulated import simulate_prices
+    from bayesvol.definition.region import Limit
+    from bayesvol.distributions.innovations.innovation import Innovation
+    from bayesvol.distributions.priors.parameter import Parameter
     from bayesvol.evaluation.backtesting import backtest
     from bayesvol.evaluation.comparison import compare
     from bayesvol.evaluation.results import Backtest
-    from bayesvol.fitting import Fit
-    from bayesvol.inference.arwm import ARWM
     from bayesvol.inference.log_density import LogDensity
+    from bayesvol.inference.samplers.arwm import ARWM
     from bayesvol.measures.describe import describe
     from bayesvol.measures.repairs import repairs
     from bayesvol.measures.signature import volatility_signature
     from bayesvol.measures.table import realized_measures
     from bayesvol.measures.truncation import truncated_variance
-    from bayesvol.modelling import Model, fit, load, model
     from bayesvol.reporting.latex import to_latex
-    from bayesvol.sampling import sample
     from bayesvol.studies.har import har_study
     from bayesvol.studies.samplers import compare_samplers
     from bayesvol.studies.truncation import truncation_study
-    from bayesvol.tables import to_csv
 
 # Names load on first use, so that reading prices never waits for PyMC.
 _HOMES = {
-    "ARWM": "inference.arwm",
+    "ARWM": "inference.samplers.arwm",
     "Backtest": "evaluation.results",
-    "Fit": "fitting",
-    "Innovation": "distributions.innovation",
-    "Limit": "core.region",
+    "Fit": "api.fitting",
+    "Innovation": "distributions.innovations.innovation",
+    "Limit": "definition.region",
     "LogDensity": "inference.log_density",
-    "Model": "modelling",
-    "Parameter": "distributions.parameter",
+    "Model": "api.modelling",
+    "Parameter": "distributions.priors.parameter",
     "backtest": "evaluation.backtesting",
     "compare": "evaluation.comparison",
     "compare_samplers": "studies.samplers",
-    "define_innovation": "defining",
-    "define_model": "defining",
+    "define_innovation": "api.defining",
+    "define_model": "api.defining",
     "describe": "measures.describe",
-    "fit": "modelling",
+    "fit": "api.modelling",
     "har_study": "studies.har",
-    "load": "modelling",
-    "model": "modelling",
-    "read_daily": "data.daily",
-    "read_prices": "data.prices",
+    "load": "api.modelling",
+    "model": "api.modelling",
+    "read_daily": "data.daily.reading",
+    "read_prices": "data.intraday.prices",
     "realized_measures": "measures.table",
     "repairs": "measures.repairs",
-    "sample": "sampling",
-    "simulate_prices": "data.simulated",
-    "to_csv": "tables",
+    "sample": "api.sampling",
+    "simulate_prices": "data.intraday.simulated",
+    "to_csv": "common.tables",
     "to_latex": "reporting.latex",
     "truncated_variance": "measures.truncation",
     "truncation_study": "studies.truncation",

@@ -26,7 +26,7 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
-from bayesvol.inference import samplers
+from bayesvol.inference.samplers import registry
 from bayesvol.models import zoo
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -189,7 +189,7 @@ def simulated_posterior(name, planted, rng):
         if daily is not None:
             posterior = spec_of(name).posterior(daily, "percent", checked=True)
             point = np.array([truth[n] for n in posterior.names])
-            if posterior.exponent(point)[0] < 0:
+            if posterior.likelihood.lyapunov_exponent(point)[0] < 0:
                 return point, posterior
 
 
@@ -199,11 +199,11 @@ def one_set(run, seed, number):
     rng = np.random.default_rng([seed, number, *run.encode()])
     truth, posterior = simulated_posterior(name, planted, rng)
     options = {"seed": int(rng.integers(2**31)), "cores": 1, **LENGTHS[sampler]}
-    draws = samplers.run(posterior, sampler, **options)
+    draws = registry.run(posterior, sampler, **options)
 
     thin = len(draws.flat) // KEPT
     points = np.vstack([truth, draws.flat[thin - 1 :: thin][:KEPT]])
-    blocks = posterior.blocks(points, posterior.process.recursion.terms)
+    blocks = posterior.likelihood.blocks(points, posterior.process.recursion.terms)
     loglik = sum(term.sum(axis=1) for block in blocks for term in block.values())
     values = np.column_stack([points, loglik])
     centred = values[1:] - values[1:].mean(axis=0)

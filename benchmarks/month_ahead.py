@@ -20,9 +20,10 @@ import pandas as pd
 import robustness
 
 import bayesvol as bv
-from bayesvol.forecasting.fitted_days import FittedDays
-from bayesvol.forecasting.outlook import Outlook
-from bayesvol.forecasting.simulator import Simulator
+from bayesvol.api.fitting import record_of
+from bayesvol.forecasting.responses.choice import forecast_kind
+from bayesvol.forecasting.simulation.fitted_days import FittedDays
+from bayesvol.forecasting.simulation.simulator import Simulator
 
 HORIZON, ORIGINS, FIRST_ORIGIN, PATHS = 22, 150, 100, 1000
 LOW, HIGH = 0.6, 1.4
@@ -43,7 +44,7 @@ def ratios(series, name, daily, earlier_only):
     # This series has a mean of 5, and no value below zero.
     options = {"mean": "constant"} if series == "posteriordb_garch" else {}
     fit = bv.fit(name, daily, units="percent", seed=1, cores=1, progress=False, **options)
-    whole = fit._forecaster(False).resampled(PATHS)
+    whole = record_of(fit).forecaster().resampled(PATHS)
     process, values = whole.process, whole.values
     mean, fitted = fit.summary()["mean"].get("mu", 0), FittedDays(whole)
     outcome = ((values["ret"] - mean) ** 2 if "ret" in values else values["rv"])[process.lead :]
@@ -51,16 +52,16 @@ def ratios(series, name, daily, earlier_only):
     origins = np.unique(np.linspace(FIRST_ORIGIN, last, min(ORIGINS, last), dtype=int))
     forecasts, state, done = [], None, 0
     for origin in origins:
-        state, done = process.totals(whole.inputs, whole.rows[done:origin], state)[1], origin
+        state, done = whole.filter.loglik(whole.inputs, whole.rows[done:origin], state)[1], origin
         seen = {column: x[: process.lead + origin] for column, x in values.items()}
         start = replace(whole, state=state, rows=whole.rows[:origin], values=seen)
-        ahead = Outlook(start, HORIZON, PATHS, np.random.default_rng(origin))
+        ahead = forecast_kind(start)(start, HORIZON, PATHS, np.random.default_rng(origin))
         ahead._simulator = Simulator(start, None if earlier_only else fitted)
         forecasts.append([ahead.variance(HORIZON - 1, summed) for summed in (True, False)])
     # Every day of the span counts, so that the ratio does not hang on which days are origins.
     months = np.lib.stride_tricks.sliding_window_view(outcome[FIRST_ORIGIN:], HORIZON)
     followed = months.sum(axis=1).mean(), months[:, -1].mean()
-    return series, name, *(np.mean(forecasts, axis=0) / followed), fit._root
+    return series, name, *(np.mean(forecasts, axis=0) / followed), record_of(fit).persistence
 
 
 def main():

@@ -67,8 +67,8 @@ def separate(folder, count):
 
 
 def pooled(folder, count):
-    from bayesvol.compat import arviz
-    from bayesvol.core.whole_model import WholeModel
+    from bayesvol.common.compat import arviz
+    from bayesvol.posterior.whole_model import WholeModel
 
     tables = dict(list(stocks(folder).items())[: int(count)])
 

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from scipy.cluster.vq import kmeans2
 from scipy.special import logsumexp, softmax
 
-from bayesvol.inference.surface import Surface
+from bayesvol.inference.evaluator import Surface
 
 PARTICLES, MOVES, POINTS, CLUSTERS = 1000, 5, 24_000, 10
 
@@ -71,7 +71,7 @@ def moments(posterior, draws, seed):
         posterior.densities,
     )
     with np.errstate(all="ignore"):
-        found = tempered(surface, densities.unconstrain(posterior.guess), rng)
+        found = tempered(surface, densities.unconstrain(posterior.likelihood.guess), rng)
     parts = [*kernels(found, rng), *kernels(densities.unconstrain(draws), rng)]
     each = POINTS // len(parts)
     points = np.vstack([c + s * t.rvs(each, rng).reshape(each, -1) for c, s, t in parts])

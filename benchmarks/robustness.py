@@ -26,7 +26,8 @@ import robust_forecasts
 from real_series import INTRADAY, read_series, stocks
 
 import bayesvol as bv
-from bayesvol import compat
+from bayesvol.api.fitting import record_of
+from bayesvol.common import compat
 
 MOST_R_HAT, LEAST_ESS, MOST_Z, SLOWEST = 1.01, 400, 4.5, 20
 SEEDS = (1, 2, 3)
@@ -97,7 +98,7 @@ def compiled(model, dist):
 
 def sampled_moments(fit):
     """Means and SDs as (2, parameters), and their Monte Carlo errors."""
-    chains, az = np.moveaxis(fit._draws.values, -1, 0), compat.arviz()
+    chains, az = np.moveaxis(record_of(fit).estimate.values, -1, 0), compat.arviz()
     errors = [[float(np.squeeze(az.mcse(x, method=m))) for x in chains] for m in ("mean", "sd")]
     return np.array([chains.mean(axis=(1, 2)), chains.std(axis=(1, 2))]), np.array(errors)
 
@@ -114,8 +115,8 @@ def one_case(name, model, dist, daily):
         began = time.perf_counter()
         fits.append(fitted(model, dist, daily, seed))
         seconds.append(time.perf_counter() - began)
-    pooled = np.vstack([fit._draws.flat[::4] for fit in fits])
-    reference = reference_sampler.moments(fits[0]._posterior, pooled, seed=0)
+    pooled = np.vstack([record_of(fit).estimate.flat[::4] for fit in fits])
+    reference = reference_sampler.moments(record_of(fits[0]).posterior, pooled, seed=0)
     moments = [sampled_moments(fit) for fit in fits]
     return [
         dict(zip(KEY, (name, model, dist), strict=True))
@@ -126,7 +127,7 @@ def one_case(name, model, dist, daily):
             "modes": max(1, len(fit.settings["modes"])),
             "r_hat": fit.summary()["r_hat"].max(skipna=False),
             "ess": fit.summary()["ess"].min(skipna=False),
-            "divergences": int(fit._draws.stats["diverging"].sum()),
+            "divergences": int(record_of(fit).estimate.stats["diverging"].sum()),
             "z_seeds": max(worst_z(own, other) for other in moments),
             "z_reference": worst_z(own, reference),
             "gap_in_sds": np.max(np.abs(own[0] - reference[0]) / reference[0][1]),
@@ -172,7 +173,7 @@ def report(rows):
             "slow": ~(slowness <= SLOWEST),
         }
     )
-    facts = pd.DataFrame(
+    statistics = pd.DataFrame(
         {
             "fits": True,
             "beyond the first attempt": (rows["attempts"] > 1) | (rows["method"] != "NUTS"),
@@ -182,7 +183,7 @@ def report(rows):
             "rough reference": rows["reference_ess"] < 200,
         }
     )
-    counts = facts.join(faults).groupby(rows["group"]).sum()
+    counts = statistics.join(faults).groupby(rows["group"]).sum()
     print(pd.concat([counts, counts.sum().to_frame("all").T]).T.to_string())
     print(f"Median {rows['seconds'].median():.2f} s; slowest {slowness.max():.1f} times its median")
     if faults.any(axis=None):

@@ -35,7 +35,7 @@ LEADS = {"Stan": 20, "NumPyro": 5}
 COMMAND = """
 import atexit, sys
 from bayesvol.cli import main
-atexit.register(lambda: print(sys.modules["bayesvol.compiler.jit"].counts["compiled"]))
+atexit.register(lambda: print(sys.modules["bayesvol.compiler.scalar.jit"].counts["compiled"]))
 main()
 """
 MEMORY = """
@@ -78,14 +78,17 @@ def arrays(model):
 
 
 def guess(model):
-    return dict(zip(model.parameters, model._posterior.guess.tolist(), strict=True))
+    return dict(zip(model.parameters, model._posterior.likelihood.guess.tolist(), strict=True))
 
 
 def our_gradient(model):
-    from bayesvol.inference.surface import Surface
+    from bayesvol.inference.evaluator import Surface
 
     posterior = model._posterior
-    surface, point = Surface.of(posterior), posterior.densities.unconstrain(posterior.guess)
+    surface, point = (
+        Surface.of(posterior),
+        posterior.densities.unconstrain(posterior.likelihood.guess),
+    )
     gradient, logp = np.empty_like(point), np.empty(1)
     arrays = (point, gradient, logp, surface.context)
     addresses = [array.ctypes.data for array in arrays]
@@ -174,7 +177,7 @@ def our_chains(model, length, seed):
 
 def efficiency(run, seeds):
     """The median of the smallest bulk ESS a second and a gradient; words; means with errors."""
-    from bayesvol.compat import arviz
+    from bayesvol.common.compat import arviz
 
     az = arviz()
     draws, divergences, gradients, seconds = zip(*map(run, range(1, seeds + 1)), strict=True)
@@ -238,7 +241,7 @@ def process(*arguments, caches=None, patience=None):
 
 def startup(daily, options):
     """Whole processes, run once: bayesvol fit LRG-CJ against models/lrg_cj.py under nutpie."""
-    from bayesvol.compiler.jit import counts
+    from bayesvol.compiler.scalar.jit import counts
 
     other = daily.iloc[100:]
     with tempfile.TemporaryDirectory() as name:

@@ -18,6 +18,7 @@ import pymc as pm
 from speed import CHAINS, PEAK, efficiency, peer_chains, process, row
 
 import bayesvol as bv
+from bayesvol.api.fitting import record_of
 
 LENGTH = 1000
 USE = """
@@ -41,7 +42,9 @@ def default_fit(model, seed):
     began = time.perf_counter()
     fit = model.fit(cores=CHAINS, seed=seed, progress=False)
     seconds = time.perf_counter() - began
-    draws = {name: fit._draws.values[..., i] for i, name in enumerate(model.parameters)}
+    draws = {
+        name: record_of(fit).estimate.values[..., i] for i, name in enumerate(model.parameters)
+    }
     return draws, 0, fit.settings["evaluations"], seconds
 
 
@@ -60,7 +63,7 @@ def peers(folder, seeds):
     for name, leverage in {"SV": False, "SV-leverage": True}.items():
         in_stan.program(name)
         model = bv.model("SV", daily, leverage=leverage, priors=partial(priors, leverage))
-        start = dict(zip(model.parameters, model._posterior.guess, strict=True))
+        start = dict(zip(model.parameters, model._posterior.likelihood.guess, strict=True))
         default_fit(model, 0)
         ours, _, figures, means = efficiency(partial(default_fit, model), seeds)
         row(f"{name}, bayesvol", figures)

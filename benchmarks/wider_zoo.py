@@ -27,7 +27,7 @@ def regimes(folder, seeds):
         "ret": model.data["ret"],
         "usual": [posterior._means[n] for n in ("variance", "rounding")],
     }
-    inside = densities.constrain(densities.unconstrain(posterior.guess))
+    inside = densities.constrain(densities.unconstrain(posterior.likelihood.guess))
     given = "gjr-regimes", data, dict(zip(model.parameters, inside, strict=True))
     in_stan.sampler()
     in_stan.program(given[0])

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 import bayesvol as bv
-from bayesvol.core.listing import OWN_INNOVATIONS
+from bayesvol.definition.listing import OWN_INNOVATIONS
 from bayesvol.models import zoo
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

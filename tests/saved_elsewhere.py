@@ -15,7 +15,8 @@ import pytensor.tensor as pt
 from plain_loops import simulate, typical
 
 import bayesvol as bv
-from bayesvol.studies import Asset, run_study
+from bayesvol.studies.assets import Asset
+from bayesvol.studies.running import run_study
 
 SHORT = {"draws": 20, "tune": 40, "chains": 1, "seed": 0, "progress": False}
 DAYS = pd.date_range("2020-01-01", periods=2)

@@ -6,7 +6,9 @@ from typing import Any
 
 from bayesvol.cli.commands import app
 from bayesvol.cli.messages import tell
-from bayesvol.errors import DataWarning, FitWarning, InputError
+from bayesvol.common.errors import DataWarning, FitWarning, InputError
+
+__all__ = ["main"]
 
 
 def main() -> None:

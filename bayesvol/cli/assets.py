@@ -12,8 +12,8 @@ import pandas as pd
 from bayesvol.cli.messages import tell
 from bayesvol.cli.options import listed
 from bayesvol.cli.reading import measured, read
-from bayesvol.data.sources import _paths
-from bayesvol.errors import DataWarning, InputError
+from bayesvol.common.errors import DataWarning, InputError
+from bayesvol.data.files.sources import _paths
 from bayesvol.studies.assets import Asset, measured_asset, noting
 
 Flags = Mapping[str, Any]

@@ -27,7 +27,7 @@ from bayesvol.cli.options import (
     with_options,
 )
 from bayesvol.cli.truncation import truncation
-from bayesvol.files import csv_text, write_csv
+from bayesvol.common.files import csv_text, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +103,7 @@ def demo(
     with _resumable():
         from bayesvol import realized_measures, simulate_prices
         from bayesvol.cli.studies import study_of
-        from bayesvol.studies import Asset
+        from bayesvol.studies.assets import Asset
 
         asset = Asset("simulated", {"5min": realized_measures(simulate_prices(seed=seed))})
         study_of([asset], out, models, flags | {"seed": seed}, simulated=True)
@@ -191,6 +191,7 @@ def fit(
 ) -> None:
     """Fit one model and print its summary."""
     import bayesvol
+    from bayesvol.api.fitting import record_of
     from bayesvol.cli.reading import daily_of
 
     if out is not None and out.suffix.lower() in (".csv", ".txt", ".tex", ".xlsx"):
@@ -200,7 +201,7 @@ def fit(
     result = bayesvol.fit(model, daily, **options)
     if out is not None:
         result.save(out)
-    print(result._table())
+    print(record_of(result).printed_table)
     print("\n" + result.criteria().dropna().to_string(float_format="{:.2f}".format))
 
 

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesvol.api.fitting import record_of
 from bayesvol.cli.options import ASSETS, DAILY, MEASURING, READING, SAMPLING, given, with_options
-from bayesvol.errors import InputError
-from bayesvol.files import locked, write_csv
+from bayesvol.common.errors import InputError
+from bayesvol.common.files import locked, write_csv
 
 
 @with_options(READING, MEASURING, DAILY, ASSETS, {"every": MEASURING["every"]}, SAMPLING)
@@ -38,7 +39,7 @@ def har(
         tables |= {f"spillover_{part}": getattr(study.spillover, part) for part in parts}
     with locked(out):
         for fit, name in zip(study.fits.values(), file_names(study.fits).values(), strict=True):
-            tables[f"summaries/{name}"] = fit._shown
+            tables[f"summaries/{name}"] = record_of(fit).shown_summary
             fit.save(out / "fits" / f"{name}.nc")
         for name, table in tables.items():
             write_csv(table, out / f"{name}.csv")

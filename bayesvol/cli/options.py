@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 Group = Mapping[str, tuple[Any, Any, str]]
 

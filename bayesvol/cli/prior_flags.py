@@ -6,7 +6,7 @@ import math
 import sys
 from typing import Any, Literal
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 _FORM = 'Write it as in --prior "beta=Beta(20,5)" or --prior "mu=Normal(mu=0, sigma=0.1)".'
 
@@ -36,7 +36,7 @@ def parse_priors(texts: list[str]) -> dict[str, Any] | Literal["flat"]:
 def _prior(name: str, formula: str) -> Any:
     import pymc as pm
 
-    from bayesvol.distributions.priors import ARGUMENT_COUNTS, as_prior
+    from bayesvol.distributions.priors.prior import ARGUMENT_COUNTS, as_prior
 
     try:
         call = ast.parse(formula, mode="eval").body

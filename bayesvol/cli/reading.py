@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from bayesvol.cli.options import DAILY, MEASURING, READING, given, number, pairs
-from bayesvol.data.daily import read_daily
+from bayesvol.common.errors import InputError
+from bayesvol.data.daily.reading import read_daily
+from bayesvol.data.intraday.prices import read_prices
 from bayesvol.data.kind import holds_intraday_prices
-from bayesvol.data.prices import read_prices
-from bayesvol.errors import InputError
 from bayesvol.measures.table import realized_measures
 
 Flags = Mapping[str, Any]

@@ -20,9 +20,11 @@ from bayesvol.cli.options import (
     listed,
     model_options,
 )
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 from bayesvol.jobs.workers import dask_executor
-from bayesvol.studies import Asset, AssetStudy, run_study
+from bayesvol.studies.assets import Asset
+from bayesvol.studies.records import AssetStudy
+from bayesvol.studies.running import run_study
 
 
 def _heading(asset: AssetStudy, named: bool, text: str) -> None:

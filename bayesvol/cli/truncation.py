@@ -15,7 +15,7 @@ from bayesvol.cli.options import (
     number,
     with_options,
 )
-from bayesvol.files import locked, write_csv, write_text
+from bayesvol.common.files import locked, write_csv, write_text
 
 _STUDYING: Group = {
     "every": MEASURING["every"],

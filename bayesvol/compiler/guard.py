@@ -8,10 +8,10 @@ import numpy as np
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
-from bayesvol.compiler.maps import Map
-from bayesvol.compiler.program import Program
-from bayesvol.compiler.reference import Reference
-from bayesvol.compiler.tracing import Tracer, UntraceableError
+from bayesvol.compiler.array.reference import Reference
+from bayesvol.compiler.array.tracing import Tracer, UntraceableError
+from bayesvol.compiler.scalar.maps import Map
+from bayesvol.compiler.scalar.program import Program
 
 _TOLERANCE = 1e-6
 # A value that a change of _NUDGE in the inputs moves is allowed _MARGIN times that move.

@@ -11,7 +11,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors, toposort
 
-from bayesvol.compiler.program import Program, bindings
+from bayesvol.compiler.scalar.program import Program, bindings
 
 Tensor = Any
 
@@ -104,7 +104,7 @@ class Recursion:
     """From the parameters, the state and a row of data to the day's outputs and next state.
 
     ``terms`` names the outputs that add up to the day's log-likelihood. Where there is a
-    ``growth``, that recursion's total must be negative: see `bayesvol.compiler.forgetting`,
+    ``growth``, that recursion's total must be negative: see `bayesvol.compiler.invertibility`,
     which asks it of the first ``watched`` components of the state. With a ``latent`` component,
     all of this is given its value, and the likelihood is their integral over its path.
     """
@@ -120,6 +120,11 @@ class Recursion:
     watched: int = 1
     latent: Latent | None = None
 
+    @property
+    def noise_sds(self) -> tuple[list[Tensor], list[Tensor]]:
+        """The SDs of the noise in the state's leading components: on the first day, and later."""
+        return ([self.latent.first_spread], [self.latent.spread]) if self.latent else ([], [])
+
     @cached_property
     def state_weights(self) -> list[str]:
         """The parameters on which the step's slope in the state depends."""
@@ -127,15 +132,6 @@ class Recursion:
             return []
         used = set(ancestors(slopes(pt.add(*self.next_state), self.state)))
         return [parameter.name for parameter in self.parameters if parameter in used]
-
-    @cached_property
-    def latent_memories(self) -> list[str]:
-        """Those of the `state_weights` that set the first spread, and not the step's."""
-        assert self.latent
-        first, later = (set(ancestors([spread])) for spread in self.latent[:2])
-        return [
-            p.name for p in self.parameters if p in first - later and p.name in self.state_weights
-        ]
 
     def scan(self, parameters: Tensor, rows: Tensor, outputs: Sequence[str]) -> list[Tensor]:
         """The named outputs for every row, by an ordinary ``pytensor.scan``."""

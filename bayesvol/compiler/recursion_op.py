@@ -22,10 +22,11 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import explicit_graph_inputs
 
 from bayesvol._version import __version__
-from bayesvol.compat import numba_backend
-from bayesvol.compiler import grid_kernels, grid_scan, loops
-from bayesvol.compiler.jit import Kernel
+from bayesvol.common.compat import numba_backend
+from bayesvol.compiler.grid import kernels, scan
+from bayesvol.compiler.plain import likelihood
 from bayesvol.compiler.recursion import Recursion, Tensor
+from bayesvol.compiler.scalar.jit import Kernel
 
 _HUGE = 1e150  # Leaves room for the transforms' Jacobians before a double overflows.
 
@@ -94,7 +95,7 @@ class _RecursionOp(Op):
 
     @cached_property
     def kernel(self) -> Kernel:
-        return (grid_kernels if self.recursion.latent else loops).weighted_kernel(self.recursion)
+        return (kernels if self.recursion.latent else likelihood).weighted_kernel(self.recursion)
 
     @property
     def widths(self) -> tuple[int, int, int]:
@@ -109,7 +110,7 @@ class _RecursionOp(Op):
 
     def scan_terms(self, parameters: Tensor, rows: Tensor) -> Tensor:
         if self.recursion.latent:
-            return grid_scan.terms(self.recursion, parameters, rows)
+            return scan.terms(self.recursion, parameters, rows)
         return pt.stack(self.recursion.scan(parameters, rows, self.recursion.terms), axis=1)
 
     def scan_gradient(self, parameters: Tensor, rows: Tensor, weights: Tensor, of: int) -> Tensor:

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import pandas as pd
 import pyarrow as pa
 
-from bayesvol.data import frames
-from bayesvol.data.delimited import text_table
-from bayesvol.data.joining import joined_columns
-from bayesvol.data.layout import Row, find_layout
+from bayesvol.common.errors import InputError
+from bayesvol.data.files import frames
+from bayesvol.data.files.delimited import text_table
+from bayesvol.data.files.layout import Row, find_layout
+from bayesvol.data.files.sources import Content, Source, check_width, contents, format_of
+from bayesvol.data.files.table import HEAD_ROWS, FileOptions, Table, as_arrow
+from bayesvol.data.files.workbooks import sheet_rows, text_of
 from bayesvol.data.names import role
-from bayesvol.data.sources import Content, Source, check_width, contents, format_of
-from bayesvol.data.table import HEAD_ROWS, FileOptions, Table, as_arrow
-from bayesvol.data.workbooks import sheet_rows, text_of
-from bayesvol.errors import InputError
+from bayesvol.data.parsing.joining import joined_columns
 
 
 def tables(source: Source, options: FileOptions, *, head: bool = False) -> Iterator[Table]:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bayesvol.data.dated import load_dated, stamp_columns
-from bayesvol.data.dates import DAY
+from bayesvol.common.errors import DataWarning, InputError
+from bayesvol.data.files.sources import Source
+from bayesvol.data.files.table import FileOptions
 from bayesvol.data.formats import tables
-from bayesvol.data.sources import Source
-from bayesvol.data.table import FileOptions
-from bayesvol.errors import DataWarning, InputError
+from bayesvol.data.parsing.dated import load_dated, stamp_columns
+from bayesvol.data.parsing.dates import DAY
 
 
 def holds_intraday_prices(source: Source, **options: Any) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, warn
-from bayesvol.limits import limited_list
+from bayesvol.common.errors import InputError, warn
+from bayesvol.common.limits import limited_list
 
 Repair = bool | str | Iterable[str]
 # Each rule's report, and the detail of its rows in the record.

@@ -1,5 +1,19 @@
 """Distributions of a day's data and of the parameters."""
 
-from bayesvol.compat import prepare_imports
+from bayesvol.common.compat import prepare_imports
+
+__all__ = [
+    "averaged",
+    "base",
+    "blend",
+    "correlations",
+    "density",
+    "empirical",
+    "gamma",
+    "innovations",
+    "maths",
+    "priors",
+    "scaled",
+]
 
 prepare_imports()

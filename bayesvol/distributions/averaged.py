@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvol.compiler.grid_filter import Cells
+from bayesvol.compiler.grid.passes import Cells
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.distributions.base import Array, Distribution
 from bayesvol.distributions.blend import quantile_between

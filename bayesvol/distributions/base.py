@@ -12,7 +12,7 @@ import pymc as pm
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from bayesvol.compiler.filter import Filter
+from bayesvol.compiler.plain.outputs import Outputs
 from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars
 from bayesvol.distributions.tabulated import Table
 
@@ -102,7 +102,7 @@ class Distribution(ABC):
         if "logp" not in self._kept:
             point, *blanks = scalars(["x"] * (1 + len(self.arguments)))
             logp = {"logp": double(self.at(*blanks).logp(point))}
-            self._kept["logp"] = Filter(Recursion(blanks, [], [point], [], [], logp), ["logp"])
+            self._kept["logp"] = Outputs(Recursion(blanks, [], [point], [], [], logp), ["logp"])
         return self._kept["logp"](arguments, x[..., None])[0]["logp"]
 
     @cached_property

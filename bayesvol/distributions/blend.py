@@ -10,8 +10,8 @@ from pytensor.gradient import disconnected_grad
 
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.distributions.base import Array, Distribution
-from bayesvol.distributions.innovation import Innovation
-from bayesvol.distributions.normal import Normal
+from bayesvol.distributions.innovations.innovation import Innovation
+from bayesvol.distributions.innovations.normal import Normal
 
 _MOST_STEPS, _SETTLED = 60, 1e-10
 

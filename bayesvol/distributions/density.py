@@ -10,10 +10,10 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.basic import NormalRV
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor, double, replaced, scalars
 from bayesvol.distributions.base import Distribution
-from bayesvol.distributions.normal import Normal
-from bayesvol.errors import InputError
+from bayesvol.distributions.innovations.normal import Normal
 
 
 class Density(Distribution):

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.core import checks
+from bayesvol.common.errors import InputError
 from bayesvol.distributions.base import Distribution
-from bayesvol.errors import InputError
 from bayesvol.evaluation.job import Design
 from bayesvol.evaluation.stacking import earlier_weights
 from bayesvol.forecasting.mixture import Mixture, Pool
 from bayesvol.inference.pareto import log_sum
+from bayesvol.posterior.data import checks
 
 STACK = "Stacking"
 

@@ -5,9 +5,10 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from bayesvol.errors import FitWarning, warn
+from bayesvol.common.errors import FitWarning, warn
 from bayesvol.evaluation.plan import Models, plan
 from bayesvol.evaluation.results import Backtest
+from bayesvol.inference.samplers.registry import is_quick
 from bayesvol.jobs.running import run_jobs
 
 
@@ -73,7 +74,7 @@ def backtest(
         If a model failed, or some of its fits should not be trusted.
     """
     work = plan(models, daily, **options)
-    if workers is None and str(work.settings["sampler"]).lower() == "mle":
+    if workers is None and is_quick(work.settings["sampler"]):
         workers = 1  # Starting processes would take longer than the work.
     folder = None if store is None else Path(store)
     outcomes = run_jobs(

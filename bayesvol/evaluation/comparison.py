@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayesvol.core.checks import require_same_returns
-from bayesvol.core.specification import labels_for
+from bayesvol.api.fitting import Fit, record_of
+from bayesvol.api.record import SCALED_PRIORS
+from bayesvol.common.errors import FitWarning, InputError, warn
+from bayesvol.common.tables import Ranking
 from bayesvol.data.record import day_name
-from bayesvol.errors import FitWarning, InputError, warn
-from bayesvol.fitting import SCALED_PRIORS, Fit
-from bayesvol.inference import ties
-from bayesvol.inference.criteria import UNKNOWN_TIE, classical
-from bayesvol.tables import Ranking
-
-_PENALISED = ("aic", "bic", "caic", "abic")
-_CRITERIA = ("loo", "waic", *_PENALISED)
+from bayesvol.inference.summaries.criteria import PENALISED, UNKNOWN_TIE, classical, totals
+from bayesvol.posterior.data.checks import require_same_returns
+from bayesvol.posterior.specification import labels_for
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -> pd.DataFrame:
@@ -49,7 +46,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         If the fits differ in their days or returns.
     """
     named = named_fits(fits, "compare")
-    observed = {label: fit._posterior.data.observed for label, fit in named.items()}
+    observed = {label: record_of(fit).posterior.data.observed for label, fit in named.items()}
     if str(by).lower() != "log_ml":
         observed = _after_the_lags(named, observed)
     explains = explained_series(list(observed.values()))
@@ -64,11 +61,10 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         )
     if str(by).lower() == "log_ml":
         return _by_evidence(named, explains)
-    sampled = all(fit.settings["sampler"] != "mle" for fit in named.values())
-    by = ("loo" if sampled else "aic") if by is None else str(by).lower()
-    if by not in (_CRITERIA if sampled else _PENALISED):
-        choices = ", ".join((*_CRITERIA, "log_ml") if sampled else _PENALISED)
-        raise InputError(f"These fits cannot be ranked by {by!r}. Choose from {choices}.")
+    offered = [record_of(fit).estimate.criteria for fit in named.values()]
+    shared = [name for name in offered[0] if all(name in each for each in offered)]
+    if (by := shared[0] if by is None else str(by).lower()) not in shared:
+        raise InputError(f"These fits cannot be ranked by {by!r}. Choose from {', '.join(shared)}.")
     days = len(next(iter(observed.values())))
     daily = pd.DataFrame(
         {label: _daily_score(fit, by, joint, days) for label, fit in named.items()}
@@ -87,8 +83,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         }
     )
     for label, fit in named.items():
-        fit._warn(fit._score_complaints(), label)
-    own = pd.DataFrame({label: fit._scores.criteria() for label, fit in named.items()}).T
+        record_of(fit).warn(record_of(fit).score_warnings, label)
+    own = pd.DataFrame({label: totals(record_of(fit).scores) for label, fit in named.items()}).T
     table = table.join(own.astype({"k": int, "n": int}))
     return Ranking(table.rename_axis("model").sort_values("score", kind="stable"))
 
@@ -100,21 +96,26 @@ def _by_evidence(named: Mapping[str, Fit], explains: Sequence[str]) -> pd.DataFr
             'have no Bayes factor. Compare by="loo", which ranks the returns\' part, or set a '
             'model against itself with a parameter fixed, such as fixed={"gamma_j": 0}.'
         )
-    log_ml = pd.Series({label: fit._evidence.log_ml for label, fit in named.items()})
+    log_ml = pd.Series({label: record_of(fit).evidence.log_ml for label, fit in named.items()})
     table = pd.DataFrame(
         {
             "rank": log_ml.rank(method="min", ascending=False).astype(int),
             "log_ml": log_ml,
-            "se": [fit._evidence.se for fit in named.values()],
+            "se": [record_of(fit).evidence.se for fit in named.values()],
             "log_bayes_factor": log_ml - log_ml.max(),
             "probability": softmax(log_ml.to_numpy()),
         }
     )
     for label, fit in named.items():
-        fit._warn(fit._evidence_complaints(), label)
-    if any(fit._has_scaled_priors for fit in named.values()):
+        record_of(fit).warn(record_of(fit).evidence_warnings, label)
+    if any(record_of(fit).has_scaled_priors for fit in named.values()):
         warn(SCALED_PRIORS, FitWarning)
     return table.rename_axis("model").sort_values("rank", kind="stable")
+
+
+def of_returns(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """Those that explain the returns, and so can all be ranked together."""
+    return {n: fit for n, fit in fits.items() if "ret" in record_of(fit).posterior.data.observed}
 
 
 def named_fits(fits: Iterable[Fit] | Mapping[str, Fit], call: str) -> dict[str, Fit]:
@@ -124,7 +125,7 @@ def named_fits(fits: Iterable[Fit] | Mapping[str, Fit], call: str) -> dict[str, 
         raise InputError(f"{call} takes a list of fits, or a dict of them by name.")
     if isinstance(fits, Mapping):
         return dict(fits)
-    traits = [[*fit.model._spec.traits(), fit.settings["sampler"]] for fit in listed]
+    traits = [[*record_of(fit).spec.traits(), fit.settings["sampler"]] for fit in listed]
     return dict(zip(labels_for([fit.name for fit in listed], traits), listed, strict=True))
 
 
@@ -132,7 +133,7 @@ def _after_the_lags(
     named: Mapping[str, Fit], observed: dict[str, pd.DataFrame]
 ) -> dict[str, pd.DataFrame]:
     """Of fits to the same returns, the days that none has spent on lags."""
-    first, *others = (fit._posterior.data.table for fit in named.values())
+    first, *others = (record_of(fit).posterior.data.table for fit in named.values())
     days = min((each.index for each in observed.values()), key=len)
     alike = all("ret" in x for x in observed.values()) and all(
         x.index.equals(first.index) for x in others
@@ -165,10 +166,16 @@ def explained_series(tables: Sequence[pd.DataFrame]) -> list[str]:
 
 
 def _daily_score(fit: Fit, by: str, joint: bool, days: int) -> pd.Series:
-    daily, part = fit._scores.daily.iloc[-days:], "" if joint else "_returns"
-    if by not in _PENALISED:
+    daily, part = record_of(fit).scores.daily.iloc[-days:], "" if joint else "_returns"
+    if by not in PENALISED:
         return daily[by + part]
-    if daily["loglik"].isna().all() and fit._scores.k < len(fit._posterior.names):
+    if daily["loglik"].isna().all() and record_of(fit).scores.k < len(
+        record_of(fit).posterior.names
+    ):
         raise InputError(f"{fit.name} cannot be ranked by {by!r}. {UNKNOWN_TIE}")
-    k = fit._scores.k if joint else ties.counts(fit._posterior, fit._draws).k_returns
+    k = (
+        record_of(fit).scores.k
+        if joint
+        else record_of(fit).estimate.counts(record_of(fit).posterior).k_returns
+    )
     return -2 * daily["loglik" + part] + classical(0.0, k, len(daily))[by] / len(daily)

@@ -1,28 +1,22 @@
 """One job of a backtest: a model's forecasts for a run of days."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvol.core.columns import RETURNS
-from bayesvol.core.slow import coming_lags
-from bayesvol.core.specification import Specification
+from bayesvol.definition.slow import coming_lags
 from bayesvol.evaluation.tracking import Tracker
-from bayesvol.forecasting import checks, persistence
-from bayesvol.forecasting.forecast import conditional_risk
-from bayesvol.forecasting.forecaster import Forecaster
-from bayesvol.forecasting.levels import suffix
-from bayesvol.forecasting.outlook import Outlook
-from bayesvol.forecasting.replicas import one_day_ahead
+from bayesvol.forecasting import fit_warnings
+from bayesvol.forecasting.persistence import figures
+from bayesvol.forecasting.responses.choice import forecast_kind
 from bayesvol.forecasting.walk import seen_by, walk
+from bayesvol.posterior.specification import Specification
 
 _PATHS = 10_000
-# What stacking keeps of each day's predictive distribution. A sum's parts differ far more.
-_COMPONENTS, _COMPONENTS_OF_A_SUM = 256, 1024
 _DAYS_A_JOB = 250
 
 
@@ -60,22 +54,6 @@ class Design:
         return [self.targets[i : i + length] for i in range(0, self.test_days, length)]
 
 
-def _no_risk(levels: Sequence[float]) -> dict[str, float]:
-    names = [f"{kind}_{suffix(level)}" for kind in ("var", "es") for level in levels]
-    return dict.fromkeys([*names, "logp", "pit"], np.nan)
-
-
-def _in_sample(start: Forecaster, levels: Sequence[float]) -> dict[str, np.ndarray]:
-    """The fitted days at the posterior mean, as the papers score them."""
-    process, count = start.process, len(start.rows)
-    variance = next(iter(process.variances.values()))
-    if not process.graph.explains_returns:
-        variances = process.run([variance], start.centre, start.rows)[0][variance][0]
-        return {"variance": variances} | {n: np.full(count, np.nan) for n in _no_risk(levels)}
-    day, ret = one_day_ahead(start), start.values[RETURNS][-count:]
-    return conditional_risk(day, levels) | {"logp": day.logpdf(ret), "pit": day.cdf(ret)}
-
-
 def run(
     spec: Specification,
     table: pd.DataFrame,
@@ -93,49 +71,42 @@ def run(
     def forecast(seen: slice, target: int) -> dict[str, Any]:
         pareto_k, refit = tracker.move(seen.start, seen.stop)
         start = tracker.forecaster.at_centre() if design.plug_in else tracker.forecaster
+        kind = forecast_kind(start)
         if refit:
-            tracker.complaints[-1][:0] = checks.of_sample(tracker.typical)
+            tracker.warnings[-1][:0] = fit_warnings.of_sample(tracker.typical)
         if refit and last:
-            tracker.complaints[-1] += persistence.complaints(persistence.root(start))
+            tracker.warnings[-1] += figures.warnings(figures.root(start))
         if target == design.targets[0]:
-            payload.update({f"in.{n}": x for n, x in _in_sample(start, design.levels).items()})
+            payload.update({f"in.{n}": x for n, x in kind.in_sample(start, design.levels).items()})
         coming = slice(seen.stop, target + 1)
         future = {name: table[name].to_numpy()[coming] for name in graph.known if name in table}
         # The calendar is known in advance, and the slow series are not.
         future |= coming_lags(slow, table.iloc[seen], table.iloc[coming, :0]) if slow else {}
         rng = np.random.default_rng([sampling["seed"], target])
-        ahead = Outlook(start, design.horizon, _PATHS, rng, design.shocks, future)
-        row = {"variance": ahead.variance(last, summed), **_no_risk(design.levels)}
+        ahead = kind(start, design.horizon, _PATHS, rng, design.shocks, future)
+        row, condensed = ahead.scored(table.iloc[coming], design.levels, summed)
+        if condensed is not None:
+            components.append(condensed)
         medians.append(ahead.is_median(last))
         daily = row["variance"] / design.horizon if summed else row["variance"]
-        checked.append(checks.of_forecast(start, {last: [daily]}, future))
-        if graph.explains_returns:
-            returns = table[RETURNS].to_numpy()[coming]
-            mixture, ret = ahead.mixture(last, summed), returns.sum() if summed else returns[-1]
-            no_es = medians[-1] or not np.isfinite(row["variance"])
-            risk = mixture.risk(design.levels).items()
-            row |= {name: x for name, x in risk if not (no_es and name.startswith("es_"))}
-            row |= {"logp": mixture.logpdf(ret), "pit": min(mixture.cdf(ret), 1.0)}
-            count = _COMPONENTS_OF_A_SUM if summed else _COMPONENTS
-            components.append(mixture.weighty.condensed(count))
+        checked.append(fit_warnings.of_forecast(start, {last: [daily]}, future))
         return row | {"pareto_k": pareto_k, "refit": refit}
 
     rows = walk(forecast, targets, design.window, design.horizon)
-    notes = _notes(tracker.complaints, "fits") + _notes(checked, "forecasts")
+    notes = _notes(tracker.warnings, "fits") + _notes(checked, "forecasts")
     if any(medians):
         notes.append(
             "This far ahead its variance has no finite mean, so the median is scored"
-            + ', and there is no ES. For means, try shocks="residuals"' * graph.explains_returns
-            + "."
+            f"{forecast_kind(tracker.forecaster).without_mean}."
         )
     columns = {f"out.{name}": column.to_numpy() for name, column in rows.items()}
     mixtures = {"components": np.array(components)} if components else {}
     return {**payload, **columns, **mixtures, "notes": notes}
 
 
-def _notes(complaints: list[list[str]], what: str) -> list[str]:
-    troubled = sum(map(bool, complaints))
-    first = next((each[0] for each in complaints if each), None)
+def _notes(warnings: list[list[str]], what: str) -> list[str]:
+    troubled = sum(map(bool, warnings))
+    first = next((each[0] for each in warnings if each), None)
     if first is None:
         return []
-    return [f"{troubled} of {len(complaints)} {what} gave a warning. The first: {first}"]
+    return [f"{troubled} of {len(warnings)} {what} gave a warning. The first: {first}"]

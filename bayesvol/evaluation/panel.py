@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, warn
+from bayesvol.common.errors import InputError, warn
 from bayesvol.evaluation import losses
 from bayesvol.forecasting.levels import suffix
 

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.arguments import choose, resolve_seed, true_or_false, whole_number
-from bayesvol.core import checks
-from bayesvol.core.posterior import Posterior
-from bayesvol.core.preparing import on_common_days, prepare, table_for
-from bayesvol.core.specification import Specification, labels_for
-from bayesvol.data.given import taken_in
-from bayesvol.data.units import in_percent
-from bayesvol.errors import InputError
+from bayesvol.api.modelling import Model, specified, split_options
+from bayesvol.common.arguments import choose, resolve_seed, true_or_false, whole_number
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import limited_list
+from bayesvol.data.daily.given import taken_in
+from bayesvol.data.daily.units import in_percent
 from bayesvol.evaluation import assembly
 from bayesvol.evaluation.job import Design, run
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
-from bayesvol.forecasting.simulator import SHOCKS
-from bayesvol.inference import samplers
+from bayesvol.forecasting.simulation.simulator import SHOCKS
+from bayesvol.inference.samplers import registry
 from bayesvol.jobs.running import Failure, Job, fingerprint
-from bayesvol.limits import limited_list
-from bayesvol.modelling import Model, split_options
 from bayesvol.models import zoo
+from bayesvol.posterior.data import checks
+from bayesvol.posterior.data.preparing import on_common_days, prepare, table_for
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.specification import Specification, labels_for
 
 Models = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
 Entry = tuple[Specification, pd.DataFrame]
@@ -49,7 +49,7 @@ class Plan:
     def _own_factors(self, label: str, scale: bool) -> tuple[pd.Series, pd.Series]:
         """A model's measure need not be the proxy, nor in the proxy's unit."""
         spec, table = self.entries[label]
-        if spec.process.graph.explains_returns:
+        if spec.process.graph.response.has_volatility:
             return self.factors
         values = prepare(spec.process, table, "percent", fitting=False).values
         measure = values[spec.process.graph.observed[0].column.source]
@@ -68,7 +68,7 @@ class Plan:
             other = tables[labels[not was_scaled]] = {}
             for label, rows in tested.items():
                 other[label] = rows.assign(proxy=rows["proxy"] / self.factors[0] * factor)
-                if label in own and not self.entries[label][0].process.graph.explains_returns:
+                if label in own and own[label] is not self.factors:
                     rescaled = self._own_factors(label, not was_scaled)[0]
                     other[label]["variance"] *= rescaled / own[label][0]
             squares = self._summed(self.ret**2)
@@ -146,7 +146,7 @@ def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) 
     entries, names = [], [each for each in listed if not isinstance(each, Model)]
     for each in listed:
         if isinstance(each, Model):
-            spec = each._current()._spec
+            spec = specified(each).spec
             spec.require_portable()
             entries.append((spec, each.data))
         else:
@@ -271,7 +271,7 @@ def plan(
         raise _too_few_days(len(ret), test_days, horizon)
     if refit_every is not None:
         refit_every = whole_number("refit_every", refit_every, 1)
-    elif str(sampling.get("sampler")).lower() == "mle":
+    elif registry.is_quick(sampling.get("sampler")):
         refit_every = 1
     design = Design(
         len(ret), test_days, _window(window, first_origin), horizon, refit_every,
@@ -282,7 +282,7 @@ def plan(
     jobs, owners = [], []
     for label, (spec, table) in entries.items():
         first = spec.posterior(table.iloc[design.seen_by(design.targets[0])], "percent")
-        samplers.request(first, **sampling)
+        registry.request(first, **sampling)
         _refuse_derived_look_ahead(label, first, table)
         for targets in design.runs():
             known = {name: value for name, value in sampling.items() if name != "cores"}
@@ -301,7 +301,7 @@ def plan(
     scale = scale and name != _SQUARED
     settings = {"sampler": "nuts", **sampling, "test_days": test_days, "window": window}
     settings |= {
-        "sampler": samplers.label_of(settings["sampler"]),
+        "sampler": registry.label_of(settings["sampler"]),
         "refit_every": refit_every,
         "proxy": name,
         "scale_proxy": scale,

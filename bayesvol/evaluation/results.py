@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.arguments import choose, whole_number
-from bayesvol.errors import InputError, warn
+from bayesvol.common.arguments import choose, whole_number
+from bayesvol.common.errors import InputError, warn
+from bayesvol.common.tables import html_block
 from bayesvol.evaluation import losses, significance, var_tests
 from bayesvol.evaluation.panel import Panel
 from bayesvol.forecasting.levels import suffix
-from bayesvol.tables import html_block
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

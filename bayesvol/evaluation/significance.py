@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, stats
 
-from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.evaluation.var_tests import Outcome
 
 BOOTSTRAP_SAMPLES = 5_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 # The pull towards equal weights counts as this many days, shared among the models.
 PRIOR_DAYS = 1.0

@@ -7,22 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.core.posterior import Posterior
-from bayesvol.core.preparing import prepare
-from bayesvol.core.specification import Specification
-from bayesvol.forecasting import checks
-from bayesvol.forecasting.forecaster import Forecaster
-from bayesvol.inference import diagnostics, samplers, terrain
-from bayesvol.inference.criteria import HIGH_PARETO_K, thinned
-from bayesvol.inference.draws import Draws
-from bayesvol.inference.pareto import pareto_smooth, systematic
-from bayesvol.inference.survey import Survey
+from bayesvol.common.shapes import DrawByColumn
+from bayesvol.forecasting import fit_warnings
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.estimates.reweighted import Reweighted
+from bayesvol.inference.modes import report
+from bayesvol.inference.modes.search import Survey
+from bayesvol.inference.samplers import registry
+from bayesvol.posterior.data.preparing import prepare
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.specification import Specification
 
 _MOST_DRAWS = 4000
-# Weights can be too uneven to use well before their tail looks heavy.
-_LEAST_EFFECTIVE_SHARE = 0.3
 # Weights cannot show a mode that has grown where there are no draws, so it is looked for.
-_DAYS_A_LOOKOUT = 10
+_DAYS_BETWEEN_SEARCHES = 10
 
 
 class Tracker:
@@ -40,19 +39,19 @@ class Tracker:
     ) -> None:
         self.spec, self.table, self.sampling = spec, table, dict(sampling)
         self.refit_every = refit_every
-        self.complaints: list[list[str]] = []
+        self.warnings: list[list[str]] = []
         self._data = prepare(spec.process, table, "percent", fitting=False)
-        self._draws: Draws | None = None
+        self._estimate: Estimate | None = None
 
     def move(self, start: int, stop: int) -> tuple[float, bool]:
         """Move on to ``table[start:stop]``; return Pareto's k and whether it refitted."""
         pareto_k = np.nan
-        if self._draws is None:
+        if self._estimate is None:
             due = True
         elif self.refit_every is not None:
             due = stop - self._fitted[1] >= self.refit_every
             self._add_day(stop)
-            due = due or not self.forecaster.is_sound
+            due = due or not self.forecaster.is_finite
         else:
             if start == self._fitted[0]:
                 self._log_weights += self._add_day(stop)
@@ -60,13 +59,14 @@ class Tracker:
                 self._log_weights = (
                     self._log_posterior(self._posterior(start, stop)) - self._fitted_logp
                 )
-            smoothed, (pareto_k,) = pareto_smooth(np.fmax(self._log_weights, -1e300)[None])
-            self.forecaster = replace(self.forecaster, weights=np.exp(smoothed[0]))
-            share = 1 / np.square(self.forecaster.weights).sum() / len(smoothed[0])
-            sound = self.forecaster.is_sound and np.isfinite(self._log_weights).all()
-            due = not (sound and pareto_k <= HIGH_PARETO_K and share >= _LEAST_EFFECTIVE_SHARE)
-            if not due and (stop - self._fitted[1]) % _DAYS_A_LOOKOUT == 0:
-                due = self._misses_a_mode(start, stop)
+            weighted = Reweighted.of(self._kept, self._log_weights, self._estimate.settings)
+            self.forecaster = replace(self.forecaster, weights=weighted.weights)
+            pareto_k, due = (
+                weighted.pareto_k,
+                not (weighted.is_reliable and self.forecaster.is_finite),
+            )
+            if not due and (stop - self._fitted[1]) % _DAYS_BETWEEN_SEARCHES == 0:
+                due = self._misses_a_mode(start, stop, weighted.flat)
         if due:
             self._refit(start, stop)
         return float(pareto_k), due
@@ -74,11 +74,11 @@ class Tracker:
     @property
     def typical(self) -> Forecaster:
         """One draw that stands for the last fit."""
-        return checks.typical(self.forecaster.posterior, self._kept)
+        return fit_warnings.typical(self.forecaster.posterior, self._kept)
 
     def _posterior(self, start: int, stop: int) -> Posterior:
         return self.spec.posterior(
-            self.table.iloc[start:stop], "percent", checked=self._draws is not None
+            self.table.iloc[start:stop], "percent", checked=self._estimate is not None
         )
 
     def _add_day(self, stop: int) -> np.ndarray:
@@ -93,19 +93,18 @@ class Tracker:
     def _seed(self, stop: int) -> int:
         return int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])
 
-    def _misses_a_mode(self, start: int, stop: int) -> bool:
-        draws = self._kept[systematic(self.forecaster.weights, len(self._kept))]
+    def _misses_a_mode(self, start: int, stop: int, draws: DrawByColumn) -> bool:
         survey = Survey(self._posterior(start, stop), self._seed(stop), near=draws[:1])
-        return bool(terrain.misjudged(terrain.modes(survey, draws), len(draws)))
+        return bool(report.misjudged(report.modes(survey, draws), len(draws)))
 
     def _refit(self, start: int, stop: int) -> None:
         posterior, seed = self._posterior(start, stop), self._seed(stop)
         options: dict[str, Any] = (
-            self.sampling | {"seed": seed} | ({"start": None} if self._draws else {})
+            self.sampling | {"seed": seed} | ({"start": None} if self._estimate else {})
         )
-        self._draws = draws = samplers.run(posterior, earlier=self._draws, **options)
-        self.complaints.append(diagnostics.forecast_complaints(draws, posterior))
-        self._kept = thinned(draws, min(_MOST_DRAWS, posterior.process.most_draws))
+        self._estimate = estimate = registry.run(posterior, earlier=self._estimate, **options)
+        self.warnings.append(estimate.forecast_warnings(posterior))
+        self._kept, _ = estimate.weighted(min(_MOST_DRAWS, posterior.likelihood.filter.most_draws))
         self._fitted = start, stop
         self._fitted_logp = self._log_posterior(posterior)
         self._log_weights = np.zeros(len(self._kept))

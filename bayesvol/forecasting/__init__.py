@@ -1,1 +1,20 @@
 """Draws to simulated paths and predictive distributions."""
+
+__all__ = [
+    "arma",
+    "fit_warnings",
+    "forecast",
+    "future",
+    "levels",
+    "merton",
+    "mixture",
+    "new_days",
+    "persistence",
+    "phases",
+    "prior_predictive",
+    "residuals",
+    "responses",
+    "simulation",
+    "spillover",
+    "walk",
+]

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from pytensor.graph.traversal import ancestors
 
-from bayesvol.core import checks
-from bayesvol.core.slow import coming_days, coming_lags
+from bayesvol.common.errors import InputError, warn
+from bayesvol.common.limits import check_number
+from bayesvol.data.daily.units import FAR_SMALLER
 from bayesvol.data.record import day_name
-from bayesvol.data.units import FAR_SMALLER
-from bayesvol.errors import InputError, warn
-from bayesvol.forecasting.forecaster import Forecaster
-from bayesvol.limits import check_number
+from bayesvol.definition.slow import coming_days, coming_lags
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.posterior.data import checks
 
 _LONGEST_HOLIDAY, _SHORTEST_WEEK = 14, 6
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from numbers import Real
 
-from bayesvol.errors import InputError
-from bayesvol.limits import limited_list
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import limited_list
 
 DEFAULT_LEVELS = (0.01, 0.05)
 

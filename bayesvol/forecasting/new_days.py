@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.core import checks
-from bayesvol.data.given import is_lone, taken_in
-from bayesvol.data.units import FAR_SMALLER, QUARTICITIES, Units, in_percent
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
+from bayesvol.data.daily.given import is_lone, taken_in
+from bayesvol.data.daily.units import FAR_SMALLER, QUARTICITIES, Units, in_percent
+from bayesvol.posterior.data import checks
 
 # Real days are never this small beside the last 250; decimals are 100 or 10,000 times smaller.
 _RECENT_DAYS, _FAR_SMALLER = 250, {"ret": 0.03, "rv": FAR_SMALLER, "c": FAR_SMALLER}

@@ -6,29 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayesvol.arguments import whole_number
+from bayesvol.common.arguments import whole_number
+from bayesvol.common.errors import InputError
 from bayesvol.distributions.scaled import Scaled
-from bayesvol.errors import InputError
-from bayesvol.forecasting.forecaster import Forecaster
-from bayesvol.forecasting.replicas import one_day_ahead
+from bayesvol.forecasting.responses.choice import forecast_kind
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.forecasting.simulation.replicas import one_day_ahead
 
 _LEVEL = 0.05
 # As far into a tail as a CDF near 1 can tell.
 _LEAST_TAIL = 1e-16
-ADVICE = {
-    "ljung_box": "The residuals are autocorrelated. Try arma= or mean_regressors=.",
-    "ljung_box_squares": "Variance still clusters. Try order=, CGARCH, or a realized measure.",
-    "arch_lm": "Past shocks still foretell variance. Try order=(2, 1), or a realized measure.",
-    "sign_bias": "Falls and rises act differently from the model's. Try GJR, EGARCH or NGARCH.",
-    "pit": 'The shocks have another shape. Try dist="t", "skewt" or "jsu", or regimes=2.',
-}
-_ADVICE_FOR_MEASURES = 'Try scale="log", dist="t", HARQ or SHAR.'
-_ADVICE_FOR_LATENT = {
-    "ljung_box_squares": "Variance still clusters. Try a realized measure.",
-    "arch_lm": "Past shocks still foretell variance. Try a realized measure.",
-    "sign_bias": "Falls and rises act differently from the model's. Try leverage=True.",
-    "pit": 'The shocks have another shape. Try dist="t", "skewt" or "jsu".',
-}
 
 
 class Residuals(NamedTuple):
@@ -75,9 +62,8 @@ def tests(start: Forecaster, lags: int) -> pd.DataFrame:
     table = pd.DataFrame(found.values(), pd.Index(found, name="test"), ["statistic", "df"])
     table["p_value"] = stats.chi2.sf(table["statistic"], table["df"])
     table["passed"] = table["p_value"] >= _LEVEL
-    advice = pd.Series(ADVICE)
-    if not process.graph.explains_returns:
-        advice = advice.str.replace(r"Try .*", _ADVICE_FOR_MEASURES, regex=True)
-    elif process.is_latent:
-        advice.update(_ADVICE_FOR_LATENT)
-    return table.assign(if_failed=advice)
+    return table.assign(
+        if_failed=pd.Series(
+            {**forecast_kind(start).residual_advice, **start.filter.residual_advice}
+        )
+    )

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from pytensor import grad
 
-from bayesvol.compiler.maps import Map
+from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import double
-from bayesvol.core.columns import Column
-from bayesvol.core.graph import DayGraph
-from bayesvol.core.posterior import Posterior
-from bayesvol.errors import InputError
-from bayesvol.inference.bands import spread_of
-from bayesvol.inference.draws import Draws
+from bayesvol.compiler.scalar.maps import Map
+from bayesvol.definition.columns import Column
+from bayesvol.definition.graph import DayGraph
+from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.summaries.bands import mean_and_band
+from bayesvol.posterior.posterior import Posterior
 
 _SPANS = {1: "d", 5: "w", 22: "m"}
 
@@ -58,18 +58,18 @@ class Spillover:
 
 def _require_measures(posterior: Posterior, method: str) -> DayGraph:
     graph = posterior.process.graph
-    if graph.explains_returns or any(each.mean is None for each in graph.leading):
+    if graph.response.has_volatility or any(each.mean is None for each in graph.leading):
         raise InputError(
             f"{method} is for HAR models, not {posterior.process.name}. Fit one of those."
         )
     return graph
 
 
-def r_squared(posterior: Posterior, draws: Draws) -> pd.Series:
+def r_squared(posterior: Posterior, estimate: Estimate) -> pd.Series:
     leading = _require_measures(posterior, "r_squared").leading
     observed = posterior.data.observed[[each.column.label for each in leading]]
-    names, inputs = [f"mean:{i}" for i in range(len(leading))], draws.flat.mean(axis=0)
-    fitted, _ = posterior.process.run(names, posterior.inputs(inputs), posterior.rows)
+    names, inputs = [f"mean:{i}" for i in range(len(leading))], estimate.centre
+    fitted = posterior.likelihood.outputs(inputs, names)
     residuals = observed - np.vstack(list(fitted.values())).T
     explained = 1 - (residuals**2).mean() / observed.var(ddof=0)
     return explained.set_axis([c.series or c.name for c, *_ in leading]).rename("r_squared")
@@ -89,7 +89,7 @@ def _linear_form(
     at = Map.of([*recursion.parameters, *recursion.row], [*slopes, *factor])
     found = at(np.hstack([inputs, np.tile(posterior.rows.mean(axis=0), (len(inputs), 1))]))
     weights, factors = np.split(found, [len(slopes)], axis=1)
-    return weights.reshape(len(inputs), size, -1), factors.reshape(-1, size, size)
+    return weights.reshape(len(inputs), size, len(lagged)), factors.reshape(-1, size, size)
 
 
 def _lag_matrices(posterior: Posterior, weights: np.ndarray, lagged: list[Column]) -> np.ndarray:
@@ -117,31 +117,17 @@ def _variance_shares(lags: np.ndarray, factor: np.ndarray, horizon: int) -> np.n
     return 100 * parts / parts.sum(axis=2, keepdims=True)
 
 
-def spillover(posterior: Posterior, draws: Draws, horizon: int, prob: float) -> Spillover:
-    graph, estimated = _require_measures(posterior, "spillover"), draws.covariance is not None
-    if len(graph.leading) < 2 or graph.first_state:
-        raise InputError(
-            'Spillover needs several series: bv.fit("VHAR", {"a": daily, "b": other}).'
-        )
-    inputs = posterior.inputs(np.vstack([draws.flat[:estimated], spread_of(posterior, draws)]))
+def _figures(
+    posterior: Posterior, draws: np.ndarray, horizon: int
+) -> list[dict[tuple[str, ...], np.ndarray]]:
+    """For each of the result's tables, each row's value at every draw."""
+    graph = posterior.process.graph
     lagged = [column for column in graph.row if column.days]
-    weights, factor = _linear_form(posterior, inputs, lagged)
+    weights, factor = _linear_form(posterior, posterior.likelihood.inputs(draws), lagged)
     lags = _lag_matrices(posterior, weights, lagged)
     shares = _variance_shares(lags, factor, horizon)
-
-    def summed_up(values: np.ndarray) -> dict[str, float]:
-        around = values[estimated:]
-        low, high = (
-            np.quantile(around, [0.5 - prob / 2, 0.5 + prob / 2]) if len(around) else [np.nan] * 2
-        )
-        return {"mean": values[0] if estimated else values.mean(), "low": low, "high": high}
-
-    def table(values: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
-        index = pd.MultiIndex.from_tuples(values, names=levels)
-        return pd.DataFrame([summed_up(each) for each in values.values()], index)
-
     series = list(enumerate(graph.variances))
-    cross = {}
+    cross: dict[tuple[str, ...], np.ndarray] = {}
     for (i, to), (j, source) in ((a, b) for a in series for b in series if a != b):
         for k, column in enumerate(lagged):
             if column.series == source:
@@ -151,13 +137,29 @@ def spillover(posterior: Posterior, draws: Draws, horizon: int, prob: float) -> 
     others = shares * (1 - np.eye(len(series)))
     flows = {"to": others.sum(axis=1), "from": others.sum(axis=2)}
     flows["net"] = flows["to"] - flows["from"]
-    return Spillover(
-        table(cross, ["to", "from", "term"]),
-        table({(a, b): shares[:, i, j] for i, a in series for j, b in series}, ["to", "from"]),
-        table(
-            {(a, way): x[:, i] for i, a in series for way, x in flows.items()},
-            ["series", "direction"],
-        ),
-        pd.Series(summed_up(flows["from"].mean(axis=1)), name="total"),
-        horizon,
+    return [
+        cross,
+        {(a, b): shares[:, i, j] for i, a in series for j, b in series},
+        {(a, way): x[:, i] for i, a in series for way, x in flows.items()},
+        {("total",): flows["from"].mean(axis=1)},
+    ]
+
+
+def spillover(posterior: Posterior, estimate: Estimate, horizon: int, prob: float) -> Spillover:
+    graph = _require_measures(posterior, "spillover")
+    if len(graph.leading) < 2 or graph.first_state:
+        raise InputError(
+            'Spillover needs several series: bv.fit("VHAR", {"a": daily, "b": other}).'
+        )
+    spread = _figures(posterior, estimate.spread(posterior), horizon)
+    central = estimate.reported(spread, lambda: _figures(posterior, estimate.centre, horizon))
+    levels = (["to", "from", "term"], ["to", "from"], ["series", "direction"], ["total"])
+    coefficients, shares, directional, total = (
+        pd.DataFrame(
+            [[middle[row].mean(), *mean_and_band(x, prob)[1:]] for row, x in around.items()],
+            pd.MultiIndex.from_tuples(around, names=names),
+            ["mean", "low", "high"],
+        )
+        for around, middle, names in zip(spread, central, levels, strict=True)
     )
+    return Spillover(coefficients, shares, directional, total.iloc[0].rename("total"), horizon)

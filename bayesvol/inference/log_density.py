@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
-from bayesvol.errors import InputError
-from bayesvol.inference import peaks
-from bayesvol.inference.coordinates import Coordinates
-from bayesvol.inference.surface import Surface
+from bayesvol.common.errors import InputError
+from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.modes import optimisation
+from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.posterior.posterior import Posterior
 
 
 class LogDensity:
@@ -29,7 +29,7 @@ class LogDensity:
     """
 
     def __init__(self, posterior: Posterior) -> None:
-        posterior.require_known_prior()
+        posterior.prior.require_known()
         self._posterior, self._surface = posterior, Surface.of(posterior)
         self._context = self._surface.context.ctypes.data
         self.names, self.calls, self._all_calls = posterior.coordinates, 0, 0
@@ -67,7 +67,7 @@ class LogDensity:
 
     @cached_property
     def _peak(self) -> Coordinates:
-        found = peaks.search(self._posterior, self._surface, np.random.default_rng(0))[0]
+        found = optimisation.search(self._posterior, self._surface, np.random.default_rng(0))[0]
         return max(found, key=lambda peak: peak.log_mass).frame
 
     @cached_property

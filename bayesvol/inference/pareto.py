@@ -10,6 +10,9 @@ import numpy as np
 
 _SHORTEST_TAIL = 5
 
+# Above it, importance weights are too heavy-tailed to trust.
+HIGH_PARETO_K = 0.7
+
 
 def log_sum(values: np.ndarray) -> np.ndarray:
     """The log of the sum of exponentials along the last axis."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
-from bayesvol.core.restricted import widest_range
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 from bayesvol.inference.pareto import log_sum, systematic
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.restricted import widest_range
 
 _BATCH, _MOST_BATCHES = 20_000, 200
 _MOST_JOINT_BATCHES = 20
@@ -22,8 +22,8 @@ def _in_ranges(
     Sifting one parameter at a time keeps a vague prior from leaving no joint draw at all.
     """
     columns, tried = [], []
-    for name, prior in posterior.priors.items():
-        low, high = widest_range(posterior.region, name)
+    for name, prior in posterior.prior.separate.items():
+        low, high = widest_range(posterior.prior.region, name)
         kept: list[np.ndarray] = []
         while len(kept) < batches and sum(map(len, kept)) < count:
             values = prior.draw(min(count, _BATCH), rng)
@@ -38,7 +38,7 @@ def _admitted(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that keep the limits, and the log weights that any Potentials give them."""
     densities, own = posterior.densities, np.reshape(columns, (len(columns), count)).T
-    if not (posterior.joint.acts and count):
+    if not (posterior.prior.joint.acts and count):
         rows = own[(densities.slack(own) >= 0).all(axis=1)] if count else own
         return rows, np.zeros(len(rows))
     rows = densities.with_hyper(own, rng)
@@ -75,14 +75,14 @@ def rough_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> n
 def _too_little(posterior: Posterior) -> InputError:
     return InputError(
         f"Too few draws from the priors of {posterior.process.name} fall in the admissible region"
-        + ", or where a Potential leaves any weight" * posterior.joint.acts
+        + ", or where a Potential leaves any weight" * posterior.prior.joint.acts
         + ". Use narrower priors."
     )
 
 
 def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
     """So many draws, by rejection; under a Potential, resampled from more."""
-    posterior.require_known_prior()
+    posterior.prior.require_known()
     if not posterior.has_proper_prior:
         raise InputError(
             f"The prior of {posterior.process.name} is flat in part, or has a density alone, so it "
@@ -92,7 +92,7 @@ def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> n
     for batch in [2 * count, *[max(2 * count, _BATCH)] * _MOST_BATCHES]:
         more, weights = _weighted(posterior, rng, batch)
         if len(more):
-            forgets = posterior.exponent(more) < 0
+            forgets = posterior.likelihood.lyapunov_exponent(more) < 0
             rows, log_weights = (
                 np.vstack([rows, more[forgets]]),
                 np.r_[log_weights, weights[forgets]],
@@ -110,7 +110,9 @@ def log_mass(posterior: Posterior, rng: np.random.Generator, wanted: float) -> t
     while (ranged >= _LEAST_HITS).all() and joint < _BATCH * _MOST_JOINT_BATCHES:
         rows, weights = _admitted(posterior, [rng.choice(x, _BATCH) for x in columns], _BATCH, rng)
         if len(rows):
-            log_weights = np.append(log_weights, weights[posterior.exponent(rows) < 0])
+            log_weights = np.append(
+                log_weights, weights[posterior.likelihood.lyapunov_exponent(rows) < 0]
+            )
         hits, joint = _effective(log_weights), joint + _BATCH
         if hits and 1 / hits - 1 / joint < wanted**2:
             break

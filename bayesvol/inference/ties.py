@@ -6,28 +6,21 @@ prior, so it has a count and a maximum of the likelihood of its own.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
-from bayesvol.core.joint import Tied
-from bayesvol.core.posterior import Posterior
-from bayesvol.distributions.priors import CODE
-from bayesvol.errors import InputError
-from bayesvol.inference import tied_maximum
-from bayesvol.inference.draws import Draws
+from bayesvol.common.errors import InputError
+from bayesvol.distributions.priors.prior import CODE
+from bayesvol.inference.chains import Chains
+from bayesvol.inference.estimate import Counts
+from bayesvol.inference.mle import tied_maximum
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.joint import Tied
 
 # A direction that moves the parameters by less than this, relative to their own moves, is rounding.
 _LEAST_SINGULAR_VALUE = 1e-7
 _TRIAL_POINTS, _STEP = 200, 1e-5
-
-
-class Counts(NamedTuple):
-    """Of all the free parameters, and of those that the returns' part depends on."""
-
-    k: int
-    k_returns: int
 
 
 def _rank(matrices: np.ndarray) -> int:
@@ -45,7 +38,7 @@ def _without_rounding(moves: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def _count_by_code(posterior: Posterior, names: Sequence[str]) -> int:
     """The rank of the map from the function's variables, at points near and far."""
-    given = [posterior.names.index(name) for name in names if name in posterior.joint.given]
+    given = [posterior.names.index(name) for name in names if name in posterior.prior.joint.given]
     if not given:
         return len(names)
     densities, rng = posterior.densities, np.random.default_rng(0)
@@ -79,33 +72,30 @@ def _count_by_draws(posterior: Posterior, values: np.ndarray, names: Sequence[st
     return _rank(_centred(values[:, places]).T)
 
 
-def _count_without_code(posterior: Posterior, draws: Draws, names: Sequence[str]) -> int:
+def _count_without_code(posterior: Posterior, draws: Chains, names: Sequence[str]) -> int:
     """Ranks show that one parameter rises with another, and variables may be too few."""
     linear = _count_by_draws(posterior, draws.flat, names)
     monotone = _count_by_draws(posterior, rankdata(draws.flat, axis=0), names)
-    joint = posterior.joint
+    joint = posterior.prior.joint
     if not joint.is_lost:
         return min(linear, monotone)
     drawn = {line.split(" ~ ")[0] for line in joint.lines}
-    derived = [n for n in names if posterior.priors[n] == CODE and n not in drawn]
+    derived = [n for n in names if posterior.prior.separate[n] == CODE and n not in drawn]
     hyper = sum(math.prod(block.shape) for block in joint.hyper)
     # A derived parameter may also read a variable that is itself a parameter.
     others = len(drawn.intersection(posterior.names).difference(names))
     return min(linear, monotone, len(names) - len(derived) + hyper + others)
 
 
-def _lacks_code(posterior: Posterior, draws: Draws) -> bool:
-    if posterior.joint.is_lost:
-        return CODE in posterior.priors.values()
+def _lacks_code(posterior: Posterior, draws: Chains) -> bool:
+    if posterior.prior.joint.is_lost:
+        return CODE in posterior.prior.separate.values()
     return draws.settings["sampler"] == "external"
 
 
-def counts(posterior: Posterior, draws: Draws) -> Counts:
-    has_returns = "ret" in posterior.process.recursion.terms
-    groups = posterior.names, posterior.names_in("ret") if has_returns else []
-    if draws.covariance is not None:
-        return Counts(*map(len, groups))
-    if recorded := posterior.joint.tied:
+def counts(posterior: Posterior, draws: Chains) -> Counts:
+    groups = posterior.names, posterior.likelihood.names_in("ret")
+    if recorded := posterior.prior.joint.tied:
         return Counts(recorded.k, recorded.k_returns)
     if _lacks_code(posterior, draws):
         return Counts(*(_count_without_code(posterior, draws, names) for names in groups))
@@ -130,10 +120,10 @@ def _linear_map(values: np.ndarray, k: int) -> tuple[Callable[..., np.ndarray], 
     return lambda positions: values[0] + positions @ axes * spreads, scaled @ axes.T
 
 
-def solved(posterior: Posterior, draws: Draws) -> Tied:
+def solved(posterior: Posterior, draws: Chains) -> Tied:
     """The counts, with the maximum and the centre if there is a tie and its form is known."""
-    if posterior.joint.tied:
-        return posterior.joint.tied
+    if posterior.prior.joint.tied:
+        return posterior.prior.joint.tied
     found, size = counts(posterior, draws), len(posterior.names)
     if found.k == size:
         return Tied(*found)

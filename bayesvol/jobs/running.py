@@ -11,8 +11,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from bayesvol.arguments import whole_number
-from bayesvol.errors import DataWarning, FitWarning, InputError, warn
+from bayesvol.common.arguments import whole_number
+from bayesvol.common.errors import DataWarning, FitWarning, InputError, warn
 from bayesvol.jobs.progress import progress_bar
 from bayesvol.jobs.store import JobStore, Packed, Payload, fingerprint
 from bayesvol.jobs.workers import Cluster, LocalWorkers, can_start_processes, core_count

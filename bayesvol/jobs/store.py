@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.errors import warn
-from bayesvol.files import unwritable, write_bytes
+from bayesvol.common.errors import warn
+from bayesvol.common.files import unwritable, write_bytes
 
 Payload = dict[str, Any]
 

@@ -10,8 +10,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from bayesvol.arguments import whole_number
-from bayesvol.errors import InputError
+from bayesvol.common.arguments import whole_number
+from bayesvol.common.errors import InputError
 
 _THREADS_A_CORE = 8
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")

@@ -1,1 +1,13 @@
 """Prices to the daily table."""
+
+__all__ = [
+    "describe",
+    "intraday",
+    "overnight",
+    "repairs",
+    "sampling",
+    "signature",
+    "table",
+    "trading_time",
+    "truncation",
+]

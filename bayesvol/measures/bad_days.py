@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bayesvol.common.errors import warn
 from bayesvol.data.record import list_days
-from bayesvol.errors import warn
 from bayesvol.measures.estimators import FEWEST_RETURNS
 from bayesvol.measures.hours import usual
 from bayesvol.measures.sampling import IntradayReturns, percent_log_returns

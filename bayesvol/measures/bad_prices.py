@@ -6,8 +6,8 @@ to it in another, whereas a crash or a split lasts, or is undone gradually.
 
 import numpy as np
 
+from bayesvol.common.errors import warn
 from bayesvol.data.record import list_days
-from bayesvol.errors import warn
 from bayesvol.measures.trading_time import TradingDays, rows_after
 
 # The least step in log price that can start each kind of fault.

@@ -6,7 +6,7 @@ days are asked, because exchanges move and abolish their breaks.
 
 import numpy as np
 
-from bayesvol.errors import warn
+from bayesvol.common.errors import warn
 from bayesvol.measures.trading_time import MINUTE, TradingDays
 
 _SHORTEST_BREAK = 10 * MINUTE

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, warn
+from bayesvol.common.errors import InputError, warn
 from bayesvol.measures.causality import granger
 
 Data: TypeAlias = pd.Series | pd.DataFrame

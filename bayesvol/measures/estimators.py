@@ -4,7 +4,7 @@ from math import gamma, pi, sqrt
 
 import numpy as np
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 FEWEST_RETURNS = 3
 FEWEST_STAGGERED = 5

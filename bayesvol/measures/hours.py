@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import warn
+from bayesvol.common.errors import warn
 from bayesvol.measures.trading_time import DAY, MINUTE, TradingDays
 
 _NEARBY_DAYS = 41

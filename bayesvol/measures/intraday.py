@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.prices import as_prices
+from bayesvol.common.errors import InputError, warn
+from bayesvol.data.intraday.prices import as_prices
 from bayesvol.data.record import Record, Repair, chosen_rules, list_days
-from bayesvol.errors import InputError, warn
 from bayesvol.measures import bad_days
 from bayesvol.measures.bad_prices import impossible_prices, warn_of_splits
 from bayesvol.measures.breaks import piece_starts

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 # For each robust variance: its quarticity, and its asymptotic variance less that of rv.
 _ROBUST = {

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 # Each rule's report, and the detail of its rows in the record.
 RULES = {

@@ -7,8 +7,8 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError
-from bayesvol.limits import PRODUCTS
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import PRODUCTS
 from bayesvol.measures.trading_time import DAY, TradingDays
 
 Interval = str | timedelta | np.timedelta64

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, warn
-from bayesvol.limits import limited_list
+from bayesvol.common.errors import InputError, warn
+from bayesvol.common.limits import limited_list
 from bayesvol.measures.estimators import FEWEST_RETURNS, estimate, require_returns
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.jumps import JumpTest

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.units import mark_percent
-from bayesvol.errors import InputError, warn
-from bayesvol.limits import limited_list
+from bayesvol.common.errors import InputError, warn
+from bayesvol.common.limits import limited_list
+from bayesvol.data.daily.units import mark_percent
 from bayesvol.measures import estimators, noise
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.jumps import JumpTest

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 
 SECOND = 10**9
 MINUTE = 60 * SECOND

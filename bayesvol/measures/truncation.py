@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 from bayesvol.measures.estimators import FEWEST_RETURNS, daily_sums, require_returns
 from bayesvol.measures.intraday import Repair, prepare
 from bayesvol.measures.sampling import Interval, IntradayReturns

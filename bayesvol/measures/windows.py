@@ -5,8 +5,8 @@ from numbers import Integral
 
 import numpy as np
 
-from bayesvol.errors import InputError
-from bayesvol.limits import check_number
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import check_number
 
 _SHORTEST = 5
 

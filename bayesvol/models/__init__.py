@@ -5,11 +5,13 @@ from contextlib import suppress
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from bayesvol.compat import prepare_imports
-from bayesvol.errors import InputError
+from bayesvol.common.compat import prepare_imports
+from bayesvol.common.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+__all__ = ["har", "zoo"]
 
 prepare_imports()
 
@@ -35,7 +37,7 @@ class _Zoo(ModuleType):
             with suppress(InputError):
                 process = zoo.specify(name).process
                 rows[name] = {
-                    "explains": "returns" if process.graph.explains_returns else "measure",
+                    "explains": process.graph.response.name,
                     "columns": ", ".join(process.columns),
                     "parameters": ", ".join(p.name for p in process.parameters),
                 }

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.core.links import PowerLink
-from bayesvol.core.region import Limit
-from bayesvol.distributions.innovation import Innovation
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.links import PowerLink
+from bayesvol.definition.region import Limit
+from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.maths import raised
-from bayesvol.distributions.parameter import Parameter, Shape
-from bayesvol.distributions.priors import Prior, half_normal, normal
+from bayesvol.distributions.priors.parameter import Parameter, Shape
+from bayesvol.distributions.priors.prior import Prior, half_normal, normal
 from bayesvol.models.garch import ALPHA, BETA, OMEGA
 
 POWER = Shape(

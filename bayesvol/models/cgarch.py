@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.family import LONG_RUN, Day, Family, Values
-from bayesvol.core.region import Limit
-from bayesvol.distributions.innovation import Innovation
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import half_normal, normal
+from bayesvol.definition.family import LONG_RUN, Day, Family, Values
+from bayesvol.definition.region import Limit
+from bayesvol.distributions.innovations.innovation import Innovation
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import half_normal, normal
 from bayesvol.models.garch import ALPHA, BETA, OMEGA
 
 PARAMETERS = (

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.core.region import Limit
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import normal
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.region import Limit
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import normal
 
 OMEGA = Parameter(
     "omega",

@@ -1,9 +1,9 @@
 """EWMA, as in RiskMetrics: the variance is a moving average of the squared shocks."""
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import Prior
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import Prior
 
 DECAY = Parameter(
     "decay",

@@ -1,9 +1,9 @@
 """GARCH: the variance follows the squared shock."""
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import half_normal
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import half_normal
 
 OMEGA = Parameter(
     "omega", lambda s: half_normal(s.variance / 2), lambda s: 0.05 * s.variance, lower=0.0,

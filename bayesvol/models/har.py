@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.columns import JUMPS, Column
-from bayesvol.core.data import Facts
-from bayesvol.core.family import Day, Family, Values
+from bayesvol.definition.columns import JUMPS, Column
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.correlations import cholesky, correlation_names
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import Prior, half_normal, normal
-from bayesvol.errors import InputError
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import Prior, half_normal, normal
 
 SPANS = {"d": 1, "w": 5, "m": 22}
 SCALES = {"volatility": "sqrt", "variance": "", "log": "log"}
@@ -68,7 +68,7 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
         means = [pt.add(*(p[n] * x for n, x in zip(row, past, strict=True))) for row in weights]
         yield targets, day.innovation.jointly(means, cholesky(sigmas, rhos, p))
 
-    def defaults(s: Facts) -> dict[str, tuple[Prior, float]]:
+    def defaults(s: SampleStatistics) -> dict[str, tuple[Prior, float]]:
         """Each parameter's prior, and its least-squares value."""
         y, x = (s.rows[labels].to_numpy() for labels in (targets, [c.label for c in lags.values()]))
         noisy = [

@@ -7,13 +7,13 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.columns import Column
-from bayesvol.core.data import Facts
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.core.region import Limit
+from bayesvol.definition.columns import Column
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.region import Limit
+from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.gamma import StandardGamma
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import Prior, half_normal
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import Prior, half_normal
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.models.garch import BETA, OMEGA
 
@@ -29,7 +29,7 @@ SHAPE = Parameter(
 
 
 def heavy(measure: str) -> Family:
-    def usual(s: Facts) -> float:
+    def usual(s: SampleStatistics) -> float:
         return s.rows[Column(measure).label].mean()
 
     def observe(state: Any, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:

@@ -7,16 +7,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.data import Facts
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.core.region import Limit
-from bayesvol.distributions.innovation import Innovation
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import half_normal, normal
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.region import Limit
+from bayesvol.definition.statistics import SampleStatistics
+from bayesvol.distributions.innovations.innovation import Innovation
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import half_normal, normal
 from bayesvol.models.egarch import BETA, OMEGA, QUADRATIC_EGARCH, TAU1, TAU2
 
 
-def _gap(s: Facts) -> float:
+def _gap(s: SampleStatistics) -> float:
     return s.drives.iloc[:, 0].mean() - s.log_variance
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.core.columns import Column
-from bayesvol.core.data import Facts
-from bayesvol.core.family import INTERCEPT, LONG_RUN, Day, Family, Values, altered
-from bayesvol.core.slow import Slow, basis, log_ratios
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import Prior, normal
+from bayesvol.definition.columns import Column
+from bayesvol.definition.family import INTERCEPT, LONG_RUN, Day, Family, Values, altered
+from bayesvol.definition.slow import Slow, basis, log_ratios
+from bayesvol.definition.statistics import SampleStatistics
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import Prior, normal
 from bayesvol.distributions.scaled import Scaled
 
 DECAY = Parameter(
@@ -21,7 +21,7 @@ DECAY = Parameter(
 )  # fmt: skip
 
 
-def _last(series: Slow, s: Facts) -> Any:
+def _last(series: Slow, s: SampleStatistics) -> Any:
     return s.rows[Column(series.columns[0]).label]
 
 
@@ -63,7 +63,7 @@ def midas(short: Family, slow: Sequence[Slow]) -> Family:
         seen = altered(day, shock=day.shock * (1 / pt.sqrt(day[LONG_RUN])))
         return short.step(state.short_run, seen, p.with_values({INTERCEPT: intercept}))  # type: ignore[misc]
 
-    def spread(s: Facts) -> float:
+    def spread(s: SampleStatistics) -> float:
         return 1 + sum(abs(_last(each, s).mean()) / _last(each, s).std(ddof=0) for each in slow)
 
     level = Parameter(

@@ -7,18 +7,18 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.columns import Column
-from bayesvol.core.data import Facts
-from bayesvol.core.family import Day, Family, Values
+from bayesvol.definition.columns import Column
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.correlations import cholesky, correlation_names
-from bayesvol.distributions.normal import Normal
-from bayesvol.distributions.parameter import Parameter
-from bayesvol.distributions.priors import normal
+from bayesvol.distributions.innovations.normal import Normal
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import normal
 from bayesvol.models import egarch, lrg
 
 
 def _of_measure(name: str, share: float) -> list[Parameter]:
-    def gap(s: Facts) -> float:
+    def gap(s: SampleStatistics) -> float:
         return s.rows[f"log_{name}"].mean() - s.log_variance
 
     own = [

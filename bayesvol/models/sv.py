@@ -6,10 +6,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.data import Facts
-from bayesvol.core.family import Day, Family, Values
-from bayesvol.distributions.parameter import Parameter, Shape
-from bayesvol.distributions.priors import half_normal, normal
+from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.statistics import SampleStatistics
+from bayesvol.distributions.priors.parameter import Parameter, Shape
+from bayesvol.distributions.priors.prior import half_normal, normal
 
 LEVEL = Parameter(
     "level",
@@ -48,7 +48,7 @@ def sv(measure: str, leverage: bool) -> Family:
             return pm.Normal.dist(mean + p.sigma * p.rho * day.z, p.sigma * pt.sqrt(1 - p.rho**2))
         return pm.Normal.dist(mean, p.sigma)
 
-    def gap(s: Facts) -> float:
+    def gap(s: SampleStatistics) -> float:
         return s.rows[f"log_{measure}"].mean() - s.log_variance + 0.3
 
     xi = Parameter("xi", lambda s: normal(gap(s), 2), gap, meaning="measure's bias")

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
-from bayesvol.arguments import column_names, true_or_false
-from bayesvol.core import soundness
-from bayesvol.core.family import Family
-from bayesvol.core.listing import (
+from bayesvol.common.arguments import column_names, true_or_false
+from bayesvol.common.errors import InputError
+from bayesvol.definition.family import Family
+from bayesvol.definition.listing import (
     BUILT_IN_INNOVATIONS,
     NAMES,
     OWN_INNOVATIONS,
@@ -19,12 +19,9 @@ from bayesvol.core.listing import (
     usual_options,
     with_drives,
 )
-from bayesvol.core.preparing import series_names
-from bayesvol.core.process import Process
-from bayesvol.core.slow import Slow, checked_slow
-from bayesvol.core.specification import Specification, chosen_priors
-from bayesvol.distributions.innovation import Innovation
-from bayesvol.errors import InputError
+from bayesvol.definition.process import Process
+from bayesvol.definition.slow import Slow, checked_slow
+from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.models import har
 from bayesvol.models.aparch import APARCH, TGARCH
 from bayesvol.models.cgarch import CGARCH
@@ -38,6 +35,9 @@ from bayesvol.models.midas import midas
 from bayesvol.models.ngarch import NGARCH
 from bayesvol.models.regarch import regarch
 from bayesvol.models.sv import sv
+from bayesvol.posterior import soundness
+from bayesvol.posterior.data.preparing import series_names
+from bayesvol.posterior.specification import Specification, chosen_priors
 
 
 def _egarch(listing: Listing) -> Listing:

@@ -1,1 +1,12 @@
 """Results to plots, tables and the HTML report."""
+
+__all__ = [
+    "backtest_plots",
+    "component_plots",
+    "findings",
+    "fit_plots",
+    "latex",
+    "paper_plots",
+    "report",
+    "table_plots",
+]

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import suffix
 from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days, require

@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesvol.arguments import choose
-from bayesvol.core.family import LONG_RUN
-from bayesvol.errors import InputError
-from bayesvol.inference.bands import path_bands
+from bayesvol.api.fitting import record_of
+from bayesvol.common.arguments import choose
+from bayesvol.common.errors import InputError
+from bayesvol.definition.family import LONG_RUN
+from bayesvol.inference.summaries.bands import path_bands
 from bayesvol.reporting.fit_plots import require_fit, volatility
 from bayesvol.reporting.style import BLUE, GREY, axes, band, dress, grid, over_days
 
 if TYPE_CHECKING:
-    from bayesvol.fitting import Fit
+    from bayesvol.api.fitting import Fit
 
 
 def regimes(fit: "Fit", kind: str = "smoothed") -> Figure:
@@ -31,7 +32,7 @@ def regimes(fit: "Fit", kind: str = "smoothed") -> Figure:
     """
     require_fit(fit)
     kind, table = choose("kind", kind, ("smoothed", "filtered", "predicted")), fit.regimes()
-    whole, (top, *panels) = grid(fit._posterior.process.family.regimes, 1, 2.2)
+    whole, (top, *panels) = grid(record_of(fit).posterior.process.family.regimes, 1, 2.2)
     volatility(fit, ax=top).set_xlabel("")
     for regime, ax in enumerate(panels, 2):
         name = f"{kind}_{regime}"
@@ -58,9 +59,12 @@ def long_run(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     require_fit(fit)
-    if LONG_RUN not in fit._posterior.process.graph.paths:
+    if LONG_RUN not in record_of(fit).posterior.process.graph.paths:
         raise InputError(f"{fit.name} has no long-run component. Fit GARCH-MIDAS or CGARCH.")
-    table, ax = path_bands(fit._posterior, fit._draws, 0.95, [LONG_RUN]) ** 0.5, axes(ax)
+    table, ax = (
+        path_bands(record_of(fit).posterior, record_of(fit).estimate, 0.95, [LONG_RUN]) ** 0.5,
+        axes(ax),
+    )
     whole = fit.volatility()["volatility"]
     ax.plot(whole.index, whole, color=GREY, alpha=0.6, linewidth=0.5, label="volatility", zorder=1)
     band(ax, table.index, table[f"{LONG_RUN}_low"], table[f"{LONG_RUN}_high"], "95%")

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvol.api.fitting import record_of
 from bayesvol.evaluation.assembly import STACK
 from bayesvol.evaluation.significance import holm
 from bayesvol.evaluation.var_tests import FEW_BREACHES, HELD, REJECTED, SIZE, UNTOLD, WEIGHED
-from bayesvol.forecasting.residuals import ADVICE
+from bayesvol.forecasting.responses.returns import RESIDUAL_ADVICE
 from bayesvol.models import zoo
 
 # Between models that nearly agree, as nested ones do, the standard error of a difference in
@@ -209,7 +210,7 @@ def _misfits(checks: pd.DataFrame) -> list[str]:
     adjusted = holm(checks.fillna(1.0).to_numpy().ravel()).reshape(checks.shape)
     return [
         f"The residuals of {_listed(list(checks.index[failed]))} fail the check {test}. "
-        f"{ADVICE[test]}"
+        f"{RESIDUAL_ADVICE[test]}"
         for test, failed in zip(checks, adjusted.T < SIZE, strict=True)
         if failed.any()
     ]
@@ -221,7 +222,8 @@ def doubts(asset: Any, checks: pd.DataFrame) -> list[str]:
     found += _misfits(checks)
     for label, fit in asset.fits.items():
         found += [
-            f"{label}: {text}" for text in (*fit._sampling_complaints(), *fit._score_complaints())
+            f"{label}: {text}"
+            for text in (*record_of(fit).warnings, *record_of(fit).score_warnings)
         ]
     if run := asset.backtest:
         found += [

@@ -1,7 +1,7 @@
 """Plots of one fit."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.polynomial.hermite_e import hermegauss
 
-from bayesvol.core.typesetting import symbols
-from bayesvol.distributions.innovation import Innovation
-from bayesvol.distributions.normal import Normal
-from bayesvol.errors import InputError
-from bayesvol.forecasting.forecaster import Forecaster
-from bayesvol.forecasting.replicas import one_day_ahead
+from bayesvol.api.fitting import Fit, record_of
+from bayesvol.common.errors import InputError
+from bayesvol.definition.typesetting import symbols
+from bayesvol.distributions.innovations.innovation import Innovation
+from bayesvol.distributions.innovations.normal import Normal
 from bayesvol.forecasting.residuals import residuals as residuals_of
-from bayesvol.forecasting.simulator import Simulator, no_shock
-from bayesvol.inference.bands import spread_of
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.forecasting.simulation.replicas import one_day_ahead
+from bayesvol.forecasting.simulation.simulator import Simulator, no_shock
 from bayesvol.inference.region_mass import rough_draws
+from bayesvol.inference.summaries.bands import mean_and_band
 from bayesvol.reporting.style import (
     BLUE,
     GREY,
@@ -37,36 +38,36 @@ from bayesvol.reporting.style import (
     require,
 )
 
-if TYPE_CHECKING:
-    from bayesvol.fitting import Fit
-
 _PRIOR_DRAWS = 200_000
 _LAGS, _NOISE_NODES = 30, 5
 
 
 def require_fit(fit: Any) -> None:
-    require(fit, hasattr(fit, "_draws"), "one fit, from bv.fit or bv.load")
+    require(fit, isinstance(fit, Fit), "one fit, from bv.fit or bv.load")
 
 
-def _of_returns(fit: "Fit", plot: str) -> Forecaster:
+def has_returns(fit: Fit) -> bool:
+    return record_of(fit).posterior.process.graph.response.has_volatility
+
+
+def _of_returns(fit: Fit, plot: str) -> Forecaster:
     require_fit(fit)
-    if not fit._posterior.process.graph.explains_returns:
+    if not has_returns(fit):
         raise InputError(
             f"{fit.name} does not model returns, so it has no {plot}. Plot another fit."
         )
-    return fit._forecaster(True)
+    return record_of(fit).forecaster(plug_in=True)
 
 
-def _sampled(fit: "Fit") -> np.ndarray:
+def _sampled(fit: Fit) -> np.ndarray:
     require_fit(fit)
-    if fit.settings["sampler"] == "mle":
-        raise InputError('Maximum likelihood has no draws to plot. Fit with sampler="nuts".')
-    return fit._draws.values
+    refusal = 'Maximum likelihood has no draws to plot. Fit with sampler="nuts".'
+    return record_of(fit).estimate.require_chains(refusal).values
 
 
-def _titles(fit: "Fit") -> dict[str, Marked]:
+def _titles(fit: Fit) -> dict[str, Marked]:
     """Each variable's symbol, as in the tables and equations; its name if it has none."""
-    found = symbols(fit._posterior.columns, fit._posterior.process.parameters)
+    found = symbols(record_of(fit).posterior.columns, record_of(fit).posterior.process.parameters)
     return {
         name: Marked(f"${x}$" if x.isascii() and not x.startswith(r"\mathrm") else plain(name))
         for name, x in found.items()
@@ -77,7 +78,7 @@ def _first_series(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[table.index[0][0]] if table.index.nlevels > 1 else table
 
 
-def volatility(fit: "Fit", *, smoothed: bool = False, ax: Axes | None = None) -> Axes:
+def volatility(fit: Fit, *, smoothed: bool = False, ax: Axes | None = None) -> Axes:
     """Plot the conditional volatility with its 95% band, over the absolute returns.
 
     Parameters
@@ -109,7 +110,7 @@ def volatility(fit: "Fit", *, smoothed: bool = False, ax: Axes | None = None) ->
     return dress(ax, over_days(ax, table.index), "% a day", title, True)
 
 
-def traces(fit: "Fit") -> Figure:
+def traces(fit: Fit) -> Figure:
     """Plot each parameter's chains, with the posterior mean.
 
     Parameters
@@ -133,7 +134,7 @@ def traces(fit: "Fit") -> Figure:
     return whole
 
 
-def prior_posterior(fit: "Fit") -> Figure:
+def prior_posterior(fit: Fit) -> Figure:
     """Plot each parameter's posterior against its prior as the admissible region leaves it.
 
     Parameters
@@ -146,14 +147,17 @@ def prior_posterior(fit: "Fit") -> Figure:
     matplotlib.figure.Figure
     """
     _sampled(fit)
-    posterior = fit._posterior
-    posterior.require_known_prior()
+    posterior = record_of(fit).posterior
+    posterior.prior.require_known()
     proper = posterior.has_proper_prior
     prior = rough_draws(posterior, np.random.default_rng(0), _PRIOR_DRAWS) if proper else None
     bounds = {p.name: (p.lower, p.upper) for p in posterior.parameters}
     whole, panels = grid(len(posterior.columns), 3, 1.5)
     for i, (ax, (name, title)) in enumerate(zip(panels, _titles(fit).items(), strict=True)):
-        draws, (lower, upper) = fit._draws.flat[:, i], bounds.get(name, (-np.inf, np.inf))
+        draws, (lower, upper) = (
+            record_of(fit).estimate.flat[:, i],
+            bounds.get(name, (-np.inf, np.inf)),
+        )
         if name not in bounds and prior is not None and len(prior):
             lower, upper = min(prior[:, i].min(), draws.min()), max(prior[:, i].max(), draws.max())
         low, high = np.quantile(draws, [0.001, 0.999])
@@ -171,7 +175,28 @@ def prior_posterior(fit: "Fit") -> Figure:
     return whole
 
 
-def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
+def _news_impact_curves(
+    start: Forecaster, draws: np.ndarray, usual: float, shocks: np.ndarray
+) -> np.ndarray:
+    """As (draws, shocks). The state's own noise, if it has any, is integrated out."""
+    process, inputs = start.process, start.posterior.likelihood.inputs(draws)
+    inputs[:, len(process.parameters)] = usual
+    state, noisy = start.filter.first_state(inputs), len(process.recursion.noise_sds[0])
+    state[:, :noisy] = np.log(usual)
+    start = replace(start, inputs=inputs, state=state)
+    noises, weights = hermegauss(_NOISE_NODES**noisy)
+    given = {c.source: np.nanmedian(start.values[c.source]) for c in process.unexplained}
+
+    def tomorrow(shock: float, noise: float) -> np.ndarray:
+        simulator = Simulator(start)
+        simulator.day(lambda i, d: no_shock(i, d) + (0 if i else shock), given, noise=noise)
+        return simulator.distribution().arguments[1] ** 2
+
+    curves = np.array([[tomorrow(shock, noise) for noise in noises] for shock in shocks])
+    return np.average(curves, axis=1, weights=weights).T
+
+
+def news_impact(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Plot tomorrow's variance against today's shock, with its 95% band.
 
     Today's variance and unexplained measures are at their medians. In LRG the measure answers the
@@ -188,37 +213,24 @@ def news_impact(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     start, ax = _of_returns(fit, "news impact curve"), axes(ax)
-    process, posterior = start.process, start.posterior
-    usual = float(np.median(process.run(["variance"], start.inputs, start.rows)[0]["variance"]))
-    inputs = posterior.inputs(np.vstack([fit._draws.flat[:1], spread_of(posterior, fit._draws)]))
-    inputs[:, len(process.parameters)] = usual
-    state = process.totals(inputs, start.rows[:0])[1][:, : process.state_size]
-    if process.is_latent:
-        state[:, 0] = np.log(usual)
-    start = replace(start, inputs=inputs, state=state)
-    noises, weights = hermegauss(_NOISE_NODES if process.is_latent else 1)
-    given = {c.source: np.nanmedian(start.values[c.source]) for c in process.unexplained}
-    shocks = np.linspace(-4, 4, 81) * usual**0.5
-
-    def tomorrow(shock: float, noise: float) -> np.ndarray:
-        simulator = Simulator(start)
-        simulator.day(lambda i, d: no_shock(i, d) + (0 if i else shock), given, noise=noise)
-        return simulator.distribution().arguments[1] ** 2
-
-    curves = np.array([[tomorrow(shock, noise) for noise in noises] for shock in shocks])
-    curves = np.average(curves, axis=1, weights=weights)
-    centre, label = (
-        (curves[:, 0], "estimate")
-        if fit.settings["sampler"] == "mle"
-        else (curves.mean(axis=1), "mean")
+    estimate, fitted = (
+        record_of(fit).estimate,
+        start.filter.run(["variance"], start.inputs, start.rows),
     )
-    ends = list(np.quantile(curves, [0.025, 0.975], axis=1))
+    usual = float(np.median(fitted.outputs["variance"]))
+    shocks = np.linspace(-4, 4, 81) * usual**0.5
+    curves = _news_impact_curves(start, estimate.spread(start.posterior), usual, shocks)
+    mean, *ends = mean_and_band(curves, 0.95)
+    centre, label = estimate.reported(
+        (mean, "mean"),
+        lambda: (_news_impact_curves(start, estimate.centre, usual, shocks)[0], "estimate"),
+    )
     alone = fit_curve(ax, fit.name, shocks, centre, ends, label, 1.5)
     title = f"{fit.name}: news impact" if alone else "News impact"
     return dress(ax, "today's shock (%)", "tomorrow's variance (%²)", title, True)
 
 
-def forecast(fit: "Fit", horizon: int = 20, *, future: Any = None, ax: Axes | None = None) -> Axes:
+def forecast(fit: Fit, horizon: int = 20, *, future: Any = None, ax: Axes | None = None) -> Axes:
     """Plot the fan of simulated volatilities after the last fitted days.
 
     Parameters
@@ -252,7 +264,7 @@ def forecast(fit: "Fit", horizon: int = 20, *, future: Any = None, ax: Axes | No
     return dress(ax, f"trading days after {since}", "volatility (% a day)", fit.name, True)
 
 
-def residuals(fit: "Fit") -> Figure:
+def residuals(fit: Fit) -> Figure:
     """Check the standardised residuals at the posterior mean.
 
     Parameters
@@ -265,7 +277,10 @@ def residuals(fit: "Fit") -> Figure:
         The residuals over time, their quantiles against the innovation's, and the
         autocorrelations of them and of their squares, with 95% limits for noise.
     """
-    start, days = _of_returns(fit, "standardised residuals"), fit._posterior.data.rows.index
+    start, days = (
+        _of_returns(fit, "standardised residuals"),
+        record_of(fit).posterior.data.rows.index,
+    )
     (z, scores), shock = residuals_of(start), one_day_ahead(start).z  # type: ignore[attr-defined]
     whole, (over_time, quantiles, *correlations) = grid(4, 2, 2.4)
     over_time.plot(days, z, ".", color=BLUE, markersize=2)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from bayesvol import tables
-from bayesvol.arguments import check_probability, choose, true_or_false, whole_number
-from bayesvol.errors import InputError
+from bayesvol.common import tables
+from bayesvol.common.arguments import check_probability, choose, true_or_false, whole_number
+from bayesvol.common.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesvol.fitting import Fit
+    from bayesvol.api.fitting import Fit
 
 _ESCAPES = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -56,12 +56,18 @@ def _line(label: str, cells: Sequence[str], end: str = "") -> str:
     return f"{label} & {' & '.join(cells)} \\\\{end}".lstrip()
 
 
+def record_of(fit: "Fit") -> Any:
+    from bayesvol.api import fitting
+
+    return fitting.record_of(fit)
+
+
 def _is_mle(fit: "Fit") -> bool:
     return fit.settings["sampler"] == "mle"
 
 
 def _estimates(fit: "Fit", prob: float) -> pd.DataFrame:
-    from bayesvol.inference.mle import bound_of
+    from bayesvol.inference.mle.edges import bound_of
 
     table = pd.DataFrame(fit.summary(prob))
     if not _is_mle(fit):
@@ -70,16 +76,18 @@ def _estimates(fit: "Fit", prob: float) -> pd.DataFrame:
     table = table.assign(se=table["robust_se"], low=table["wald_low"], high=table["wald_high"])
     table["on_bound"] = [bound_of(name) in fit.settings["edges"] for name in table.index]
     # Zero is no hypothesis for a shape or an SD, and a search that did not end tests nothing.
-    testable = [p.name for p in fit._posterior.parameters if p.admits(0) or p.name[:5] == "omega"]
+    testable = [
+        p.name for p in record_of(fit).posterior.parameters if p.admits(0) or p.name[:5] == "omega"
+    ]
     tested = table.index.isin(testable) & fit.settings["converged"]
     return table.assign(p_value=table["p_value"].where(tested, 1.0))
 
 
 def _rows_of(fit: "Fit", estimates: pd.DataFrame) -> list[tuple[str, str]]:
     """Each parameter's name and symbol. Two models share a row only if both agree."""
-    from bayesvol.core.typesetting import symbols
+    from bayesvol.definition.typesetting import symbols
 
-    parameters = fit._posterior.process.parameters
+    parameters = record_of(fit).posterior.process.parameters
     return [*symbols([*(each.name for each in parameters), *estimates.index], parameters).items()]
 
 
@@ -105,7 +113,7 @@ def _parameter_lines(fits: Sequence["Fit"], layout: _Layout) -> list[str]:
         for i in having:
             if i in estimated:
                 above[i], below[i] = _cells(estimated[i], decimals, layout)
-            elif name in (fixed := fits[i]._posterior.fixed):
+            elif name in (fixed := record_of(fits[i]).posterior.fixed):
                 above[i], below[i] = (
                     _aligned(fixed[name], decimals),
                     _centred(r"\footnotesize fixed"),
@@ -143,7 +151,7 @@ def _criteria_lines(fits: Sequence["Fit"], layout: _Layout, explains: Sequence[s
         if table[name].notna().any() and not (alike and name.endswith("_returns"))
     ]
     lines.append(_line("Days", [_aligned(days, 0) for days in table["n"]]))
-    dists = [fit.model._spec.options.get("dist", "normal") for fit in fits]
+    dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
     described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
     if len({*map(_is_mle, fits)}) > 1:
         described["Estimator"] = ["ML" if _is_mle(fit) else "posterior" for fit in fits]
@@ -153,9 +161,8 @@ def _criteria_lines(fits: Sequence["Fit"], layout: _Layout, explains: Sequence[s
 
 
 def _loo_of_returns(fit: "Fit", layout: _Layout) -> float:
-    if _is_mle(fit) or "ret" not in fit._posterior.data.observed:
+    if (daily := record_of(fit).scores.daily.get("loo_returns")) is None:
         return math.nan
-    daily = fit._scores.daily["loo_returns"]
     return daily.sum(skipna=False) / (len(daily) if layout.per_observation else 1)
 
 
@@ -199,10 +206,10 @@ def _cautions(fits: Sequence["Fit"]) -> list[str]:
 
 def _headings(fits: Sequence["Fit"]) -> list[str]:
     """The names, with what tells namesakes apart unless the table's rows show it."""
-    from bayesvol.core.specification import labels_for
+    from bayesvol.posterior.specification import labels_for
 
     traits = [
-        [x for x in fit.model._spec.traits() if not x.startswith(("dist=", "mean="))]
+        [x for x in record_of(fit).spec.traits() if not x.startswith(("dist=", "mean="))]
         for fit in fits
     ]
     return [x.partition(" #")[0] for x in labels_for([fit.name for fit in fits], traits)]
@@ -216,8 +223,8 @@ def _side_by_side(given: Any, layout: _Layout) -> str:
     if layout.stars and not any(map(_is_mle, fits)):
         raise InputError('Stars mark p-values, which a posterior has not. Fit with sampler="mle".')
     for label, fit in named.items():  # The table itself does not show them.
-        fit._warn(fit._sampling_complaints(), label)
-    explains = explained_series([fit._posterior.data.observed for fit in fits])
+        record_of(fit).warn(record_of(fit).warnings, label)
+    explains = explained_series([record_of(fit).posterior.data.observed for fit in fits])
     notes = _notes(fits, layout, explains)
     headings = list(named) if isinstance(given, Mapping) else _headings(fits)
     lines = [

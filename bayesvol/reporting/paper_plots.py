@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
 from bayesvol.measures.intraday import Repair, prepare
 from bayesvol.measures.sampling import Interval, end_times, parse_interval
 from bayesvol.measures.trading_time import MINUTE

@@ -14,14 +14,16 @@ import jinja2
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.core.typesetting import equations_of, in_unicode, symbols
+from bayesvol.api.fitting import record_of
+from bayesvol.api.record import SCALED_PRIORS
+from bayesvol.common.errors import InputError
+from bayesvol.common.tables import html_table
 from bayesvol.data.record import day_name
-from bayesvol.errors import InputError
-from bayesvol.fitting import SCALED_PRIORS
+from bayesvol.definition.typesetting import equations_of, in_unicode, symbols
+from bayesvol.inference.estimates.draws import sampler_run
 from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
 from bayesvol.reporting.equations import as_svg
 from bayesvol.reporting.style import detached
-from bayesvol.tables import html_table
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "llvmlite")
 
@@ -73,12 +75,14 @@ def _estimates(asset: Any, best: Any) -> list[_Part]:
     parts = []
     if best is not None:
         parts.append(_picture("Conditional volatility", fit_plots.volatility, best))
-        if "ret" in best.model.data:
+        if fit_plots.has_returns(best):
             parts.append(_picture("News impact", fit_plots.news_impact, best))
     for label, fit in asset.fits.items():
-        process, table = fit._posterior.process, fit._shown
-        if fit.settings["sampler"] != "mle":
-            table = table.assign(prior=pd.Series(fit._posterior.priors, dtype=object).map(str))
+        process, table = record_of(fit).posterior.process, record_of(fit).shown_summary
+        if record_of(fit).estimate.chains:
+            table = table.assign(
+                prior=pd.Series(record_of(fit).posterior.prior.separate, dtype=object).map(str)
+            )
         table = table.copy()
         table.insert(
             0, "symbol", [*map(in_unicode, symbols(table.index, process.parameters).values())]
@@ -138,8 +142,10 @@ def _bayes_factors(asset: Any) -> list[_Part]:
     if (table := asset.scores.get("bayes_factors")) is None:
         return []
     fits = {label: asset.fits[label] for label in table.index.unique("model")}
-    notes = [SCALED_PRIORS] * any(fit._has_scaled_priors for fit in fits.values())
-    notes += [f"{n}: {text}" for n, fit in fits.items() for text in fit._evidence_complaints()]
+    notes = [SCALED_PRIORS] * any(record_of(fit).has_scaled_priors for fit in fits.values())
+    notes += [
+        f"{n}: {text}" for n, fit in fits.items() for text in record_of(fit).evidence_warnings
+    ]
     words = (
         "Bayes factors against the best of the models that explain the same series. A log Bayes "
         "factor below -3 is strong evidence. The probabilities take those models as equally likely "
@@ -153,11 +159,11 @@ def _bayes_factors(asset: Any) -> list[_Part]:
 def _diagnostics(asset: Any, best: Any, checks: pd.DataFrame) -> list[_Part]:
     rows = {
         label: {
-            "sampler": fit._sampler_run,
+            "sampler": sampler_run(fit.settings),
             "r_hat": fit.summary()["r_hat"].max(),
             "ess": fit.summary()["ess"].min(),
-            "divergences": int(fit._draws.stats["diverging"].sum())
-            if "diverging" in fit._draws.stats
+            "divergences": int(record_of(fit).estimate.stats["diverging"].sum())
+            if "diverging" in record_of(fit).estimate.stats
             else "",
         }
         for label, fit in asset.fits.items()
@@ -169,10 +175,10 @@ def _diagnostics(asset: Any, best: Any, checks: pd.DataFrame) -> list[_Part]:
     ]
     parts.append(_table(pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")))
     parts += _modes(asset)
-    if best.settings["sampler"] != "mle":
+    if record_of(best).estimate.chains:
         parts.append(_picture("Traces", fit_plots.traces, best))
     parts += _residual_checks(checks)
-    if "ret" in best.model.data:
+    if fit_plots.has_returns(best):
         parts.append(_picture("Residual checks", fit_plots.residuals, best))
     return parts
 

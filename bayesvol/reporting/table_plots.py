@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from bayesvol.arguments import choose
-from bayesvol.data.units import Units, in_percent
-from bayesvol.errors import InputError, warn
+from bayesvol.common.arguments import choose
+from bayesvol.common.errors import InputError, warn
+from bayesvol.data.daily.units import Units, in_percent
 from bayesvol.reporting.style import (
     BLUE,
     GREY,

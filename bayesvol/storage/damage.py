@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.core.posterior import Posterior
-from bayesvol.inference.draws import Draws
+from bayesvol.inference.estimate import Estimate
+from bayesvol.posterior.posterior import Posterior
 
 # A sampler hardly ever reports exactly 0 for these.
 _NEVER_ZERO = ("lp", "energy", "step_size")
@@ -34,12 +34,11 @@ def _data(posterior: Posterior, datasets: Mapping[str, Any]) -> Iterator[str]:
             yield f"its two copies of {name} differ"
 
 
-def _draws(posterior: Posterior, draws: Draws) -> Iterator[str]:
+def _draws(posterior: Posterior, draws: Estimate) -> Iterator[str]:
     if not np.isfinite(draws.values).all():
         yield "a draw is not a number"
-    if draws.covariance is not None and draws.covariance.shape != (len(posterior.names),) * 2:
-        yield "its covariance has another size than its estimate"
-    if draws.covariance is not None or draws.settings["sampler"] == "external":
+    # Only our own samplers record their tuning.
+    if "tune" not in draws.settings:
         return
     # A chain that was hardly tuned may still be at a start of 0.
     is_zero = draws.values == 0
@@ -53,23 +52,28 @@ def _draws(posterior: Posterior, draws: Draws) -> Iterator[str]:
             yield f"the sampler's {name} is exactly 0"
 
 
-def _likelihood(posterior: Posterior, draws: Draws, recorded: float | None) -> Iterator[str]:
+def _likelihood(posterior: Posterior, draws: Estimate, recorded: float | None) -> Iterator[str]:
     first = draws.flat[0]
     if (
         recorded is None
         or dict(zip(posterior.names, first, strict=False)).get("nu", 0) > _WIDEST_NU
     ):
         return
-    if not np.isclose(posterior.terms(first).sum(), recorded, rtol=1e-7, atol=1e-5):
+    if not np.isclose(posterior.likelihood.terms(first).sum(), recorded, rtol=1e-7, atol=1e-5):
         yield "its data do not give the log-likelihood that it records"
 
 
 def signs(
-    record: Mapping[str, Any], datasets: Mapping[str, Any], posterior: Posterior, draws: Draws
+    record: Mapping[str, Any], datasets: Mapping[str, Any], posterior: Posterior, draws: Estimate
 ) -> Iterator[str]:
     yield from _coordinates(datasets)
     yield from _data(posterior, datasets)
+    if np.shape(record["covariance"]) not in [(), (len(posterior.names),) * 2]:
+        yield "its covariance has another size than its estimate"
     yield from _draws(posterior, draws)
     # A filter that does not forget its start magnifies rounding.
-    if record["options"].get("invertible", True) and posterior.exponent(draws.flat[:1])[0] < 0:
+    if (
+        record["options"].get("invertible", True)
+        and posterior.likelihood.lyapunov_exponent(draws.flat[:1])[0] < 0
+    ):
         yield from _likelihood(posterior, draws, record.get("loglik"))

@@ -16,16 +16,19 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.core.joint import Block, Joint, Tied
-from bayesvol.core.listing import recorded
-from bayesvol.core.posterior import Posterior
-from bayesvol.core.preparing import prepare
-from bayesvol.core.specification import Specification, chosen_priors
-from bayesvol.distributions.priors import CODE, UNKNOWN, Prior
-from bayesvol.errors import DataWarning, InputError, warn
-from bayesvol.inference import groups, ties
-from bayesvol.inference.draws import Draws, stacked
+from bayesvol.common.errors import DataWarning, InputError, warn
+from bayesvol.definition.listing import recorded
+from bayesvol.distributions.priors.prior import CODE, UNKNOWN, Prior
+from bayesvol.inference import ties
+from bayesvol.inference.chains import stacked
+from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.estimates.restoring import restored
+from bayesvol.inference.summaries import groups
 from bayesvol.models import zoo
+from bayesvol.posterior.data.preparing import prepare
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.joint import Block, Joint, Tied
+from bayesvol.posterior.specification import Specification, chosen_priors
 from bayesvol.storage import damage, netcdf, recognition
 
 FORMAT_VERSION = 2
@@ -41,15 +44,15 @@ class Stored(NamedTuple):
 
     spec: Specification
     posterior: Posterior
-    draws: Draws
+    estimate: Estimate
     other_groups: Mapping[str, Any]
 
 
 def _prior_record(stored: Stored) -> dict[str, Any]:
     """Code is not stored, so its log density at a few draws is, by which to know it again."""
-    _, posterior, draws, _ = stored
-    joint, record = posterior.joint, dict[str, Any]()
-    priors = posterior.priors | dict.fromkeys(joint.given, CODE)
+    posterior, draws = stored.posterior, stored.estimate.chains
+    joint, record = posterior.prior.joint, dict[str, Any]()
+    priors = posterior.prior.separate | dict.fromkeys(joint.given, CODE)
     for name, prior in priors.items():
         if prior.original is not None:
             warn(
@@ -60,9 +63,9 @@ def _prior_record(stored: Stored) -> dict[str, Any]:
     is_code = joint.acts or not all(prior.recordable for prior in priors.values())
     if joint.acts:
         record["joint"] = {"hyper": [block.name for block in joint.hyper], "lines": joint.lines}
-    if joint.tied or (joint.given and draws.covariance is None):
-        record["tied"] = ties.solved(posterior, draws)._asdict()
-    if is_code and posterior.has_known_prior and draws.covariance is None:
+    if tied := ties.solved(posterior, draws) if joint.given and draws else joint.tied:
+        record["tied"] = tied._asdict()
+    if is_code and posterior.prior.is_known and draws:
         record["log_prior"] = posterior.log_prior(recognition.checked_rows(draws)).tolist()
     elif joint.log_prior:
         record["log_prior"] = joint.log_prior
@@ -71,6 +74,7 @@ def _prior_record(stored: Stored) -> dict[str, Any]:
 
 def _record(stored: Stored) -> dict[str, Any]:
     spec, posterior, draws, _ = stored
+    covariance = draws.stored()["covariance"]
     # Releases without this option open the file too, as long as it is not written.
     options = {k: v for k, v in recorded(spec.options).items() if (k, v) != ("invertible", True)}
     return {
@@ -84,13 +88,13 @@ def _record(stored: Stored) -> dict[str, Any]:
         **recognition.likelihood_record(posterior, draws),
         "sampling": draws.settings,
         "statistics": list(draws.stats),
-        "covariance": None if draws.covariance is None else draws.covariance.tolist(),
+        "covariance": None if covariance is None else covariance.tolist(),
         "checksums": True,
     }
 
 
 def write(path: str | os.PathLike[str], stored: Stored) -> None:
-    datasets = groups.basic(stored.posterior, stored.draws)
+    datasets = groups.basic(stored.posterior, stored.estimate)
     for name, held in stored.other_groups.items():
         if name not in _OWN_GROUPS:
             datasets[name] = held
@@ -99,7 +103,7 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
             datasets[name] = datasets[name].assign({v: held[v] for v in added})
     attrs = {
         # The oldest that can hold the fit, so that more releases open it.
-        "bayesvol_format": 2 if stored.posterior.joint.acts else 1,
+        "bayesvol_format": 2 if stored.posterior.prior.joint.acts else 1,
         "bayesvol_version": __version__,
         netcdf.RECORD: json.dumps(_record(stored), default=float),
     }
@@ -158,11 +162,11 @@ def _lost_joint(record: Mapping[str, Any], drawn: Any) -> Joint:
 def with_priors(stored: Stored, priors: Any) -> Stored:
     """With the code that the file could not hold, if that is the code of its draws."""
     spec, was, draws, _ = stored
-    if UNKNOWN in was.priors.values():
-        was.require_known_prior()
+    if UNKNOWN in was.prior.separate.values():
+        was.prior.require_known()
     chosen, _, joint = chosen_priors(spec.process, priors, spec.fixed)
-    posterior = Posterior(spec.process, was.data, was.priors | chosen, spec.fixed, joint)
-    if not recognition.is_same_prior(posterior, was, draws):
+    posterior = Posterior(spec.process, was.data, was.prior.separate | chosen, spec.fixed, joint)
+    if not recognition.is_same_prior(posterior, was, draws.chains):
         raise InputError(
             "priors= is not the prior that these draws were made under. Give that one, or fit anew "
             "with bv.fit(fit.name, fit.model.data, priors=...). If it is the same code, then "
@@ -203,11 +207,11 @@ def _restore(
     )
     if set(posterior.names) != set(priors):
         raise changed if spec.own else _damaged(path, "its priors are not those of its model")
-    draws = Draws(
+    draws = restored(
         stacked(datasets["posterior"], [block.name for block in posterior.variables]),
         {name: datasets["sample_stats"][name].to_numpy() for name in record["statistics"]},
         record["sampling"],
-        None if record["covariance"] is None else np.array(record["covariance"]),
+        record["covariance"],
     )
     if spec.own and not recognition.has_likelihood(posterior, draws, record):
         raise changed
@@ -215,7 +219,7 @@ def _restore(
     checked = {**record, "loglik": None} if spec.own else record
     if not is_verified and (sign := next(damage.signs(checked, datasets, posterior, draws), None)):
         raise _damaged(path, sign)
-    if (posterior.exponent(draws.flat) >= 0).any():
+    if (posterior.likelihood.lyapunov_exponent(draws.flat) >= 0).any():
         # Such draws were made without the condition, so it is no part of their model.
         options = record["options"] | {"invertible": False}
         return _restore(path, {**record, "options": options}, datasets, is_verified=True)

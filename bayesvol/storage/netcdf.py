@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.errors import InputError
-from bayesvol.files import write_bytes
+from bayesvol.common.errors import InputError
+from bayesvol.common.files import write_bytes
 from bayesvol.storage.labels import storable
 
 RECORD = "bayesvol_fit"

@@ -13,26 +13,27 @@ import numpy as np
 from pytensor.graph.traversal import ancestors
 from pytensor.scalar import GammaLn
 
-from bayesvol.compiler.program import fold
+from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.core.joint import Block
-from bayesvol.core.posterior import Posterior
-from bayesvol.distributions.priors import Prior
-from bayesvol.errors import InputError
-from bayesvol.inference.draws import Draws
+from bayesvol.compiler.scalar.program import fold
+from bayesvol.distributions.priors.prior import Prior
+from bayesvol.inference.chains import Chains
+from bayesvol.inference.estimate import Estimate
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.joint import Block
 from bayesvol.storage.labels import comparable
 
 _SINGLE = float(np.finfo(np.float32).eps)
 _CHECKED_DRAWS, _CHECKED_DAYS = 20, 20
 
 
-def checked_rows(draws: Draws) -> np.ndarray:
+def checked_rows(draws: Chains) -> np.ndarray:
     return draws.flat[:: math.ceil(len(draws.flat) / _CHECKED_DRAWS)]
 
 
-def likelihood_record(posterior: Posterior, draws: Draws) -> dict[str, Any]:
+def likelihood_record(posterior: Posterior, draws: Estimate) -> dict[str, Any]:
     """At the first draw. A change can cancel in the sum, so some days are kept too."""
-    daily = posterior.terms(draws.flat[0]).sum(axis=1)
+    daily = posterior.likelihood.terms(draws.flat[0]).sum(axis=1)
     some = daily[:: math.ceil(len(daily) / _CHECKED_DAYS)]
     return {"loglik": float(daily.sum()), "daily_loglik": some.tolist()}
 
@@ -48,7 +49,7 @@ def _rounding(logps: Sequence[Tensor]) -> float:
     return _SINGLE * size
 
 
-def has_likelihood(posterior: Posterior, draws: Draws, record: Mapping[str, Any]) -> bool:
+def has_likelihood(posterior: Posterior, draws: Estimate, record: Mapping[str, Any]) -> bool:
     recursion, found = posterior.process.recursion, likelihood_record(posterior, draws)
     a_day = _rounding([recursion.outputs[term] for term in recursion.terms])
     if not np.isclose(found["loglik"], record["loglik"], 1e-9, a_day * len(posterior.rows)):
@@ -97,14 +98,15 @@ def _has_density(posterior: Posterior, rows: np.ndarray, expected: Sequence[floa
     return bool(np.ptp(gaps) <= bend and np.abs(gaps).max() <= shift + bend)
 
 
-def is_same_prior(given: Posterior, stored: Posterior, draws: Draws) -> bool:
-    expected = stored.joint.log_prior
-    if not given.has_known_prior or given.joint.acts != stored.joint.acts:
+def is_same_prior(given: Posterior, stored: Posterior, draws: Chains | None) -> bool:
+    """Without ``draws``, the records of the priors are all that can be compared."""
+    expected = stored.prior.joint.log_prior
+    if not given.prior.is_known or given.prior.joint.acts != stored.prior.joint.acts:
         return False
-    pairs = [(prior, stored.priors[name]) for name, prior in given.priors.items()]
+    pairs = [(prior, stored.prior.separate[name]) for name, prior in given.prior.separate.items()]
     if not all(_is_same_prior(*pair, bool(expected)) for pair in pairs):
         return False
-    if draws.covariance is not None:
+    if draws is None:
         return True
     if len(given.variables) != len(stored.variables):
         return False
@@ -113,7 +115,7 @@ def is_same_prior(given: Posterior, stored: Posterior, draws: Draws) -> bool:
     rows = checked_rows(draws)
     if expected and not _has_density(given, rows, expected):
         return False
-    if not given.joint.acts:
+    if not given.prior.joint.acts:
         return True
     gaps = np.abs(given.densities.complete(rows) - rows)
     return bool((gaps <= 16 * _SINGLE * np.abs(rows).max(axis=0) + 1e-12).all())

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesvol import compat
-from bayesvol.core.posterior import Posterior
-from bayesvol.inference import terrain
-from bayesvol.inference.diagnostics import LEAST_ESS, MOST_R_HAT
-from bayesvol.inference.draws import Draws
-from bayesvol.inference.importance import closely_surveyed, weighted_points
+from bayesvol.common import compat
+from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
+from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.modes import report
+from bayesvol.inference.modes.importance import closely_surveyed, weighted_points
+from bayesvol.posterior.posterior import Posterior
 
 WHOLE = "importance sampling"
 # The chance that any row of a study of correct, well-mixed samplers is said to disagree.
@@ -59,7 +59,7 @@ class WholePosterior:
     def missed_mass(self, draws: np.ndarray) -> float:
         """The mass that the draws lack, in the modes of which they have far too few."""
         some = draws[:: 1 + len(draws) // _MOST_CHECKED]
-        missed = terrain.misjudged(terrain.modes(self._survey, some), len(draws))
+        missed = report.misjudged(report.modes(self._survey, some), len(draws))
         return float(sum(mode["share"] - mode["drawn"] for mode in missed))
 
 

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import DataWarning, InputError, warn
+from bayesvol.common.errors import DataWarning, InputError, warn
 from bayesvol.measures.sampling import parse_interval
 
 PROXY_INTERVAL = "5min"

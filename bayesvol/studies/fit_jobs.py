@@ -1,18 +1,17 @@
 """A fit with its criteria as a job, and the way back from its payload."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from bayesvol.core.specification import Specification
-from bayesvol.fitting import Fit
-from bayesvol.inference import samplers, ties
-from bayesvol.inference.criteria import Scores
-from bayesvol.inference.draws import Draws
+from bayesvol.api.fitting import Fit, record_of
+from bayesvol.api.modelling import Model, specified
+from bayesvol.inference.estimate import Scores
+from bayesvol.inference.estimates.restoring import restored
+from bayesvol.inference.samplers import registry
 from bayesvol.jobs.running import Job, Payload, fingerprint
-from bayesvol.modelling import Model
+from bayesvol.posterior.specification import Specification
 
 
 def _fit(
@@ -21,10 +20,10 @@ def _fit(
     # Built anew from the spec, so that a worker reuses the code it compiled for earlier jobs.
     posterior = spec.posterior(table, "percent")
     options: dict[str, Any] = {"cores": cores} | sampling
-    draws = samplers.run(posterior, **options)
-    scores = Fit(Model(spec, posterior), draws)._scores
+    draws = registry.run(posterior, **options)
+    scores = draws.scores(posterior)
     return {
-        "draws": asdict(draws),
+        "draws": draws.stored(),
         "daily": {name: column.to_numpy() for name, column in scores.daily.items()},
         "k": scores.k,
         "converged": scores.converged,
@@ -32,20 +31,20 @@ def _fit(
 
 
 def fit_job(label: str, model: Model, sampling: Mapping[str, Any]) -> Job:
-    samplers.request(model._posterior, **sampling)  # A faulty option is refused before any waiting.
+    _, spec, posterior = specified(model)
+    registry.request(posterior, **sampling)  # A faulty option is refused before any waiting.
     telling = {name: value for name, value in sampling.items() if name != "cores"}
     key, earlier = (
-        fingerprint("fit", identity, model.data, telling)
-        for identity in model._spec.identities(model._posterior)
+        fingerprint("fit", identity, model.data, telling) for identity in spec.identities(posterior)
     )
-    return Job(label, key, _fit, (model._spec, model.data, dict(sampling)), earlier)
+    return Job(label, key, _fit, (spec, model.data, dict(sampling)), earlier)
 
 
 def fit_from(model: Model, payload: Payload) -> Fit:
-    fit = Fit(model, Draws(**payload["draws"]))
+    fit = Fit(model, restored(**payload["draws"]))
     # An earlier release scored a model with tied parameters as if they were free.
-    if payload["k"] != ties.counts(fit._posterior, fit._draws).k:
+    if payload["k"] != record_of(fit).estimate.counts(record_of(fit).posterior).k:
         return fit
-    daily = pd.DataFrame(payload["daily"], model._posterior.data.rows.index)
-    fit._scores = Scores(daily, payload["k"], payload["converged"])
+    daily = pd.DataFrame(payload["daily"], record_of(fit).posterior.data.rows.index)
+    record_of(fit).scores = Scores(daily, payload["k"], payload["converged"])
     return fit

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.arguments import choose, whole_number
-from bayesvol.core.checks import FEWEST_DAYS
-from bayesvol.core.preparing import on_common_days, prepare, table_for
-from bayesvol.data.given import taken_in
-from bayesvol.data.units import Units
-from bayesvol.errors import InputError, warn
+from bayesvol.api.fitting import Fit, record_of
+from bayesvol.api.modelling import Model, split_options
+from bayesvol.common.arguments import choose, whole_number
+from bayesvol.common.errors import InputError, warn
+from bayesvol.common.limits import limited_list
+from bayesvol.data.daily.given import taken_in
+from bayesvol.data.daily.units import Units
 from bayesvol.evaluation.losses import RANKED, ROOT_OF_MEAN, VARIANCE_LOSSES, variance_loss
-from bayesvol.fitting import Fit
-from bayesvol.forecasting.outlook import Outlook
+from bayesvol.forecasting.responses.measures import MeasureForecast
 from bayesvol.forecasting.spillover import Spillover
 from bayesvol.forecasting.walk import walk
 from bayesvol.jobs.progress import progress_bar
-from bayesvol.limits import limited_list
-from bayesvol.modelling import Model, split_options
 from bayesvol.models import zoo
 from bayesvol.models.har import ROBUST, TERMS
+from bayesvol.posterior.data.checks import FEWEST_DAYS
+from bayesvol.posterior.data.preparing import on_common_days, prepare, table_for
 
 _LOSS_POWERS = {"variance": 1.0, "volatility": 0.5}
 
@@ -62,7 +62,7 @@ class HarStudy:
 
 def _held_out(fit: Fit, table: pd.DataFrame, days: int) -> dict[str, pd.DataFrame]:
     """One day ahead at the posterior mean, which stays that of the days before."""
-    start = fit._forecaster(plug_in=True)
+    start = record_of(fit).forecaster(plug_in=True)
     data, leading = (
         prepare(start.process, table, "percent", fitting=False),
         start.process.graph.leading,
@@ -70,7 +70,7 @@ def _held_out(fit: Fit, table: pd.DataFrame, days: int) -> dict[str, pd.DataFram
 
     def forecast(seen: slice, target: int) -> dict[str, float]:
         nonlocal start
-        ahead = Outlook(start, 1, 1, np.random.default_rng(0))
+        ahead = MeasureForecast(start, 1, 1, np.random.default_rng(0))
         start, _ = start.after(data, target)
         found = {}
         for series, (column, *_) in enumerate(leading):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import FitWarning, warn
+from bayesvol.common.errors import FitWarning, warn
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.merton import PARAMETERS, rolling_risk
 from bayesvol.measures.intraday import Intraday

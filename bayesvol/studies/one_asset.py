@@ -9,13 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.api.fitting import record_of
+from bayesvol.api.modelling import Model, model
+from bayesvol.common.errors import FitWarning, InputError, warn
+from bayesvol.common.files import write_csv
 from bayesvol.evaluation import plan as backtest_plan
-from bayesvol.evaluation.comparison import compare
+from bayesvol.evaluation.comparison import compare, of_returns
 from bayesvol.evaluation.results import Backtest
-from bayesvol.files import write_csv
 from bayesvol.jobs.running import Failure, Job, Payload
-from bayesvol.modelling import Model, model
 from bayesvol.models import zoo
 from bayesvol.studies import tables
 from bayesvol.studies.assets import Asset, noting
@@ -166,10 +167,13 @@ class AssetRun:
             self._fail(f"{label} fit", outcome.message)
         else:
             fit = result.fits[label] = fit_from(self._models[label], outcome)
-            for complaint in [*fit._sampling_complaints(), *fit._score_complaints()]:
+            for complaint in [*record_of(fit).warnings, *record_of(fit).score_warnings]:
                 warn(f"{self._prefix}{label}: {complaint}", FitWarning)
             fit.save(result.folder / "fits" / f"{self._files[label]}.nc")
-            write_csv(fit._shown, result.folder / "summaries" / f"{self._files[label]}.csv")
+            write_csv(
+                record_of(fit).shown_summary,
+                result.folder / "summaries" / f"{self._files[label]}.csv",
+            )
         self._fitted.add(label)
         if len(self._fitted) == len(self._models) and result.fits:
             self._compare()
@@ -177,16 +181,14 @@ class AssetRun:
     def _compare(self) -> None:
         result = self.result
         result.fits = {label: result.fits[label] for label in self._models if label in result.fits}
-        of_returns = {
-            n: f for n, f in result.fits.items() if f._posterior.process.graph.explains_returns
-        }
-        if of_returns and len(of_returns) < len(result.fits):
+        rivals = of_returns(result.fits) or result.fits
+        if len(rivals) < len(result.fits):
             warn(
                 "HAR models explain the measure, so only the backtest compares them with the rest."
             )
         # The fits' complaints were given above, under labels that tell them apart.
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            result.comparison = compare(of_returns or result.fits)
+            result.comparison = compare(rivals)
         write_csv(result.comparison, result.folder / "comparison.csv")
         self._on_compared(result)
 

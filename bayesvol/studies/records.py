@@ -9,8 +9,8 @@ import pandas as pd
 from bayesvol.jobs.running import Failure
 
 if TYPE_CHECKING:
+    from bayesvol.api.fitting import Fit
     from bayesvol.evaluation.results import Backtest
-    from bayesvol.fitting import Fit
 
 
 @dataclass

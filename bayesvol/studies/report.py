@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesvol.errors import FitWarning, InputError
+from bayesvol.common.errors import FitWarning, InputError
+from bayesvol.common.files import write_csv, write_text
 from bayesvol.evaluation.comparison import compare
-from bayesvol.files import write_csv, write_text
 from bayesvol.reporting.findings import jump_pairs
 from bayesvol.studies.records import AssetStudy, Study
 

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from bayesvol.arguments import choose, resolve_seed, whole_number
-from bayesvol.errors import InputError
-from bayesvol.files import locked
-from bayesvol.inference.samplers import SAMPLERS
+from bayesvol.api.modelling import split_options
+from bayesvol.common.arguments import choose, resolve_seed, whole_number
+from bayesvol.common.errors import InputError
+from bayesvol.common.files import locked
+from bayesvol.common.limits import check_number
+from bayesvol.inference.samplers.registry import SAMPLERS
 from bayesvol.jobs.running import Failure, Job, Payload, check_workers, run_jobs
-from bayesvol.limits import check_number
-from bayesvol.modelling import split_options
 from bayesvol.models import zoo
 from bayesvol.studies.assets import Asset
 from bayesvol.studies.one_asset import AssetRun, Choices

@@ -4,25 +4,30 @@ import time
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bayesvol import modelling
-from bayesvol.arguments import choose, resolve_seed, whole_number
-from bayesvol.core.posterior import Posterior
-from bayesvol.errors import FitWarning, InputError, warn
-from bayesvol.inference import pymc_nuts
-from bayesvol.inference.criteria import classical, thinned
-from bayesvol.inference.diagnostics import LEAST_ESS, MOST_R_HAT
-from bayesvol.inference.draws import Draws, Request
-from bayesvol.inference.own_sampler import takes_density
-from bayesvol.inference.samplers import SAMPLERS, label_of, request, resolve
-from bayesvol.inference.summary import summarise
+from bayesvol.api import modelling
+from bayesvol.api.modelling import Model, specified
+from bayesvol.common.arguments import choose, resolve_seed, whole_number
+from bayesvol.common.errors import FitWarning, InputError, warn
+from bayesvol.common.limits import check_product, limited_list
+from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
+from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.samplers import pymc_nuts
+from bayesvol.inference.samplers.own_sampler import takes_density
+from bayesvol.inference.samplers.registry import (
+    POSTERIOR_SAMPLERS,
+    label_of,
+    request,
+    resolve,
+)
+from bayesvol.inference.samplers.request import Request
+from bayesvol.inference.summaries.criteria import classical
 from bayesvol.jobs.progress import progress_bar
-from bayesvol.limits import check_product, limited_list
-from bayesvol.modelling import Model
+from bayesvol.posterior.posterior import Posterior
 from bayesvol.studies import agreement
 
 _DEFAULT = ("arwm", "arwm-log", "ram", "pymc", "nuts")
@@ -92,7 +97,10 @@ def compare_samplers(
         If a sampler missed a mode, or mixed too badly for its Monte Carlo errors to be trusted.
     """
     built = _built(model, daily, options)
-    posterior, chosen = built._posterior, _labelled(_DEFAULT if samplers is None else samplers)
+    posterior, chosen = (
+        specified(built).posterior,
+        _labelled(_DEFAULT if samplers is None else samplers),
+    )
     repeats, seed = whole_number("repeats", repeats, 1), resolve_seed(seed)
     lengths = _lengths(chosen, draws=draws, tune=tune)
     requests = {
@@ -124,7 +132,7 @@ def compare_samplers(
                 asked = replace(requests[label], seed=int(stream.generate_state(1)[0]))
                 drawn = runner(asked)
                 figures[label, run] = _figures(posterior, drawn)
-                kept[label, run] = thinned(drawn, _KEPT_DRAWS // min(repeats, 4)).copy()
+                kept[label, run] = drawn.thinned(_KEPT_DRAWS // min(repeats, 4)).copy()
                 advance()
 
     table = _tabulated(pd.concat(figures, names=["sampler", "run"]))
@@ -161,13 +169,13 @@ def _built(model: Model | str, daily: Any, options: Mapping[str, Any]) -> Model:
     if daily is not None or options:
         extra = next(iter(options), "daily")
         raise InputError(f"The model is built already, so {extra} has no effect. Leave it out.")
-    return model._current()
+    return specified(model).model
 
 
 def _labelled(samplers: Any) -> dict[str, Any]:
     def checked(sampler: Any) -> Any:
         if isinstance(sampler, str):
-            return choose("sampler", sampler, [name for name in SAMPLERS if name != "mle"])
+            return choose("sampler", sampler, POSTERIOR_SAMPLERS)
         if not callable(sampler):
             raise InputError(
                 f"{sampler!r} is no sampler. Give a name, a step method's class, or a function "
@@ -203,11 +211,11 @@ def _lengths(chosen: Mapping[str, Any], **given: Any) -> dict[str, dict[str, Any
 
 def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request], Draws]:
     """A function that samples and times itself, with nothing left to compile or import."""
-    posterior = model._posterior
+    posterior = specified(model).posterior
 
     def timed(asked: Request) -> Draws:
         began = time.perf_counter()
-        draws = resolve(sampler)[1].sample(posterior, asked)
+        draws = cast(Draws, resolve(sampler)[1].sample(posterior, asked))
         return replace(draws, settings={"seconds": time.perf_counter() - began} | draws.settings)
 
     runner: Callable[[Request], Draws] = timed
@@ -221,8 +229,8 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
 
 
 def _figures(posterior: Posterior, draws: Draws) -> pd.DataFrame:
-    table = summarise(draws, posterior)[["mean", "sd", "iact", "ess", "r_hat"]]
-    loglik = posterior.terms(table["mean"].to_numpy()).sum()
+    table = draws.summary(posterior, 0.95)[["mean", "sd", "iact", "ess", "r_hat"]]
+    loglik = posterior.likelihood.terms(table["mean"].to_numpy()).sum()
     # ArviZ counts every draw of a constant as effective.
     stuck = np.ptp(draws.values, axis=1).max(axis=0) == 0
     table = table.assign(ess=table["ess"].mask(stuck), iact=table["iact"].mask(stuck))

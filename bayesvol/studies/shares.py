@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import limited_list
 from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.phases import picked
-from bayesvol.limits import limited_list
 from bayesvol.measures.intraday import Intraday
 from bayesvol.measures.truncation import Truncation
 from bayesvol.studies.switching import by_period, daily_losses, switch

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, warn
+from bayesvol.common.errors import InputError, warn
 from bayesvol.evaluation.losses import variance_loss
 from bayesvol.forecasting.phases import PHASES, best_by_phase, picked
 

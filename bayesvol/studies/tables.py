@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesvol.errors import InputError
+from bayesvol.common.errors import InputError
+from bayesvol.common.files import write_csv
 from bayesvol.evaluation.results import Backtest
-from bayesvol.files import write_csv
 from bayesvol.measures.repairs import repairs
 from bayesvol.studies.records import AssetStudy
 

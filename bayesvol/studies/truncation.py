@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.arguments import whole_number
-from bayesvol.errors import FitWarning, InputError, warn
+from bayesvol.common.arguments import whole_number
+from bayesvol.common.errors import FitWarning, InputError, warn
+from bayesvol.common.limits import check_product
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.phases import market_phases
 from bayesvol.jobs.progress import progress_bar
-from bayesvol.limits import check_product
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.overnight import hansen_lunde_factor
 from bayesvol.measures.sampling import Interval

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
-from bayesvol.data import sources
+from bayesvol.data.files import sources
+from bayesvol.data.intraday.prices import as_prices
 from bayesvol.data.kind import holds_intraday_prices
-from bayesvol.data.prices import as_prices
 
 AT = "2024-01-02 09:3"
 

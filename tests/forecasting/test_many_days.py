@@ -11,7 +11,8 @@ from plain_loops import MODELS, simulate, simulate_har, typical, typical_har
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.forecasting.outlook import Outlook
+from bayesvol.api.fitting import record_of
+from bayesvol.forecasting.responses.choice import forecast_kind
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 
@@ -120,7 +121,7 @@ def test_a_backtest_reads_a_regressor_ahead_only_if_it_is_known(simulated, known
 
 def pits(fit, origins):
     """At months that do not overlap: of days 1, 5 and 22, then of the sums of 5 and 22 days."""
-    whole, found = fit._forecaster(False), []
+    whole, found = record_of(fit).forecaster(), []
     process, column = whole.process, whole.process.graph.observed[0].column
     outcome = column.forward(whole.values[column.source])[process.lead :]
     state, done = None, 0
@@ -129,7 +130,7 @@ def pits(fit, origins):
         days = slice(origin - 1500, origin)
         seen = {name: x[days.start : origin + process.lead] for name, x in whole.values.items()}
         start = replace(whole, state=state, rows=whole.rows[days], values=seen)
-        paths = Outlook(start, 22, 400, np.random.default_rng(origin)).drawn(column)
+        paths = forecast_kind(start)(start, 22, 400, np.random.default_rng(origin)).drawn(column)
         real = outcome[origin : origin + 22]
         below = [(paths < real)[:, [0, 4, 21]], (paths.cumsum(1) < real.cumsum())[:, [4, 21]]]
         found.append(np.hstack(below).mean(axis=0))

@@ -3,7 +3,7 @@ import pytest
 from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
-from bayesvol.core.listing import BUILT_IN_INNOVATIONS as SHAPES
+from bayesvol.definition.listing import BUILT_IN_INNOVATIONS as SHAPES
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.forecasting.mixture import Mixture, Pool
 

@@ -5,7 +5,7 @@ from plain_loops import expectation, simulate, typical
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.inference.draws import Draws
+from bayesvol.inference.estimates.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 

@@ -6,7 +6,7 @@ from plain_loops import likelihood, simulate, typical
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol import compat
+from bayesvol.common import compat
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 

@@ -8,9 +8,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesvol as bv
-from bayesvol import compat
-from bayesvol.inference.criteria import classical
+from bayesvol.api.fitting import record_of
+from bayesvol.common import compat
 from bayesvol.inference.pareto import pareto_smooth
+from bayesvol.inference.summaries.criteria import classical
 
 DAILY = simulate("GJR", typical("GJR"), 150, seed=0)
 
@@ -104,4 +105,4 @@ def test_loo_of_the_returns_part_against_exact_leave_one_out():
     score = bv.compare([fit, other]).loc["LRG", "score"]
     # The Monte Carlo error is near 0.03, and the cost of leaving a day out is over 1.
     assert score == pytest.approx(exact.sum(), abs=0.15)
-    np.testing.assert_allclose(fit._scores.daily["loo_returns"], exact, atol=0.08)
+    np.testing.assert_allclose(record_of(fit).scores.daily["loo_returns"], exact, atol=0.08)

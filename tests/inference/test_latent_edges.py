@@ -7,9 +7,9 @@ from latent_loops import TYPICAL, on_a_grid, simulate, without_noise
 from scipy import optimize, special, stats
 
 import bayesvol as bv
-from bayesvol.inference import interpolation
-from bayesvol.inference.coordinates import Coordinates
-from bayesvol.inference.peaks import Peak
+from bayesvol.inference.modes import interpolation
+from bayesvol.inference.modes.optimisation import Peak
+from bayesvol.inference.proposal.coordinates import Coordinates
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 EXACT = TYPICAL["RSV"] | {"eta": 1e-8, "rho": -0.5}

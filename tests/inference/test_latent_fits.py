@@ -10,9 +10,10 @@ from scipy import special, stats
 from tiers import SEEDS
 
 import bayesvol as bv
-from bayesvol.inference import grid_check, interpolation
-from bayesvol.inference.coordinates import Coordinates
-from bayesvol.inference.peaks import Peak
+from bayesvol.api.fitting import record_of
+from bayesvol.inference.modes import interpolation
+from bayesvol.inference.modes.optimisation import Peak
+from bayesvol.inference.proposal.coordinates import Coordinates
 
 
 def stochvols():
@@ -94,7 +95,7 @@ def test_a_posterior_against_quadrature(one_parameter, options):
 
 def test_the_draws_do_not_depend_on_the_cores(one_parameter):
     one, two = (one_parameter[0].fit(seed=3, draws=300, cores=cores) for cores in (1, 2))
-    np.testing.assert_array_equal(one._draws.values, two._draws.values)
+    np.testing.assert_array_equal(record_of(one).estimate.values, record_of(two).estimate.values)
 
 
 @pytest.mark.slow
@@ -105,7 +106,7 @@ def test_both_humps_of_a_prior_are_weighed(daily):
     logs = [model.filter({"sigma": x})["loglik"].sum() for x in values]
     weights = special.softmax(logs + pm.logp(humps, values).eval())
     with pytest.warns(bv.FitWarning, match="2 modes"):
-        drawn = model.fit(seed=1)._draws.flat
+        drawn = record_of(model.fit(seed=1)).estimate.flat
     assert np.mean(drawn > 0.3) == pytest.approx(weights[values > 0.3].sum(), abs=0.03)
 
 
@@ -155,7 +156,7 @@ def test_a_grid_that_is_too_coarse_is_reported(daily):
     first = {"state": "log", "first_state": lambda _, p: pm.Normal.dist(0.0, 0.5)}
     bv.define_model("RIPPLE", step, [bv.Parameter("a", pm.Normal.dist(), 0.0)], **first)
     posterior = bv.model("RIPPLE", daily)._posterior
-    assert grid_check.of(posterior, np.zeros((1, 1)))["grid_error"] > 0.01
+    assert posterior.likelihood.accuracy(np.zeros((1, 1)))["grid_error"] > 0.01
     with pytest.warns(bv.FitWarning) as caught:
         bv.fit("RIPPLE", daily, sampler="mle")
     assert any("too coarse" in str(each.message) for each in caught)

@@ -12,10 +12,10 @@ from scipy.special import expit, ndtr, softmax
 from tiers import SEEDS
 
 import bayesvol as bv
-from bayesvol import compat
+from bayesvol.common import compat
 from bayesvol.evaluation.tracking import Tracker
-from bayesvol.inference import diagnostics
-from bayesvol.inference.draws import Draws
+from bayesvol.inference.checks import convergence
+from bayesvol.inference.estimates.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 
@@ -130,10 +130,9 @@ def test_a_backtest_weighs_every_mode(three_modes):
 def test_a_backtest_looks_for_a_mode_that_its_draws_lack(split):
     tracker = Tracker(bv.model("GARCH", split)._spec, split, {"seed": 1}, None)
     tracker.move(0, 1000)
-    assert not tracker._misses_a_mode(0, 1000)
+    assert not tracker._misses_a_mode(0, 1000, tracker._kept)
     high = tracker._kept[:, 2] > 0.6
-    tracker.forecaster.weights[:] = high / high.sum()
-    assert tracker._misses_a_mode(0, 1000)
+    assert tracker._misses_a_mode(0, 1000, np.resize(tracker._kept[high], tracker._kept.shape))
 
 
 def test_the_papers_sampler_warns_of_a_mode_that_it_missed(split):
@@ -151,7 +150,7 @@ def test_the_papers_sampler_warns_of_a_mode_that_it_missed(split):
 def test_a_mode_is_called_missed_only_if_most_of_it_is(share, drawn, words):
     mode = {"share": share, "drawn": drawn, "means": {"beta": 0.9}, "apart_in": []}
     draws = Draws(np.zeros((4, 1000, 1)), settings={"sampler": "nuts", "modes": [mode]})
-    (remark,) = diagnostics._misjudged_modes(draws)
+    (remark,) = convergence._misjudged_modes(draws)
     assert words in remark
 
 
@@ -163,7 +162,7 @@ def test_one_mode_draws_no_remark():
 
 @pytest.mark.parametrize("method", ["NUTS", "independence Metropolis"])
 def test_both_methods_match_quadrature(split, method, monkeypatch):
-    monkeypatch.setattr("bayesvol.inference.nuts._MOST_FOLDED", 8 * (method == "NUTS"))
+    monkeypatch.setattr("bayesvol.inference.samplers.nuts._MOST_FOLDED", 8 * (method == "NUTS"))
     returns, fixed = split["ret"].to_numpy(), {"alpha": 0.02}
     # Midpoints in log omega and in the logit of beta's share of its range.
     log_omega, logit = np.meshgrid(np.linspace(-14, 2, 300), np.linspace(-9, 14, 400))

@@ -9,7 +9,7 @@ from plain_loops import likelihood, simulate
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.inference import nutpie_chains
+from bayesvol.inference.samplers import nutpie_chains
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 DAILY = simulate("GARCH", {"omega": 0.1, "alpha": 0.15, "beta": 0.75}, 300, seed=2)

@@ -12,9 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesvol.errors import InputError
-from bayesvol.inference import random_walk
-from bayesvol.inference.random_walk import adapt, run_chain
+from bayesvol.common.errors import InputError
+from bayesvol.inference.samplers import random_walk
+from bayesvol.inference.samplers.random_walk import adapt, run_chain
 
 POINTER = numba.types.CPointer(numba.float64)
 SCALES = np.array([0.01, 0.3])

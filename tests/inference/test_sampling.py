@@ -4,7 +4,7 @@ from plain_loops import MODELS, simulate, typical
 from tiers import only
 
 import bayesvol as bv
-from bayesvol.inference import nuts
+from bayesvol.inference.samplers import nuts
 
 DAILY = simulate("GARCH", typical("GARCH"), 150, seed=0)
 

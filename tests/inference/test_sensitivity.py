@@ -8,10 +8,10 @@ import xarray as xr
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol import compat
-from bayesvol.errors import FitWarning
-from bayesvol.inference.draws import Draws
-from bayesvol.inference.sensitivity import power_scaling
+from bayesvol.common import compat
+from bayesvol.common.errors import FitWarning
+from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.summaries.sensitivity import power_scaling
 
 RETURNS = np.random.default_rng(0).normal(size=100)
 

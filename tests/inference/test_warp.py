@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesvol as bv
-from bayesvol.inference.coordinates import Coordinates
-from bayesvol.inference.mixture import Mixture
-from bayesvol.inference.surface import Surface
-from bayesvol.inference.warp import Warp
+from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.mixture import Mixture
+from bayesvol.inference.proposal.warp_u import Warp
 
 SEEDS = st.integers(0, 2**32)
 

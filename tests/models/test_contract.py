@@ -8,7 +8,7 @@ import wider_loops
 from plain_loops import simulate, simulate_har, typical, typical_har
 
 import bayesvol as bv
-from bayesvol.inference.surface import Surface
+from bayesvol.inference.evaluator import Surface
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 ZOO = bv.models()
@@ -17,10 +17,13 @@ DAYS = 800
 
 def on_the_grid_of(posterior, point, there):
     """What the density gains `there` if its cells stay those of `point`, as in the gradient."""
-    if not posterior.process.is_latent:
+    if not posterior.process.recursion.latent:
         return 0.0
-    grid, both = posterior.process.grid, posterior.densities.constrain(np.array([point, there]))
-    inputs, levels = posterior.inputs(both), both[:, posterior.names.index("level")]
+    grid, both = (
+        posterior.likelihood.filter.passes,
+        posterior.densities.constrain(np.array([point, there])),
+    )
+    inputs, levels = posterior.likelihood.inputs(both), both[:, posterior.names.index("level")]
     kept, own = grid.steps(inputs)
     held = {"coarseness": kept / own, "shift": (levels[0] - levels[1]) / kept}
     on_kept, on_own = (grid.run(inputs[1], posterior.rows, **how).terms.sum() for how in (held, {}))

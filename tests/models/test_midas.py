@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesvol as bv
-from bayesvol.core.slow import basis
+from bayesvol.definition.slow import basis
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 SLOW = {"x": ("week", 6)}

@@ -9,9 +9,9 @@ from pytensor.compile.ops import wrap_py
 from pytensor.scan.utils import until
 from scipy import special
 
-from bayesvol.compiler.reference import Reference
-from bayesvol.core.whole_model import WholeModel
-from bayesvol.inference.surface import Surface
+from bayesvol.compiler.array.reference import Reference
+from bayesvol.inference.evaluator import Surface
+from bayesvol.posterior.whole_model import WholeModel
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Data in y contains missing")]
 

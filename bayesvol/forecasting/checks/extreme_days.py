@@ -8,10 +8,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from bayesvol.core.columns import RETURNS
 from bayesvol.data.record import day_name
+from bayesvol.definition.columns import RETURNS
 from bayesvol.distributions.scaled import Scaled
-from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.simulation.forecaster import Forecaster
 
 _NEIGHBOURS, _RECENT_DAYS = 30, 10
 # In SDs of the neighbouring days.
@@ -47,8 +47,6 @@ def deciding_the_fit(returns: pd.Series, days: Scaled) -> list[str]:
 
 
 def deciding_the_forecast(start: Forecaster) -> list[str]:
-    if not start.process.graph.explains_returns:
-        return []
     returns = start.values[RETURNS][-(_RECENT_DAYS + _NEIGHBOURS) :]
     found = sizes(returns)[::-1][:_RECENT_DAYS]
     if found[ago := int(found.argmax())] < _EXTREME_IF_RECENT:

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from bayesvol.core.columns import RETURNS
+from bayesvol.definition.columns import RETURNS
 from bayesvol.distributions.scaled import Scaled
-from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.forecasting.simulation.forecaster import Forecaster
 
 _LEVELS = (0.01, 0.05)
 # Breaches must be so many times too many or too few, and that so unlikely by chance.
@@ -63,7 +63,7 @@ def of_fitted_returns(returns: np.ndarray, days: Scaled) -> list[str]:
 
 def of_fitted_measures(start: Forecaster) -> list[str]:
     process, count = start.process, len(start.rows)
-    fitted, _ = process.run(list(process.variances.values()), start.centre, start.rows)
+    fitted, _ = start.filter.run(list(process.variances.values()), start.centre, start.rows)
     return [
         warning
         for column, *_ in process.graph.leading

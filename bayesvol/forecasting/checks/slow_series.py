@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesvol.core.family import LONG_RUN
-from bayesvol.core.slow import Slow, coming_days, coming_lags
 from bayesvol.data.record import day_name
-from bayesvol.forecasting.forecaster import Forecaster
+from bayesvol.definition.family import LONG_RUN
+from bayesvol.definition.slow import Slow, coming_days, coming_lags
+from bayesvol.forecasting.simulation.forecaster import Forecaster
 
 # A new record is no news unless it passes the old range by this share of its width.
 _MARGIN = 0.25
@@ -23,7 +23,7 @@ _STEP_ADVICE = (
 
 def _long_runs(start: Forecaster, rows: np.ndarray) -> np.ndarray:
     name = f"path:{LONG_RUN}"
-    return start.process.run([name], start.centre, rows)[0][name][0]
+    return start.filter.run([name], start.centre, rows)[0][name][0]
 
 
 def _largest_step(long_runs: np.ndarray) -> tuple[int, float, str]:

@@ -1,0 +1,476 @@
+"""A fitted model and what can be read from it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.api.record import SCALED_PRIORS, FitRecord
+from bayesvol.common import compat
+from bayesvol.common.arguments import check_probability, true_or_false, whole_number
+from bayesvol.common.tables import html_block
+from bayesvol.forecasting import fit_warnings, forecast, residuals
+from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
+from bayesvol.forecasting.new_days import joined_days
+from bayesvol.forecasting.persistence import figures
+from bayesvol.forecasting.simulation import replicas
+from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
+from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.samplers import registry
+from bayesvol.inference.summaries import criteria, groups, regime_probabilities
+from bayesvol.inference.summaries.bands import path_bands, variance_bands
+from bayesvol.posterior.data.preparing import flattened
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.specification import Specification
+from bayesvol.storage import fits
+
+
+class Fittable(Protocol):
+    """What a fit needs of its `bayesvol.Model`."""
+
+    _spec: Specification
+    _posterior: Posterior
+
+    def _on(self, table: pd.DataFrame) -> Self: ...
+
+    def _fit(self, progress: bool = True, **options: Any) -> "Fit[Any]": ...
+
+
+M = TypeVar("M", bound=Fittable)
+
+
+class Fit(Generic[M]):
+    """The posterior of a model, or its maximum-likelihood estimate.
+
+    Get one from `bayesvol.fit`, `Model.fit` or `bayesvol.load`.
+
+    Attributes
+    ----------
+    model : Model
+        What was fitted, with its data and priors.
+    """
+
+    def __init__(
+        self, model: M, draws: Estimate, other_groups: Mapping[str, Any] | None = None
+    ) -> None:
+        self.model = model
+        self._record = FitRecord(model._spec, model._posterior, draws)
+        self._other_groups = dict(other_groups or {})
+        self._own_sampler: Any = None
+
+    @property
+    def name(self) -> str:
+        """The model's name."""
+        return self.model._spec.name
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the sampler ran with, such as ``sampler``, ``seed`` and ``seconds``."""
+        return dict(self._record.estimate.settings)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as ArviZ data, with a ``date`` coordinate.
+
+        Its ``log_likelihood`` group is left out when it would pass 50 million values.
+        """
+        made = groups.basic(self._record.posterior, self._record.estimate) | groups.pointwise(
+            self._record.posterior, self._record.estimate
+        )
+        return compat.inference_data(made | self._other_groups)
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Summarise each free parameter, and the other variables of a function of priors.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the highest posterior density interval.
+
+        Returns
+        -------
+        DataFrame
+            ``mean sd hpd_low hpd_high iact ess r_hat``, where ``ess`` is ArviZ's bulk ESS and
+            ``iact`` the number of draws over it. Under maximum likelihood ``mean`` is the
+            estimate, and ``robust_se z p_value wald_low wald_high`` come from the sandwich
+            covariance, which is HAC for HAR. There ``sd`` is the Hessian's standard error, and the
+            ``hpd_`` columns, which are not shown, hold its Wald interval.
+        """
+        check_probability("prob", prob)
+        if prob == 0.95:
+            return self._record.summary.copy()
+        return self._record.estimate.summary(self._record.posterior, prob)
+
+    def criteria(self, *, per_observation: bool = False) -> pd.Series:
+        """Information criteria on the deviance scale, so that lower is better.
+
+        Parameters
+        ----------
+        per_observation : bool, default False
+            Divide all but ``k`` and ``n`` by the number of days, as EViews and rugarch do.
+
+        Returns
+        -------
+        Series
+            ``loglik``, at the maximum-likelihood estimate; ``loglik_returns``, its returns'
+            part; ``k``, ``n``, ``aic``, ``bic``, ``caic`` and ``abic``; and from the draws
+            ``dic``, ``waic`` and ``loo``. Use `bayesvol.compare` across families.
+
+        Warns
+        -----
+        FitWarning
+            If Pareto's k is high on some days.
+        """
+        self._record.warn(self._record.score_warnings)
+        found = criteria.totals(self._record.scores).rename(self.name)
+        if true_or_false("per_observation", per_observation):
+            found[found.index.difference(["k", "n"])] /= found["n"]
+        return found
+
+    def marginal_likelihood(self) -> pd.Series:
+        """The log of the likelihood's mean under the priors, normalised over the admissible region.
+
+        It comes from importance sampling over every mode, whichever sampler made the fit.
+
+        Returns
+        -------
+        Series
+            ``log_ml`` and its Monte Carlo error, ``se``.
+
+        Raises
+        ------
+        InputError
+            Under flat priors and maximum likelihood, which have none.
+
+        Warns
+        -----
+        FitWarning
+            If default priors, which take their scale from the data, are part of it.
+        """
+        self._record.warn(self._record.evidence_warnings)
+        if self._record.has_scaled_priors:
+            self._record.warn([SCALED_PRIORS])
+        return pd.Series(
+            {"log_ml": self._record.evidence.log_ml, "se": self._record.evidence.se}, name=self.name
+        )
+
+    def volatility(self, prob: float = 0.95, *, smoothed: bool = False) -> pd.DataFrame:
+        """Each day's conditional volatility, given the days before it.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands. In SV and RSV they hold the latent path's
+            uncertainty as well as the parameters'.
+        smoothed : bool, default False
+            Condition on all the days, the later ones too. That changes only a latent volatility:
+            in the GARCH family the parameters and the earlier days determine it.
+
+        Returns
+        -------
+        DataFrame
+            The posterior means of ``volatility`` (percent) and ``variance``, each with ``_low``
+            and ``_high``. Under maximum likelihood the bands come from the estimate's normal
+            approximation, with the sandwich covariance. In SV and RSV the first two days, unless
+            smoothed, have posterior medians.
+        """
+        check_probability("prob", prob)
+        return variance_bands(
+            self._record.posterior, self._record.estimate, prob, true_or_false("smoothed", smoothed)
+        )
+
+    def states(self, prob: float = 0.95) -> pd.DataFrame:
+        """The path of each named component, such as the ``long_run`` of MIDAS and CGARCH.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands.
+
+        Returns
+        -------
+        DataFrame
+            A row a day: each component's posterior mean, with ``_low`` and ``_high``. A component
+            of the state is given the days before.
+        """
+        check_probability("prob", prob)
+        return path_bands(self._record.posterior, self._record.estimate, prob)
+
+    def regimes(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each regime's probability on each day. Regime 1 is the calmest.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands, which show the parameters' uncertainty.
+
+        Returns
+        -------
+        DataFrame
+            A row a day. For regime 1: ``smoothed_1``, given all days; ``filtered_1``, given
+            the days up to that one; and ``predicted_1``, given those before it. Each has ``_low``
+            and ``_high``.
+        """
+        check_probability("prob", prob)
+        return regime_probabilities.table(self._record.posterior, self._record.estimate, prob)
+
+    def diagnostics(self, lags: int = 10) -> pd.DataFrame:
+        """Test the standardised residuals at the posterior mean.
+
+        Parameters
+        ----------
+        lags : int, default 10
+            For the Ljung-Box and ARCH-LM tests.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``ljung_box``, ``ljung_box_squares``, ``arch_lm``, ``sign_bias`` and ``pit``, the
+            last a Jarque-Bera test of the PIT's normal quantiles. Each has its chi-squared
+            ``statistic``, ``df`` and ``p_value``, whether it ``passed`` at 5%, and what to try
+            ``if_failed``.
+        """
+        return residuals.tests(self._record.forecaster(plug_in=True), lags)
+
+    def persistence(self, prob: float = 0.95) -> pd.DataFrame:
+        """How long a shock to the variance lasts, counting its feedback through the measures.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``persistence``, the share of a shock that is left a day later; its ``half_life`` in
+            days; and the ``long_run_volatility`` in percent a day, at which forecasts settle. Each
+            has its ``estimate``, which is the posterior median, ``low`` and ``high``.
+
+        Warns
+        -----
+        FitWarning
+            If the persistence may reach 1, where the other two are infinite.
+        """
+        check_probability("prob", prob)
+        table, warnings = figures.table(
+            self._record.forecaster(plug_in=True), self._record.estimate, prob
+        )
+        self._record.warn(warnings + fit_warnings.of_long_run(self._record.typical))
+        return table
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        prob: float = 0.95,
+        paths: int = 20_000,
+        seed: int = 0,
+        plug_in: bool = False,
+        shocks: str = "model",
+        future: Any = None,
+    ) -> pd.DataFrame:
+        """Forecast the variance and the risk of the days after the sample.
+
+        Parameters
+        ----------
+        horizon : int, default 1
+            The number of trading days.
+        levels : float or list of float, default (0.01, 0.05)
+            Tail probabilities for VaR and ES.
+        prob : float, default 0.95
+            The mass of the equal-tailed bands.
+        paths : int, default 20000
+            Simulated paths, rounded up to a multiple of the draws. Step 1 uses none.
+        seed : int, default 0
+        plug_in : bool, default False
+            Use the posterior mean alone, ignoring the parameters' uncertainty.
+        shocks : {"model", "residuals"}
+            What the paths draw: the fitted innovation, or the standardised residuals, centred and
+            scaled. Step 1 is the fitted innovation's under both.
+        future : DataFrame, optional
+            The coming values of regressors and other columns that the model reads and does not
+            explain, a row a step, with measures in percent squared. Those that are known in
+            advance must be here.
+
+        Returns
+        -------
+        DataFrame
+            A row a step: ``variance``, then ``var_1``, ``es_1`` and so on as percent returns, each
+            with ``_low`` and ``_high``; ``cumulative_var_1`` and so on for the return up to that
+            step; ``cumulative_variance``, the sum of the variances; ``cumulative_ret_variance``,
+            the variance of that return, in which the mean moves too; and ``statistic``, which is
+            "median" where the model gives variance and ES no finite mean. A HAR model gives
+            ``forecast`` on its own scale and ``variance``, with predictive bands.
+
+        Warns
+        -----
+        FitWarning
+            If medians stand for means, the persistence reaches 1, zeros or one day decide the
+            figures, a slow series leaves its range, or the forecast is far from the data's size.
+        """
+        check_probability("prob", prob)
+        levels = checked_levels(levels)
+        ahead = forecast.checked_forecast(
+            self._record.forecaster(plug_in), horizon, paths, seed, shocks, future
+        )
+        if ahead.horizon > 1:
+            self._record.warn(self._record.persistence_warnings)
+        elif ahead.shocks != "model":
+            self._record.warn(
+                ["shocks= acts beyond one day only, so this is the innovation's forecast."]
+            )
+        table = forecast.table(ahead, levels, prob)
+        variances = dict(enumerate(table["variance"].to_numpy().reshape(-1, ahead.horizon).T))
+        self._record.warn(
+            self._record.sample_warnings
+            + fit_warnings.of_forecast(self._record.typical, variances, ahead.future)
+        )
+        return table
+
+    def simulate(
+        self,
+        horizon: int = 1,
+        *,
+        paths: int = 20_000,
+        seed: int = 0,
+        shocks: str = "model",
+        future: Any = None,
+    ) -> Any:
+        """Simulate the days after the sample: the paths behind `forecast`.
+
+        Parameters
+        ----------
+        horizon, paths, seed, shocks, future
+            As for `forecast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``ret``, ``cumulative_ret``, ``variance``, the measures that the model explains and
+            the components that it names, by ``path`` and ``step``.
+        """
+        ahead = forecast.checked_forecast(
+            self._record.forecaster(), horizon, paths, seed, shocks, future
+        )
+        self._record.warn(self._record.data_warnings)
+        return groups.by_path(forecast.paths(ahead))
+
+    def posterior_predictive(self, seed: int = 0) -> Any:
+        """Draw each fitted day given the days before it, as ``arviz.loo_pit`` needs.
+
+        PyMC's own posterior predictive draws whole new paths instead.
+
+        Parameters
+        ----------
+        seed : int, default 0
+
+        Returns
+        -------
+        ArviZ data
+            `idata` with a ``posterior_predictive`` group: a value a draw and a day for each series
+            that the model explains. A later series is drawn given the day's earlier ones.
+        """
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        drawn = replicas.one_step(self._record.posterior, self._record.estimate.flat, rng)
+        group = groups.by_day(self._record.posterior, self._record.estimate, drawn)
+        return compat.inference_data(compat.groups_of(self.idata) | {"posterior_predictive": group})
+
+    def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit[M]":
+        """Bring the fit up to date, reusing its compiled model.
+
+        Parameters
+        ----------
+        new_days : DataFrame
+            The days that follow the sample. Days that the fit has already may be there too, if
+            they are unchanged.
+        units : {"percent", "decimal"} or dict, optional
+            Those of the new days, if they are not in percent.
+        **sampling
+            Options of `Model.fit`; by default those of this fit.
+
+        Returns
+        -------
+        Fit
+            A new fit of all the days, as exact as a first one. This one is unchanged.
+        """
+        posterior, estimate = self._record.posterior, self._record.estimate
+        options = registry.options_to_repeat(posterior, estimate, self._own_sampler, sampling)
+        new_days, measures = (
+            flattened(posterior.process, new_days),
+            posterior.process.family.measures,
+        )
+        model = self.model._on(joined_days(posterior.data.table, new_days, units, measures))
+        return model._fit(earlier=estimate, **options)
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """Show by power scaling which parameters lean on the prior.
+
+        Returns
+        -------
+        DataFrame
+            A row a parameter: its sensitivity to the ``prior`` and to the ``likelihood``, how far
+            its mean shifts, and a ``diagnosis``.
+        """
+        from bayesvol.inference.summaries.sensitivity import power_scaling
+
+        self._record.posterior.prior.require_known()
+        return power_scaling(self._record.posterior, self._record.estimate)
+
+    def r_squared(self) -> pd.Series:
+        """The share of each series' variance that a HAR model explains, at the posterior mean.
+
+        Returns
+        -------
+        Series
+            By series, on the model's scale.
+        """
+        return r_squared(self._record.posterior, self._record.estimate)
+
+    def spillover(self, horizon: int = 10, *, prob: float = 0.95) -> Spillover:
+        """How the series of a vector HAR model move one another.
+
+        Parameters
+        ----------
+        horizon : int, default 10
+            The days over which forecast errors are traced to their sources.
+        prob : float, default 0.95
+            The mass of the equal-tailed intervals.
+
+        Returns
+        -------
+        Spillover
+        """
+        check_probability("prob", prob)
+        horizon = whole_number("horizon", horizon, 1, "spillover horizon")
+        return spillover(self._record.posterior, self._record.estimate, horizon, prob)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, its data, options and priors to a NetCDF file that ArviZ opens too.
+
+        Groups added to ``idata`` are kept. An existing file is replaced only by a whole one.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        held = compat.groups_of(self.idata) if "idata" in self.__dict__ else self._other_groups
+        fits.write(
+            path,
+            fits.Stored(self.model._spec, self._record.posterior, self._record.estimate, held),
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self._record.printed_table, *self._record.notes])
+
+    def _repr_html_(self) -> str:
+        return html_block(self._record.heading, self._record.shown_summary, self._record.notes)
+
+
+def record_of(fit: Fit[Any]) -> FitRecord:
+    """What the rest of bayesvol reads of a fit."""
+    return fit._record

@@ -1,0 +1,398 @@
+"""Build a model from a name and a table, fit it, or load its fit."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.api import printing
+from bayesvol.api.fitting import Fit, record_of
+from bayesvol.common.arguments import resolve_seed, whole_number
+from bayesvol.common.errors import InputError
+from bayesvol.data.daily.given import taken_in
+from bayesvol.distributions.priors.prior import UNKNOWN
+from bayesvol.forecasting.prior_predictive import prior_predictive
+from bayesvol.inference.log_density import LogDensity
+from bayesvol.inference.samplers import registry
+from bayesvol.inference.samplers.foreign_draws import checked_draws
+from bayesvol.inference.summaries.filtered import filtered_table
+from bayesvol.jobs.progress import progress_bar
+from bayesvol.models import zoo
+from bayesvol.posterior import pymc_model
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.joint import Joint
+from bayesvol.posterior.specification import Specification
+from bayesvol.storage import fits
+
+
+class Model:
+    """A model with its data and priors. Make one with `bayesvol.model`.
+
+    Printing it shows its equations, its admissible region and its priors.
+    """
+
+    def __init__(self, spec: Specification, posterior: Posterior) -> None:
+        self._spec, self._posterior = spec, posterior
+        self._built: set[str] = set()
+
+    @property
+    def name(self) -> str:
+        """The model's name in its standard spelling."""
+        return self._spec.name
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the free parameters."""
+        return list(self._posterior.names)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the days and columns that the model reads."""
+        return self._posterior.data.table.copy()
+
+    @cached_property
+    def pymc(self) -> Any:
+        """The model as an ordinary ``pm.Model``. What you add to it becomes part of this model."""
+        built = pymc_model.build(self._posterior)
+        self._built = set(built.named_vars)
+        return built
+
+    def filter(self, parameters: Mapping[str, float]) -> pd.DataFrame:
+        """Run the recursion at one set of parameter values.
+
+        Parameters
+        ----------
+        parameters : dict or Series
+            A value for each free parameter. It need not be stationary.
+
+        Returns
+        -------
+        DataFrame
+            A row a day: ``variance``, given the days before; ``loglik``; and its returns' part,
+            ``loglik_returns``. Then the path of each component that the model names.
+        """
+        return filtered_table(self._posterior.likelihood, parameters)
+
+    def fit(
+        self,
+        sampler: str | Callable[..., Any] = "nuts",
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        cores: int | None = None,
+        seed: int | None = None,
+        target_accept: float | None = None,
+        start: Mapping[str, float] | None = None,
+        progress: bool = True,
+    ) -> "Fit[Model]":
+        """Sample the posterior, or maximise the likelihood.
+
+        Parameters
+        ----------
+        sampler : {"nuts", "pymc", "arwm", "arwm-log", "ram", "smc", "mle"} or callable
+            NUTS by nutpie, PyMC's own NUTS, adaptive random-walk Metropolis, the same adapting
+            on the log scale, Vihola's block sampler, sequential Monte Carlo, or maximum likelihood,
+            which has no use for the lengths or the seed. Or your own, as `compare_samplers` takes.
+        draws, tune : int, optional
+            Kept and discarded iterations of each chain: 1,000 and 1,000 for NUTS, 20,000 and
+            5,000 for ARWM.
+        chains : int, default 4
+        cores : int, optional
+            Chains run at once; all cores by default. The draws do not depend on it.
+        seed : int, optional
+            The same seed gives the same draws. Without one, the seed used is in ``fit.settings``.
+        target_accept : float, optional
+            For NUTS. By default pilot runs choose it, or choose independence Metropolis where
+            NUTS would diverge; ``fit.settings`` has what ran.
+        start : dict, optional
+            Values at which every chain starts, instead of scattered around the heaviest peak.
+        progress : bool, default True
+            Show a progress bar in a terminal or notebook.
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        FitWarning
+            On divergences, a high R-hat, a low ESS, a second mode, a spent budget, an answer that
+            comes mostly from a default prior, or a fit on the region's edge.
+        """
+        return self._current()._fit(
+            sampler=sampler,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=cores,
+            seed=seed,
+            target_accept=target_accept,
+            start=start,
+            progress=progress,
+        )
+
+    def embed(self, prefix: str, *, parameters: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Add this model to the ``pm.Model`` that you are building.
+
+        Parameters
+        ----------
+        prefix : str
+            Its variables are named ``prefix::name``.
+        parameters : dict, optional
+            Your own scalar random variables or expressions, to stand for these parameters.
+
+        Returns
+        -------
+        dict
+            Every parameter's tensor by name.
+        """
+        given = {} if parameters is None else parameters
+        return pymc_model.embed(self._current()._posterior, prefix, given)
+
+    def log_density(self) -> LogDensity:
+        """The compiled log posterior with its gradient, for a sampler of your own.
+
+        Returns
+        -------
+        LogDensity
+        """
+        return LogDensity(self._current()._posterior)
+
+    def sample_prior(self, draws: int = 500, *, seed: int | None = None) -> Any:
+        """Draw from the prior as the admissible region and any Potential leave it.
+
+        Parameters
+        ----------
+        draws : int, default 500
+        seed : int, optional
+
+        Returns
+        -------
+        ArviZ data
+            ``prior``; ``prior_predictive``, a whole path for each draw, on which the columns that
+            the model does not explain keep their values; and ``observed_data``.
+        """
+        rng = np.random.default_rng(resolve_seed(seed))
+        return prior_predictive(self._current()._posterior, whole_number("draws", draws, 1), rng)
+
+    def fit_from(self, idata: Any, prefix: str = "") -> "Fit[Model]":
+        """Make a `Fit` of draws that you sampled yourself, to forecast with or to save.
+
+        Its priors are not known, so it cannot be updated, fitted again or backtested.
+
+        Parameters
+        ----------
+        idata : ArviZ data
+            From ``pm.sample`` on `pymc`, or on a model that this one was embedded in.
+        prefix : str, optional
+            As given to `embed`.
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        InputError
+            If the draws are of other data, or of another model.
+        """
+        spec = replace(self._spec, priors=dict.fromkeys(self.parameters, UNKNOWN), joint=Joint())
+        posterior = Posterior(spec.process, self._posterior.data, spec.priors, spec.fixed)
+        return _warned(Fit(Model(spec, posterior), checked_draws(posterior, idata, prefix)))
+
+    def _fit(self, progress: bool = True, **options: Any) -> "Fit[Model]":
+        if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
+            raise InputError(
+                f"{unknown[0]!r} is no option of sampling. Choose from "
+                f"{', '.join(SAMPLING_OPTIONS)}."
+            )
+        with progress_bar(
+            f"Fitting {self.name}", wanted=progress and not registry.is_quick(options["sampler"])
+        ):
+            result = registry.run(self._posterior, **options)
+        fit = Fit(self, result)
+        fit._own_sampler = options["sampler"] if callable(options["sampler"]) else None
+        return _warned(fit)
+
+    def _on(self, table: pd.DataFrame) -> "Model":
+        """The same model on another table that is in percent."""
+        self._spec.require_portable()
+        return Model(self._spec, self._spec.posterior(table, "percent"))
+
+    def _current(self) -> "Model":
+        """The model as it now stands, with whatever has been added to `pymc`."""
+        if self._built and pymc_model.has_other_data(self.pymc, self._posterior):
+            raise InputError(
+                "model.pymc holds other data than the model was built on. Sample it with "
+                "bv.sample, or build a new model with bv.model."
+            )
+        return self._with_additions()
+
+    def _with_additions(self) -> "Model":
+        held = self.pymc.named_vars if self._built else ()
+        if not (added := {name: name for name in held if name not in self._built}):
+            return self
+        was = self._posterior
+        joint = was.prior.joint.extended(self.pymc, added, {}, self._built)
+        posterior = Posterior(was.process, was.data, was.prior.separate, was.fixed, joint)
+        return Model(replace(self._spec, joint=joint), posterior)
+
+    def __repr__(self) -> str:
+        return printing.as_text(self._with_additions()._posterior)
+
+    def _repr_html_(self) -> str:
+        return printing.as_html(self._with_additions()._posterior)
+
+
+def _warned(fit: "Fit[Model]") -> "Fit[Model]":
+    record = record_of(fit)
+    record.warn(record.warnings)
+    return fit
+
+
+class Specified(NamedTuple):
+    """What the rest of bayesvol reads of a model, with whatever was added to its ``pymc``."""
+
+    model: Model
+    spec: Specification
+    posterior: Posterior
+
+
+def specified(model: Model) -> Specified:
+    current = model._current()
+    return Specified(current, current._spec, current._posterior)
+
+
+def model(
+    name: str,
+    daily: Any,
+    *,
+    priors: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    **options: Any,
+) -> Model:
+    """Build a model without fitting it.
+
+    Parameters
+    ----------
+    name : str
+        One of `bayesvol.models`, in any case.
+    daily : DataFrame, or a dict of them for vector HAR
+        A row a day, with log returns ``ret`` and the measures that the model reads; or one series,
+        as a list, an array or a column. A first day without a return is dropped.
+    priors : dict, function or "flat", optional
+        PyMC or PreliZ distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``.
+        Or a function of PyMC code that makes variables and returns parameters by name. The prior
+        is restricted to the admissible region, and "flat" is uniform over that.
+    fixed : dict, optional
+        Parameters to hold at given values.
+    dist : {"normal", "t", "skewt", "ged", "jsu"}
+        The innovation, or one from `define_innovation`. HAR models take the first two.
+    news : {"absolute", "quadratic"}
+        For EGARCH.
+    scale : {"volatility", "variance", "log"}
+        For HAR models.
+    robust : {"medrv", "bv", "minrv"}, optional
+        For HAR models with jumps: the measure that splits ``rv``, in place of ``c`` and ``j``.
+    mean : {"zero", "constant", "ar1"}
+        Zero by default, or constant with any of the next three.
+    arma : pair of int, optional
+        The mean's lags of the return and of the shock.
+    mean_regressors : list of str, optional
+        Columns that enter the mean a day later, with coefficients ``mu_<column>``.
+    in_mean : {"volatility", "variance"}, optional
+        Add ``kappa`` times this to the mean.
+    order : pair of int, default (1, 1)
+        The lags of the news and of the variance.
+    regimes : {1, 2, 3}
+        For GARCH, GJR and EGARCH: Markov switching between so many recursions.
+    leverage : bool, default False
+        For SV, RSV and RSV-CJ: let a return's shock move the next log variance, by ``rho``.
+    slow : dict, default {"rv": ("month", 12, "log")}
+        For MIDAS: each column's period, "week" or "month", its number of lags, and "log" to read
+        the log of each period's mean.
+    measures : list of str, default ["rv"]
+        For REGARCH. HEAVY takes one, as ``measure``.
+    regressors : list of str, optional
+        Columns that enter the recursion a day later, with coefficients ``gamma_<column>``.
+    known : list of str, optional
+        Those of the regressors that are known in advance, such as a calendar. A backtest of
+        several days then reads their coming values, and a forecast needs them in ``future=``.
+    initial_variance : float, optional
+        The first day's variance; by default that of the returns.
+    stationary : bool, default True
+        False lifts the bound on persistence.
+    invertible : bool, default True
+        False admits values at which the filter does not forget its start. That can happen in
+        EGARCH, LRG and your own models, and the likelihood is jagged there.
+    units : {"percent", "decimal"} or dict, optional
+        The table's units, guessed by default; ``{"ret": ..., "measures": ...}`` gives them apart.
+        Priors, fixed values and results are always in percent.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        If the table or an option is at fault.
+    """
+    daily = taken_in(daily, options.get("units"))
+    spec = zoo.specify(name, options, priors, fixed, daily)
+    return Model(spec, spec.posterior(daily, options.get("units")))
+
+
+SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that shape the model, and those for the sampler."""
+    sampling = {name: value for name, value in options.items() if name in SAMPLING_OPTIONS}
+    return {name: value for name, value in options.items() if name not in sampling}, sampling
+
+
+def fit(name: str, daily: Any, **options: Any) -> "Fit[Model]":
+    """Build a model and fit it.
+
+    Parameters
+    ----------
+    name : str
+        The model, such as "LRG-CJ".
+    daily : DataFrame
+        The daily table.
+    **options
+        Those of `bayesvol.model` and of `Model.fit`.
+
+    Returns
+    -------
+    Fit
+    """
+    building, sampling = split_options(options)
+    return model(name, daily, **building).fit(**sampling)
+
+
+def load(path: str | os.PathLike[str], *, priors: Any = None) -> "Fit[Model]":
+    """Open a fit that `Fit.save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+    priors : dict or function, optional
+        What the model was given, if that was code, which a file cannot hold. It is needed only
+        to fit again, and is checked against the file.
+
+    Returns
+    -------
+    Fit
+        With its data, options and priors as they were, ready to use or to fit again.
+    """
+    stored = fits.read(path)
+    stored = stored if priors is None else fits.with_priors(stored, priors)
+    return Fit(Model(stored.spec, stored.posterior), stored.estimate, stored.other_groups)

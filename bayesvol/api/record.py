@@ -1,0 +1,147 @@
+"""All that is known of one fit, for `Fit` and for the plots, tables and studies to read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bayesvol.common.errors import FitWarning, warn
+from bayesvol.common.tables import shown_columns
+from bayesvol.data.record import day_name
+from bayesvol.forecasting import fit_warnings
+from bayesvol.forecasting.persistence import figures
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.inference.estimate import Estimate, Scores
+from bayesvol.inference.pareto import HIGH_PARETO_K
+from bayesvol.inference.summaries.evidence import Evidence, evidence
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.specification import Specification
+
+SCALED_PRIORS = (
+    "Default priors take their scale from the data, so a marginal likelihood under them uses the "
+    "data twice, mildly. Bayes factors hang on priors: state them, or give your own."
+)
+# Below this error, a heavy tail of the weights has too little of their sum to matter.
+_ROUGH_EVIDENCE = 0.02
+
+
+@dataclass(eq=False)
+class FitRecord:
+    """Each figure is worked out when it is first read, and then kept."""
+
+    spec: Specification
+    posterior: Posterior
+    estimate: Estimate
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.estimate.summary(self.posterior, 0.95)
+
+    @property
+    def shown_summary(self) -> pd.DataFrame:
+        return shown_columns(self.summary)
+
+    @cached_property
+    def scores(self) -> Scores:
+        return self.estimate.scores(self.posterior)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        self.posterior.prior.require_known()
+        return evidence(self.posterior, self.estimate)
+
+    @property
+    def has_scaled_priors(self) -> bool:
+        """Whether some default prior was set from the data."""
+        defaults = set(self.posterior.prior.separate) - set(self.spec.priors)
+        return any(callable(p.prior) and p.name in defaults for p in self.posterior.parameters)
+
+    def forecaster(self, plug_in: bool = False) -> Forecaster:
+        """After the last fitted day; with ``plug_in``, at the estimate's centre alone."""
+        if plug_in:
+            return Forecaster.of(self.posterior, self.estimate.centre)[0]
+        most = self.posterior.likelihood.filter.most_draws
+        return Forecaster.of(self.posterior, *self.estimate.weighted(most))[0]
+
+    @cached_property
+    def typical(self) -> Forecaster:
+        return fit_warnings.typical(self.posterior, self.estimate.flat)
+
+    @cached_property
+    def persistence(self) -> float:
+        """At the estimate's centre."""
+        return figures.root(self.forecaster(plug_in=True))
+
+    @cached_property
+    def sample_warnings(self) -> list[str]:
+        return fit_warnings.of_sample(self.typical)
+
+    @cached_property
+    def data_warnings(self) -> list[str]:
+        """Those of the sample, and those that any forecast from its last day would give."""
+        return self.sample_warnings + fit_warnings.of_last_day(self.typical)
+
+    @property
+    def persistence_warnings(self) -> list[str]:
+        process = self.posterior.process
+        # There the region keeps it below 1, and a fit on its edge is told so.
+        bounded = process.stationary and process.family.persistence and not process.unexplained
+        if bounded and "model" not in self.spec.own:
+            return []
+        return figures.warnings(self.persistence)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """A cause in the data comes first, as the sampler's troubles may only follow from it."""
+        found = self.data_warnings + self.estimate.warnings(self.posterior)
+        found += self.estimate.shape_warnings() + self.persistence_warnings
+        if prior_led := self.estimate.prior_led(self.posterior, self.spec.priors):
+            found.append(
+                f"The answer for {', '.join(prior_led)} comes mostly from the default prior: "
+                f"these {len(self.posterior.rows)} days leave over half of its variance. Use more "
+                "days or priors of your own, and see fit.prior_sensitivity()."
+            )
+        return found
+
+    @property
+    def evidence_warnings(self) -> list[str]:
+        _, se, pareto_k = self.evidence
+        if not (pareto_k > HIGH_PARETO_K and se > _ROUGH_EVIDENCE):
+            return []
+        return [
+            f"A few importance draws carry the marginal likelihood (Pareto k {pareto_k:.2f}), so "
+            "it may be too low by more than its se. Compare fits of other seeds."
+        ]
+
+    @property
+    def score_warnings(self) -> list[str]:
+        found, daily = [], self.scores.daily
+        if not self.scores.converged:
+            found.append(
+                "The likelihood's maximum was not found, so AIC and BIC may be too high. Go by LOO."
+            )
+        if "pareto_k" in daily and (high := daily.index[daily["pareto_k"] > HIGH_PARETO_K]).size:
+            found.append(
+                f"Pareto k is above {HIGH_PARETO_K} on {high.size} of {len(daily)} days, worst on "
+                f"{day_name(daily['pareto_k'].idxmax())}, so LOO and WAIC are optimistic. Check "
+                'that day\'s data, and try dist="t".'
+            )
+        return found
+
+    def warn(self, warnings: list[str], label: str | None = None) -> None:
+        for warning in warnings:
+            warn(f"{label or self.spec.name}: {warning}", FitWarning)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.spec.name} on {len(self.posterior.rows)} days ({self.estimate.method})"
+
+    @property
+    def printed_table(self) -> str:
+        return f"{self.heading}\n{self.shown_summary.to_string(float_format='{:.4g}'.format)}"
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What is printed beneath the table."""
+        persistence = figures.in_words(self.forecaster(plug_in=True), self.estimate)
+        return persistence + self.estimate.notes(self.posterior) + self.warnings

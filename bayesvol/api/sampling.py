@@ -1,0 +1,189 @@
+"""Sample any ``pm.Model`` on the compiled path."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.backends.arviz import find_constants, find_observations
+from pytensor.gradient import NullTypeGradError
+
+from bayesvol.common import compat
+from bayesvol.common.arguments import resolve_seed, whole_number
+from bayesvol.common.errors import FitWarning, InputError, warn
+from bayesvol.compiler.array.tracing import UntraceableError
+from bayesvol.compiler.array.widening import wide_type
+from bayesvol.inference.checks import convergence
+from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.modes import report
+from bayesvol.inference.modes.search import MOST_PARAMETERS
+from bayesvol.inference.samplers import nuts, wide
+from bayesvol.inference.samplers.registry import check_length, check_target_accept
+from bayesvol.inference.samplers.request import Request
+from bayesvol.inference.summaries import groups
+from bayesvol.jobs.progress import progress_bar
+from bayesvol.jobs.workers import checked_cores
+from bayesvol.posterior import agreement
+from bayesvol.posterior.overflow import without_overflow
+from bayesvol.posterior.priors.joint import Block, split
+from bayesvol.posterior.whole_model import WholeModel
+
+# So many calls of Python take about a millisecond.
+_FEW_CALLS = 50
+_CHECKED_DRAWS = 12
+
+
+def sample(
+    pm_model: pm.Model | None = None,
+    *,
+    draws: int | None = None,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> Any:
+    """Sample a ``pm.Model`` with embedded models, without PyTensor's compilation.
+
+    Parameters
+    ----------
+    pm_model : pymc.Model, optional
+        By default, that of the enclosing ``with`` block.
+    draws, tune, chains, cores, seed, target_accept, progress
+        As for `Model.fit`.
+
+    Returns
+    -------
+    ArviZ data
+        The free variables and the Deterministics, the sampler's statistics, and the data.
+        `Model.fit_from` turns one embedded model's part into a `Fit`.
+
+    Warns
+    -----
+    FitWarning
+        On divergences, a high R-hat, a low ESS, or modes that the chains may have missed.
+    RuntimeWarning
+        If the model holds what only PyTensor can compile, so that ``pm.sample`` runs instead, or
+        many operations that run in Python.
+    """
+    model = pm.Model.get_context(error_if_none=False) if pm_model is None else pm_model
+    if not isinstance(model, pm.Model) or not model.root.free_RVs:
+        raise InputError(
+            "bv.sample takes a pm.Model with free variables, such as one that models were embedded "
+            "in, or model.pymc. To fit one bayesvol model, call its fit method."
+        )
+    check_target_accept(target_accept)
+    request = Request(
+        draws=1000 if draws is None else whole_number("draws", draws, 10),
+        tune=whole_number("tune", tune, 10),
+        chains=whole_number("chains", chains, 1),
+        cores=checked_cores(cores),
+        seed=resolve_seed(seed),
+        target_accept=target_accept,
+        own_length=draws is None,
+        own_method=True,
+    )
+    check_length(request, len(model.root.free_RVs), is_nuts=True)
+    began = time.perf_counter()
+    try:
+        whole = WholeModel(model.root)
+        calls = len(Surface.of(whole).callbacks)
+    except UntraceableError as cause:
+        warn(f"{cause} pm.sample runs instead, and takes far longer.", RuntimeWarning)
+        return _by_pymc(without_overflow(model.root), request, progress)
+    # Only now are the variables' sizes known.
+    check_length(request, whole.densities.size, is_nuts=True)
+    if calls > _FEW_CALLS:
+        warn(
+            f"The model has operations with no machine code here, so each gradient calls Python "
+            f"{calls} times, and sampling is slow. pm.sample may be faster.",
+            RuntimeWarning,
+        )
+    with progress_bar("Sampling", wanted=progress):
+        drawn, notes = _drawn(whole, request)
+    drawn.settings.update(seed=request.seed, seconds=time.perf_counter() - began)
+    # The other columns follow from these, and may be constants.
+    free = [label for block in whole.variables for label in block.labels]
+    judged = replace(drawn, values=drawn.values[..., : len(free)])
+    for complaint in convergence.chain_warnings(judged, free) + notes:
+        warn(complaint, FitWarning)
+    return _inference_data(whole, drawn)
+
+
+def _drawn(whole: WholeModel, request: Request) -> tuple[Draws, list[str]]:
+    if whole.densities.size > MOST_PARAMETERS:
+        drawn = wide.sample(whole, request)
+        drawn.settings["at_wall"] = report.share_at_wall(whole, drawn.flat)
+        notes = wide.doubts(whole, request.seed)
+    else:
+        survey = request.surveyed(whole)
+        drawn, notes = nuts.sample(whole, replace(request, survey=survey)), []
+        drawn.settings.update(report.of(survey, drawn.flat))
+    drawn.settings["sampler"] = "nuts"
+    return drawn, convergence.shape_warnings(drawn, "the draws' histograms") + notes
+
+
+def _has_gradient(model: pm.Model) -> bool:
+    try:
+        model.dlogp()
+    except (NotImplementedError, NullTypeGradError):
+        return False
+    return True
+
+
+def _by_pymc(model: pm.Model, request: Request, progress: bool) -> Any:
+    options: dict[str, Any] = {"nuts_sampler": "pymc"}
+    if not model.discrete_value_vars and _has_gradient(model):
+        options = {"nuts_sampler": "nutpie", "target_accept": request.target_accept or 0.9}
+    return pm.sample(
+        request.draws,
+        tune=request.tune,
+        chains=request.chains,
+        cores=request.cores,
+        random_seed=request.seed,
+        model=model,
+        progressbar=progress,
+        **options,
+    )
+
+
+def _data(whole: WholeModel, arrays: dict[str, Any]) -> xr.Dataset:
+    dataset = xr.Dataset()
+    for name, values in arrays.items():
+        coords = whole.block(name, np.shape(values)).coords
+        dataset = dataset.assign_coords({dim: list(labels) for dim, labels in coords.items()})
+        dataset[name] = (tuple(coords), np.array(values))
+    return dataset
+
+
+def _deterministics(whole: WholeModel, rows: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+    tensors = whole.model.deterministics
+    found = dict(zip(tensors, whole.densities.of_rows(tensors, rows), strict=True))
+    if own := [(x.name, x) for x in tensors if x.name not in whole.columns]:
+        agreement.check_at_rows(whole.densities, own, rows[:: 1 + len(rows) // _CHECKED_DRAWS])
+    return [
+        (whole.block(v.name, x.shape[1:]), x.astype(wide_type(v).dtype)) for v, x in found.items()
+    ]
+
+
+def _inference_data(whole: WholeModel, drawn: Draws) -> Any:
+    model, values = whole.model, split(whole.variables, drawn.flat)
+    posterior = groups.of_blocks(drawn, zip(whole.variables, values.values(), strict=True))
+    try:
+        derived = groups.of_blocks(drawn, _deterministics(whole, drawn.flat))
+    except UntraceableError:
+        derived = pm.compute_deterministics(posterior, model=model, progressbar=False)
+    stats = groups.statistics(drawn)
+    plain = (str, int, float)
+    stats.attrs |= {name: x for name, x in drawn.settings.items() if type(x) in plain}
+    made = {
+        "posterior": posterior.assign(derived),
+        "sample_stats": stats,
+        "observed_data": _data(whole, find_observations(model)),
+        "constant_data": _data(whole, find_constants(model)),
+    }
+    return compat.inference_data({name: group for name, group in made.items() if group.data_vars})

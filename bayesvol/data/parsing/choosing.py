@@ -1,0 +1,168 @@
+"""Choose the symbol and the column of prices, in wide and long tables."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvol.common.errors import InputError, warn
+from bayesvol.data import cells
+from bayesvol.data.files.table import Table, listed
+from bayesvol.data.names import plain, role, split_symbol
+from bayesvol.data.parsing.numbers import parse_numbers
+
+# Where open, high, low and close stand in the bars that vendors write without a header.
+_BAR_ORDERS = ((0, 1, 2, 3), (0, 2, 3, 1), (2, 1, 0, 3))
+
+
+def symbol_column(table: Table, stamps: list[int]) -> int | None:
+    """The column that says whose row each is."""
+    free = [i for i in range(len(table.names)) if i not in stamps]
+    named = [i for i in free if role(table.names[i]) == "symbol" and _holds_labels(table, i)]
+    if named or not stamps:
+        return next(iter(named), None)
+    unnamed = (i for i in free if not table.named or table.names[i].lower() in ("", "name", "id"))
+    words = (i for i in unnamed if table.mostly(i, _could_be_symbol))
+    return next((i for i in words if table.named or i <= max(stamps) + 1), None)
+
+
+def _could_be_symbol(cell: str) -> bool:
+    return not cells.is_value(cell) and cell.lower() not in ("true", "false", "buy", "sell")
+
+
+def _holds_labels(table: Table, column: int) -> bool:
+    """A column named 'stock' may hold the stock's prices; one named 'code' may hold 7203."""
+    sample = table.sample(column)
+    if plain(table.names[column]) in ("stock", "asset", "security", "pair", "instrument"):
+        return bool(sample) and not table.mostly(column, cells.is_number)
+    return bool(sample)
+
+
+def rows_of_symbol(
+    table: Table, column: pa.ChunkedArray, symbol: object
+) -> tuple[np.ndarray | None, list[str]]:
+    """Mark a symbol's rows (None for all), and list the symbols that the column holds."""
+    text = pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+    held = [name for name in text.unique().to_pylist() if name]
+    if symbol is None:
+        if len(held) > 1:
+            raise several_symbols(table.name, held)
+        return None, held
+    wanted = [s for s in held if s == str(symbol)] or [s for s in held if _same(s, symbol)]
+    classes = [s for s in held if _same(s.rpartition(".")[0], symbol)]
+    wanted = wanted or classes * (len(classes) == 1)
+    return pc.is_in(text, pa.array(wanted, pa.string())).to_numpy(), held
+
+
+def several_symbols(name: str, held: list[str]) -> InputError:
+    return InputError(f"There are several symbols in {name}: {listed(held)}. Choose with symbol=.")
+
+
+def no_such_symbol(symbol: object, held: list[str]) -> InputError:
+    return InputError(f"There is no symbol {symbol!r}. For symbol=, choose one of {listed(held)}.")
+
+
+def columns_of_symbol(table: Table, free: list[int], symbol: object) -> list[int]:
+    """Narrow a wide table to one symbol's columns."""
+    if table.symbols is not None:
+        owners = {i: table.symbols[i] for i in free}
+    elif symbol is None:
+        return free
+    else:
+        owners = {i: (split_symbol(table.names[i]) or [table.names[i]])[0] for i in free}
+    held = [name for name in dict.fromkeys(owners.values()) if name]
+    if symbol is None:
+        if len(held) > 1:
+            raise several_symbols(table.name, held)
+        return free
+    found = [i for i in free if _same(owners[i], symbol)]
+    if not found:
+        raise no_such_symbol(symbol, held)
+    return found
+
+
+def price_columns(table: Table, free: list[int], column: object, decimal: str | None) -> list[int]:
+    """The column of prices, or those of the bid and the ask."""
+    if column is not None:
+        sides = str(column).split("+")
+        is_pair = len(sides) == 2 and str(column) not in table.names
+        return [table.find(each, "column=", free) for each in (sides if is_pair else [column])]
+    if not free:
+        raise InputError(f"{table.name} has times but no prices. Add a column named 'close'.")
+    roles = {i: role(table.names[i]) for i in free}
+    for i in free:
+        if roles[i] is None and split_symbol(table.names[i]):
+            roles[i] = "suffixed"
+    quoted = "bid" in roles.values() and "ask" in roles.values()
+    for kind in ("close", "price", "mid", "adjusted", "suffixed"):
+        found = [i for i in free if roles[i] == kind]
+        # Files of quotes often carry a column of last trades that is empty or zero.
+        if quoted or len(found) > 1:
+            found = [i for i in found if any(re.search("[1-9]", c) for c in table.sample(i))]
+        if len(found) == 1:
+            return found
+        if found:
+            raise _undecided(table, found)
+    quotes = [i for i in free if roles[i] in ("bid", "ask")]
+    if quoted and len(quotes) == 2:
+        warn("The prices are midpoints of the bid and the ask. column= chooses either instead.")
+        return quotes
+    numeric = [i for i in free if table.mostly(i, cells.is_number)]
+    if len(free) == 1 and roles[free[0]] != "other":
+        return free
+    unknown = [i for i in numeric if roles[i] != "other" and (table.names[i] or len(numeric) == 1)]
+    if len(unknown) == 1:
+        return unknown
+    if (close := _close_of_bars(table, numeric, decimal)) in unknown:
+        if table.named:
+            warn(f"Column {table.names[close]!r} was taken as the close. column= overrides that.")
+        return [close]
+    raise _undecided(table, numeric or free)
+
+
+def _same(name: str, symbol: object) -> bool:
+    return name.casefold() == str(symbol).casefold()
+
+
+def _undecided(table: Table, among: list[int]) -> InputError:
+    names = [table.names[i] for i in among]
+    if table.named and len(set(names)) == 1 < len(names):
+        return InputError(f"{table.name} has {len(names)} columns named {names[0]!r}. Rename them.")
+    if {"ret", "rv"} <= set(names):
+        return InputError(
+            f"{table.name} holds daily measures already, not prices. Fit a model to it as it is."
+        )
+    hint = "" if table.named else " It has no header, so its columns go by number."
+    return InputError(
+        f"The prices in {table.name} could be in any of {listed(names)}.{hint} "
+        "Choose one with column= when reading them"
+        + f", or the midpoint of a bid and an ask as in column='{'+'.join(names[:2])}'"
+        * (len(names) > 1)
+        + "."
+    )
+
+
+def _close_of_bars(table: Table, numeric: list[int], decimal: str | None) -> int:
+    numeric = numeric[:8]
+    rows = [
+        r for r in table.head[:200] if all(i < len(r) and cells.is_number(r[i]) for i in numeric)
+    ]
+    if len(numeric) < 4 or not rows:
+        return -1
+    values = [
+        parse_numbers(table, i, pa.chunked_array([[row[i] for row in rows]]), decimal)
+        for i in numeric
+    ]
+    return numeric[place] if (place := close_of_bars(values)) >= 0 else -1
+
+
+def close_of_bars(columns: list[np.ndarray]) -> int:
+    """Find four columns in which a high and a low enclose the other two; -1 if there are none."""
+    for start in range(len(columns) - 3):
+        for order in _BAR_ORDERS:
+            first, high, low, last = (columns[start + i] for i in order)
+            enclosed = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
+            if np.count_nonzero(enclosed & (high < 1.5 * low)) > 0.95 * len(high):
+                return start + order[3]
+    return -1

@@ -1,0 +1,23 @@
+"""What a model is, apart from any data: its family, parameters, region and options."""
+
+from bayesvol.common.compat import prepare_imports
+
+__all__ = [
+    "columns",
+    "drive",
+    "equations",
+    "family",
+    "graph",
+    "labels",
+    "links",
+    "listing",
+    "options",
+    "process",
+    "region",
+    "responses",
+    "slow",
+    "statistics",
+    "typesetting",
+]
+
+prepare_imports()

@@ -1,0 +1,156 @@
+"""A family of models, as its author defines it."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import check_number
+from bayesvol.compiler.recursion import Tensor
+from bayesvol.definition.region import Limit
+from bayesvol.definition.slow import Slow
+from bayesvol.distributions.innovations.innovation import Innovation
+from bayesvol.distributions.priors.parameter import Parameter
+
+State = Any
+# Names by which order= and regimes= know a family's parameters, and plots a component.
+INTERCEPT, MEMORY, LONG_RUN = "omega", "beta", "long_run"
+# What a day holds beside its columns.
+RESERVED = ("mean", "variance", "shock", "z", "drive", "innovation", "_read", "_columns")
+
+
+class Missing(AttributeError):
+    """A name that a model's function may not read; the message says what to do."""
+
+
+class Values(SimpleNamespace):
+    """``p``: the parameters by name, as ``p.omega`` or ``p["a.sigma"]``."""
+
+    # Slots keep these apart from the parameters.
+    __slots__ = ("innovation", "sample_mean")
+    innovation: Innovation
+    sample_mean: Callable[[str], Tensor]
+
+    def with_values(self, values: Mapping[str, Tensor]) -> "Values":
+        other = Values(**vars(self) | dict(values))
+        other.innovation, other.sample_mean = self.innovation, self.sample_mean
+        return other
+
+    def __getitem__(self, name: str) -> Tensor:
+        return getattr(self, name)
+
+    def __getattr__(self, name: str) -> Tensor:
+        raise Missing(
+            f"p has no {name!r}, only {', '.join(vars(self))}. Add it to parameters, or choose "
+            "a dist= that has it"
+        )
+
+
+class Day:
+    """``day``: the day's columns by label, and whatever is worked out or set on it.
+
+    If the family has a column under a name of ours, ``day["z"]`` is that and ``day.z`` is ours.
+    """
+
+    innovation: Innovation
+    mean: Tensor
+    variance: Tensor
+    shock: Tensor
+    z: Tensor
+    drive: Tensor
+
+    def __init__(
+        self, read: Callable[[str, int], Tensor], columns: Collection[str], /, **known: Any
+    ) -> None:
+        vars(self).update(known, _read=read, _columns=columns)
+
+    def __getattr__(self, label: str) -> Tensor:
+        return self._read(label, 0)
+
+    def __getitem__(self, label: str) -> Tensor:
+        if label in self._columns and (label in RESERVED or hasattr(Day, label)):
+            return self._read(label, 0)
+        return getattr(self, label)
+
+    def past(self, label: str, days: int = 1) -> Tensor:
+        """The column's mean over so many days before today."""
+        if not isinstance(days, int) or days < 1:
+            raise InputError(f"day.past takes a whole number of days from 1, not {days!r}")
+        check_number("The days of day.past", days, "days")
+        return self._read(label, days)
+
+
+def altered(day: Day, **changes: Tensor) -> Day:
+    """The day as one part of a model sees it."""
+    return Day(vars(day)["_read"], vars(day)["_columns"], **vars(day) | changes)
+
+
+Limits = Callable[[Values, Innovation], Sequence[Limit]]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The arguments of `bayesvol.define_model`, which describes them, and some for built-in ones.
+
+    ``news`` are the parameters that ``order=`` repeats, beside the memory. ``regimes=`` needs
+    ``settling(p, z, variance)``: a push and a pull, such that on returns of that variance the
+    state's mean is about ``(intercept + drive + push) / pull``. ``positive`` measures cannot be 0.
+    """
+
+    name: str
+    step: Callable[[State, Day, Values], State] | None
+    parameters: Sequence[Parameter]
+    observe: Callable[[State, Day, Values], Iterator[tuple[Any, Any]]] | None = None
+    state: str | Callable[[Values], Tensor] = "variance"
+    first_state: Callable[[Tensor, Values], Sequence[Tensor] | Mapping[str, Tensor]] | None = None
+    persistence: Mapping[str, float] | Limits | None = None
+    limits: Limits | None = None
+    measures: Sequence[str] = ()
+    known: Sequence[str] = ()
+    derived: Mapping[str, Callable[[pd.DataFrame], pd.Series]] = field(default_factory=dict)
+    series: Sequence[str] = ()
+    dist: str = "normal"
+    linear: bool = False
+    equation: str | None = None
+    news: Sequence[str] = ()
+    settling: Callable[[Values, Innovation, Tensor], tuple[Tensor, Tensor]] | None = None
+    regimes: int = 1
+    slow: Sequence[Slow] = ()
+    positive: Sequence[str] = ()
+
+    def lasting(self, p: Values, z: Innovation) -> list[Limit]:
+        """The limits on persistence. The first one's sum is the persistence itself."""
+        if callable(self.persistence):
+            return list(self.persistence(p, z))
+        weights = self.persistence or {}
+        parts = [name if w == 1 else f"{w:g} * {name}" for name, w in weights.items()]
+        return [Limit(" + ".join(parts) + " < 1", weights, upper=1)] * bool(weights)
+
+    def bounds(self, p: Values, z: Innovation, stationary: bool) -> list[Limit]:
+        with blamed("limits", self.name):
+            found = list(self.limits(p, z)) if self.limits else []
+        with blamed("persistence", self.name):
+            found += self.lasting(p, z) if stationary else []
+        if not all(isinstance(limit, Limit) for limit in found):
+            raise InputError(f"The limits of {self.name} must be a list of bv.Limit.")
+        return found
+
+
+@contextmanager
+def blamed(function: str, model: str) -> Iterator[None]:
+    """Put a fault down to the function of a definition in which it arose."""
+    try:
+        yield
+    except (InputError, Missing) as error:
+        fault = str(error).removesuffix(".")
+        raise InputError(f"The {function} of {model} is at fault: {fault}.") from error
+    except Exception as error:
+        raise InputError(
+            f"The {function} of {model} fails ({type(error).__name__}: {error}). Check its "
+            "arguments against help(bv.define_model). They are PyTensor scalars: use pt.switch "
+            "for if, and pt.exp for math.exp."
+        ) from error

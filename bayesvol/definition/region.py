@@ -1,0 +1,219 @@
+"""The admissible region, with its smooth map from unconstrained space."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from types import SimpleNamespace
+from typing import Any, NamedTuple, cast
+
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+
+from bayesvol.compiler.recursion import Tensor, double, scalars
+from bayesvol.distributions.priors.parameter import Parameter
+
+Box = tuple[float, float]
+Interval = tuple[Tensor | None, Tensor | None]
+_MARGIN = 0.01
+# Near a unit root the data pin down the short-run effect instead.
+_LEAST_UNIT = 0.05
+
+
+@dataclass(frozen=True)
+class Limit:
+    """``lower <= offset + sum of weight * parameter < upper``.
+
+    Parameters
+    ----------
+    text : str
+        What the model prints for it.
+    weights : dict
+        Positive weights by parameter name.
+    lower, upper : float, optional
+    offset : optional
+        This and the weights may be expressions of parameters that are not in this sum.
+    """
+
+    text: str
+    weights: Mapping[str, Any]
+    lower: float = -math.inf
+    upper: float = math.inf
+    offset: Any = 0.0
+
+    def total(self, values: Mapping[str, Tensor]) -> Tensor:
+        return sum((w * values[name] for name, w in self.weights.items()), double(self.offset))
+
+    def holds(self, values: Mapping[str, Tensor]) -> Tensor:
+        total = self.total(values)
+        return (total >= self.lower) & (total < self.upper)
+
+
+Limits = Callable[[SimpleNamespace], Sequence[Limit]]
+
+
+class Axis(NamedTuple):
+    """One parameter's map from the real line: logistic, exponential or linear, by its bounds."""
+
+    low: Tensor | None
+    high: Tensor | None
+    unit: Tensor
+
+    @property
+    def _ends(self) -> int:
+        return (self.low is not None) + (self.high is not None)
+
+    def natural(self, u: Tensor) -> Tensor:
+        low, high, unit = cast(Any, self)
+        if self._ends == 2:
+            return low + (high - low) * pt.sigmoid(u)
+        if self._ends == 1:
+            return high - unit * pt.exp(u) if low is None else low + unit * pt.exp(u)
+        return unit * u
+
+    def log_jacobian(self, u: Tensor) -> Tensor:
+        low, high, unit = cast(Any, self)
+        if self._ends == 2:
+            return pt.log(high - low) - pt.softplus(u) - pt.softplus(-u)
+        return pt.log(unit) + self._ends * u
+
+    def unconstrained(self, x: Tensor) -> Tensor:
+        low, high, unit = cast(Any, self)
+        if self._ends == 2:
+            return pt.log(x - low) - pt.log(high - x)
+        if self._ends == 1:
+            return pt.log((high - x if low is None else x - low) / unit)
+        return x / unit
+
+    def inside(self, x: Tensor) -> Tensor:
+        low, high, _ = cast(Any, self)
+        margin = _MARGIN * (high - low) if self._ends == 2 else _MARGIN
+        x = x if low is None else pt.switch(x > low, x, low + margin)
+        return x if high is None else pt.switch(x < high, x, high - margin)
+
+
+class Region:
+    """The admissible values of the free parameters, taken one after another.
+
+    Each parameter's interval depends on those before it and leaves room for those after, so the
+    map has no wall for a sampler to hit. ``boxes`` narrow the bounds to a prior's support, and
+    those ``first`` are set from outside, so that the others' intervals make room for them.
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        limits: Limits,
+        fixed: Mapping[str, float],
+        boxes: Mapping[str, Box] | None = None,
+        first: Collection[str] = (),
+    ) -> None:
+        self.parameters, self.limit_function, self.fixed = parameters, limits, dict(fixed)
+        self.free = [p.name for p in parameters if p.name not in fixed]
+        self.boxes = {p.name: (p.lower, p.upper) for p in parameters}
+        for name, (low, high) in (boxes or {}).items():
+            self.boxes[name] = max(low, self.boxes[name][0]), min(high, self.boxes[name][1])
+        self.boxes |= {name: (value, value) for name, value in fixed.items()}
+        summed = {name for limit in self.limits({}) for name in limit.weights}
+        self.memories = {
+            p.name: p.memory
+            for p in parameters
+            if p.memory in self.free and not all(map(math.isfinite, self.boxes[p.name]))
+        }
+        self.order = sorted(self.free, key=lambda name: (name in self.memories, name in summed))
+        self.order.sort(key=lambda name: name not in first)
+        self.order = self._after_their_inputs(first)
+
+    def _after_their_inputs(self, first: Collection[str]) -> list[str]:
+        """The order, with what a limit's weights and offset read moved ahead of what it bounds."""
+        blanks = self.complete({})
+        inputs = {name: {self.memories.get(name)} for name in self.free}
+        for limit in self.limits(blanks):
+            read = set(ancestors([*map(double, [limit.offset, *limit.weights.values()])]))
+            for name in set(limit.weights) & set(self.free) - set(first):
+                inputs[name] |= {other for other in self.free if blanks[other] in read}
+        order: list[str] = []
+
+        def place(name: str) -> None:
+            if (needed := inputs.pop(name, None)) is not None:
+                for other in self.order if name not in first else ():
+                    if other in needed:
+                        place(other)
+                order.append(name)
+
+        for name in self.order:
+            place(name)
+        return order
+
+    def complete(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """All the parameters: the fixed ones, those given, and blanks for the rest."""
+        known = {name: double(value) for name, value in self.fixed.items()} | dict(values)
+        return {
+            p.name: known[p.name] if p.name in known else pt.dscalar(p.name)
+            for p in self.parameters
+        }
+
+    def limits(self, values: Mapping[str, Tensor]) -> Sequence[Limit]:
+        return self.limit_function(SimpleNamespace(**self.complete(values)))
+
+    def conditions(self) -> list[str]:
+        """The region in words."""
+        bounds = [
+            f"{p.name} {sign}{'=' * p.closed} {end:g}"
+            for p in self.parameters
+            for sign, end in [(">", p.lower), ("<", p.upper)]
+            if math.isfinite(end) and p.name not in self.fixed
+        ]
+        texts = dict.fromkeys(limit.text for limit in self.limits({}))
+        return [", ".join(bounds)] * bool(bounds) + list(texts)
+
+    def contains(self, values: Mapping[str, Tensor]) -> Tensor:
+        full = self.complete(values)
+        checks = [limit.holds(full) for limit in self.limits(values)]
+        checks += [p.admits(full[p.name]) for p in self.parameters]
+        return reduce(pt.and_, checks)
+
+    def interval(self, name: str, earlier: Mapping[str, Tensor]) -> Interval:
+        """The bounds of one parameter, given those before it; None where there is none."""
+        ends: list[list[Tensor]] = [[double(e)] * math.isfinite(e) for e in self.boxes[name]]
+        for limit in self.limits(earlier):
+            if name not in limit.weights:
+                continue
+            for side, bound in enumerate((limit.lower, limit.upper)):
+                kindest = {n: self.boxes[n][1 - side] for n in limit.weights if n not in earlier}
+                kindest[name] = 0.0
+                if all(map(math.isfinite, (bound, *kindest.values()))):
+                    rest = limit.total({**earlier, **{n: double(v) for n, v in kindest.items()}})
+                    ends[side].append((bound - rest) / limit.weights[name])
+        return (
+            reduce(pt.maximum, ends[0]) if ends[0] else None,
+            reduce(pt.minimum, ends[1]) if ends[1] else None,
+        )
+
+    @cached_property
+    def two_ended(self) -> list[str]:
+        """The parameters whose interval is bounded on both sides."""
+        blanks = list(zip(self.order, scalars(self.order), strict=True))
+        intervals = {
+            name: self.interval(name, dict(blanks[:i])) for i, name in enumerate(self.order)
+        }
+        return [name for name, ends in intervals.items() if all(end is not None for end in ends)]
+
+    @cached_property
+    def summed(self) -> list[str]:
+        """The parameters that have a weight in some limit."""
+        return [name for limit in self.limits({}) for name in limit.weights]
+
+    def axis(self, name: str, earlier: Mapping[str, Tensor]) -> Axis:
+        unit = double(1)
+        if name in self.memories:
+            unit = pt.sqrt(_LEAST_UNIT**2 + (1 - earlier[self.memories[name]]) ** 2)
+        return Axis(*self.interval(name, earlier), unit)
+
+    def moved_inside(self, natural: Sequence[Tensor]) -> dict[str, Tensor]:
+        """The free parameters, each moved into its interval in turn."""
+        given = dict(zip(self.free, natural, strict=True))
+        values: dict[str, Tensor] = {}
+        for name in self.order:
+            values[name] = self.axis(name, values).inside(given[name])
+        return values

@@ -1,0 +1,50 @@
+"""The figures of a sample that default priors, starting values and limits read."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pandas as pd
+
+Found = TypeVar("Found")
+_LEAST_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class SampleStatistics:
+    """What default priors and starting values know of the data.
+
+    ``variance`` is that of the returns or, without them, the mean of the first series explained.
+    """
+
+    ret_mean: float
+    variance: float
+    rows: pd.DataFrame
+    drives: pd.DataFrame
+    _found: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def log_variance(self) -> float:
+        return math.log(self.variance)
+
+    @property
+    def log_spread(self) -> float:
+        """How far the units can move an intercept on the log scale."""
+        means, spreads = self.drives.mean().abs(), self.drives.std(ddof=0)
+        logs = means.index.isin(["log_rv", "log_c"])
+        others = ~logs & (means.index != "log1p_j")
+        return 1 + abs(self.log_variance) + means[logs].sum() + (means / spreads)[others].sum()
+
+    def average(self, label: str) -> float:
+        """A row's mean; or the returns' "variance"; or the part of it that is "rounding"."""
+        if label == "rounding":
+            # If a share s of the closes is unchanged, rounding makes about s² of the variance.
+            return self.variance * max(_LEAST_ROUNDING, 2 * (self.rows["ret"] == 0).mean() ** 2)
+        return self.variance if label == "variance" else self.rows[label].mean()
+
+    def once(self, work: Callable[["SampleStatistics"], Found]) -> Found:
+        """Work that several parameters share."""
+        if work not in self._found:
+            self._found[work] = work(self)
+        return self._found[work]

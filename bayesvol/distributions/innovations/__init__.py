@@ -1,0 +1,3 @@
+"""Distributions of a standardised shock, a file each."""
+
+__all__ = ["ged", "innovation", "johnson", "normal", "skewed_t", "student"]

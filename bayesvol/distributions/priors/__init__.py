@@ -1,0 +1,3 @@
+"""Parameters, and their priors as records that can be saved."""
+
+__all__ = ["literals", "parameter", "pickling", "prior"]

@@ -1,0 +1,63 @@
+"""The filter of a plain recursion, in which the data and the parameters determine the state."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bayesvol.common.shapes import ByDraw, DayBySeries, DrawByDay, DrawByInput
+from bayesvol.compiler.plain.likelihood import lanes_for, summed_kernel
+from bayesvol.compiler.plain.outputs import Outputs
+from bayesvol.compiler.plain.stretches import striped
+from bayesvol.compiler.scalar.jit import Kernel
+from bayesvol.definition.process import Process
+from bayesvol.filters.base import Filter, Filtered, PackedState
+
+
+class PlainFilter(Filter):
+    """The recursion as a loop in machine code."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+
+    def run(
+        self,
+        names: Sequence[str],
+        inputs: DrawByInput,
+        rows: DayBySeries,
+        state: PackedState | None = None,
+    ) -> Filtered:
+        recursion = self.process.graph.recursion
+        outputs = self.process.code.once(("outputs", *names), lambda: Outputs(recursion, names))
+        return Filtered(*outputs(inputs, rows, state))
+
+    def likelihood_kernel(self, fixed: Mapping[str, float], varying: Sequence[int]) -> Kernel:
+        process = self.process
+        held = {i: fixed[p.name] for i, p in enumerate(process.parameters) if p.name in fixed}
+        key = ("likelihood", *held.items(), *varying)
+        return process.code.once(key, lambda: summed_kernel(process.recursion, held, varying))
+
+    @cached_property
+    def _lanes(self) -> int:
+        return lanes_for(self.process.recursion)
+
+    def laid_out(self, rows: DayBySeries) -> np.ndarray:
+        return striped(rows, self._lanes)
+
+    def lyapunov_exponent(self, inputs: DrawByInput, rows: DayBySeries) -> ByDraw:
+        if (growth := self.process.recursion.growth) is None:
+            return super().lyapunov_exponent(inputs, rows)
+        outputs, _ = self.process.code.once("growth", lambda: Outputs(growth, ()))(inputs, rows)
+        return np.where(np.isnan(outputs["total"]), np.inf, outputs["total"] / len(rows))
+
+    def log_growth(self, inputs: DrawByInput, rows: DayBySeries) -> DrawByDay:
+        if (growth := self.process.recursion.growth) is None:
+            return super().log_growth(inputs, rows)
+        daily = self.process.code.once("daily growth", lambda: Outputs(growth, ["growth"]))
+        return daily(inputs, rows)[0]["growth"]
+
+    @property
+    def why_undefined(self) -> str:
+        if self.process.recursion.growth is None:
+            return ""
+        return "If its filter never forgets its start, pass invertible=False."

@@ -1,0 +1,3 @@
+"""How long a shock to the variance lasts, and where forecasts settle."""
+
+__all__ = ["figures"]

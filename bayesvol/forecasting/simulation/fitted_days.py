@@ -1,0 +1,65 @@
+"""The fitted days in the order of their residuals: what a simulation borrows from the data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesvol.common.errors import InputError
+from bayesvol.definition.columns import JUMPS, Column
+from bayesvol.distributions.base import Array
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+
+
+class FittedDays:
+    """At the posterior mean. A day is told by its rank, that of the first series' residual.
+
+    A measure ``x`` without an equation is ``U * anchor**slope``, with the ``U`` of a fitted day.
+    The anchor is the variance, and the slope that of ``log x`` on its log, within 0 to 1. In a
+    model of measures alone, the anchor is the series' own first measure, and the slope 1, or 2
+    for a quarticity.
+    """
+
+    def __init__(self, start: Forecaster) -> None:
+        self.process = process = start.process
+        graph, count = process.graph, len(start.rows)
+        names = [name for name in graph.recursion.outputs if name.startswith("z:")]
+        found = start.filter.with_residuals(
+            names, [*graph.variances.values()], start.centre[0], start.rows
+        )
+        values = {source: seen[-count:] for source, seen in start.values.items()}
+        anchors = self.anchors(found.get("variance", [None])[0], values)
+        first = graph.observed[0].column.source
+        order = np.argsort(found["z:0"][0] if names else values[first] / found["variance"][0])
+        self.count, self._residuals = count, {name: found[name][0, order] for name in names}
+        self._parts = {}
+        for column in process.unexplained:
+            seen, anchor = values[column.source], anchors[column.series]
+            slope = self._slope(column, seen, anchor)
+            self._parts[column] = (seen / np.maximum(anchor, 1e-300) ** slope)[order], slope
+
+    def anchors(self, variance: Array, values: Mapping[str, Array]) -> dict[str, Array]:
+        graph = self.process.graph
+        return graph.response.anchors([each.column for each in graph.leading], variance, values)
+
+    def _slope(self, column: Column, seen: np.ndarray, anchor: np.ndarray) -> float:
+        graph = self.process.graph
+        # Jumps are rare, and scaled with the variance they would feed on one another.
+        if column.name == JUMPS or column.name not in graph.measures:
+            return 0.0
+        usable = (seen > 0) & (anchor > 0)
+        x = np.log(anchor[usable])
+        if len(x) < 2 or np.ptp(x) < 1e-9:
+            return 0.0
+        x -= x.mean()
+        slope = float(x @ np.log(seen[usable]) / (x @ x))
+        return graph.response.elasticity(slope)
+
+    def value(self, column: Column, ranks: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+        part, slope = self._parts[column]
+        return part[ranks] * anchor**slope
+
+    def residuals(self, series: int) -> np.ndarray:
+        """One of the leading series' residuals by rank, centred and scaled."""
+        if (z := self._residuals.get(f"z:{series}")) is None:
+            raise InputError(f'{self.process.name} has no residuals. Use shocks="model".')
+        return (z - z.mean()) / z.std()

@@ -1,0 +1,67 @@
+"""The fitted days drawn again: each given the real days before it, or as a whole new path."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesvol.common.limits import check_product
+from bayesvol.distributions.base import Distribution
+from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.forecasting.simulation.simulator import Simulator
+from bayesvol.posterior.posterior import Posterior
+
+
+def _before_the_first_day(
+    posterior: Posterior, draws: np.ndarray, rng: np.random.Generator | None = None
+) -> Forecaster:
+    process, (end, _) = posterior.process, Forecaster.of(posterior, draws[:1])
+    days, series = posterior.data.observed.shape
+    sizes = {"draws": len(draws), "days": days, "series": series}
+    check_product("replicated values", sizes, "Use fewer draws.")
+    inputs = posterior.likelihood.inputs(draws)
+    state = end.filter.first_state(inputs, rng)
+    values = {name: seen[: process.lead] for name, seen in end.values.items()}
+    return replace(end, inputs=inputs, state=state, values=values)
+
+
+def _on_days(
+    start: Forecaster, inputs: np.ndarray, state: np.ndarray, rows: np.ndarray
+) -> Simulator:
+    """With a path for each row of the three."""
+    simulator = Simulator(replace(start, inputs=inputs, state=state))
+    simulator.cells[:, -rows.shape[1] :] = rows
+    return simulator
+
+
+def one_day_ahead(start: Forecaster) -> Distribution:
+    """The first series' distribution on each fitted day, at the posterior mean."""
+
+    def at(states: np.ndarray, days: np.ndarray) -> Distribution:
+        inputs = np.repeat(start.centre, len(days), axis=0)
+        return _on_days(start, inputs, states, start.rows[days]).distribution()
+
+    return start.filter.predictive(start.centre[0], start.rows, at)
+
+
+def one_step(
+    posterior: Posterior, draws: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Each explained series as (draws, days)."""
+    start, terms = _before_the_first_day(posterior, draws), posterior.process.recursion.terms
+    drawn = np.empty((len(terms), len(draws), len(start.rows)))
+    for which, days, series, states in start.filter.states_before(start.inputs, start.rows, rng):
+        simulator = _on_days(start, start.inputs[which], states, start.rows[days])
+        for i in series:
+            drawn[i, which, days] = simulator.distribution(i).draw(rng, len(days))
+    return dict(zip(terms, drawn, strict=True))
+
+
+def paths(
+    posterior: Posterior, draws: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """The same shape. Columns that the model does not explain keep their values."""
+    simulator, process = Simulator(_before_the_first_day(posterior, draws, rng)), posterior.process
+    days = posterior.data.values.iloc[posterior.data.lead :]
+    kept = {column.source: days[column.source].to_numpy() for column in process.unexplained}
+    steps = [step.drawn for step in simulator.steps(len(days), rng, "model", kept)]
+    return {column.label: np.column_stack([step[column] for step in steps]) for column in steps[0]}

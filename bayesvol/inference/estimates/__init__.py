@@ -1,0 +1,3 @@
+"""The kinds of `Estimate`, a file each."""
+
+__all__ = ["draws", "maximum", "restoring", "reweighted"]

@@ -1,0 +1,59 @@
+"""The maximum of the likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from bayesvol.common.shapes import ColumnByColumn, DrawByColumn
+from bayesvol.common.tables import WaldSummary
+from bayesvol.inference.chains import Settings
+from bayesvol.inference.checks import optimum
+from bayesvol.inference.estimates.draws import COLUMNS
+from bayesvol.inference.estimates.given import Given
+from bayesvol.inference.mle.normal_draws import normal_draws
+from bayesvol.inference.mle.sandwich import robust_covariance
+from bayesvol.posterior.posterior import Posterior
+
+_NORMAL_DRAWS = 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Maximum(Given):
+    """An `Estimate` whose spread is its normal approximation, with the sandwich covariance.
+
+    ``covariance`` is the Hessian's. The settings have ``converged``, ``edges`` and ``higher_edge``.
+    """
+
+    covariance: ColumnByColumn
+
+    centre_name = "estimate"
+    method = "maximum likelihood"
+
+    def spread(self, posterior: Posterior) -> DrawByColumn:
+        count = min(_NORMAL_DRAWS, posterior.likelihood.filter.most_draws)
+        return normal_draws(posterior, self.centre, self.covariance, self.settings["edges"], count)
+
+    def summary(self, posterior: Posterior, prob: float) -> pd.DataFrame:
+        x, reach = self.centre, ndtri(0.5 + prob / 2)
+        sandwich = robust_covariance(posterior, x, self.covariance)
+        sd, se = np.sqrt([np.diag(self.covariance), np.diag(sandwich)])
+        hessians = dict(zip(COLUMNS, [x, sd, x - reach * sd, x + reach * sd], strict=False))
+        robust = {"robust_se": se, "z": x / se, "p_value": 2 * ndtr(-np.abs(x / se))}
+        robust |= {"wald_low": x - reach * se, "wald_high": x + reach * se}
+        index = pd.Index(posterior.names, name="parameter")
+        return WaldSummary(dict.fromkeys(COLUMNS, np.nan) | hessians | robust, index)
+
+    def warnings(self, posterior: Posterior) -> list[str]:
+        edges = optimum.of_edges(posterior, self.centre, self.covariance, self.settings["edges"])
+        return self.forecast_warnings(posterior) + edges + super().warnings(posterior)
+
+    def forecast_warnings(self, posterior: Posterior) -> list[str]:
+        return optimum.of_search(posterior, self.centre, self.settings["converged"])
+
+    def shape_warnings(self) -> list[str]:
+        return optimum.of_higher_edge(self.settings.get("higher_edge"))
+
+    def stored(self) -> Settings:
+        return super().stored() | {"covariance": self.covariance}

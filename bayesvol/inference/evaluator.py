@@ -1,0 +1,127 @@
+"""A compiled log density with its gradient, at many points in one call."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from bayesvol.compiler.operations import DOUBLE
+from bayesvol.compiler.scalar.callbacks import Callback, raise_errors
+from bayesvol.compiler.scalar.jit import Kernel
+from bayesvol.compiler.scalar.maps import contiguous
+from bayesvol.compiler.scalar.writer import INTEGER, POINTER, Writer
+from bayesvol.posterior.target import Target
+
+# Fewer points than this are not worth a thread.
+_POINTS_A_THREAD = 400
+# A costly density's points differ in their cost, so they are dealt out in so many lots a thread.
+_LOTS = 16
+# Between these widths an axis keeps the unit 1.
+_WIDE, _NARROW, _MOST_TURNS = 16.0, 1e-5, 16
+
+
+def call_density(writer: Writer, handle: Any, size: Any, *buffers: Any) -> Any:
+    """Call the density at a `Surface.handle` on a point, a gradient and a logp; give its code."""
+    builder = writer.builder
+    code, context = (builder.bitcast(builder.load(writer.at(handle, i)), INTEGER) for i in range(2))
+    signature = ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
+    arguments = [size, *buffers, builder.inttoptr(context, POINTER)]
+    return builder.call(builder.inttoptr(code, signature), arguments)
+
+
+@cache
+def _each_row() -> Kernel:
+    writer = Writer("iiipppp")
+    count, size, points, gradients, logps, handle = writer.arguments
+    with writer.loop(count) as i:
+        buffers = (writer.at(points, i, size), writer.at(gradients, i, size), writer.at(logps, i))
+        verdict = call_density(writer, handle, size, *buffers)
+        with writer.builder.if_then(writer.builder.icmp_signed("!=", verdict, INTEGER(0))):
+            writer.builder.store(DOUBLE(-np.inf), buffers[2])
+    return writer.finish()
+
+
+class Surface:
+    """A kernel of nutpie's signature with its context, which may hold the handles of ``parts``."""
+
+    def __init__(
+        self, kernel: Kernel, context: np.ndarray, size: int, parts: tuple["Surface", ...] = ()
+    ) -> None:
+        self.kernel, self.context, self.size, self._parts = kernel, context, size, parts
+        self.handle = np.array([kernel.address, context.ctypes.data], np.int64).view(float)
+        self.callbacks: set[Callback] = set(kernel.callbacks).union(*(p.callbacks for p in parts))
+        self.evaluations, self.units = 0, np.ones(size)
+        # For a costly density, the cores on which even a few points run.
+        self.eager_cores = 1
+
+    @classmethod
+    def of(cls, target: Target, kernel: Kernel | None = None, cores: int = 1) -> "Surface":
+        """By default the posterior, in unconstrained space."""
+        densities = target.densities
+        surface = cls(kernel or densities.posterior, target.context, densities.size)
+        surface.eager_cores = cores if densities.is_costly else 1
+        return surface
+
+    def __call__(self, points: np.ndarray, cores: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """A rejected point has a log density of minus infinity and no gradient."""
+        points = contiguous(points, self.size)
+        rows = points.reshape(-1, self.size)
+        logps, gradients, call = np.empty(len(rows)), np.empty_like(rows), _each_row().call
+
+        def fill(first: int, last: int) -> None:
+            arrays = (rows[first:], gradients[first:], logps[first:], self.handle)
+            call(last - first, self.size, *(array.ctypes.data for array in arrays))
+
+        eager = min(self.eager_cores, len(rows))
+        if (threads := max(eager, min(cores, len(rows) // _POINTS_A_THREAD))) > 1:
+            lots = min(len(rows), threads * (_LOTS if eager > 1 else 1))
+            ends = np.linspace(0, len(rows), lots + 1).astype(int).tolist()
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, ends[:-1], ends[1:]))
+        else:
+            fill(0, len(rows))
+        raise_errors(self.callbacks)
+        self.evaluations += len(rows)
+        gradients[logps == -np.inf] = 0.0
+        return logps.reshape(points.shape[:-1]), gradients.reshape(points.shape)
+
+    def at(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = self(point)
+        return float(logp), gradient
+
+    def measure_units(self, point: np.ndarray, sparing: bool = False) -> None:
+        """Set ``units`` on the axes along which the density is far wider or narrower than 1.
+
+        A regressor's coefficient or a variable of the user's may have any scale. ``sparing``
+        tries a short step first, since far points can cost the most.
+        """
+        here, axes = self.at(point)[0], np.eye(self.size)
+
+        def is_flat(steps: np.ndarray, on: np.ndarray) -> np.ndarray:
+            sides = [self(point + sign * steps[on, None] * axes[on])[0] for sign in (1, -1)]
+            return np.abs(here - (sides[0] + sides[1]) / 2) < 1
+
+        for first, factor in ((_WIDE, 4.0), (_NARROW, 0.25)):
+            steps, on = np.full(self.size, first), np.arange(self.size)
+            if sparing and factor > 1:
+                on = on[is_flat(np.ones(self.size), on)]
+            for turn in range(_MOST_TURNS):
+                goes_on = is_flat(steps, on) == (factor > 1)
+                self.units[on[~goes_on]] = steps[on[~goes_on]] if turn else self.units[on[~goes_on]]
+                if not (on := on[goes_on]).size:
+                    break
+                steps[on] *= factor
+
+    def curvature(self, points: np.ndarray, steps: Any = 1e-5) -> np.ndarray:
+        """Minus the Hessian at each point, by differences of the gradient; one-sided at a wall."""
+        steps = steps * self.units
+        here = self(points)[1][..., None, :]
+        (ahead, forward), (behind, backward) = (
+            self(points[..., None, :] + sign * np.diag(steps)) for sign in (1, -1)
+        )
+        open_ahead, open_behind = np.isfinite(ahead)[..., None], np.isfinite(behind)[..., None]
+        change = np.where(open_behind, backward, here) - np.where(open_ahead, forward, here)
+        matrix = change / (steps[:, None] * np.where(open_ahead & open_behind, 2, 1))
+        return (matrix + matrix.swapaxes(-1, -2)) / 2

@@ -1,0 +1,253 @@
+"""The peaks of a density in unconstrained space, climbed to from all over the region at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvol.common.errors import InputError
+from bayesvol.filters.choice import filter_of
+from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.modes.starting_points import from_priors, ladders, short_ladders
+from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.posterior.target import Target
+
+_PRIOR_STARTS, _FURTHER_STARTS = 8, 64
+_HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
+# For a costly density: the held steps; in the top's SDs, how far off a hint may be; and by how much
+# it must beat the top's normal approximation.
+_SPARING_STEPS, _FURTHEST, _LEAST_EXCESS = 6, 30.0, 5.0
+_LONGEST_STEP = 2.0
+# A climb ends when a Newton step would gain less log density than this.
+_LEAST_GAIN = 1e-3
+# A flat direction in unconstrained space is given a standard deviation of about 2.
+_LEAST_CURVATURE = 0.25
+# A jagged likelihood can curve so sharply that the peak's coordinates could not be inverted.
+_MOST_CURVATURE = 1e16
+# Peaks further below the highest than this hold no mass, however wide they are.
+_DEPTH = 25.0
+
+
+class Peak(NamedTuple):
+    """``frame`` is the normal approximation there."""
+
+    logp: float
+    frame: Coordinates
+
+    @property
+    def log_mass(self) -> float:
+        """Up to a constant that all peaks share."""
+        return self.logp + self.frame.log_volume
+
+
+def first_point(
+    posterior: Target, logp: Callable[[np.ndarray], float], start: np.ndarray | None = None
+) -> np.ndarray:
+    """An unconstrained point of finite density, at or near the starting values."""
+    guess = posterior.first_row if start is None else start
+    for shrink in (1, 0.5, 0.01):
+        point = posterior.densities.unconstrain(guess * shrink)
+        if np.isfinite(logp(point)):
+            return point
+    rng = np.random.default_rng(0)
+    for spread in np.geomspace(0.05, 3, 2000):
+        trial = np.nan_to_num(point) + spread * rng.standard_normal(len(point))
+        if np.isfinite(logp(trial)):
+            return trial
+    for trial in from_priors(posterior, np.nan_to_num(point), 2000, rng):
+        if np.isfinite(logp(trial)):
+            return trial
+    processes = [part.posterior.process for part in posterior.parts]
+    name = processes[0].name if processes else "the model"
+    causes = "".join({f" {x}": None for p in processes if (x := filter_of(p).why_undefined)})
+    raise InputError(
+        f"No parameter values were found at which {name} has a finite density and gradient. Check "
+        f"the priors, the fixed values and the regressors, or give start=.{causes}"
+    )
+
+
+def _made_finite(surface: Surface, starts: np.ndarray, base: np.ndarray, held: np.ndarray) -> None:
+    """Draw starts that have no density towards ``base``, in place."""
+    np.copyto(starts, base, where=~np.isfinite(starts))
+    for attempt in range(8):
+        if not (lost := np.flatnonzero(surface(starts)[0] == -np.inf)).size:
+            return
+        kept = held[lost] & (attempt < 3)
+        starts[lost] = np.where(kept, starts[lost], (starts[lost] + base) / 2)
+
+
+def _roots(curvature: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Factors of the inverse curvatures, made positive definite."""
+    sizes, axes = np.linalg.eigh(curvature * np.outer(units, units))
+    spreads = np.clip(np.abs(sizes), _LEAST_CURVATURE, _MOST_CURVATURE) ** -0.5
+    return units[:, None] * (axes * spreads[..., None, :]) @ axes.swapaxes(-1, -2)
+
+
+def climb(
+    surface: Surface,
+    points: np.ndarray,
+    steps: int,
+    held: np.ndarray | None = None,
+    like: Coordinates | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """BFGS from every point at once. Gives the points, their log densities, and which have ended.
+
+    SciPy's takes ten times as long over its own book-keeping as over the density. The first
+    curvature is each point's own, or that of the frame ``like``.
+    """
+    points, free = points.copy(), np.ones_like(points) if held is None else 1.0 - held
+    logp, slope = surface(points)
+    slope *= free
+    curvature = surface.curvature(points) if like is None else like.inverse.T @ like.inverse
+    roots = _roots(curvature * free[:, :, None] * free[:, None, :], surface.units)
+    inverse, reach = roots @ roots.swapaxes(1, 2), np.ones(len(points))
+    for _ in range(steps):
+        direction = np.einsum("nij,nj->ni", inverse, slope) * free
+        ended = ((direction * slope).sum(axis=1) < _LEAST_GAIN) | (reach < 1e-5)
+        if not (on := np.flatnonzero(~ended)).size:
+            break
+        longest = np.abs(direction[on] / surface.units).max(axis=1)
+        move = direction[on] * (reach[on] * np.minimum(1, _LONGEST_STEP / longest))[:, None]
+        new_logp, new_slope = surface(points[on] + move)
+        rose = new_logp > logp[on] + 1e-4 * (move * slope[on]).sum(axis=1)
+        reach[on] = np.where(rose, np.minimum(1, 4 * reach[on]), reach[on] / 4)
+        on, move = on[rose], move[rose]
+        change = slope[on] - new_slope[rose] * free[on]
+        points[on], logp[on], slope[on] = points[on] + move, new_logp[rose], slope[on] - change
+        inverse[on] = _updated(inverse[on], move, change)
+    return points, logp, ended
+
+
+def _updated(inverse: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The BFGS update; where the density did not curve down, longer steps."""
+    curved = (move * change).sum(axis=1)[:, None, None]
+    image = np.einsum("nij,nj->ni", inverse, change)
+    cross = move[:, :, None] * image[:, None, :]
+    stretch = 1 + (change * image).sum(axis=1)[:, None, None] / curved
+    update = stretch * move[:, :, None] * move[:, None, :] - cross - cross.swapaxes(1, 2)
+    return np.where(curved > 1e-12, inverse + update / curved, 2 * inverse)
+
+
+def distinct(
+    surface: Surface,
+    points: np.ndarray,
+    logps: np.ndarray,
+    apart: float,
+    known: list[Peak],
+    depth: float = _DEPTH,
+) -> list[Peak]:
+    """Highest first, the points that are ``apart`` standard deviations from all before them."""
+    found: list[Peak] = []
+    floor = max([logps.max(initial=-np.inf), *(peak.logp for peak in known)]) - depth
+    waiting = np.argsort(-logps)[: np.count_nonzero(logps > floor)]
+
+    def beyond(peak: Peak) -> np.ndarray:
+        return waiting[np.linalg.norm(peak.frame.of(points[waiting]), axis=1) > apart]
+
+    for peak in known:
+        waiting = beyond(peak)
+    while waiting.size:
+        point = points[waiting[0]]
+        frame = Coordinates.straight(point, _roots(surface.curvature(point, 1e-4), surface.units))
+        found.append(Peak(float(logps[waiting[0]]), frame))
+        waiting = beyond(found[-1])
+    return found
+
+
+def summits(surface: Surface, points: np.ndarray, depth: float = _DEPTH) -> list[Peak]:
+    """The distinct peaks that climbs from ``points`` reach, highest first."""
+    logps, on = np.empty(len(points)), np.arange(len(points))
+    points = points.copy()
+    for _ in range(_ROUNDS):
+        points[on], logps[on], ended = climb(surface, points[on], _FREE_STEPS)
+        if not (on := on[~ended]).size:
+            break
+    return distinct(surface, points, logps, 1.0, [], depth)
+
+
+def search(
+    posterior: Target,
+    surface: Surface,
+    rng: np.random.Generator,
+    near: np.ndarray | None = None,
+    depth: float = _DEPTH,
+) -> tuple[list[Peak], list[Peak]]:
+    """The peaks, highest first, and points on the ridges that run from them.
+
+    ``near`` has rows of natural values from which to set out too. Peaks more than ``depth`` below
+    the highest are left out.
+    """
+    known = np.empty((0, len(posterior.columns))) if near is None else np.atleast_2d(near)
+    with np.errstate(all="ignore"):
+        try:
+            base = first_point(posterior, lambda u: surface.at(u)[0])
+        except InputError:
+            if not len(known):
+                raise
+            base = first_point(posterior, lambda u: surface.at(u)[0], known[0])
+        surface.measure_units(base, posterior.densities.is_costly)
+        if posterior.densities.is_costly:
+            starts = np.vstack([base, posterior.densities.unconstrain(known[:1])])
+            return _search_sparingly(posterior, surface, rng, starts, depth), []
+        rungs, held = ladders(posterior, base)
+        drawn = from_priors(posterior, base, _PRIOR_STARTS, rng)
+        starts = np.vstack([rungs, base, posterior.densities.unconstrain(known), drawn])
+        held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
+        _made_finite(surface, starts, base, held)
+        points, logps, _ = climb(surface, starts, _HELD_STEPS, held)
+        peaks = summits(surface, points, depth)
+        on_ridge = held.any(axis=1)
+        return peaks, distinct(surface, points[on_ridge], logps[on_ridge], 2.0, peaks)
+
+
+def _search_sparingly(
+    posterior: Target, surface: Surface, rng: np.random.Generator, starts: np.ndarray, depth: float
+) -> list[Peak]:
+    """Climb from the starts, then look for other peaks: at another memory, or in the priors."""
+    peaks = summits(surface, starts[np.isfinite(surface(starts)[0])], depth)
+    top, axes = peaks[0], np.eye(surface.size, dtype=bool)
+    rungs, held = short_ladders(posterior, top.frame.centre)
+    rungs, heights, _ = climb(surface, rungs, _SPARING_STEPS, held, top.frame)
+    drawn = from_priors(posterior, top.frame.centre, _PRIOR_STARTS // 2, rng)
+    moved = np.where(axes, drawn[:, None], top.frame.centre).reshape(-1, surface.size)
+    moved = moved[np.linalg.norm(top.frame.of(moved), axis=1) < _FURTHEST]
+    hints, heights = np.vstack([rungs, moved]), np.append(heights, surface(moved)[0])
+    # Only what stands well above the top's own flank can lead elsewhere.
+    excess = heights - top.logp + 0.5 * np.square(top.frame.of(hints)).sum(axis=1)
+    hopeful = np.flatnonzero((heights > top.logp - _DEPTH) & (excess > _LEAST_EXCESS))
+    if not hopeful.size:
+        return peaks
+    found = summits(surface, hints[hopeful[np.argsort(-excess[hopeful])[:2]]], depth)
+    return sorted([*peaks, *_new(surface, found, peaks)], key=lambda peak: -peak.logp)
+
+
+def _new(surface: Surface, found: list[Peak], known: list[Peak]) -> list[Peak]:
+    tops = np.array([peak.frame.centre for peak in found]).reshape(-1, surface.size)
+    return distinct(surface, tops, np.array([peak.logp for peak in found]), 1.0, known)
+
+
+def search_further(
+    posterior: Target,
+    surface: Surface,
+    rng: np.random.Generator,
+    known: list[Peak],
+    hints: np.ndarray,
+) -> list[Peak]:
+    """New peaks, from many more draws of the priors and from the unconstrained ``hints``."""
+    base = known[0].frame.centre
+    with np.errstate(all="ignore"):
+        if posterior.densities.is_costly:
+            return _new(
+                surface, _search_sparingly(posterior, surface, rng, hints[:2], _DEPTH), known
+            )
+        drawn = from_priors(posterior, base, _FURTHER_STARTS, rng)
+        # Half of them are set on a rung, where a long memory makes the narrowest peaks.
+        rungs, held = ladders(posterior, base)
+        chosen = rng.integers(max(len(rungs), 1), size=len(drawn) // 2 * bool(len(rungs)))
+        holds = np.zeros((len(drawn) + len(hints), len(base)), bool)
+        holds[: len(chosen)] = held[chosen]
+        starts = np.vstack([drawn, hints])
+        starts[holds] = rungs[chosen][held[chosen]]
+        _made_finite(surface, starts, base, holds)
+        found = summits(surface, climb(surface, starts, _HELD_STEPS, holds)[0])
+        return _new(surface, found, known)

@@ -1,0 +1,68 @@
+"""What a fit should tell of its posterior's shape: separate modes, and a wall that it leans on."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesvol.inference.modes.grouping import gaps, moments
+from bayesvol.inference.modes.search import Survey
+from bayesvol.posterior.target import Target
+
+BINDING_SHARE = 0.01
+LEAST_MODE = 0.005
+_WALL_DRAWS, _FAR_FROM_WALL = (200, 2000), 10.0
+_MOST_ODDS_ERROR, _LEAST_MISSING_DRAWS = 2.0, 20
+
+
+def at_wall(posterior: Target, values: np.ndarray) -> np.ndarray:
+    """Where over a third of a change in the first state is left on the last day."""
+    return posterior.memory_left(values) > -1
+
+
+def share_at_wall(posterior: Target, values: np.ndarray) -> float:
+    """Most posteriors are so far from it that a few draws show it."""
+    few, many = (values[:: math.ceil(len(values) / count)] for count in _WALL_DRAWS)
+    if (posterior.memory_left(few) < -_FAR_FROM_WALL).all():
+        return 0.0
+    return float(at_wall(posterior, many).mean())
+
+
+def modes(survey: Survey, draws: np.ndarray) -> list[dict[str, Any]]:
+    """Heaviest first: each mode's share of the mass and of the draws, and its means."""
+    mixture, posterior = survey.mixture, survey.posterior
+    if len(mixture.frames) == 1:
+        return []
+    values, claims, members = survey.grouped()
+    by_mode = claims @ members
+    drawn = np.nanmean(mixture.shares(posterior.densities.unconstrain(draws)), axis=0) @ members
+    order = np.argsort(-by_mode.sum(axis=0))
+    found = []
+    for k in order[np.maximum(by_mode.sum(axis=0), drawn)[order] >= LEAST_MODE]:
+        apart = gaps(values, by_mode[:, k], by_mode[:, order[0]])
+        means = moments(values, by_mode[:, k])[0].tolist()
+        found.append(
+            {
+                "share": float(by_mode[:, k].sum()),
+                "drawn": float(drawn[k]),
+                "means": dict(zip(posterior.columns, means, strict=True)),
+                "apart_in": [posterior.columns[i] for i in np.argsort(-apart)[:3] if apart[i] > 1],
+            }
+        )
+    return found if len(found) > 1 else []
+
+
+def misjudged(found: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
+    """Those of the `modes` that have far too few of ``count`` draws."""
+
+    def is_missed(share: float, drawn: float) -> bool:
+        long_odds = share * (1 - drawn) > _MOST_ODDS_ERROR * drawn * (1 - share)
+        return long_odds and (share - drawn) * count > _LEAST_MISSING_DRAWS
+
+    return [mode for mode in found if is_missed(mode["share"], mode["drawn"])]
+
+
+def of(survey: Survey, draws: np.ndarray) -> dict[str, Any]:
+    """For a fit's settings."""
+    thinned = draws[:: 1 + len(draws) // 8001]
+    return {"modes": modes(survey, thinned), "at_wall": share_at_wall(survey.posterior, draws)}

@@ -1,0 +1,99 @@
+"""Coordinates in which a posterior is close to a standard normal, so that NUTS has it easy.
+
+A point ``x`` is first mixed, ``w = centre + factor @ x``. Each component may then be bent:
+``u = sign * (shift + log softplus(sign * w))``. That is the identity far on one side and a
+logarithm on the other, which undoes the steep wall that the log of a parameter near its bound has.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesvol.inference.proposal.funnels import Flare, undone
+
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+# A bend must gain this much log-likelihood a draw, or the component stays straight.
+_LEAST_GAIN = 0.02
+# Beyond these the logarithm of a bent component would underflow, or its square overflow.
+LOG_SIZES = (-600.0, 200.0)
+# A wider component is no logarithm, and a bend would cut it off at those sizes.
+_WIDEST_BENT = 150.0
+
+
+def _straightened(u: Any, sign: Any, shift: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The ``w`` of ``u``, and the log of its slope."""
+    log_size = np.clip(sign * u - shift, *LOG_SIZES)
+    size = np.exp(log_size)
+    log_share = np.log(-np.expm1(-size))
+    return np.where(sign, sign * (size + log_share), u), np.where(sign, log_size - log_share, 0)
+
+
+def _best_bend(u: np.ndarray) -> np.ndarray:
+    """The bend under which the draws look most normal, as in a Box-Cox fit."""
+    if np.ptp(u) > _WIDEST_BENT:
+        return np.zeros(2)
+    places = np.quantile(u, _QUANTILES)
+    bends = np.array([(0.0, 0.0), *((sign, sign * x) for sign in (1, -1) for x in places)])
+    sign, shift = bends.T
+    with np.errstate(all="ignore"):
+        w, log_slope = _straightened(u, sign[:, None], shift[:, None])
+        fits = log_slope.mean(axis=1) - np.log(w.std(axis=1)) - _LEAST_GAIN * abs(sign)
+    return bends[np.nan_to_num(fits, nan=-np.inf).argmax()]
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """``bends`` has each component's sign, 0 for none, and its shift.
+
+    Only a proposal has ``flares``, which act between the mixing and the bends.
+    """
+
+    centre: np.ndarray
+    factor: np.ndarray
+    bends: np.ndarray
+    flares: tuple[Flare, ...] = ()
+
+    @classmethod
+    def straight(cls, centre: np.ndarray, factor: np.ndarray) -> "Coordinates":
+        return cls(centre, factor, np.zeros((len(centre), 2)))
+
+    @classmethod
+    def fitted(cls, draws: np.ndarray, flared: bool = False) -> "Coordinates | None":
+        """From unconstrained draws, unless they fail to span the space."""
+        if not (np.isfinite(draws).all() and np.ptp(draws, axis=0).all()):
+            return None
+        bends = np.array([_best_bend(u) for u in draws.T])
+        w, _ = _straightened(draws, *bends.T)
+        flares = undone(w) if flared else ()
+        sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(w.T)))
+        if not sizes[0] > 1e-8:
+            return None
+        factor = w.std(axis=0)[:, None] * (axes * sizes**0.5) @ axes.T
+        return cls(w.mean(axis=0), factor, bends, flares)
+
+    def unconstrained(self, x: np.ndarray) -> np.ndarray:
+        w, (sign, shift) = self.centre + x @ self.factor.T, self.bends.T
+        for flare in reversed(self.flares):
+            flare.apply(w, 1)
+        with np.errstate(divide="ignore"):
+            return np.where(sign == 0, w, sign * (shift + np.log(np.logaddexp(0, sign * w))))
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.factor)
+
+    @cached_property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.factor)[1])
+
+    def of(self, u: np.ndarray) -> np.ndarray:
+        return self.located(u)[0]
+
+    def located(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ``x`` of ``u``, and the log of that map's Jacobian."""
+        bent, w = self.bends[:, 0] != 0, np.array(u, float)
+        w[..., bent], log_slopes = _straightened(w[..., bent], *self.bends[bent].T)
+        log_jacobian = log_slopes.sum(axis=-1) + sum(flare.apply(w, -1) for flare in self.flares)
+        return (w - self.centre) @ self.inverse.T, log_jacobian - self.log_volume

@@ -1,0 +1,55 @@
+"""Adaptive Metropolis on the compiled density, a thread a chain."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.samplers.request import Request
+from bayesvol.inference.samplers.starts import heaviest_peak, starting_points
+from bayesvol.posterior.posterior import Posterior
+
+
+def sample(posterior: Posterior, request: Request) -> Draws:
+    """The papers' ARWM."""
+    return _sample(posterior, request, posterior.densities.size, rule="published")
+
+
+def sample_log(posterior: Posterior, request: Request) -> Draws:
+    """ARWM that adapts the logarithm of each width."""
+    return _sample(posterior, request, posterior.densities.size, rule="log")
+
+
+def sample_block(posterior: Posterior, request: Request) -> Draws:
+    """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's peak."""
+    shape, densities = heaviest_peak(posterior, request), posterior.densities
+    ends = shape.centre + np.array([shape.factor.T, -shape.factor.T])
+    spread = np.subtract(*densities.position(densities.constrain(ends))) / 2
+    factor = 2.38 / np.sqrt(len(spread)) * spread.T  # The best scale for a normal posterior.
+    return _sample(posterior, request, 1, rule="block", factor=factor)
+
+
+def _sample(posterior: Posterior, request: Request, proposals: int, **options: Any) -> Draws:
+    from bayesvol.inference.samplers.random_walk import run_chain
+
+    densities = posterior.densities
+    context = posterior.context
+    address, stop = densities.natural_posterior.address, threading.Event()
+    rngs = np.random.default_rng(request.seed).spawn(request.chains)
+    options |= {"tune": request.tune, "draws": request.draws}
+
+    def chain(start: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, dict]:
+        position = densities.position(start)
+        return run_chain(address, context.ctypes.data, position, rng=rng, stop=stop, **options)
+
+    with ThreadPoolExecutor(request.cores) as pool:
+        try:
+            chains = list(pool.map(chain, starting_points(posterior, request, rngs), rngs))
+        finally:
+            stop.set()
+    stats = {name: np.stack([stats[name] for _, stats in chains]) for name in chains[0][1]}
+    evaluations = request.chains * (1 + proposals * (request.tune + request.draws))
+    values = densities.row_at(np.stack([positions for positions, _ in chains]))
+    return Draws(values, stats, {"evaluations": evaluations})

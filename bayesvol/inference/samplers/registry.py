@@ -1,0 +1,217 @@
+"""The ways to fit, by name."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol.common.arguments import checked_values, choose, resolve_seed, whole_number
+from bayesvol.common.errors import InputError
+from bayesvol.common.limits import check_product
+from bayesvol.inference import ties
+from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.estimates.maximum import Maximum
+from bayesvol.inference.mle import maximisation
+from bayesvol.inference.modes import report
+from bayesvol.inference.samplers import metropolis, nuts, own_sampler, pymc_nuts, smc
+from bayesvol.inference.samplers.request import Request
+from bayesvol.jobs.workers import checked_cores
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.fragment import FREE, OBSERVED, POTENTIAL
+
+_WARM_TUNE = 300
+# What a fit records as its sampler when that was a function or a class.
+OWN = "own"
+
+
+class Sampler(NamedTuple):
+    """A sampler with its default lengths.
+
+    One that ``is_quick`` needs no progress bar and no workers, and a backtest runs it every day.
+    """
+
+    sample: Callable[[Posterior, Request], Estimate]
+    draws: int
+    tune: int
+    chains: int = 4
+    is_quick: bool = False
+
+
+def _maximum(posterior: Posterior, request: Request) -> Maximum:
+    found = maximisation.maximise(
+        posterior, [] if request.near is None else [request.near], request.cores
+    )
+    settings = {
+        "converged": found.converged,
+        "edges": found.edges,
+        "higher_edge": found.higher_edge,
+    }
+    return Maximum(found.point, settings, covariance=found.covariance)
+
+
+SAMPLERS = {
+    "nuts": Sampler(nuts.sample, 1000, 1000),
+    "pymc": Sampler(pymc_nuts.sample, 1000, 1000),
+    "arwm": Sampler(metropolis.sample, 20_000, 5000),
+    "arwm-log": Sampler(metropolis.sample_log, 20_000, 5000),
+    "ram": Sampler(metropolis.sample_block, 50_000, 20_000),
+    "smc": Sampler(smc.sample, 2000, 0),
+    "mle": Sampler(_maximum, 1, 0, 1, is_quick=True),
+}
+POSTERIOR_SAMPLERS = [name for name in SAMPLERS if name != "mle"]
+
+
+def label_of(sampler: Any) -> str:
+    function = getattr(sampler, "func", sampler)
+    return sampler if isinstance(sampler, str) else getattr(function, "__name__", "step")
+
+
+def resolve(sampler: Any) -> tuple[str, Sampler]:
+    """A name, a function of the log density, or what makes a PyMC step method."""
+    if not callable(sampler):
+        name = choose("sampler", sampler, SAMPLERS)
+        return name, SAMPLERS[name]
+    if own_sampler.takes_density(sampler):
+        own_sampler.wanted(sampler)
+        return OWN, Sampler(partial(own_sampler.sample, sampler), 5000, 2000)
+    return OWN, Sampler(partial(pymc_nuts.sample_by_steps, sampler), 5000, 2000)
+
+
+def is_quick(sampler: Any) -> bool:
+    """False also for what is no sampler, which `request` refuses in its turn."""
+    known = SAMPLERS.get(str(sampler).lower())
+    return known is not None and known.is_quick
+
+
+def options_to_repeat(
+    posterior: Posterior, earlier: Estimate, own_sampler: Any, asked: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options that made an ``earlier`` estimate, under those that are ``asked`` for now."""
+    sampler = asked.get("sampler", own_sampler or earlier.settings["sampler"])
+    if sampler != "mle":
+        posterior.prior.require_known()
+    if "sampler" in asked or sampler == "mle":
+        return {"sampler": sampler, **asked}
+    if sampler == OWN:
+        raise InputError("A sampler of your own is not saved with its fit. Give sampler=.")
+    chains, draws, _ = earlier.values.shape
+    length = {"draws": draws} if draws != resolve(sampler)[1].draws else {}
+    return {
+        "sampler": sampler,
+        "chains": chains,
+        "seed": earlier.settings["seed"],
+        **length,
+        **asked,
+    }
+
+
+def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
+    if start is None:
+        return None
+    densities, columns = posterior.densities, posterior.columns
+    given = checked_values("start", start, columns, posterior.process.name)
+    asked = [given.get(name, x) for name, x in zip(columns, posterior.first_row, strict=True)]
+    row = densities.complete(np.array(asked)) if posterior.prior.joint.acts else np.array(asked)
+    if idle := [name for name in given if not np.isclose(row[columns.index(name)], given[name])]:
+        sources = ", ".join(posterior.prior.joint.sources(idle[0]))
+        raise InputError(f"{idle[0]} follows from {sources}. Give start= those instead.")
+    position, context = densities.position(row), posterior.context
+    if not np.isfinite(densities.natural_posterior.call(position.ctypes.data, context.ctypes.data)):
+        shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(columns, row, strict=True))
+        raise InputError(f"The start ({shown}) has no density. Move it into the admissible region.")
+    return row
+
+
+def check_target_accept(value: Any) -> None:
+    if not (value is None or (isinstance(value, Real) and 0 < float(value) < 1)):
+        raise InputError(f"target_accept must lie between 0 and 1, not {value!r}.")
+
+
+def check_length(asked: Request, parameters: int, is_nuts: bool) -> None:
+    run = {"chains": asked.chains, "(tune + draws)": asked.tune + asked.draws}
+    advice = "Lower draws=, tune= or chains=."
+    if is_nuts:
+        check_product("NUTS iterations", run, advice)
+    check_product("kept values", run | {"parameters": parameters}, advice)
+
+
+def _has_columns(draws: Estimate, posterior: Posterior) -> bool:
+    """An estimate lacks the hyperparameters."""
+    return draws.values.shape[-1] >= len(posterior.columns)
+
+
+def request(
+    posterior: Posterior,
+    sampler: Any = "nuts",
+    *,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    cores: int | None = None,
+    seed: int | None = None,
+    target_accept: float | None = None,
+    start: Any = None,
+    earlier: Estimate | None = None,
+) -> tuple[str, Request]:
+    """The sampler's name and its checked options."""
+    sampler, chosen = resolve(sampler)
+    if sampler != "mle":
+        posterior.prior.require_known()
+    elif any(fragment.names(FREE, OBSERVED, POTENTIAL) for fragment in posterior.prior.joint.later):
+        raise InputError(
+            "Maximum likelihood would ignore what was added to model.pymc. Sample the model, or "
+            "use pm.find_MAP."
+        )
+    else:
+        ties.require_untied(posterior)
+        posterior = posterior.without_priors if posterior.prior.joint.acts else posterior
+    if not posterior.names:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Use model.filter.")
+    if target_accept is not None:
+        if sampler not in ("nuts", "pymc"):
+            raise InputError(f"target_accept is for NUTS. Leave it out with sampler={sampler!r}.")
+        check_target_accept(target_accept)
+    if tune is None:
+        tune = _WARM_TUNE if earlier and sampler == "nuts" else chosen.tune
+    else:
+        tune = whole_number("tune", tune, 0 if sampler in ("arwm", "smc", OWN) else 10)
+    asked = Request(
+        draws=chosen.draws if draws is None else whole_number("draws", draws, 10),
+        tune=tune,
+        chains=chosen.chains if chains is None else whole_number("chains", chains, 1),
+        cores=checked_cores(cores),
+        seed=resolve_seed(seed),
+        target_accept=target_accept,
+        own_length=draws is None,
+        start=_starting_row(posterior, start),
+        earlier=earlier if earlier and _has_columns(earlier, posterior) else None,
+    )
+    if sampler != "mle":
+        check_length(asked, len(posterior.columns), sampler in ("nuts", "pymc"))
+    return sampler, asked
+
+
+def run(posterior: Posterior, sampler: Any = "nuts", **options: Any) -> Estimate:
+    """Run a sampler, and record what it ran with."""
+    name, asked = request(posterior, sampler, **options)
+    began = time.perf_counter()
+    survey = None if name == "mle" else asked.surveyed(posterior)
+    asked = dataclasses.replace(asked, survey=survey, own_method=True)
+    result = resolve(sampler)[1].sample(posterior, asked)
+    record: dict[str, Any] = {"sampler": name}
+    if name == OWN:
+        record["method"] = label_of(sampler)
+    if survey and posterior.prior.joint.acts:
+        record["coordinates"] = posterior.coordinates
+    if survey:
+        record |= {"tune": asked.tune, "seed": asked.seed} | report.of(survey, result.flat)
+    record |= posterior.likelihood.accuracy(result.flat)
+    record["seconds"] = time.perf_counter() - began
+    if asked.start is not None:
+        record["start"] = dict(zip(posterior.columns, asked.start.tolist(), strict=False))
+    result.settings.update(record | result.settings)
+    return result

@@ -1,0 +1,41 @@
+"""What a sampler is asked for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.modes.search import Survey
+from bayesvol.posterior.target import Target
+
+
+@dataclass(frozen=True)
+class Request:
+    """``start`` is a row of free parameters on their natural scale.
+
+    ``own_length`` says that the user left the run's length to the sampler, and ``own_method``
+    that NUTS may give way to another. ``earlier`` are draws of the same model on nearly the same
+    days.
+    """
+
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    seed: int
+    target_accept: float | None = None
+    start: np.ndarray | None = None
+    own_length: bool = False
+    own_method: bool = False
+    earlier: Estimate | None = None
+    survey: Survey | None = None
+
+    @property
+    def near(self) -> np.ndarray | None:
+        """Where the search for a mode sets out."""
+        if self.start is not None or self.earlier is None:
+            return self.start
+        return np.median(self.earlier.flat, axis=0)
+
+    def surveyed(self, posterior: Target) -> Survey:
+        return self.survey or Survey(posterior, self.seed, self.cores, self.near)

@@ -1,0 +1,113 @@
+"""Draws as the xarray datasets that make up ArviZ data."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._version import __version__
+from bayesvol.inference.estimate import Estimate
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors.joint import Block
+from bayesvol.posterior.pymc_model import TIE_SPREAD
+
+_MOST_POINTWISE_VALUES = 50_000_000
+_SHORTEST_TAIL = 5
+_SAMPLE = ("chain", "draw")
+
+
+def _sampled(estimate: Estimate, arrays: dict[str, np.ndarray], **last: Any) -> Any:
+    import xarray as xr
+
+    dims = (*_SAMPLE, *last)
+    coords = {
+        dim: np.arange(size) for dim, size in zip(_SAMPLE, estimate.values.shape, strict=False)
+    }
+    coords |= last if any(x.ndim > 2 for x in arrays.values()) else {}
+    attrs = {"inference_library": "bayesvol", "inference_library_version": __version__}
+    return xr.Dataset({name: (dims[: x.ndim], x) for name, x in arrays.items()}, coords, attrs)
+
+
+def variable_names(columns: Iterable[str], dims: Sequence[str] = ("date",)) -> dict[str, str]:
+    """Each column's name in a dataset, where no variable may have a dimension's name."""
+    names = {column: column for column in columns}
+    for column in set(dims).intersection(names):
+        while names[column] in names:
+            names[column] += "_"
+    return names
+
+
+def by_date(table: pd.DataFrame) -> Any:
+    import xarray as xr
+
+    names = variable_names(table.columns)
+    columns = {names[n]: ("date", column.to_numpy(copy=True)) for n, column in table.items()}
+    return xr.Dataset(columns, {"date": table.index.to_numpy()})
+
+
+def _labels(labels: Sequence[Any]) -> Any:
+    """NumPy would read tuples as a second dimension."""
+    if any(isinstance(label, tuple) for label in labels):
+        return np.fromiter(labels, object)
+    return list(labels)
+
+
+def of_blocks(estimate: Estimate, arrays: Iterable[tuple[Block, np.ndarray]]) -> Any:
+    """Variables that may have dimensions of their own, after the chain and the draw."""
+    dataset = _sampled(estimate, {})
+    for block, values in arrays:
+        shaped = values.reshape(*estimate.values.shape[:2], *block.shape)
+        dataset = dataset.assign_coords({dim: _labels(x) for dim, x in block.coords.items()})
+        dataset[block.name] = ((*_SAMPLE, *block.coords), shaped)
+    return dataset
+
+
+def statistics(estimate: Estimate, coordinates: Sequence[str] = ()) -> Any:
+    return _sampled(estimate, estimate.stats, parameter=list(coordinates))
+
+
+def basic(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
+    sample, values = posterior.data, posterior.by_name(estimate.flat)
+    arrays = [*zip(posterior.variables, values.values(), strict=False)]
+    if len(values) == len(posterior.variables):
+        arrays += posterior.prior.joint.derived(values)
+    groups = {
+        "posterior": of_blocks(estimate, arrays),
+        "observed_data": by_date(sample.observed),
+        "constant_data": by_date(sample.table),
+    }
+    if estimate.stats:
+        groups["sample_stats"] = statistics(
+            estimate, estimate.settings.get("coordinates", posterior.names)
+        )
+    return groups
+
+
+def pointwise(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
+    terms = posterior.process.recursion.terms
+    if len(estimate.flat) * len(posterior.rows) * len(terms) > _MOST_POINTWISE_VALUES:
+        return {}
+    outputs = posterior.likelihood.outputs(estimate.flat, terms)
+    # ArviZ 1's loo fails where a day's lowest terms tie, as all of the first day's do under a zero
+    # mean. With regimes they tie but for rounding.
+    for x in outputs.values():
+        tied = (x < x.min(axis=0) + TIE_SPREAD / 10).sum(axis=0) >= _SHORTEST_TAIL
+        x[:, tied] += np.linspace(0, TIE_SPREAD, len(x), endpoint=False)[:, None]
+    return {"log_likelihood": by_day(posterior, estimate, outputs)}
+
+
+def by_day(posterior: Posterior, estimate: Estimate, series: dict[str, np.ndarray]) -> Any:
+    """From arrays of (estimate, days)."""
+    names = variable_names(series, (*_SAMPLE, "date"))
+    arrays = {names[n]: x.reshape(*estimate.values.shape[:2], -1) for n, x in series.items()}
+    return _sampled(estimate, arrays, date=posterior.data.rows.index.to_numpy())
+
+
+def by_path(series: dict[str, np.ndarray]) -> Any:
+    import xarray as xr
+
+    count, horizon = next(iter(series.values())).shape
+    coords = {"path": np.arange(count), "step": np.arange(1, horizon + 1)}
+    names = variable_names(series, list(coords))
+    return xr.Dataset({names[n]: (("path", "step"), x) for n, x in series.items()}, coords)

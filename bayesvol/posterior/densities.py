@@ -1,0 +1,286 @@
+"""A ``pm.Model``'s whole log density as one C function, which calls its recursions' kernels.
+
+The data reach it through a context array, so one compiled density serves every data set: the
+constants, then where each recursion's data begin, then each one's number of days and rows.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol.compiler.operations import DOUBLE
+from bayesvol.compiler.recursion import Tensor
+from bayesvol.compiler.scalar.gradient import gradient
+from bayesvol.compiler.scalar.jit import Kernel
+from bayesvol.compiler.scalar.maps import Map, contiguous
+from bayesvol.compiler.scalar.table import writer_for
+from bayesvol.compiler.scalar.writer import INTEGER, Writer
+from bayesvol.definition.process import Process
+from bayesvol.filters.base import Filter
+from bayesvol.filters.choice import filter_of
+from bayesvol.posterior.priors.reading import Reading, Trace, Variable
+
+REJECTED = 4  # nutpie's code for a point to step back from.
+
+
+class Part(NamedTuple):
+    """A recursion in a model. ``inputs`` are its parameters and settings.
+
+    The density is zero where ``admitted`` is false.
+    """
+
+    process: Process
+    fixed: Mapping[str, float]
+    inputs: Sequence[Tensor]
+    admitted: Tensor
+
+    @property
+    def filter(self) -> Filter:
+        return filter_of(self.process)
+
+    @property
+    def varying(self) -> list[int]:
+        return [i for i, p in enumerate(self.process.parameters) if p.name not in self.fixed]
+
+
+class _Call(NamedTuple):
+    """The nodes that go into a part's kernel, and the leaves for what comes out."""
+
+    inputs: list[int]
+    loglik: int
+    wall: int
+    slopes: list[int]
+
+
+class Densities:
+    """Each function is compiled when first asked for. They know three kinds of vector.
+
+    A point has the free variables unconstrained, in the order of ``moving``. A position has them
+    on their natural scale, but for those such as a simplex, whose elements cannot move alone. A
+    row has the ``columns``, which are every free variable and any expressions of them.
+    """
+
+    def __init__(self, reading: Reading, parts: Sequence[Part], columns: Sequence[Tensor]) -> None:
+        reading.require_continuous()
+        self.reading, self.parts, self.columns = reading, parts, list(columns)
+        variables = {variable.rv: variable for variable in reading.free}
+        self._held = [variables.get(column) for column in columns]
+        self.moving = list(dict.fromkeys(variable for variable in self._held if variable))
+        self._is_plain = self._held == self.moving and all(v.is_elementwise for v in self.moving)
+        self.size = sum(raw.size for _, raw in reading.starts.values())
+        self.row_places = self._places([self._start(variable) for variable in self._held])
+        raws = [reading.starts[variable][1] for variable in self.moving]
+        self.point_places = dict(zip(self.moving, self._places(raws), strict=True))
+
+    def _start(self, variable: Variable | None) -> np.ndarray:
+        return self.reading.starts[variable][0] if variable else np.array(np.nan)
+
+    @staticmethod
+    def _places(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+        ends = np.cumsum([x.size for x in arrays], dtype=int)
+        return [
+            np.arange(n - x.size, n).reshape(x.shape) for n, x in zip(ends, arrays, strict=True)
+        ]
+
+    def place(self, variable: Variable) -> np.ndarray:
+        """Where a row has a variable's elements."""
+        return self.row_places[self.columns.index(variable.rv)]
+
+    @cached_property
+    def first_row(self) -> np.ndarray:
+        """The variables' starting values, with NaN for the expressions."""
+        return np.concatenate([[], *map(self._start, self._held)], axis=None)
+
+    def context(self, constants: np.ndarray, *tables: np.ndarray) -> np.ndarray:
+        """``tables`` has the rows of each part."""
+        constants, data = contiguous(constants, len(self.reading.constants)), []
+        for part, rows in zip(self.parts, tables, strict=True):
+            rows = contiguous(rows, len(part.process.recursion.row))
+            data.append(np.append(len(rows), part.filter.laid_out(rows)))
+        begins = len(constants) + len(data) + np.cumsum([0, *map(len, data)])[:-1]
+        return np.concatenate([constants, begins, *data])
+
+    def _trace(self) -> Trace:
+        # The parameters' priors and transforms are written in stable forms already.
+        return Trace(self.reading, stabilises=not self.reading.has_parameters_alone)
+
+    def _from_point(self, natural: bool = False) -> tuple[Trace, list[int]]:
+        trace = self._trace()
+        leaves = np.array(trace.program.leaves(self.size), int)
+        for variable in self.reading.free:
+            setter = trace.set_value if natural and variable.is_elementwise else trace.set_raw
+            setter(variable, leaves[self.point_places[variable]])
+        return trace, leaves.tolist()
+
+    def _from_row(self, inside: bool = False) -> tuple[Trace, list[int]]:
+        trace = self._trace()
+        leaves = trace.leaves(self.first_row)
+        for variable in self.reading.free:
+            trace.set_value(variable, leaves[self.place(variable)], inside)
+        return trace, leaves.tolist()
+
+    def _to_row(self, trace: Trace, leaves: list[int]) -> Map:
+        return Map.of_nodes(trace.program, leaves, trace.flat(self.columns))
+
+    @cached_property
+    def constrain(self) -> Map:
+        """From a point to its row."""
+        return self._to_row(*self._from_point())
+
+    @cached_property
+    def unconstrain(self) -> Map:
+        """From a row to its point. A parameter outside its interval is moved just inside."""
+        trace, leaves = self._from_row(inside=True)
+        return Map.of_nodes(trace.program, leaves, trace.flat([v.forward for v in self.moving]))
+
+    @cached_property
+    def complete(self) -> Map:
+        """A row with its expressions worked out from its variables."""
+        return self._to_row(*self._from_row())
+
+    @cached_property
+    def _position_maps(self) -> tuple[Map, Map]:
+        trace, leaves = self._from_row()
+        position = trace.flat([v.blank if v.is_elementwise else v.forward for v in self.moving])
+        return Map.of_nodes(trace.program, leaves, position), self._to_row(*self._from_point(True))
+
+    def position(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self._is_plain else self._position_maps[0](rows)
+
+    def row_at(self, positions: np.ndarray) -> np.ndarray:
+        return positions if self._is_plain else self._position_maps[1](positions)
+
+    def of_rows(self, tensors: Sequence[Tensor], rows: np.ndarray) -> list[np.ndarray]:
+        """Other expressions of the variables, each in its own shape."""
+        trace, leaves = self._from_row()
+        found = trace(tensors)
+        values = Map.of_nodes(trace.program, leaves, [int(n) for x in found for n in x.flat])(rows)
+        return [values[..., place] for place in self._places(found)]
+
+    def sources(self, column: int) -> np.ndarray:
+        """Which of a point's coordinates each of a row's values depends on."""
+        return self._sources[column]
+
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        trace, leaves = self._from_point()
+        used = [set(trace.program.needed([node])) for node in trace.flat(self.columns)]
+        return np.array([[leaf in nodes for leaf in leaves] for nodes in used])
+
+    def _walls(self, trace: Trace) -> int:
+        program = trace.program
+        ends = program.constant(0), program.constant(-np.inf)
+        admitted = trace.flat([part.admitted for part in self.parts])
+        return trace.total([np.array(program.apply("Switch", each, *ends)) for each in admitted])
+
+    @cached_property
+    def log_prior(self) -> Map:
+        """From a row and the constants to the log prior, and the part of it that no draw obeys."""
+        trace, leaves = self._from_row()
+        factors = trace.log_factors()
+        whole = trace.program.apply("Add", trace.log_priors(), factors, self._walls(trace))
+        return Map.of_nodes(trace.program, [*leaves, *trace.constants], [whole, factors])
+
+    def _all_but_likelihood(self, trace: Trace) -> int:
+        terms = trace.log_priors(), trace.log_factors(), trace.log_jacobian(), self._walls(trace)
+        return trace.program.apply("Add", *terms)
+
+    @cached_property
+    def unconstrained_prior(self) -> Map:
+        """From a point and the constants to the log posterior less the log-likelihood."""
+        trace, leaves = self._from_point()
+        prior = self._all_but_likelihood(trace)
+        return Map.of_nodes(trace.program, [*leaves, *trace.constants], [prior])
+
+    @cached_property
+    def posterior(self) -> Kernel:
+        """The log posterior at a point with its gradient, as nutpie calls it."""
+        trace, leaves = self._from_point()
+        return self._with_gradient(trace, leaves, self._all_but_likelihood(trace), walled=True)
+
+    @property
+    def is_costly(self) -> bool:
+        return any(part.filter.is_costly for part in self.parts)
+
+    @cached_property
+    def posterior_height(self) -> Kernel:
+        """The `posterior` with no gradient."""
+        trace, leaves = self._from_point()
+        prior = self._all_but_likelihood(trace)
+        return self._with_gradient(trace, leaves, prior, walled=True, sloped=False)
+
+    @cached_property
+    def unconstrained_likelihood(self) -> Kernel:
+        """The log-likelihood inside the region, at a point."""
+        trace, leaves = self._from_point()
+        return self._with_gradient(trace, leaves, self._walls(trace), walled=True)
+
+    @cached_property
+    def likelihood(self) -> Kernel:
+        """The log-likelihood at a position with its gradient, also outside the region."""
+        trace, leaves = self._from_point(natural=True)
+        return self._with_gradient(trace, leaves, trace.program.constant(0), walled=False)
+
+    @cached_property
+    def natural_posterior(self) -> Kernel:
+        """``double logp(position, context)``."""
+        trace, leaves = self._from_point(natural=True)
+        program, prior = trace.program, self._all_but_likelihood(trace)
+        calls = self._calls(trace, with_gradient=False)
+        (prior,) = trace.in_support([prior])
+        calls = [call._replace(inputs=trace.in_support(call.inputs)) for call in calls]
+        logp = program.apply("Add", prior, *(x for call in calls for x in (call.loglik, call.wall)))
+        inputs = [node for call in calls for node in call.inputs]
+        writer = writer_for("dpp", program, [logp, *inputs])
+        position, context = writer.arguments
+        writer.bind(leaves, position)
+        writer.bind(trace.constants, context)
+        value = writer.compute([prior, *inputs])[0]
+        with writer.builder.if_then(writer.builder.fcmp_unordered("<=", value, DOUBLE(-np.inf))):
+            writer.leave(DOUBLE(-np.inf))
+        self._run(writer, calls, context)
+        return writer.finish(writer.compute([logp])[0])
+
+    def _calls(self, trace: Trace, with_gradient: bool) -> list[_Call]:
+        leaves = trace.program.leaves
+        return [
+            _Call(trace.flat(part.inputs), *leaves(2), leaves(len(part.varying) * with_gradient))  # type: ignore[call-arg, arg-type]
+            for part in self.parts
+        ]
+
+    def _run(self, writer: Writer, calls: Sequence[_Call], context: Any) -> None:
+        builder, most = writer.builder, max((len(call.inputs) for call in calls), default=0)
+        inputs, results = writer.stack(most), writer.stack(1 + most)
+        writer.compute([node for call in calls for node in call.inputs])
+        first = len(self.reading.constants)
+        for place, (part, call) in enumerate(zip(self.parts, calls, strict=True), first):
+            writer.write(inputs, call.inputs)
+            begin = builder.fptosi(builder.load(writer.at(context, place)), INTEGER)
+            kernel = part.filter.likelihood_kernel(part.fixed, part.varying if call.slopes else [])
+            data = writer.at(context, begin)
+            writer.values[call.loglik] = writer.call(kernel, inputs, data, results)
+            writer.bind([call.wall, *call.slopes], results)
+
+    def _with_gradient(
+        self, trace: Trace, leaves: list[int], extra: int, walled: bool, sloped: bool = True
+    ) -> Kernel:
+        program, calls = trace.program, self._calls(trace, with_gradient=sloped)
+        weighted = [(extra, program.constant(1))]
+        for part, call in zip(self.parts, calls, strict=True):
+            weighted += zip([call.inputs[i] for i in part.varying], call.slopes, strict=sloped)
+        slopes = gradient(program, weighted, leaves) if sloped else []
+        terms = [x for call in calls for x in (call.loglik, call.wall)[: 1 + walled]]
+        logp = program.apply("Add", extra, *terms)
+        size = trace.total([np.array(program.apply("Abs", x)) for x in [logp, *slopes]])
+
+        writer = writer_for("iipppp", program, [size, *(n for call in calls for n in call.inputs)])
+        _, point, gradient_out, logp_out, context = writer.arguments
+        writer.bind(leaves, point)
+        writer.bind(trace.constants, context)
+        self._run(writer, calls, context)
+        finite = writer.builder.fcmp_ordered("<", writer.compute([size])[0], DOUBLE(1e150))
+        writer.write(logp_out, [logp])
+        writer.write(gradient_out, slopes)
+        return writer.finish(writer.builder.select(finite, INTEGER(0), INTEGER(REJECTED)))

@@ -1,0 +1,11 @@
+"""Priors as PyMC variables, and the user's PyMC code among them."""
+
+__all__ = [
+    "forward",
+    "fragment",
+    "joint",
+    "parameter_variables",
+    "prior_function",
+    "reading",
+    "restricted",
+]

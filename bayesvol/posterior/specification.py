@@ -1,0 +1,131 @@
+"""A user's choices for a model, apart from the data, so that they can be used on other days."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bayesvol.common.arguments import check_names, checked_values
+from bayesvol.common.errors import InputError
+from bayesvol.data.daily.units import Units
+from bayesvol.definition.listing import recorded
+from bayesvol.definition.process import Process
+from bayesvol.definition.slow import Slow
+from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.prior import Prior, as_prior
+from bayesvol.posterior import soundness
+from bayesvol.posterior.data.preparing import prepare
+from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors import prior_function
+from bayesvol.posterior.priors.joint import Joint
+
+
+def _flat(parameter: Parameter) -> Prior:
+    if parameter.cap == math.inf:
+        return Prior("Flat")
+    return Prior("Uniform", {"lower": float(parameter.lower), "upper": float(parameter.cap)})
+
+
+def chosen_priors(
+    process: Process, priors: Any, fixed: Any
+) -> tuple[dict[str, Prior], dict[str, float], Joint]:
+    """The user's ``priors=`` and ``fixed=``, checked."""
+    names = [parameter.name for parameter in process.parameters]
+    fixed = checked_values("fixed", {} if fixed is None else fixed, names, process.name)
+    if isinstance(priors, str) and priors.lower() == "flat":
+        priors = {p.name: _flat(p) for p in process.parameters if p.name not in fixed}
+    joint = Joint()
+    if callable(priors):
+        priors, joint = prior_function.call(priors, process)
+    priors = {} if priors is None else priors
+    check_names("priors", priors, names, process.name)
+    if both := [parameter for parameter in [*priors, *joint.given] if parameter in fixed]:
+        raise InputError(f"{both[0]} is fixed and also has a prior. Keep one of the two.")
+    return {name: as_prior(name, prior) for name, prior in priors.items()}, fixed, joint
+
+
+@dataclass(frozen=True)
+class Specification:
+    """``options`` made the process, where the family has ``defaults``; it takes the ``settings``.
+
+    ``own`` names what the user defined: the "model", its "dist", or both.
+    """
+
+    process: Process
+    options: Mapping[str, Any]
+    defaults: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    priors: Mapping[str, Prior]
+    fixed: Mapping[str, float]
+    own: tuple[str, ...]
+    joint: Joint
+
+    @property
+    def name(self) -> str:
+        return self.process.name
+
+    def posterior(self, daily: Any, units: Units = None, checked: bool = False) -> Posterior:
+        """``checked`` says that the priors and fixed values have passed on other days."""
+        data = prepare(self.process, daily, units, **self.settings)
+        posterior = Posterior(self.process, data, self.priors, self.fixed, self.joint)
+        if not checked:
+            posterior.prior.check([name for name, prior in self.priors.items() if prior.is_known])
+        if not checked and "model" in self.own:
+            soundness.check_densities(posterior)
+            soundness.check_linear(posterior)
+        return posterior
+
+    def require_portable(self) -> None:
+        """Refuse to fit other days under a prior that is tied to these."""
+        if self.joint.reads_days:
+            raise InputError(
+                "What was added to model.pymc reads the model's data, so it cannot be carried to "
+                "other days. Write it in the parameters alone, or build a model for each sample."
+            )
+
+    def identity(self, posterior: Posterior) -> dict[str, Any]:
+        """What tells this model from every other, for the key of a stored job."""
+        priors = {name: prior.to_json() for name, prior in posterior.prior.separate.items()}
+        record: dict[str, Any] = {"name": self.name, "priors": priors, "fixed": self.fixed}
+        if self.own or not all(prior.recordable for prior in posterior.prior.separate.values()):
+            record["code"] = posterior.densities.posterior.symbol
+            record["reads"] = [posterior.data.rows, sorted(self.process.graph.known)]
+        record |= {"joint": self.joint.key} if self.joint.acts else {}
+        record |= {**recorded(self.options), **self.settings}
+        # This counts only where it changes the model.
+        if not self.process.recursion.growth:
+            record.pop("invertible", None)
+        return record
+
+    def identities(self, posterior: Posterior) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The `identity`, and the one under which an earlier release may have stored a job."""
+        record = self.identity(posterior)
+        rounded = {name: prior.as_once_recorded().to_json() for name, prior in self.priors.items()}
+        return record, record | {"priors": record["priors"] | rounded}
+
+    def traits(self) -> list[str]:
+        """What sets this apart from the model's defaults, for telling fits of one name apart."""
+        changed = {k: v for k, v in self.options.items() if v != self.defaults.get(k)}
+        shown = {k: _in_short(v) for k, v in changed.items()}
+        traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
+        return traits + ["own priors"] * bool(self.priors or self.joint.acts)
+
+
+def _in_short(value: Any) -> str:
+    if not isinstance(value, tuple):
+        return str(value)
+    if isinstance(value, Slow):
+        return ":".join(map(str, value.as_given))
+    mark = "," if value and isinstance(value[0], int) else "+"
+    return mark.join(map(_in_short, value))
+
+
+def labels_for(names: Sequence[str], traits: Sequence[Sequence[str]]) -> list[str]:
+    """The names, with whatever tells equal ones apart."""
+    labels: list[str] = []
+    for name, own in zip(names, traits, strict=True):
+        namesakes = [theirs for other, theirs in zip(names, traits, strict=True) if other == name]
+        telling = [trait for trait in own if not all(trait in theirs for theirs in namesakes)]
+        labels.append(f"{name} ({', '.join(telling)})" if telling else name)
+    repeats = [labels[:i].count(label) for i, label in enumerate(labels)]
+    return [f"{label} #{n + 1}" if n else label for label, n in zip(labels, repeats, strict=True)]
