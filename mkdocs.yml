@@ -58,6 +58,7 @@ nav:
       - models/egarch.md
       - models/aparch.md
       - models/ngarch.md
+      - models/beta_t_egarch.md
       - models/cgarch.md
       - models/ewma.md
       - models/lrg.md

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from scipy.cluster.vq import kmeans2
 from scipy.special import logsumexp, softmax
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 PARTICLES, MOVES, POINTS, CLUSTERS = 1000, 5, 24_000, 10
 
@@ -67,7 +67,7 @@ def moments(posterior, draws, seed):
     """Means and SDs as (2, parameters), their errors, and the effective number of points."""
     rng, surface, densities = (
         np.random.default_rng(seed),
-        Surface.of(posterior),
+        CompiledDensity.of(posterior),
         posterior.densities,
     )
     with np.errstate(all="ignore"):

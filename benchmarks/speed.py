@@ -82,11 +82,11 @@ def guess(model):
 
 
 def our_gradient(model):
-    from bayesvol.inference.evaluator import Surface
+    from bayesvol.inference.compiled_density import CompiledDensity
 
     posterior = model._posterior
     surface, point = (
-        Surface.of(posterior),
+        CompiledDensity.of(posterior),
         posterior.densities.unconstrain(posterior.likelihood.guess),
     )
     gradient, logp = np.empty_like(point), np.empty(1)

@@ -26,6 +26,10 @@ TYPICAL["GJR-MIDAS"] = TYPICAL["GARCH-MIDAS"] | {"alpha": 0.04, "leverage": 0.12
 for _family in ("NGARCH", "CGARCH"):
     TYPICAL[f"{_family}-X"] = TYPICAL[_family] | {"gamma_x": 0.1}
     TYPICAL[f"{_family}-CJ"] = TYPICAL[_family] | {"gamma_c": 0.1, "gamma_j": 0.2}
+_SCORE = {"omega": 0.0, "alpha": 0.08, "leverage": -0.05, "beta": 0.8, "nu": 7.0}
+TYPICAL["Beta-t-EGARCH"] = _SCORE | {"beta": 0.95}
+TYPICAL["Beta-t-EGARCH-X"] = _SCORE | {"gamma_x": 0.1}
+TYPICAL["Beta-t-EGARCH-CJ"] = _SCORE | {"gamma_c": 0.1, "gamma_j": 0.2}
 
 
 def innovation(p):
@@ -90,6 +94,15 @@ def _cgarch(family, p, variance):
         variance = q + short
 
 
+def _beta_t(family, p, variance):
+    while True:
+        day = yield [(1, variance)]
+        e, nu = day["shock"], p["nu"]
+        u = (nu + 1) * e**2 / ((nu - 2) * variance + e**2) - 1
+        news = p["alpha"] * u + p["leverage"] * np.sign(e) * (u + 1) + _drive(p, day, logged=True)
+        variance = math.exp(p["omega"] + p["beta"] * math.log(variance) + news)
+
+
 def _midas(family, p, long_runs):
     g, leverage = 1.0, p.get("leverage", 0)
     for tau in [*long_runs, math.nan]:
@@ -150,7 +163,7 @@ def _switching(family, p, first):
         chances = day["filtered"] @ matrix
 
 
-_LOOPS = {"EWMA": _ewma, "CGARCH": _cgarch, "HEAVY": _heavy, "REGARCH": _regarch}
+_LOOPS = {"EWMA": _ewma, "CGARCH": _cgarch, "HEAVY": _heavy, "REGARCH": _regarch, "Beta": _beta_t}
 
 
 def long_runs(daily, p, slow):

@@ -12,6 +12,7 @@ from bayesvol.definition.family import Family, Limits, blamed
 from bayesvol.definition.links import LINKS
 from bayesvol.definition.listing import BUILT_IN_INNOVATIONS, OWN_INNOVATIONS, with_drives
 from bayesvol.definition.process import Process
+from bayesvol.definition.roles import with_roles
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import as_prior
@@ -51,6 +52,7 @@ def define_model(
     dist: str = "normal",
     linear: bool = False,
     equation: str | None = None,
+    roles: Mapping[str, str | Sequence[str]] | None = None,
 ) -> None:
     """Add a model to the zoo, under ``name`` and, if the step adds ``day.drive``, -X and -CJ.
 
@@ -102,6 +104,10 @@ def define_model(
         expected variance is then worked out exactly, where no measure enters.
     equation : str, optional
         What the model prints: its recursion, then any other lines.
+    roles : dict, optional
+        The step's parameters by what they do, such as ``{"intercept": "w", "news": ["a"],
+        "memory": "b"}``. The model then takes ``order=`` and, unless it has an `observe` or a free
+        power, ``regimes=``. Its state must be one number.
 
     Raises
     ------
@@ -130,7 +136,9 @@ def define_model(
     )
     if both := [column for column in family.known if column in family.measures]:
         raise InputError(f"{both[0]!r} is in both measures= and known=. Keep it in one.")
-    zoo.register(with_drives(family, _first_sound(family).graph.response))
+    graph = _first_sound(family).graph
+    family = family if roles is None else with_roles(family, roles, graph)
+    zoo.register(with_drives(family, graph.response))
 
 
 def _first_sound(family: Family) -> Process:

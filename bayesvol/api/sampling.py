@@ -16,8 +16,8 @@ from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.compiler.array.tracing import UntraceableError
 from bayesvol.compiler.array.widening import wide_type
 from bayesvol.inference.checks import convergence
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.estimates.draws import Draws
-from bayesvol.inference.evaluator import Surface
 from bayesvol.inference.modes import report
 from bayesvol.inference.modes.search import MOST_PARAMETERS
 from bayesvol.inference.samplers import nuts, wide
@@ -91,7 +91,7 @@ def sample(
     began = time.perf_counter()
     try:
         whole = WholeModel(model.root)
-        calls = len(Surface.of(whole).callbacks)
+        calls = len(CompiledDensity.of(whole).callbacks)
     except UntraceableError as cause:
         warn(f"{cause} pm.sample runs instead, and takes far longer.", RuntimeWarning)
         return _by_pymc(without_overflow(model.root), request, progress)
@@ -117,12 +117,12 @@ def sample(
 def _drawn(whole: WholeModel, request: Request) -> tuple[Draws, list[str]]:
     if whole.densities.size > MOST_PARAMETERS:
         drawn = wide.sample(whole, request)
-        drawn.settings["at_wall"] = report.share_at_wall(whole, drawn.flat)
+        drawn.settings["at_wall"] = report.barely_invertible_share(whole, drawn.flat)
         notes = wide.doubts(whole, request.seed)
     else:
-        survey = request.surveyed(whole)
-        drawn, notes = nuts.sample(whole, replace(request, survey=survey)), []
-        drawn.settings.update(report.of(survey, drawn.flat))
+        mode_search = request.searched(whole)
+        drawn, notes = nuts.sample(whole, replace(request, mode_search=mode_search)), []
+        drawn.settings.update(report.of(mode_search, drawn.flat))
     drawn.settings["sampler"] = "nuts"
     return drawn, convergence.shape_warnings(drawn, "the draws' histograms") + notes
 

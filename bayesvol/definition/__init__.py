@@ -15,6 +15,7 @@ __all__ = [
     "process",
     "region",
     "responses",
+    "roles",
     "slow",
     "statistics",
     "typesetting",

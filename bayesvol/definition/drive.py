@@ -18,7 +18,7 @@ def in_regime(parameter: Parameter, regime: int) -> Parameter:
     return replace(
         parameter,
         name=f"{parameter.name}_{regime}",
-        meaning=f"{parameter.meaning}, in regime {regime}",
+        meaning=f"{parameter.meaning}, in regime {regime}".removeprefix(", "),
         memory=parameter.memory and f"{parameter.memory}_{regime}",
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,8 +17,8 @@ from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.priors.parameter import Parameter
 
 State = Any
-# Names by which order= and regimes= know a family's parameters, and plots a component.
-INTERCEPT, MEMORY, LONG_RUN = "omega", "beta", "long_run"
+# The name by which plots and checks know a slowly moving component.
+LONG_RUN = "long_run"
 # What a day holds beside its columns.
 RESERVED = ("mean", "variance", "shock", "z", "drive", "innovation", "_read", "_columns")
 
@@ -92,13 +92,27 @@ def altered(day: Day, **changes: Tensor) -> Day:
 Limits = Callable[[Values, Innovation], Sequence[Limit]]
 
 
+class Roles(NamedTuple):
+    """The parameters of a step that adds up an intercept, a response to news, and a memory."""
+
+    intercept: str
+    news: tuple[str, ...]
+    memory: str
+
+
+class MeanStep(NamedTuple):
+    """On returns of a given variance, the state settles at ``(intercept + news) / reversion``."""
+
+    news: Tensor
+    reversion: Tensor
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
     """The arguments of `bayesvol.define_model`, which describes them, and some for built-in ones.
 
-    ``news`` are the parameters that ``order=`` repeats, beside the memory. ``regimes=`` needs
-    ``settling(p, z, variance)``: a push and a pull, such that on returns of that variance the
-    state's mean is about ``(intercept + drive + push) / pull``. ``positive`` measures cannot be 0.
+    ``order=`` needs the ``roles``, and ``regimes=`` needs ``mean_step(p, z, variance)`` too, by
+    which it orders the regimes. ``positive`` measures cannot be 0.
     """
 
     name: str
@@ -116,25 +130,29 @@ class Family:
     dist: str = "normal"
     linear: bool = False
     equation: str | None = None
-    news: Sequence[str] = ()
-    settling: Callable[[Values, Innovation, Tensor], tuple[Tensor, Tensor]] | None = None
+    roles: Roles | None = None
+    mean_step: Callable[[Values, Innovation, Tensor], MeanStep] | None = None
     regimes: int = 1
     slow: Sequence[Slow] = ()
     positive: Sequence[str] = ()
 
-    def lasting(self, p: Values, z: Innovation) -> list[Limit]:
+    @property
+    def equation_lines(self) -> list[str]:
+        return (self.equation or "state[t] = step(state[t-1], day[t-1])").splitlines()
+
+    def persistence_limits(self, p: Values, z: Innovation) -> list[Limit]:
         """The limits on persistence. The first one's sum is the persistence itself."""
         if callable(self.persistence):
             return list(self.persistence(p, z))
         weights = self.persistence or {}
         parts = [name if w == 1 else f"{w:g} * {name}" for name, w in weights.items()]
-        return [Limit(" + ".join(parts) + " < 1", weights, upper=1)] * bool(weights)
+        return [Limit(" + ".join(parts) + " < 1", weights, upper=1)] if weights else []
 
     def bounds(self, p: Values, z: Innovation, stationary: bool) -> list[Limit]:
         with blamed("limits", self.name):
             found = list(self.limits(p, z)) if self.limits else []
         with blamed("persistence", self.name):
-            found += self.lasting(p, z) if stationary else []
+            found += self.persistence_limits(p, z) if stationary else []
         if not all(isinstance(limit, Limit) for limit in found):
             raise InputError(f"The limits of {self.name} must be a list of bv.Limit.")
         return found

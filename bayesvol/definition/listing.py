@@ -82,7 +82,7 @@ def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def usual_options(family: Family, response: Response = _RETURNS) -> dict[str, Option]:
     if response.has_volatility:
-        takes = {"order": family.news, "regimes": family.settling}
+        takes = {"order": family.roles, "regimes": family.mean_step}
         steps = {name: option for name, option in _OF_A_STEP.items() if takes[name]}
         return {"dist": Option(family.dist, _any_innovation), **_OF_A_MEAN, **_OF_A_STATE, **steps}
     # A measure's mean is worked out from its transform's, which needs a symmetric shock.

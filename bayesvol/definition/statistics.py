@@ -41,7 +41,12 @@ class SampleStatistics:
         if label == "rounding":
             # If a share s of the closes is unchanged, rounding makes about s² of the variance.
             return self.variance * max(_LEAST_ROUNDING, 2 * (self.rows["ret"] == 0).mean() ** 2)
-        return self.variance if label == "variance" else self.rows[label].mean()
+        if label == "variance":
+            return self.variance
+        # A column that is read only through its past means has their mean.
+        return self.rows[
+            label if label in self.rows else self.rows.filter(like=label).columns[0]
+        ].mean()
 
     def once(self, work: Callable[["SampleStatistics"], Found]) -> Found:
         """Work that several parameters share."""

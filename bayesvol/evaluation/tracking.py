@@ -13,7 +13,7 @@ from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.estimates.reweighted import Reweighted
 from bayesvol.inference.modes import report
-from bayesvol.inference.modes.search import Survey
+from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.inference.samplers import registry
 from bayesvol.posterior.data.preparing import prepare
 from bayesvol.posterior.posterior import Posterior
@@ -94,8 +94,8 @@ class Tracker:
         return int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])
 
     def _misses_a_mode(self, start: int, stop: int, draws: DrawByColumn) -> bool:
-        survey = Survey(self._posterior(start, stop), self._seed(stop), near=draws[:1])
-        return bool(report.misjudged(report.modes(survey, draws), len(draws)))
+        mode_search = ModeSearch(self._posterior(start, stop), self._seed(stop), near=draws[:1])
+        return bool(report.misjudged(report.modes(mode_search, draws), len(draws)))
 
     def _refit(self, start: int, stop: int) -> None:
         posterior, seed = self._posterior(start, stop), self._seed(stop)

@@ -76,7 +76,7 @@ class Filter(Protocol):
 
     process: Process
     most_draws: int = MOST_DRAWS
-    is_costly: bool = False
+    has_slow_likelihood: bool = False
     least_weight: float = 0.0
     uninformed_days: int = 0
     residual_advice: Mapping[str, str] = {}

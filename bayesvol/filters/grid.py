@@ -39,7 +39,7 @@ class GridFilter(Filter):
     # A latent variance is uncertain mostly for its own noise, which is integrated exactly.
     most_draws = 1000
     # A day takes a hundred times as long as in a plain recursion.
-    is_costly = True
+    has_slow_likelihood = True
     least_weight = LEAST_IN_A_MEAN
     # Near a unit root, the variance has no posterior mean until two returns have bounded it.
     uninformed_days = 2

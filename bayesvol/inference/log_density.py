@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayesvol.common.errors import InputError
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.modes import optimisation
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.posterior.posterior import Posterior
 
 
@@ -30,8 +30,8 @@ class LogDensity:
 
     def __init__(self, posterior: Posterior) -> None:
         posterior.prior.require_known()
-        self._posterior, self._surface = posterior, Surface.of(posterior)
-        self._context = self._surface.context.ctypes.data
+        self._posterior, self._density = posterior, CompiledDensity.of(posterior)
+        self._context = self._density.context.ctypes.data
         self.names, self.calls, self._all_calls = posterior.coordinates, 0, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,30 +55,30 @@ class LogDensity:
         self.calls += points.size // size
         self._all_calls += points.size // size
         if points.ndim > 1:
-            return self._surface(points)
+            return self._density(points)
         # Asking NumPy for an address takes a microsecond, so one array holds all three.
         cells = np.empty(2 * size + 1)
         cells[:size], first = points, cells.ctypes.data
-        if self._surface.kernel.call(
+        if self._density.kernel.call(
             size, first, first + 8 * size, first + 16 * size, self._context
         ):
             return -np.inf, np.zeros(size)
         return float(cells[-1]), cells[size:-1]
 
     @cached_property
-    def _peak(self) -> Coordinates:
-        found = optimisation.search(self._posterior, self._surface, np.random.default_rng(0))[0]
-        return max(found, key=lambda peak: peak.log_mass).frame
+    def _mode(self) -> AffineMap:
+        found = optimisation.search(self._posterior, self._density, np.random.default_rng(0))[0]
+        return max(found, key=lambda mode: mode.log_mass).affine_map
 
     @cached_property
     def start(self) -> np.ndarray:
         """The heaviest peak; inside `bayesvol.fit` or a study, the chain's own start near it."""
-        return self._peak.centre.copy()
+        return self._mode.centre.copy()
 
     @property
     def covariance(self) -> np.ndarray:
         """That of the normal approximation at the heaviest peak, for a proposal or a metric."""
-        return self._peak.factor @ self._peak.factor.T
+        return self._mode.factor @ self._mode.factor.T
 
     def to_natural(self, x: Any) -> dict[str, Any]:
         """Map points to the parameters and any hyperparameters.

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.family import Day, Family, Roles, Values
 from bayesvol.definition.links import PowerLink
 from bayesvol.definition.region import Limit
 from bayesvol.distributions.innovations.innovation import Innovation
@@ -87,7 +87,7 @@ APARCH = Family(
         " + beta * sigma[t-1]^power"
     ),
     persistence=persistence,
-    news=("alpha", "leverage"),
+    roles=Roles("omega", ("alpha", "leverage"), "beta"),
 )
 TGARCH = Family(
     "TGARCH",
@@ -96,5 +96,5 @@ TGARCH = Family(
     state="volatility",
     equation="sigma[t] = omega + alpha * (|e[t-1]| - leverage * e[t-1]) + beta * sigma[t-1]",
     persistence=threshold_persistence,
-    news=("alpha", "leverage"),
+    roles=Roles("omega", ("alpha", "leverage"), "beta"),
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.family import Day, Family, MeanStep, Roles, Values
 from bayesvol.definition.region import Limit
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import normal
@@ -36,8 +36,8 @@ def quadratic_step(h: Tensor, day: Day, p: Values) -> Tensor:
     return p.omega + day.drive + p.beta * h + p.tau1 * day.z + p.tau2 * (day.z**2 - 1)
 
 
-def _settling(feedback: Tensor, p: Values, variance: Tensor) -> tuple[Tensor, Tensor]:
-    return feedback * pt.log(variance), 1 - p.beta + feedback
+def _mean_step(feedback: Tensor, p: Values, variance: Tensor) -> MeanStep:
+    return MeanStep(feedback * pt.log(variance), 1 - p.beta + feedback)
 
 
 EGARCH = Family(
@@ -47,16 +47,16 @@ EGARCH = Family(
     state="log",
     equation="h[t] = omega + alpha * (|z[t-1]| - E|z|) + leverage * z[t-1] + beta * h[t-1]",
     persistence=lambda p, z: [Limit("|beta| < 1", {"beta": 1}, lower=-1, upper=1)],
-    news=("alpha", "leverage"),
+    roles=Roles("omega", ("alpha", "leverage"), "beta"),
     # E|z| is near 0.8, and falls by half of that for each unit by which h is too high.
-    settling=lambda p, z, variance: _settling(0.4 * p.alpha, p, variance),
+    mean_step=lambda p, z, variance: _mean_step(0.4 * p.alpha, p, variance),
 )
 QUADRATIC_EGARCH = replace(
     EGARCH,
     step=quadratic_step,
     parameters=(OMEGA, TAU1, TAU2, BETA),
     equation="h[t] = omega + tau1 * z[t-1] + tau2 * (z[t-1]^2 - 1) + beta * h[t-1]",
-    news=("tau1", "tau2"),
-    settling=lambda p, z, variance: _settling(p.tau2, p, variance),
+    roles=Roles("omega", ("tau1", "tau2"), "beta"),
+    mean_step=lambda p, z, variance: _mean_step(p.tau2, p, variance),
 )
 NEWS = {"absolute": EGARCH, "quadratic": QUADRATIC_EGARCH}

@@ -1,7 +1,7 @@
 """GARCH: the variance follows the squared shock."""
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.family import Day, Family, MeanStep, Roles, Values
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import half_normal
 
@@ -24,6 +24,6 @@ GARCH = Family(
     equation="sigma[t]^2 = omega + alpha * e[t-1]^2 + beta * sigma[t-1]^2",
     linear=True,
     persistence={"alpha": 1, "beta": 1},
-    news=("alpha",),
-    settling=lambda p, z, variance: (p.alpha * variance, 1 - p.beta),
+    roles=Roles("omega", ("alpha",), "beta"),
+    mean_step=lambda p, z, variance: MeanStep(p.alpha * variance, 1 - p.beta),
 )

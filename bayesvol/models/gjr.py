@@ -1,7 +1,7 @@
 """GJR: GARCH in which a fall moves the variance more than a rise."""
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.family import Day, Family, MeanStep, Roles, Values
 from bayesvol.definition.region import Limit
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.priors.parameter import Parameter
@@ -38,6 +38,6 @@ GJR = Family(
     linear=True,
     persistence=persistence,
     limits=lambda p, z: [Limit("alpha + leverage >= 0", {"alpha": 1, "leverage": 1}, lower=0)],
-    news=("alpha", "leverage"),
-    settling=lambda p, z, variance: ((p.alpha + p.leverage / 2) * variance, 1 - p.beta),
+    roles=Roles("omega", ("alpha", "leverage"), "beta"),
+    mean_step=lambda p, z, variance: MeanStep((p.alpha + p.leverage / 2) * variance, 1 - p.beta),
 )

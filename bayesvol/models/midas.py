@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.definition.columns import Column
-from bayesvol.definition.family import INTERCEPT, LONG_RUN, Day, Family, Values, altered
+from bayesvol.definition.family import LONG_RUN, Day, Family, Values, altered
 from bayesvol.definition.slow import Slow, basis, log_ratios
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.priors.parameter import Parameter
@@ -52,6 +52,8 @@ def _in_words(series: Slow) -> str:
 
 def midas(short: Family, slow: Sequence[Slow]) -> Family:
     """The ``short`` family runs on the shocks over the long-run SD, with a mean of 1."""
+    assert short.roles is not None
+    omega = short.roles.intercept
 
     def observe(state: Any, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:
         long_run = pt.exp(sum((_effect(series, day, p) for series in slow), p.level))
@@ -59,9 +61,9 @@ def midas(short: Family, slow: Sequence[Slow]) -> Family:
         yield "ret", day.innovation(day.mean, pt.sqrt(long_run * state.short_run))
 
     def step(state: Any, day: Day, p: Values) -> Tensor:
-        intercept = 1 - short.lasting(p, day.innovation)[0].total(vars(p))
+        intercept = 1 - short.persistence_limits(p, day.innovation)[0].total(vars(p))
         seen = altered(day, shock=day.shock * (1 / pt.sqrt(day[LONG_RUN])))
-        return short.step(state.short_run, seen, p.with_values({INTERCEPT: intercept}))  # type: ignore[misc]
+        return short.step(state.short_run, seen, p.with_values({omega: intercept}))  # type: ignore[misc]
 
     def spread(s: SampleStatistics) -> float:
         return 1 + sum(abs(_last(each, s).mean()) / _last(each, s).std(ddof=0) for each in slow)
@@ -75,12 +77,12 @@ def midas(short: Family, slow: Sequence[Slow]) -> Family:
     )
     recursion = str(short.equation).replace("sigma[t]^2", "g[t]").replace("sigma[t-1]^2", "g[t-1]")
     lines = [
-        recursion.replace(INTERCEPT, "1 - persistence").replace("e[t-1]^2", "e[t-1]^2 / tau[t-1]"),
+        recursion.replace(omega, "1 - persistence").replace("e[t-1]^2", "e[t-1]^2 / tau[t-1]"),
         "sigma[t]^2 = tau[t] * g[t]",
         "log tau[t] = level" + "".join(f" + theta_{x.name} * {x.name.upper()}[t]" for x in slow),
         *map(_in_words, slow),
     ]
-    own = [each for each in short.parameters if each.name != INTERCEPT]
+    own = [each for each in short.parameters if each.name != omega]
     return Family(
         f"{short.name}-MIDAS",
         step,

@@ -3,7 +3,7 @@
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.family import Day, Family, Roles, Values
 from bayesvol.definition.region import Limit
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.priors.parameter import Parameter
@@ -33,5 +33,5 @@ NGARCH = Family(
         "sigma[t]^2 = omega + alpha * (e[t-1] - leverage * sigma[t-1])^2 + beta * sigma[t-1]^2"
     ),
     persistence=persistence,
-    news=("alpha", "leverage"),
+    roles=Roles("omega", ("alpha", "leverage"), "beta"),
 )

@@ -24,6 +24,7 @@ from bayesvol.definition.slow import Slow, checked_slow
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.models import har
 from bayesvol.models.aparch import APARCH, TGARCH
+from bayesvol.models.beta_t_egarch import BETA_T_EGARCH
 from bayesvol.models.cgarch import CGARCH
 from bayesvol.models.egarch import EGARCH, NEWS
 from bayesvol.models.ewma import EWMA
@@ -92,6 +93,7 @@ RETURN_MODELS = {
     **with_drives(TGARCH),
     **with_drives(NGARCH),
     **with_drives(CGARCH),
+    **with_drives(BETA_T_EGARCH),
     "EWMA": Listing(lambda: EWMA, _options("regressors", "stationary")),
     "GARCH-MIDAS": _midas(GARCH),
     "GJR-MIDAS": _midas(GJR),
@@ -118,7 +120,7 @@ def _spelling(name: Any) -> str:
 
 def names() -> list[str]:
     hidden = {_spelling(name) for name in OWN}
-    return [*(name for name in BUILT_IN if name not in hidden), *OWN]
+    return [*(name for name in BUILT_IN if _spelling(name) not in hidden), *OWN]
 
 
 def find(name: Any, own: bool | None = None) -> tuple[str, Listing]:
@@ -127,8 +129,9 @@ def find(name: Any, own: bool | None = None) -> tuple[str, Listing]:
     for known, listing in OWN.items() if own is not False else ():
         if _spelling(known) == spelling:
             return known, listing
-    if not own and (known := _ALIASES.get(spelling, spelling)) in BUILT_IN:
-        return known, BUILT_IN[known]
+    for known, listing in BUILT_IN.items() if not own else ():
+        if _spelling(known) == _ALIASES.get(spelling, spelling):
+            return known, listing
     if not isinstance(name, str):
         raise InputError(
             f'Expected a model\'s name, such as "GJR-CJ", not a {type(name).__name__}. The name '

@@ -201,8 +201,8 @@ class Densities:
         return self._with_gradient(trace, leaves, self._all_but_likelihood(trace), walled=True)
 
     @property
-    def is_costly(self) -> bool:
-        return any(part.filter.is_costly for part in self.parts)
+    def has_slow_likelihood(self) -> bool:
+        return any(part.filter.has_slow_likelihood for part in self.parts)
 
     @cached_property
     def posterior_height(self) -> Kernel:

@@ -76,9 +76,7 @@ def _estimates(fit: "Fit", prob: float) -> pd.DataFrame:
     table = table.assign(se=table["robust_se"], low=table["wald_low"], high=table["wald_high"])
     table["on_bound"] = [bound_of(name) in fit.settings["edges"] for name in table.index]
     # Zero is no hypothesis for a shape or an SD, and a search that did not end tests nothing.
-    testable = [
-        p.name for p in record_of(fit).posterior.parameters if p.admits(0) or p.name[:5] == "omega"
-    ]
+    testable = [p.name for p in record_of(fit).posterior.parameters if p.admits(0) or p.memory]
     tested = table.index.isin(testable) & fit.settings["converged"]
     return table.assign(p_value=table["p_value"].where(tested, 1.0))
 

@@ -10,7 +10,7 @@ from bayesvol.common import compat
 from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.modes import report
-from bayesvol.inference.modes.importance import closely_surveyed, weighted_points
+from bayesvol.inference.modes.importance import thorough_search, weighted_points
 from bayesvol.posterior.posterior import Posterior
 
 WHOLE = "importance sampling"
@@ -38,9 +38,9 @@ class WholePosterior:
     """``moments`` is None where the weights are too uneven to judge by."""
 
     def __init__(self, posterior: Posterior, seed: int, draws: np.ndarray) -> None:
-        self._survey = closely_surveyed(posterior, seed, draws)
+        self._mode_search = thorough_search(posterior, seed, draws)
         points, log_weights, _ = weighted_points(
-            self._survey, np.random.default_rng([seed, 3]), 0.003
+            self._mode_search, np.random.default_rng([seed, 3]), 0.003
         )
         weights = np.exp(log_weights - log_weights.max())
         values = posterior.densities.constrain(points[weights > 0])
@@ -59,7 +59,7 @@ class WholePosterior:
     def missed_mass(self, draws: np.ndarray) -> float:
         """The mass that the draws lack, in the modes of which they have far too few."""
         some = draws[:: 1 + len(draws) // _MOST_CHECKED]
-        missed = report.misjudged(report.modes(self._survey, some), len(draws))
+        missed = report.misjudged(report.modes(self._mode_search, some), len(draws))
         return float(sum(mode["share"] - mode["drawn"] for mode in missed))
 
 

@@ -18,12 +18,7 @@ from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers import pymc_nuts
 from bayesvol.inference.samplers.own_sampler import takes_density
-from bayesvol.inference.samplers.registry import (
-    POSTERIOR_SAMPLERS,
-    label_of,
-    request,
-    resolve,
-)
+from bayesvol.inference.samplers.registry import POSTERIOR_SAMPLERS, label_of, request, resolve
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.summaries.criteria import classical
 from bayesvol.jobs.progress import progress_bar

@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 
 import bayesvol as bv
 from bayesvol.api.fitting import record_of
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.models import zoo
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
@@ -54,7 +54,7 @@ def test_two_components_against_a_loop_and_finite_differences(simulated):
     np.testing.assert_allclose(days["trend"], trends)
     posterior = bv.model("two-cj", simulated, mean="ar1", dist="t")._posterior
     density, point = (
-        Surface.of(posterior).at,
+        CompiledDensity.of(posterior).at,
         posterior.densities.unconstrain(posterior.likelihood.guess),
     )
     differences = approx_fprime(point, lambda u: density(u)[0], 1e-7)

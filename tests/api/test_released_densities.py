@@ -9,7 +9,7 @@ import pytest
 
 import bayesvol as bv
 from bayesvol.distributions.priors.prior import normal
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 STORED = Path(__file__).parents[1] / "stored"
 CASES = json.loads((STORED / "densities_83fd427.json").read_text())
@@ -23,6 +23,6 @@ def test_density_and_gradient(case):
     priors = {"gamma_j": normal(*case["gamma_j_prior"])} if "gamma_j_prior" in case else None
     model = bv.model(case["model"], daily, priors=priors, **case["options"])
     assert model.parameters == list(case["values"])
-    logp, gradient = Surface.of(model._posterior).at(np.array(case["point"]))
+    logp, gradient = CompiledDensity.of(model._posterior).at(np.array(case["point"]))
     np.testing.assert_allclose([logp, *gradient], case["posterior"], rtol=1e-9, atol=1e-9)
     assert model.filter(case["values"])["loglik"].sum() == pytest.approx(case["loglik"], rel=1e-9)

@@ -12,7 +12,7 @@ import bayesvol as bv
 from bayesvol.compiler.recursion import scalars
 from bayesvol.compiler.scalar import jit
 from bayesvol.compiler.scalar.maps import Map
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 DAILY = simulate("GJR-CJ", typical("GJR-CJ"), 100, seed=0)
 FAMILIES = ["GARCH-CJ", "GJR-CJ", "EGARCH-CJ", "LRG-CJ"]
@@ -37,7 +37,7 @@ def points(values):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_posterior_is_likelihood_prior_and_jacobian_with_its_gradient(name):
     posterior, values = PROBLEMS[name], typical(name, "t", "ar1")
-    densities, density = posterior.densities, Surface.of(posterior).at
+    densities, density = posterior.densities, CompiledDensity.of(posterior).at
     natural = np.array([values[n] for n in posterior.names])
     point = densities.unconstrain(natural)
     logp, gradient = density(point)
@@ -56,7 +56,7 @@ def test_posterior_is_likelihood_prior_and_jacobian_with_its_gradient(name):
 @given(point=points(st.floats(-3, 3) | st.floats(-800, 800) | st.floats()))
 def test_extreme_points_are_finite_or_rejected(name, point):
     posterior = PROBLEMS[name]
-    logp, gradient = Surface.of(posterior).at(point[: len(posterior.names)])
+    logp, gradient = CompiledDensity.of(posterior).at(point[: len(posterior.names)])
     assert logp < np.inf and np.isfinite(gradient).all()
 
 

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import bayesvol as bv
 from bayesvol.compiler.recursion_op import FastScan
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 LEVERAGE = {"rho": -0.6}
 RICH = TYPICAL["RSV-CJ"] | LEVERAGE | {"nu": 7.0, "mu": 0.05, "ar1": 0.3, "ma1": -0.2}
@@ -131,7 +131,7 @@ def test_the_gradient_against_the_plain_filters_differences(name, options, p):
     daily = rough_days(p, 100)
     posterior = bv.model(name, daily, **options)._posterior
     point = np.array([p[name] for name in posterior.names])
-    loglik, slopes = Surface.of(posterior, posterior.densities.likelihood).at(point)
+    loglik, slopes = CompiledDensity.of(posterior, posterior.densities.likelihood).at(point)
 
     def plain(move):
         return on_a_grid(dict(zip(posterior.names, point + move, strict=True)), daily).terms.sum()
@@ -168,7 +168,9 @@ def test_the_regions_edges_give_a_density_or_none(changes):
     p = TYPICAL["SV"] | LEVERAGE | changes
     daily = simulate(TYPICAL["SV"], 200, seed=0)
     posterior = bv.model("SV", daily, leverage=True)._posterior
-    loglik, _ = Surface.of(posterior, posterior.densities.likelihood).at(np.array([*p.values()]))
+    loglik, _ = CompiledDensity.of(posterior, posterior.densities.likelihood).at(
+        np.array([*p.values()])
+    )
     if "sigma" in changes:
         assert loglik == pytest.approx(stats.norm.logpdf(daily["ret"], 0, np.exp(-0.15)).sum())
     elif "phi" in changes:

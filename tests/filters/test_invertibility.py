@@ -10,7 +10,7 @@ from tiers import SEEDS
 
 import bayesvol as bv
 from bayesvol.api.fitting import record_of
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 # On Boeing's returns the filter stays finite here, and does not forget its start.
@@ -57,7 +57,7 @@ def test_the_density_ends_where_the_filter_stops_forgetting(boeing):
         with model.pymc:
             observed = pm.logp(model.pymc["ret"], boeing)
         given = {model.pymc[n]: x for n, x in zip(posterior.names, point, strict=True)}
-        ours = Surface.of(posterior).at(posterior.densities.unconstrain(point))[0]
+        ours = CompiledDensity.of(posterior).at(posterior.densities.unconstrain(point))[0]
         return [ours, observed.sum().eval(given)]
 
     assert logps() == [-np.inf, -np.inf]

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 import bayesvol as bv
 from bayesvol.compiler.recursion_op import FastScan
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 PLAIN = TYPICAL["RSV"] | {"eta": 0.04}
@@ -33,7 +33,7 @@ def rough_days(p, days=60):
 def with_slopes(model, p):
     posterior = model._posterior
     point = np.array([p[name] for name in posterior.names])
-    loglik, slopes = Surface.of(posterior, posterior.densities.likelihood).at(point)
+    loglik, slopes = CompiledDensity.of(posterior, posterior.densities.likelihood).at(point)
     return loglik, dict(zip(posterior.names, slopes, strict=True))
 
 

@@ -8,8 +8,8 @@ from scipy import optimize, special, stats
 
 import bayesvol as bv
 from bayesvol.inference.modes import interpolation
-from bayesvol.inference.modes.optimisation import Peak
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.modes.optimisation import Mode
+from bayesvol.inference.proposal.coordinates import AffineMap
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 EXACT = TYPICAL["RSV"] | {"eta": 1e-8, "rho": -0.5}
@@ -84,7 +84,7 @@ def test_a_plateau_is_interpolated_from_few_values():
         noise = np.exp(2 * x[:, 0])
         return x[:, 0] - noise / 2 - 0.5 * ((x[:, 1:] - noise[:, None]) ** 2).sum(axis=1)
 
-    peak = Peak(-0.5, Coordinates.straight(np.array([0.0, 1, 1]), np.eye(3)))
+    peak = Mode(-0.5, AffineMap.straight(np.array([0.0, 1, 1]), np.eye(3)))
     surface = interpolation.Interpolation(exact, lambda x: x[:, 0], peak, rng)
     for _ in range(3):
         points = rng.standard_t(5, (2000, 3)) + np.array([-1, 1, 1])

@@ -12,8 +12,8 @@ from tiers import SEEDS
 import bayesvol as bv
 from bayesvol.api.fitting import record_of
 from bayesvol.inference.modes import interpolation
-from bayesvol.inference.modes.optimisation import Peak
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.modes.optimisation import Mode
+from bayesvol.inference.proposal.coordinates import AffineMap
 
 
 def stochvols():
@@ -177,7 +177,7 @@ def interpolated(exact):
         calls.append(len(points))
         return exact(points)
 
-    peak = Peak(0.0, Coordinates.straight(np.zeros(3), np.eye(3)))
+    peak = Mode(0.0, AffineMap.straight(np.zeros(3), np.eye(3)))
     surface = interpolation.Interpolation(counted, lambda x: np.zeros(len(x)), peak, rng)
     points = rng.standard_t(5, (4000, 3))
     proposal = stats.t.logpdf(points, 5).sum(axis=1)
@@ -204,8 +204,8 @@ def test_a_rough_density_is_not_smoothed_over(flaw):
 def test_a_flared_frame_follows_a_funnel_and_inverts():
     neck, spread, other = np.random.default_rng(0).standard_normal((3, 2000))
     draws = np.column_stack([3 + spread * np.exp(0.6 * neck), neck, other])
-    frame = Coordinates.fitted(draws, flared=True)
-    assert [(each.wide, each.along) for each in frame.flares] == [(0, 1)]
+    frame = AffineMap.fitted(draws, with_funnels=True)
+    assert [(each.wide, each.along) for each in frame.funnels] == [(0, 1)]
     x, log_jacobian = frame.located(draws[:5])
     np.testing.assert_allclose(frame.unconstrained(x), draws[:5])
     slopes = (frame.of(draws[:5, None] + 1e-7 * np.eye(3)) - x[:, None]) / 1e-7

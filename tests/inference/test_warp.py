@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesvol as bv
-from bayesvol.inference.evaluator import Surface
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.compiled_density import CompiledDensity
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.inference.proposal.mixture import Mixture
-from bayesvol.inference.proposal.warp_u import Warp
+from bayesvol.inference.proposal.warp_u import WarpU
 
 SEEDS = st.integers(0, 2**32)
 
@@ -22,12 +22,12 @@ SEEDS = st.integers(0, 2**32)
 @cache
 def known_posterior():
     posterior = bv.model("GARCH", simulate("GARCH", typical("GARCH"), 100, seed=0))._posterior
-    return Surface.of(posterior)
+    return CompiledDensity.of(posterior)
 
 
 def frame_of(rng):
     bends = np.column_stack([rng.permutation([1, -1, 0]), rng.normal(0, 0.5, 3)])
-    return Coordinates(rng.normal(0, 0.5, 3), np.eye(3) * 0.6 + rng.normal(0, 0.1, (3, 3)), bends)
+    return AffineMap(rng.normal(0, 0.5, 3), np.eye(3) * 0.6 + rng.normal(0, 0.1, (3, 3)), bends)
 
 
 def slopes(function, x):
@@ -53,17 +53,17 @@ def test_the_folded_density_and_its_gradient(seed, pieces):
     rng = np.random.default_rng(seed)
     mixture = Mixture.of([frame_of(rng) for _ in range(pieces)], rng.uniform(0.1, 1, pieces))
     x, terms = rng.normal(size=3), []
-    for k, frame in enumerate(mixture.frames):
+    for k, frame in enumerate(mixture.maps):
         u = frame.unconstrained(x)
         claims = [
             weight * stats.multivariate_t(np.zeros(3), df=12).pdf(other.of(u))
             * abs(np.linalg.det(slopes(other.of, u)))
-            for other, weight in zip(mixture.frames, mixture.weights, strict=True)
+            for other, weight in zip(mixture.maps, mixture.weights, strict=True)
         ]  # fmt: skip
         terms.append(
             known_posterior().at(u)[0] + np.log(claims[k] / sum(claims)) + log_jacobian(frame, x)
         )
-    surface = Warp(known_posterior(), mixture).surface
+    surface = WarpU(known_posterior(), mixture).density
     logp, gradient = surface.at(x)
     assert logp == pytest.approx(logsumexp(terms), abs=1e-5)
     assert gradient == pytest.approx(slopes(lambda y: surface.at(y)[0], x), rel=1e-4, abs=1e-4)

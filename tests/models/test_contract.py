@@ -8,7 +8,7 @@ import wider_loops
 from plain_loops import simulate, simulate_har, typical, typical_har
 
 import bayesvol as bv
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 ZOO = bv.models()
@@ -33,11 +33,11 @@ def on_the_grid_of(posterior, point, there):
 def assert_gradient_is_right(model, values):
     posterior = model._posterior
     point = posterior.densities.unconstrain(np.array([values[name] for name in posterior.names]))
-    logp, gradient = Surface.of(posterior).at(point)
+    logp, gradient = CompiledDensity.of(posterior).at(point)
     assert np.isfinite(logp)
 
     def density(there):
-        return Surface.of(posterior).at(there)[0] + on_the_grid_of(posterior, point, there)
+        return CompiledDensity.of(posterior).at(there)[0] + on_the_grid_of(posterior, point, there)
 
     moves = 1e-6 * np.eye(len(point))
     slopes = [(density(point + move) - density(point - move)) / 2e-6 for move in moves]

@@ -10,7 +10,7 @@ from pytensor.scan.utils import until
 from scipy import special
 
 from bayesvol.compiler.array.reference import Reference
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.posterior.whole_model import WholeModel
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Data in y contains missing")]
@@ -126,7 +126,7 @@ def test_density_and_slopes_are_pymcs(name):
     with pm.Model() as model:
         MODELS[name]()
     whole = WholeModel(model)
-    surface, places = Surface.of(whole), whole.densities.point_places
+    surface, places = CompiledDensity.of(whole), whole.densities.point_places
     own = Reference([model.rvs_to_values[v.rv] for v in places], [model.logp()], stable=True)
 
     def logp(point):

@@ -10,7 +10,7 @@ from tiers import only
 
 import bayesvol as bv
 from bayesvol.common import compat
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.posterior.priors.parameter_variables import STRETCH
 
 LRG = {
@@ -46,7 +46,7 @@ def test_the_pymc_model_has_the_density_that_fit_samples(simulated, name, option
             built.rvs_to_values[built[n]].name: x
             for n, x in zip(posterior.names, u * STRETCH, strict=True)
         }
-        expected, gradient = Surface.of(posterior).at(u)
+        expected, gradient = CompiledDensity.of(posterior).at(u)
         assert logp(point) == pytest.approx(expected - len(u) * np.log(STRETCH), rel=1e-10)
         np.testing.assert_allclose(slope(point) * STRETCH, gradient, rtol=1e-7)
 

@@ -8,7 +8,7 @@ from pytensor.compile.mode import Mode
 
 import bayesvol as bv
 from bayesvol.compiler.scalar import table
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.posterior.whole_model import WholeModel
 
 pytestmark = pytest.mark.slow
@@ -75,7 +75,7 @@ def custom():
 
 def agree(model, rtol):
     whole = WholeModel(model)
-    surface, places = Surface.of(whole), whole.densities.point_places
+    surface, places = CompiledDensity.of(whole), whole.densities.point_places
     values = [model.rvs_to_values[variable.rv] for variable in places]
     outputs = [model.logp(), model.dlogp([variable.rv for variable in places])]
     mode = Mode("py", "fast_compile")

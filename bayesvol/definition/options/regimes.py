@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.definition.drive import Drive, in_regime
-from bayesvol.definition.family import INTERCEPT, Day, Family, Values, altered
+from bayesvol.definition.family import Day, Family, Values, altered
 from bayesvol.definition.links import link_of
 from bayesvol.definition.region import Limit
 from bayesvol.definition.statistics import SampleStatistics
@@ -26,7 +26,7 @@ _WIDER = 4.0
 _FIRST_VARIANCES = (0.5, 2.5)
 # A regime is expected to last about this many days, and may last far longer.
 _STICKY = 4.0
-_LEAST_PULL = 1e-4
+_LEAST_REVERSION = 1e-4
 
 
 def transitions(p: Any, count: int) -> list[list[Any]]:
@@ -65,8 +65,9 @@ def _scaled(given: Any, factor: float) -> Any:
 
 def with_regimes(family: Family, count: int, drive: Drive) -> Family:
     """The state is each regime's own, then today's probabilities of all regimes but the last."""
-    step, settling, link = family.step, family.settling, link_of(family.state)
-    assert step is not None and settling is not None
+    step, mean_step, link = family.step, family.mean_step, link_of(family.state)
+    assert step is not None and mean_step is not None and family.roles is not None
+    intercept = family.roles.intercept
     regimes, own = range(1, count + 1), [each.name for each in family.parameters]
 
     def at(regime: int, p: Values) -> Values:
@@ -87,9 +88,9 @@ def with_regimes(family: Family, count: int, drive: Drive) -> Family:
 
     def next_state(state: Sequence[Tensor], day: Day, p: Values) -> list[Tensor]:
         moved, matrix = [], transitions(p, count)
-        for k, level, pushed in zip(regimes, state, day.drive, strict=False):
+        for k, level, driven in zip(regimes, state, day.drive, strict=False):
             sd = link.sd(level, p)
-            seen = altered(day, variance=squared(sd), z=over(day.shock, sd), drive=pushed)
+            seen = altered(day, variance=squared(sd), z=over(day.shock, sd), drive=driven)
             moved.append(step(level, seen, at(k, p)))
         filtered = [day[f"filtered_{k}"] for k in regimes]
         moves = [zip(filtered, column, strict=True) for column in zip(*matrix, strict=True)]
@@ -100,7 +101,10 @@ def with_regimes(family: Family, count: int, drive: Drive) -> Family:
             replace(
                 limit,
                 text=f"{limit.text}, in each regime",
-                weights={f"{name}_{k}": weight for name, weight in limit.weights.items()},
+                weights={
+                    f"{name}_{k}" if name in own else name: weight
+                    for name, weight in limit.weights.items()
+                },
             )
             for k in regimes
             for limit in (bounds(at(k, p), z) if bounds else [])
@@ -109,17 +113,17 @@ def with_regimes(family: Family, count: int, drive: Drive) -> Family:
     def levels(p: Values, z: Innovation) -> Iterator[Limit]:
         drives = drive.value({c: p.sample_mean(c.label) for c in drive.columns.values()}, p)
         parts = []
-        for k, pushed in zip(regimes, drives, strict=True):
-            push, pull = settling(at(k, p), z, p.sample_mean("variance"))
-            name, pull = f"{INTERCEPT}_{k}", pt.maximum(pull, _LEAST_PULL)
-            parts.append((name, push + pushed, pull))
+        for k, driven in zip(regimes, drives, strict=True):
+            news, reversion = mean_step(at(k, p), z, p.sample_mean("variance"))
+            name, reversion = f"{intercept}_{k}", pt.maximum(reversion, _LEAST_REVERSION)
+            parts.append((name, news + driven, reversion))
             # A regime of no variance would give each unchanged close an infinite likelihood.
-            least = pull * link.state(p.sample_mean("rounding"), p)
-            calm = pushed + push if family.state == "log" else pushed
+            least = reversion * link.state(p.sample_mean("rounding"), p)
+            calm = driven + news if family.state == "log" else driven
             text = "no regime's variance settles below that of the prices' rounding"
             yield Limit(text, {name: 1}, 0, offset=calm - least)
-        for (below, push, pull), (name, own_push, own_pull) in pairwise(parts):
-            gap = own_push - own_pull * (p[below] + push) / pull
+        for (below, news, reversion), (name, next_news, next_reversion) in pairwise(parts):
+            gap = next_news - next_reversion * (p[below] + news) / reversion
             yield Limit(
                 "the regimes' mean variances rise with their numbers", {name: 1}, 0, offset=gap
             )
@@ -140,9 +144,11 @@ def with_regimes(family: Family, count: int, drive: Drive) -> Family:
         parameters=[*parameters, *(_probability(i, j) for i in regimes for j in regimes[:-1])],
         observe=observe,
         first_state=first_state,
-        persistence=lambda p, z: in_each(family.lasting, p, z),
+        persistence=lambda p, z: in_each(family.persistence_limits, p, z),
         limits=limits,
         linear=False,
         regimes=count,
-        equation=f"{family.equation}\nin each of {count} regimes, and a Markov chain picks one",
+        equation="\n".join(
+            [*family.equation_lines, f"in each of {count} regimes, and a Markov chain picks one"]
+        ),
     )

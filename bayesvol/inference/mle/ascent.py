@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesvol.distributions.priors.parameter import span_of
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.mle.face import MARGIN, slack
 from bayesvol.posterior.posterior import Posterior
 
@@ -29,7 +29,7 @@ class Ascent:
 
     def __init__(self, posterior: Posterior, cores: int) -> None:
         self.posterior = posterior
-        self.likelihood = Surface.of(posterior, posterior.densities.likelihood, cores)
+        self.likelihood = CompiledDensity.of(posterior, posterior.densities.likelihood, cores)
         parameters = posterior.parameters
         margins = np.array([0 if p.closed else MARGIN for p in parameters])
         self._spans = np.transpose([span_of(p) for p in parameters])

@@ -12,7 +12,7 @@ import numpy as np
 from bayesvol.compiler.invertibility import CONDITION
 from bayesvol.inference.mle.ascent import Ascent, Climb
 from bayesvol.inference.mle.face import MARGIN, Face, binding
-from bayesvol.inference.modes.report import at_wall
+from bayesvol.inference.modes.report import is_barely_invertible
 
 # Log-likelihoods that differ by less than this are equal.
 _TIE = 1e-4
@@ -29,7 +29,7 @@ def bound_of(name: str) -> str:
     return f"the bound of {name}"
 
 
-class Summit:
+class LocalMaximum:
     """A point at which a climb ended, with the parameters that are ``pinned`` or ``idle``.
 
     The pinned ones were taken to an end, which may be infinite. The idle ones do not move the
@@ -52,7 +52,7 @@ class Summit:
     def information(self) -> np.ndarray:
         """Long steps smooth a kink, and short ones suit a narrow ridge or a sharp peak."""
         found = self.face.information(self.ascent.likelihood, _STEP)
-        if _least(found) > _WEAK or self.posterior.densities.is_costly:
+        if _least(found) > _WEAK or self.posterior.densities.has_slow_likelihood:
             return found
         for step in _SHORT_STEPS:
             if _least(finer := self.face.information(self.ascent.likelihood, step)) > _FLAT:
@@ -81,12 +81,12 @@ class Summit:
         cornered = np.abs(self._tangents).max(axis=0, initial=0) < 1e-6 * self.units
         names = np.array(self.posterior.names)[cornered & ~self.idle]
         found = [*map(bound_of, names), *(texts[i] for i in self.limits if i < len(texts))]
-        if at_wall(self.posterior, self.point)[0]:
+        if is_barely_invertible(self.posterior, self.point)[0]:
             found.append(CONDITION)
         return list(dict.fromkeys(found))
 
     @property
-    def is_peak(self) -> bool:
+    def is_maximum(self) -> bool:
         """By the slopes alone. SLSQP can fail at a peak, where an idle parameter misleads it."""
         if self.limits or _least(self.information) <= _FLAT:
             return False
@@ -121,13 +121,15 @@ class Summit:
         if ascent.height(trial) < self.loglik - _MOST_LOSS:
             return None
         found = ascent.climb(trial, pinned | self.idle)
-        walled = at_wall(self.posterior, np.array([self.point, found.point]))
+        walled = is_barely_invertible(self.posterior, np.array([self.point, found.point]))
         if found.loglik < self.loglik - _TIE or walled[1] > walled[0]:
             return None
         tied = self.converged and found.loglik < self.loglik + _TIE
-        return Summit(ascent, found._replace(converged=found.converged or tied), pinned, self.idle)
+        return LocalMaximum(
+            ascent, found._replace(converged=found.converged or tied), pinned, self.idle
+        )
 
-    def without_idle(self) -> "Summit":
+    def without_idle(self) -> "LocalMaximum":
         """With each idle parameter at its starting value, so that it shows no accident."""
         ascent, guess = self.ascent, self.posterior.likelihood.guess
         other = np.minimum(guess + self.units, (guess + ascent.upper) / 2)
@@ -141,9 +143,9 @@ class Summit:
         if (idle == self.idle).all():
             return self
         climb = Climb(ascent.height(point), self.converged, point)
-        return Summit(ascent, climb, self.pinned & ~idle, idle)
+        return LocalMaximum(ascent, climb, self.pinned & ~idle, idle)
 
-    def sharpened(self) -> "Summit":
+    def sharpened(self) -> "LocalMaximum":
         """Newton's steps along the face: SLSQP goes by height, which fixes half the digits."""
         ascent, point, covariance = self.ascent, self.point, np.nan_to_num(self.covariance)
         loglik, gradient = ascent.likelihood.at(point)
@@ -156,25 +158,25 @@ class Summit:
             point, (loglik, gradient) = trial, ascent.likelihood.at(trial)
         if point is self.point:
             return self
-        return Summit(ascent, Climb(loglik, self.converged, point), self.pinned, self.idle)
+        return LocalMaximum(ascent, Climb(loglik, self.converged, point), self.pinned, self.idle)
 
 
 def _least(information: np.ndarray) -> float:
     return float(np.linalg.eigvalsh(information).min(initial=np.inf))
 
 
-def settled(ascent: Ascent, climb: Climb) -> Summit:
+def settled(ascent: Ascent, climb: Climb) -> LocalMaximum:
     """The peak of a ``climb``, with every parameter that belongs at an end taken there."""
     none = np.zeros(len(climb.point), bool)
-    summit, tried = Summit(ascent, climb, none, none), set[int]()
+    maximum, tried = LocalMaximum(ascent, climb, none, none), set[int]()
     while True:
-        if summit.on_bound.any() or summit.limits or _least(summit.information) < _WEAK:
-            summit = summit.without_idle()
-        for i, end in summit.likely_ends():
+        if maximum.on_bound.any() or maximum.limits or _least(maximum.information) < _WEAK:
+            maximum = maximum.without_idle()
+        for i, end in maximum.likely_ends():
             if i not in tried:
                 tried.add(i)
-                if found := summit.at_end(i, end):
-                    summit = found
+                if found := maximum.at_end(i, end):
+                    maximum = found
                     break
         else:
-            return summit.sharpened()
+            return maximum.sharpened()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.posterior.posterior import Posterior
 
 # How far an estimate stays from an edge that is not part of the region.
@@ -92,7 +92,7 @@ class Face:
             found[..., self.following] = -(inverse @ self._slopes(points, self.free)).swapaxes(1, 2)
         return found * self.units
 
-    def information(self, likelihood: Surface, step: float) -> np.ndarray:
+    def information(self, likelihood: CompiledDensity, step: float) -> np.ndarray:
         """Minus the Hessian along the face, per unit of the free parameters; one-sided at a wall.
 
         The steps follow the face, so the curvature of a limit counts.

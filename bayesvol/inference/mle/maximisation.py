@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.mle.ascent import Ascent, Climb
 from bayesvol.inference.mle.edges import settled
 from bayesvol.inference.mle.runaway import runs_away
 from bayesvol.inference.modes import optimisation
-from bayesvol.inference.modes.report import at_wall
+from bayesvol.inference.modes.report import is_barely_invertible
 from bayesvol.posterior.posterior import Posterior
 
 # The rough peaks that are climbed to the end: so many, and so far below the highest.
-_MOST_PEAKS, _DEEPEST = 4, 3.0
+_MOST_MAXIMA, _DEEPEST = 4, 3.0
 _MOST_ROUNDS = 3
 
 
@@ -35,24 +35,24 @@ class Optimum:
     higher_edge: dict[str, Any] | None
 
 
-def _rough_peaks(ascent: Ascent, starts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _rough_maxima(ascent: Ascent, starts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The points and their heights, highest first."""
     posterior, densities = ascent.posterior, ascent.posterior.densities
-    surface = Surface.of(
+    density = CompiledDensity.of(
         posterior, densities.unconstrained_likelihood, ascent.likelihood.eager_cores
     )
-    near = np.reshape(starts, (-1, surface.size))
-    found = optimisation.search(posterior, surface, np.random.default_rng(0), near, np.inf)[0]
-    points = densities.constrain(np.array([peak.frame.centre for peak in found]))
-    return points, np.array([peak.logp for peak in found])
+    near = np.reshape(starts, (-1, density.size))
+    found = optimisation.search(posterior, density, np.random.default_rng(0), near, np.inf)[0]
+    points = densities.constrain(np.array([mode.affine_map.centre for mode in found]))
+    return points, np.array([mode.logp for mode in found])
 
 
 def _climbs(ascent: Ascent, points: np.ndarray, heights: np.ndarray) -> list[Climb]:
     """From the highest few at the wall of invertibility, and the highest few away from it."""
-    walled, chosen = at_wall(ascent.posterior, points), []
+    walled, chosen = is_barely_invertible(ascent.posterior, points), []
     for side in (walled, ~walled):
         high = side & (heights > heights[side].max(initial=-np.inf) - _DEEPEST)
-        chosen += list(points[high][:_MOST_PEAKS])
+        chosen += list(points[high][:_MOST_MAXIMA])
     return [ascent.climb(ascent.within_spans(point)) for point in chosen]
 
 
@@ -85,9 +85,9 @@ def maximise(posterior: Posterior, starts: Sequence[np.ndarray] = (), cores: int
     ascent = Ascent(posterior.without_priors, cores)
     starts = [x[: len(posterior.names)] for x in starts]
     with np.errstate(all="ignore"):
-        points, heights = _rough_peaks(ascent, starts)
+        points, heights = _rough_maxima(ascent, starts)
         climbs = _steady_climbs(ascent, points, heights)
-        clear = [climb for climb in climbs if not at_wall(posterior, climb.point)[0]]
+        clear = [climb for climb in climbs if not is_barely_invertible(posterior, climb.point)[0]]
         best = (clear or climbs)[0]
         converged = any(c.converged and abs(c.loglik - best.loglik) < 1e-3 for c in climbs)
         top = settled(ascent, best._replace(converged=converged))
@@ -96,5 +96,5 @@ def maximise(posterior: Posterior, starts: Sequence[np.ndarray] = (), cores: int
         if not edge and runs_away(posterior, np.array([points[0], top.point])).tolist() == [1, 0]:
             edge = _higher(posterior, points[0], heights[0] - loglik)
             edge = edge and edge | {"runaway": True}
-        converged = top.converged or top.is_peak
+        converged = top.converged or top.is_maximum
         return Optimum(top.point, top.loglik, converged, top.covariance, top.edges, edge)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.mle.edges import bound_of
 from bayesvol.inference.mle.face import face_of, slack
 from bayesvol.inference.mle.runaway import runs_away
@@ -45,15 +45,15 @@ def normal_draws(
 
 
 def _plausible(
-    posterior: Posterior, peak: np.ndarray, points: np.ndarray, falls: np.ndarray
+    posterior: Posterior, mode: np.ndarray, points: np.ndarray, falls: np.ndarray
 ) -> np.ndarray:
     """The admissible points whose log-likelihood is less than their ``falls`` below the peak's."""
     admitted = [p.admits(x) for p, x in zip(posterior.parameters, points.T, strict=True)]
     inside = np.all(admitted, axis=0) & (slack(posterior, points) >= 0).all(axis=1)
     points, falls = points[inside], falls[inside]
     # A latent model's likelihood costs as much as its bands do.
-    if posterior.densities.is_costly or not len(points):
+    if posterior.densities.has_slow_likelihood or not len(points):
         return points
-    likelihood = Surface.of(posterior, posterior.densities.likelihood)
-    points = points[likelihood(points)[0] > likelihood.at(peak)[0] - falls]
-    return points if runs_away(posterior, peak)[0] else points[~runs_away(posterior, points)]
+    likelihood = CompiledDensity.of(posterior, posterior.densities.likelihood)
+    points = points[likelihood(points)[0] > likelihood.at(mode)[0] - falls]
+    return points if runs_away(posterior, mode)[0] else points[~runs_away(posterior, points)]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.mle.maximisation import maximise
-from bayesvol.inference.modes.report import at_wall
+from bayesvol.inference.modes.report import is_barely_invertible
 from bayesvol.jobs.workers import core_count
 from bayesvol.posterior.posterior import Posterior
 
@@ -39,7 +39,7 @@ class _Search:
         self, free: Posterior, parameters: Callable[..., np.ndarray], spreads: np.ndarray, k: int
     ) -> None:
         self.free, self.parameters, self.spreads, self.k = free, parameters, spreads, k
-        self.likelihood = Surface.of(free, free.densities.likelihood, core_count())
+        self.likelihood = CompiledDensity.of(free, free.densities.likelihood, core_count())
         self.lower, self.upper = np.array([(p.lower, p.upper) for p in free.parameters]).T
 
     def slack(self, points: np.ndarray) -> np.ndarray:
@@ -148,7 +148,7 @@ def find(
         climbs = sorted(map(search.climb, starts), key=lambda climb: -climb.loglik)
         climbs = [climb for climb in climbs if climb.loglik > -np.inf] or climbs
         # The likelihood has false peaks along the wall of invertibility.
-        clear = [c for c in climbs if not at_wall(free, parameters(c.position))[0]]
+        clear = [c for c in climbs if not is_barely_invertible(free, parameters(c.position))[0]]
     best = (clear or climbs)[0]
     converged = any(c.converged and abs(c.loglik - best.loglik) < 1e-3 for c in climbs)
     return parameters(best.position), parameters(centre), converged

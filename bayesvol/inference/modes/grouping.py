@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.modes.optimisation import climb
 
 # Two modes are told apart if the log density dips this far on the line between their tops, and
@@ -24,14 +24,14 @@ def gaps(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarra
 
 
 def membership(
-    surface: Surface, starts: np.ndarray, values: np.ndarray, claims: np.ndarray
+    density: CompiledDensity, starts: np.ndarray, values: np.ndarray, claims: np.ndarray
 ) -> np.ndarray:
     """As (pieces, modes). Each piece has a start to climb from, and claims on the ``values``."""
     with np.errstate(all="ignore"):
-        tops, heights, _ = climb(surface, starts, 50)
+        tops, heights, _ = climb(density, starts, 50)
     labels, way = np.arange(len(tops)), np.linspace(0, 1, 20)[:, None]
     for i, j in combinations(range(len(tops)), 2):
-        lowest = surface(tops[i] + way * (tops[j] - tops[i]))[0].min()
+        lowest = density(tops[i] + way * (tops[j] - tops[i]))[0].min()
         joined = lowest > min(heights[i], heights[j]) - _LEAST_DIP
         if joined or gaps(values, claims[:, i], claims[:, j]).max() < _LEAST_GAP:
             labels[labels == labels[j]] = labels[i]

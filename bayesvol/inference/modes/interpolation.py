@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg, special
 from threadpoolctl import ThreadpoolController
 
-from bayesvol.inference.modes.optimisation import Peak
+from bayesvol.inference.modes.optimisation import Mode
 from bayesvol.inference.proposal import box_cox
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.coordinates import AffineMap
 
 # The mean error in the log density that is borne, over the posterior; and at any one point.
-TOLERANCE, _MOST_DOUBT = 0.003, 0.3
+TOLERANCE, _MOST_SD = 0.003, 0.3
 _NO_WEIGHT = -3.0
 _CHECKS, _CHECK_MARGIN, _MOST_CAUTION = 8, 4.0, 16.0
 # In the standard deviations of the peak's normal approximation.
@@ -53,14 +53,14 @@ def _most_telling(x: np.ndarray, known: np.ndarray, weights: np.ndarray, count: 
     return chosen
 
 
-class _AboutPeak(NamedTuple):
+class _AboutMode(NamedTuple):
     """The peak's normal approximation, with the log-likelihood at its ``top``."""
 
-    frame: Coordinates
+    affine_map: AffineMap
     top: float
 
     def of(self, points: np.ndarray) -> np.ndarray:
-        return self.frame.of(points)
+        return self.affine_map.of(points)
 
     def trend(self, x: np.ndarray) -> np.ndarray:
         return self.top - (x * x).sum(axis=1) / 2
@@ -74,15 +74,15 @@ class Interpolation:
     """
 
     def __init__(
-        self, exact: Heights, prior: Heights, peak: Peak, rng: np.random.Generator
+        self, exact: Heights, prior: Heights, mode: Mode, rng: np.random.Generator
     ) -> None:
-        self._heights, self._prior, self._peak, self._rng = exact, prior, peak, rng
+        self._heights, self._prior, self._mode, self._rng = exact, prior, mode, rng
         self._threads, self.errors, self._exact_count = ThreadpoolController(), list[float](), 0
-        self._start(_AboutPeak(peak.frame, peak.logp - prior(peak.frame.centre[None])[0]))
-        self._may_restart = len(peak.frame.centre) <= _MOST_PARAMETERS
+        self._start(_AboutMode(mode.affine_map, mode.logp - prior(mode.affine_map.centre[None])[0]))
+        self._may_restart = len(mode.affine_map.centre) <= _MOST_PARAMETERS
 
-    def _start(self, coordinates: _AboutPeak | box_cox.BoxCox) -> None:
-        self._coordinates, size = coordinates, len(self._peak.frame.centre)
+    def _start(self, coordinates: _AboutMode | box_cox.BoxCox) -> None:
+        self._coordinates, size = coordinates, len(self._mode.affine_map.centre)
         self._knots, self._values, self._factor = np.empty((0, size)), np.empty(0), np.empty((0, 0))
         self._caution, self._length = 1.0 if size <= _MOST_PARAMETERS else np.inf, _LONGEST
 
@@ -124,32 +124,32 @@ class Interpolation:
         exact, known = np.full(len(x), np.nan), np.empty((0, len(x)))
         while True:
             known = self._extended(known, x)
-            guess, doubt = self._predicted(known)
+            guess, sd = self._predicted(known)
             unseen = np.isnan(exact)
-            logp, doubt = np.where(unseen, trend + guess, exact), doubt * unseen
+            logp, sd = np.where(unseen, trend + guess, exact), sd * unseen
             # A wild guess must neither take all the weight nor lose its own.
-            likely = np.clip(trend, logp - doubt, logp + doubt)
+            likely = np.clip(trend, logp - sd, logp + sd)
             weights = special.softmax(np.fmax(likely - log_proposal, -1e300))
-            if weights @ doubt < TOLERANCE / 2 or len(known) >= _MOST_KNOTS:
+            if weights @ sd < TOLERANCE / 2 or len(known) >= _MOST_KNOTS:
                 break
             needs = np.maximum(weights, 0.02 / len(x))
-            some = np.argsort(-needs * doubt**2)[: min(_CANDIDATES, unseen.sum())]
+            some = np.argsort(-needs * sd**2)[: min(_CANDIDATES, unseen.sum())]
             count = max(_FIRST_KNOTS, len(known) // 2)
             new = some[_most_telling(x[some] / self._length, known[:, some], needs[some], count)]
             exact[new] = self._exact(points[new])
-            length, new = self._length, new[exact[new] > self._peak.logp - _DEEPEST]
+            length, new = self._length, new[exact[new] > self._mode.logp - _DEEPEST]
             self._learn(x[new], exact[new] - trend[new])
             if self._length < _SHORTEST:
                 self._caution = np.inf
                 return self._exact(points)
             known = known if self._length == length else known[:0]
-        by_error = np.argsort(weights * doubt)
+        by_error = np.argsort(weights * sd)
         # A point may be in more doubt if it would have next to no weight even at its likeliest.
-        at_best = np.log(len(x) * weights + 1e-300) + 5 * doubt
-        doubtful = (doubt > _MOST_DOUBT) & ((at_best > _NO_WEIGHT) | (doubt > 10 * _MOST_DOUBT))
-        doubtful[by_error[(weights * doubt)[by_error].cumsum() > TOLERANCE]] = True
-        logp[doubtful] = self._exact(points[doubtful])
-        weights = special.softmax(np.fmax(logp - log_proposal, -1e300)) * (unseen & ~doubtful)
+        at_best = np.log(len(x) * weights + 1e-300) + 5 * sd
+        uncertain = (sd > _MOST_SD) & ((at_best > _NO_WEIGHT) | (sd > 10 * _MOST_SD))
+        uncertain[by_error[(weights * sd)[by_error].cumsum() > TOLERANCE]] = True
+        logp[uncertain] = self._exact(points[uncertain])
+        weights = special.softmax(np.fmax(logp - log_proposal, -1e300)) * (unseen & ~uncertain)
         if not weights.any():
             return logp
         checked = self._rng.choice(len(x), _CHECKS, p=weights / weights.sum())

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesvol.common.errors import InputError
 from bayesvol.filters.choice import filter_of
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.modes.starting_points import from_priors, ladders, short_ladders
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.posterior.target import Target
 
 _PRIOR_STARTS, _FURTHER_STARTS = 8, 64
@@ -28,16 +28,16 @@ _MOST_CURVATURE = 1e16
 _DEPTH = 25.0
 
 
-class Peak(NamedTuple):
-    """``frame`` is the normal approximation there."""
+class Mode(NamedTuple):
+    """``affine_map`` is the normal approximation there."""
 
     logp: float
-    frame: Coordinates
+    affine_map: AffineMap
 
     @property
     def log_mass(self) -> float:
         """Up to a constant that all peaks share."""
-        return self.logp + self.frame.log_volume
+        return self.logp + self.affine_map.log_volume
 
 
 def first_point(
@@ -66,11 +66,13 @@ def first_point(
     )
 
 
-def _made_finite(surface: Surface, starts: np.ndarray, base: np.ndarray, held: np.ndarray) -> None:
+def _made_finite(
+    density: CompiledDensity, starts: np.ndarray, base: np.ndarray, held: np.ndarray
+) -> None:
     """Draw starts that have no density towards ``base``, in place."""
     np.copyto(starts, base, where=~np.isfinite(starts))
     for attempt in range(8):
-        if not (lost := np.flatnonzero(surface(starts)[0] == -np.inf)).size:
+        if not (lost := np.flatnonzero(density(starts)[0] == -np.inf)).size:
             return
         kept = held[lost] & (attempt < 3)
         starts[lost] = np.where(kept, starts[lost], (starts[lost] + base) / 2)
@@ -84,11 +86,11 @@ def _roots(curvature: np.ndarray, units: np.ndarray) -> np.ndarray:
 
 
 def climb(
-    surface: Surface,
+    density: CompiledDensity,
     points: np.ndarray,
     steps: int,
     held: np.ndarray | None = None,
-    like: Coordinates | None = None,
+    like: AffineMap | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """BFGS from every point at once. Gives the points, their log densities, and which have ended.
 
@@ -96,19 +98,19 @@ def climb(
     curvature is each point's own, or that of the frame ``like``.
     """
     points, free = points.copy(), np.ones_like(points) if held is None else 1.0 - held
-    logp, slope = surface(points)
+    logp, slope = density(points)
     slope *= free
-    curvature = surface.curvature(points) if like is None else like.inverse.T @ like.inverse
-    roots = _roots(curvature * free[:, :, None] * free[:, None, :], surface.units)
+    curvature = density.curvature(points) if like is None else like.inverse.T @ like.inverse
+    roots = _roots(curvature * free[:, :, None] * free[:, None, :], density.units)
     inverse, reach = roots @ roots.swapaxes(1, 2), np.ones(len(points))
     for _ in range(steps):
         direction = np.einsum("nij,nj->ni", inverse, slope) * free
         ended = ((direction * slope).sum(axis=1) < _LEAST_GAIN) | (reach < 1e-5)
         if not (on := np.flatnonzero(~ended)).size:
             break
-        longest = np.abs(direction[on] / surface.units).max(axis=1)
+        longest = np.abs(direction[on] / density.units).max(axis=1)
         move = direction[on] * (reach[on] * np.minimum(1, _LONGEST_STEP / longest))[:, None]
-        new_logp, new_slope = surface(points[on] + move)
+        new_logp, new_slope = density(points[on] + move)
         rose = new_logp > logp[on] + 1e-4 * (move * slope[on]).sum(axis=1)
         reach[on] = np.where(rose, np.minimum(1, 4 * reach[on]), reach[on] / 4)
         on, move = on[rose], move[rose]
@@ -129,49 +131,51 @@ def _updated(inverse: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.nd
 
 
 def distinct(
-    surface: Surface,
+    density: CompiledDensity,
     points: np.ndarray,
     logps: np.ndarray,
     apart: float,
-    known: list[Peak],
+    known: list[Mode],
     depth: float = _DEPTH,
-) -> list[Peak]:
+) -> list[Mode]:
     """Highest first, the points that are ``apart`` standard deviations from all before them."""
-    found: list[Peak] = []
-    floor = max([logps.max(initial=-np.inf), *(peak.logp for peak in known)]) - depth
+    found: list[Mode] = []
+    floor = max([logps.max(initial=-np.inf), *(mode.logp for mode in known)]) - depth
     waiting = np.argsort(-logps)[: np.count_nonzero(logps > floor)]
 
-    def beyond(peak: Peak) -> np.ndarray:
-        return waiting[np.linalg.norm(peak.frame.of(points[waiting]), axis=1) > apart]
+    def beyond(mode: Mode) -> np.ndarray:
+        return waiting[np.linalg.norm(mode.affine_map.of(points[waiting]), axis=1) > apart]
 
-    for peak in known:
-        waiting = beyond(peak)
+    for mode in known:
+        waiting = beyond(mode)
     while waiting.size:
         point = points[waiting[0]]
-        frame = Coordinates.straight(point, _roots(surface.curvature(point, 1e-4), surface.units))
-        found.append(Peak(float(logps[waiting[0]]), frame))
+        affine_map = AffineMap.straight(
+            point, _roots(density.curvature(point, 1e-4), density.units)
+        )
+        found.append(Mode(float(logps[waiting[0]]), affine_map))
         waiting = beyond(found[-1])
     return found
 
 
-def summits(surface: Surface, points: np.ndarray, depth: float = _DEPTH) -> list[Peak]:
+def maxima(density: CompiledDensity, points: np.ndarray, depth: float = _DEPTH) -> list[Mode]:
     """The distinct peaks that climbs from ``points`` reach, highest first."""
     logps, on = np.empty(len(points)), np.arange(len(points))
     points = points.copy()
     for _ in range(_ROUNDS):
-        points[on], logps[on], ended = climb(surface, points[on], _FREE_STEPS)
+        points[on], logps[on], ended = climb(density, points[on], _FREE_STEPS)
         if not (on := on[~ended]).size:
             break
-    return distinct(surface, points, logps, 1.0, [], depth)
+    return distinct(density, points, logps, 1.0, [], depth)
 
 
 def search(
     posterior: Target,
-    surface: Surface,
+    density: CompiledDensity,
     rng: np.random.Generator,
     near: np.ndarray | None = None,
     depth: float = _DEPTH,
-) -> tuple[list[Peak], list[Peak]]:
+) -> tuple[list[Mode], list[Mode]]:
     """The peaks, highest first, and points on the ridges that run from them.
 
     ``near`` has rows of natural values from which to set out too. Peaks more than ``depth`` below
@@ -180,65 +184,69 @@ def search(
     known = np.empty((0, len(posterior.columns))) if near is None else np.atleast_2d(near)
     with np.errstate(all="ignore"):
         try:
-            base = first_point(posterior, lambda u: surface.at(u)[0])
+            base = first_point(posterior, lambda u: density.at(u)[0])
         except InputError:
             if not len(known):
                 raise
-            base = first_point(posterior, lambda u: surface.at(u)[0], known[0])
-        surface.measure_units(base, posterior.densities.is_costly)
-        if posterior.densities.is_costly:
+            base = first_point(posterior, lambda u: density.at(u)[0], known[0])
+        density.measure_units(base, posterior.densities.has_slow_likelihood)
+        if posterior.densities.has_slow_likelihood:
             starts = np.vstack([base, posterior.densities.unconstrain(known[:1])])
-            return _search_sparingly(posterior, surface, rng, starts, depth), []
+            return _search_sparingly(posterior, density, rng, starts, depth), []
         rungs, held = ladders(posterior, base)
         drawn = from_priors(posterior, base, _PRIOR_STARTS, rng)
         starts = np.vstack([rungs, base, posterior.densities.unconstrain(known), drawn])
         held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
-        _made_finite(surface, starts, base, held)
-        points, logps, _ = climb(surface, starts, _HELD_STEPS, held)
-        peaks = summits(surface, points, depth)
+        _made_finite(density, starts, base, held)
+        points, logps, _ = climb(density, starts, _HELD_STEPS, held)
+        modes = maxima(density, points, depth)
         on_ridge = held.any(axis=1)
-        return peaks, distinct(surface, points[on_ridge], logps[on_ridge], 2.0, peaks)
+        return modes, distinct(density, points[on_ridge], logps[on_ridge], 2.0, modes)
 
 
 def _search_sparingly(
-    posterior: Target, surface: Surface, rng: np.random.Generator, starts: np.ndarray, depth: float
-) -> list[Peak]:
+    posterior: Target,
+    density: CompiledDensity,
+    rng: np.random.Generator,
+    starts: np.ndarray,
+    depth: float,
+) -> list[Mode]:
     """Climb from the starts, then look for other peaks: at another memory, or in the priors."""
-    peaks = summits(surface, starts[np.isfinite(surface(starts)[0])], depth)
-    top, axes = peaks[0], np.eye(surface.size, dtype=bool)
-    rungs, held = short_ladders(posterior, top.frame.centre)
-    rungs, heights, _ = climb(surface, rungs, _SPARING_STEPS, held, top.frame)
-    drawn = from_priors(posterior, top.frame.centre, _PRIOR_STARTS // 2, rng)
-    moved = np.where(axes, drawn[:, None], top.frame.centre).reshape(-1, surface.size)
-    moved = moved[np.linalg.norm(top.frame.of(moved), axis=1) < _FURTHEST]
-    hints, heights = np.vstack([rungs, moved]), np.append(heights, surface(moved)[0])
+    modes = maxima(density, starts[np.isfinite(density(starts)[0])], depth)
+    top, axes = modes[0], np.eye(density.size, dtype=bool)
+    rungs, held = short_ladders(posterior, top.affine_map.centre)
+    rungs, heights, _ = climb(density, rungs, _SPARING_STEPS, held, top.affine_map)
+    drawn = from_priors(posterior, top.affine_map.centre, _PRIOR_STARTS // 2, rng)
+    moved = np.where(axes, drawn[:, None], top.affine_map.centre).reshape(-1, density.size)
+    moved = moved[np.linalg.norm(top.affine_map.of(moved), axis=1) < _FURTHEST]
+    hints, heights = np.vstack([rungs, moved]), np.append(heights, density(moved)[0])
     # Only what stands well above the top's own flank can lead elsewhere.
-    excess = heights - top.logp + 0.5 * np.square(top.frame.of(hints)).sum(axis=1)
+    excess = heights - top.logp + 0.5 * np.square(top.affine_map.of(hints)).sum(axis=1)
     hopeful = np.flatnonzero((heights > top.logp - _DEPTH) & (excess > _LEAST_EXCESS))
     if not hopeful.size:
-        return peaks
-    found = summits(surface, hints[hopeful[np.argsort(-excess[hopeful])[:2]]], depth)
-    return sorted([*peaks, *_new(surface, found, peaks)], key=lambda peak: -peak.logp)
+        return modes
+    found = maxima(density, hints[hopeful[np.argsort(-excess[hopeful])[:2]]], depth)
+    return sorted([*modes, *_new(density, found, modes)], key=lambda mode: -mode.logp)
 
 
-def _new(surface: Surface, found: list[Peak], known: list[Peak]) -> list[Peak]:
-    tops = np.array([peak.frame.centre for peak in found]).reshape(-1, surface.size)
-    return distinct(surface, tops, np.array([peak.logp for peak in found]), 1.0, known)
+def _new(density: CompiledDensity, found: list[Mode], known: list[Mode]) -> list[Mode]:
+    tops = np.array([mode.affine_map.centre for mode in found]).reshape(-1, density.size)
+    return distinct(density, tops, np.array([mode.logp for mode in found]), 1.0, known)
 
 
 def search_further(
     posterior: Target,
-    surface: Surface,
+    density: CompiledDensity,
     rng: np.random.Generator,
-    known: list[Peak],
+    known: list[Mode],
     hints: np.ndarray,
-) -> list[Peak]:
+) -> list[Mode]:
     """New peaks, from many more draws of the priors and from the unconstrained ``hints``."""
-    base = known[0].frame.centre
+    base = known[0].affine_map.centre
     with np.errstate(all="ignore"):
-        if posterior.densities.is_costly:
+        if posterior.densities.has_slow_likelihood:
             return _new(
-                surface, _search_sparingly(posterior, surface, rng, hints[:2], _DEPTH), known
+                density, _search_sparingly(posterior, density, rng, hints[:2], _DEPTH), known
             )
         drawn = from_priors(posterior, base, _FURTHER_STARTS, rng)
         # Half of them are set on a rung, where a long memory makes the narrowest peaks.
@@ -248,6 +256,6 @@ def search_further(
         holds[: len(chosen)] = held[chosen]
         starts = np.vstack([drawn, hints])
         starts[holds] = rungs[chosen][held[chosen]]
-        _made_finite(surface, starts, base, holds)
-        found = summits(surface, climb(surface, starts, _HELD_STEPS, holds)[0])
-        return _new(surface, found, known)
+        _made_finite(density, starts, base, holds)
+        found = maxima(density, climb(density, starts, _HELD_STEPS, holds)[0])
+        return _new(density, found, known)

@@ -6,34 +6,34 @@ from typing import Any
 import numpy as np
 
 from bayesvol.inference.modes.grouping import gaps, moments
-from bayesvol.inference.modes.search import Survey
+from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.posterior.target import Target
 
 BINDING_SHARE = 0.01
 LEAST_MODE = 0.005
-_WALL_DRAWS, _FAR_FROM_WALL = (200, 2000), 10.0
+_CHECKED_DRAWS, _SURELY_INVERTIBLE = (200, 2000), 10.0
 _MOST_ODDS_ERROR, _LEAST_MISSING_DRAWS = 2.0, 20
 
 
-def at_wall(posterior: Target, values: np.ndarray) -> np.ndarray:
+def is_barely_invertible(posterior: Target, values: np.ndarray) -> np.ndarray:
     """Where over a third of a change in the first state is left on the last day."""
     return posterior.memory_left(values) > -1
 
 
-def share_at_wall(posterior: Target, values: np.ndarray) -> float:
+def barely_invertible_share(posterior: Target, values: np.ndarray) -> float:
     """Most posteriors are so far from it that a few draws show it."""
-    few, many = (values[:: math.ceil(len(values) / count)] for count in _WALL_DRAWS)
-    if (posterior.memory_left(few) < -_FAR_FROM_WALL).all():
+    few, many = (values[:: math.ceil(len(values) / count)] for count in _CHECKED_DRAWS)
+    if (posterior.memory_left(few) < -_SURELY_INVERTIBLE).all():
         return 0.0
-    return float(at_wall(posterior, many).mean())
+    return float(is_barely_invertible(posterior, many).mean())
 
 
-def modes(survey: Survey, draws: np.ndarray) -> list[dict[str, Any]]:
+def modes(mode_search: ModeSearch, draws: np.ndarray) -> list[dict[str, Any]]:
     """Heaviest first: each mode's share of the mass and of the draws, and its means."""
-    mixture, posterior = survey.mixture, survey.posterior
-    if len(mixture.frames) == 1:
+    mixture, posterior = mode_search.mixture, mode_search.posterior
+    if len(mixture.maps) == 1:
         return []
-    values, claims, members = survey.grouped()
+    values, claims, members = mode_search.grouped()
     by_mode = claims @ members
     drawn = np.nanmean(mixture.shares(posterior.densities.unconstrain(draws)), axis=0) @ members
     order = np.argsort(-by_mode.sum(axis=0))
@@ -62,7 +62,10 @@ def misjudged(found: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
     return [mode for mode in found if is_missed(mode["share"], mode["drawn"])]
 
 
-def of(survey: Survey, draws: np.ndarray) -> dict[str, Any]:
+def of(mode_search: ModeSearch, draws: np.ndarray) -> dict[str, Any]:
     """For a fit's settings."""
     thinned = draws[:: 1 + len(draws) // 8001]
-    return {"modes": modes(survey, thinned), "at_wall": share_at_wall(survey.posterior, draws)}
+    return {
+        "modes": modes(mode_search, thinned),
+        "at_wall": barely_invertible_share(mode_search.posterior, draws),
+    }

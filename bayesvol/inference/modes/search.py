@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.modes import optimisation
 from bayesvol.inference.modes.grouping import membership
 from bayesvol.inference.modes.interpolation import Interpolation
 from bayesvol.inference.pareto import log_sum, systematic
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.inference.proposal.mixture import Mixture
 from bayesvol.posterior.target import Target
 
-MOST_PIECES = 8
+MOST_COMPONENTS = 8
 # A peak with less of the mass than this gets no piece.
 _LEAST_SHARE = 2e-4
 # A point is uncovered if the posterior is this many times the mixture there; more in many
@@ -25,59 +25,63 @@ _LEAST_SHARE = 2e-4
 _UNCOVERED_RATIO = 20.0
 # The uncovered share of the mass that is borne, or a third of that of a parameter's variance.
 _MOST_UNCOVERED = 0.01
-_POINTS_A_ROUND, _POINTS_A_PIECE, _MOST_ROUNDS = 800, 200, 10
-_EFFECTIVE_A_PIECE = 500
+_POINTS_A_ROUND, _POINTS_A_COMPONENT, _MOST_ROUNDS = 800, 200, 10
+_EFFECTIVE_A_COMPONENT = 500
 # So many of the heaviest points are climbed from, as each may be on the flank of a missed peak.
 _HINTS = 8
 # With more parameters, weights are too uneven to fit to, and the peaks' curvature must do.
 MOST_PARAMETERS = 24
 
 
-class Survey:
+class ModeSearch:
     """``points`` are unconstrained, and ``weights`` make them a sample of the posterior."""
 
     def __init__(
         self, posterior: Target, seed: int, cores: int = 1, near: np.ndarray | None = None
     ) -> None:
-        self.posterior, self.surface = posterior, Surface.of(posterior, cores=cores)
+        self.posterior, self.density = posterior, CompiledDensity.of(posterior, cores=cores)
         self._rng, self._cores = np.random.default_rng([seed, 1]), cores
-        self.peaks, ridges = optimisation.search(posterior, self.surface, self._rng, near)
-        self.interpolation = self._interpolation() if posterior.densities.is_costly else None
-        self.points = np.empty((0, self.surface.size))
+        self.modes, ridges = optimisation.search(posterior, self.density, self._rng, near)
+        self.interpolation = (
+            self._interpolation() if posterior.densities.has_slow_likelihood else None
+        )
+        self.points = np.empty((0, self.density.size))
         self._logp, self._log_proposed = np.empty(0), np.empty(0)
         self._proposals: list[tuple[int, Mixture]] = []
-        self.is_adaptable = self.surface.size <= MOST_PARAMETERS
+        self.is_adaptable = self.density.size <= MOST_PARAMETERS
 
-        log_masses = np.array([peak.log_mass for peak in [*self.peaks, *ridges]])
+        log_masses = np.array([mode.log_mass for mode in [*self.modes, *ridges]])
         masses = np.exp(log_masses - log_masses.max()) + 1e-300
-        frames = [peak.frame for peak in [*self.peaks, *ridges]]
-        self.mixture = Mixture.of(frames[: len(self.peaks)], masses[: len(self.peaks)])
+        maps = [mode.affine_map for mode in [*self.modes, *ridges]]
+        self.mixture = Mixture.of(maps[: len(self.modes)], masses[: len(self.modes)])
         # The curvature may understate a peak's mass by far, so the light ones get a look too.
         worthy = np.flatnonzero(masses > _LEAST_SHARE / 1000)
-        self._look(Mixture.of([frames[i] for i in worthy], masses[worthy] + 0.15), _POINTS_A_ROUND)
+        self._draw_from(
+            Mixture.of([maps[i] for i in worthy], masses[worthy] + 0.15), _POINTS_A_ROUND
+        )
         self._adapt(_MOST_UNCOVERED, _POINTS_A_ROUND)
         self._simplify()
 
     def _interpolation(self) -> Interpolation:
         densities = self.posterior.densities
-        heights = Surface.of(self.posterior, densities.posterior_height, self._cores)
+        heights = CompiledDensity.of(self.posterior, densities.posterior_height, self._cores)
         constants = heights.context[: len(densities.reading.constants)]
 
         def exact(points: np.ndarray) -> np.ndarray:
-            self.surface.evaluations += len(points)
+            self.density.evaluations += len(points)
             return heights(points)[0]
 
         def prior(points: np.ndarray) -> np.ndarray:
             given = np.hstack([points, np.tile(constants, (len(points), 1))])
             return densities.unconstrained_prior(given)[:, 0]
 
-        heaviest = max(self.peaks, key=lambda peak: peak.log_mass)
+        heaviest = max(self.modes, key=lambda mode: mode.log_mass)
         return Interpolation(exact, prior, heaviest, self._rng)
 
     def _heights(self, points: np.ndarray, proposal: Mixture) -> np.ndarray:
         if self.interpolation:
             return self.interpolation(points, proposal.log_proposal(points))
-        return self.surface(points, self._cores)[0]
+        return self.density(points, self._cores)[0]
 
     @property
     def effective(self) -> float:
@@ -112,23 +116,25 @@ class Survey:
         claims = self.mixture.shares(points) * self.weights[weighty, None] + 1e-300
         starts = points[claims.argmax(axis=0)]
         # A piece may reach from its own peak to the foot of a higher one.
-        for peak in sorted(self.peaks, key=lambda peak: peak.log_mass):
-            starts[self.mixture.shares(peak.frame.centre[None]).argmax()] = peak.frame.centre
-        return values, claims, membership(self.surface, starts, values, claims)
+        for mode in sorted(self.modes, key=lambda mode: mode.log_mass):
+            starts[self.mixture.shares(mode.affine_map.centre[None]).argmax()] = (
+                mode.affine_map.centre
+            )
+        return values, claims, membership(self.density, starts, values, claims)
 
     def refine(self) -> None:
         """Search further and fit the mixture closer, for a posterior that has proved hard."""
-        self._look(self.mixture.evened(), 5 * _POINTS_A_ROUND)
+        self._draw_from(self.mixture.evened(), 5 * _POINTS_A_ROUND)
         hints = self.points[np.argsort(-self.weights)[:_HINTS]]
         new = optimisation.search_further(
-            self.posterior, self.surface, self._rng, self.peaks, hints
+            self.posterior, self.density, self._rng, self.modes, hints
         )
-        self.peaks = sorted([*self.peaks, *new], key=lambda peak: -peak.logp)
-        floor = max(peak.log_mass for peak in self.peaks) + np.log(_LEAST_SHARE / 1000)
-        if frames := [peak.frame for peak in new if peak.log_mass > floor][:MOST_PIECES]:
-            self._look(Mixture.of(frames, np.ones(len(frames))), _POINTS_A_ROUND)
-            masses = [*self.mixture.weights, *[0.05] * len(frames)]
-            self.mixture = Mixture.of([*self.mixture.frames, *frames], masses)
+        self.modes = sorted([*self.modes, *new], key=lambda mode: -mode.logp)
+        floor = max(mode.log_mass for mode in self.modes) + np.log(_LEAST_SHARE / 1000)
+        if maps := [mode.affine_map for mode in new if mode.log_mass > floor][:MOST_COMPONENTS]:
+            self._draw_from(Mixture.of(maps, np.ones(len(maps))), _POINTS_A_ROUND)
+            masses = [*self.mixture.weights, *[0.05] * len(maps)]
+            self.mixture = Mixture.of([*self.mixture.maps, *maps], masses)
         self._adapt(_MOST_UNCOVERED / 10, 2 * _POINTS_A_ROUND)
 
     def _adapt(self, most_uncovered: float, points: int) -> None:
@@ -137,10 +143,10 @@ class Survey:
             self._refit()
             # A piece is fitted to points of its own before it is judged.
             grown = self.is_adaptable and len(self._proposals) > 1 and self._grow(most_uncovered)
-            enough = self.effective > _EFFECTIVE_A_PIECE * min(len(self.mixture.frames), 3)
+            enough = self.effective > _EFFECTIVE_A_COMPONENT * min(len(self.mixture.maps), 3)
             if turn and not grown and (enough or not self.is_adaptable):
                 return
-            self._look(self.mixture.evened(), points)
+            self._draw_from(self.mixture.evened(), points)
         self._refit()
 
     def _simplify(self) -> None:
@@ -149,10 +155,10 @@ class Survey:
         One piece may cover two modes, but NUTS could not cross the valley inside it.
         """
         full = self.mixture
-        if len(full.frames) == 1 or not self.is_adaptable:
+        if len(full.maps) == 1 or not self.is_adaptable:
             return
         modes = self._mode_count()
-        for count in range(modes, min(len(full.frames), 4)):
+        for count in range(modes, min(len(full.maps), 4)):
             self.mixture = full.spanning(count)
             self._refit()
             covers = self._uncovered().sum() < 2 * _MOST_UNCOVERED
@@ -163,9 +169,9 @@ class Survey:
     def _mode_count(self) -> int:
         return self.grouped()[2].shape[1]
 
-    def _look(self, proposal: Mixture, count: int) -> None:
+    def _draw_from(self, proposal: Mixture, count: int) -> None:
         """Draw more points. All are weighed as if drawn from the mixture of all the proposals."""
-        count += _POINTS_A_PIECE * len(proposal.frames)
+        count += _POINTS_A_COMPONENT * len(proposal.maps)
         new = proposal.draw(count, self._rng)
         logp = self._heights(new, proposal)
         new, logp = new[logp > -np.inf], logp[logp > -np.inf]
@@ -179,22 +185,22 @@ class Survey:
         self.log_evidence = float(log_sum(self._logp - self._log_proposed))
         self.weights = np.exp(self._logp - self._log_proposed - self.log_evidence)
 
-    def _fitted(self, weights: np.ndarray) -> Coordinates | None:
+    def _fitted(self, weights: np.ndarray) -> AffineMap | None:
         """The largest weights are cut down, so that a few points cannot collapse a piece."""
-        size = self.surface.size
+        size = self.density.size
         if not self.is_adaptable or np.count_nonzero(weights) < (least := 10 + 4 * size):
             return None
         capped = np.minimum(weights, np.partition(weights, -least)[-least])
         likely = self.points[systematic(capped, 400 + 30 * size)]
-        return Coordinates.fitted(likely, flared=self.interpolation is not None)
+        return AffineMap.fitted(likely, with_funnels=self.interpolation is not None)
 
     def _refit(self) -> None:
         """One step of EM."""
         claims = self.mixture.shares(self.points) * self.weights[:, None]
         kept = np.flatnonzero(claims.sum(axis=0) > _LEAST_SHARE)
-        kept = kept[np.argsort(-claims.sum(axis=0)[kept])[:MOST_PIECES]]
-        frames = [self._fitted(claims[:, k]) or self.mixture.frames[k] for k in kept]
-        self.mixture = Mixture.of(frames, claims.sum(axis=0)[kept])
+        kept = kept[np.argsort(-claims.sum(axis=0)[kept])[:MOST_COMPONENTS]]
+        maps = [self._fitted(claims[:, k]) or self.mixture.maps[k] for k in kept]
+        self.mixture = Mixture.of(maps, claims.sum(axis=0)[kept])
 
     def _uncovered(self) -> np.ndarray:
         """How much each point matters if the mixture does not cover it, else 0."""
@@ -209,24 +215,24 @@ class Survey:
         matter[weighty] = weights * np.fmax(
             1, (squares / (weights @ squares + 1e-300)).max(axis=1) / 3
         )
-        return matter * (excess > np.log(_UNCOVERED_RATIO * max(1, self.surface.size / 4)))
+        return matter * (excess > np.log(_UNCOVERED_RATIO * max(1, self.density.size / 4)))
 
     def _grow(self, most_uncovered: float) -> bool:
         missed = self._uncovered()
-        if missed.sum() < most_uncovered or len(self.mixture.frames) == MOST_PIECES:
+        if missed.sum() < most_uncovered or len(self.mixture.maps) == MOST_COMPONENTS:
             return False
-        frame = self._piece_at(missed)
+        affine_map = self._component_at(missed)
         masses = [*self.mixture.weights, max(self.weights[missed > 0].sum(), 0.02)]
-        self.mixture = Mixture.of([*self.mixture.frames, frame], masses)
+        self.mixture = Mixture.of([*self.mixture.maps, affine_map], masses)
         self._refit()
         return True
 
-    def _piece_at(self, missed: np.ndarray) -> Coordinates:
+    def _component_at(self, missed: np.ndarray) -> AffineMap:
         """A narrower copy of the nearest piece, moved to where most is missed."""
         heavy = np.argsort(-missed)[: min(50, np.count_nonzero(missed))]
-        owner = self.mixture.frames[self.mixture.log_parts(self.points[heavy[:1]])[0].argmax()]
+        owner = self.mixture.maps[self.mixture.log_parts(self.points[heavy[:1]])[0].argmax()]
         x = owner.of(self.points[heavy])
-        close = np.linalg.norm(x[:, None] - x, axis=-1) < 1 + np.sqrt(self.surface.size)
+        close = np.linalg.norm(x[:, None] - x, axis=-1) < 1 + np.sqrt(self.density.size)
         middle = x[(close @ missed[heavy]).argmax()]
         return replace(
             owner, centre=owner.centre + owner.factor @ middle, factor=0.8 * owner.factor

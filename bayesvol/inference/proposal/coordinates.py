@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.inference.proposal.funnels import Flare, undone
+from bayesvol.inference.proposal.funnels import Funnel, undone
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 # A bend must gain this much log-likelihood a draw, or the component stays straight.
@@ -44,39 +44,39 @@ def _best_bend(u: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class AffineMap:
     """``bends`` has each component's sign, 0 for none, and its shift.
 
-    Only a proposal has ``flares``, which act between the mixing and the bends.
+    Only a proposal has ``funnels``, which act between the mixing and the bends.
     """
 
     centre: np.ndarray
     factor: np.ndarray
     bends: np.ndarray
-    flares: tuple[Flare, ...] = ()
+    funnels: tuple[Funnel, ...] = ()
 
     @classmethod
-    def straight(cls, centre: np.ndarray, factor: np.ndarray) -> "Coordinates":
+    def straight(cls, centre: np.ndarray, factor: np.ndarray) -> "AffineMap":
         return cls(centre, factor, np.zeros((len(centre), 2)))
 
     @classmethod
-    def fitted(cls, draws: np.ndarray, flared: bool = False) -> "Coordinates | None":
+    def fitted(cls, draws: np.ndarray, with_funnels: bool = False) -> "Coordinates | None":
         """From unconstrained draws, unless they fail to span the space."""
         if not (np.isfinite(draws).all() and np.ptp(draws, axis=0).all()):
             return None
         bends = np.array([_best_bend(u) for u in draws.T])
         w, _ = _straightened(draws, *bends.T)
-        flares = undone(w) if flared else ()
+        funnels = undone(w) if with_funnels else ()
         sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(w.T)))
         if not sizes[0] > 1e-8:
             return None
         factor = w.std(axis=0)[:, None] * (axes * sizes**0.5) @ axes.T
-        return cls(w.mean(axis=0), factor, bends, flares)
+        return cls(w.mean(axis=0), factor, bends, funnels)
 
     def unconstrained(self, x: np.ndarray) -> np.ndarray:
         w, (sign, shift) = self.centre + x @ self.factor.T, self.bends.T
-        for flare in reversed(self.flares):
-            flare.apply(w, 1)
+        for funnel in reversed(self.funnels):
+            funnel.apply(w, 1)
         with np.errstate(divide="ignore"):
             return np.where(sign == 0, w, sign * (shift + np.log(np.logaddexp(0, sign * w))))
 
@@ -95,5 +95,5 @@ class Coordinates:
         """The ``x`` of ``u``, and the log of that map's Jacobian."""
         bent, w = self.bends[:, 0] != 0, np.array(u, float)
         w[..., bent], log_slopes = _straightened(w[..., bent], *self.bends[bent].T)
-        log_jacobian = log_slopes.sum(axis=-1) + sum(flare.apply(w, -1) for flare in self.flares)
+        log_jacobian = log_slopes.sum(axis=-1) + sum(funnel.apply(w, -1) for funnel in self.funnels)
         return (w - self.centre) @ self.inverse.T, log_jacobian - self.log_volume

@@ -11,7 +11,7 @@ _FURTHEST = 4.0
 _LEAST_GAIN = 0.02
 
 
-class Flare(NamedTuple):
+class Funnel(NamedTuple):
     """``wide`` spreads about its ``middle`` by ``exp(rate * along)``, in ``along``'s SDs."""
 
     wide: int
@@ -32,7 +32,7 @@ class Flare(NamedTuple):
         return log_spread
 
 
-def undone(w: np.ndarray) -> tuple[Flare, ...]:
+def undone(w: np.ndarray) -> tuple[Funnel, ...]:
     """Take out of the draws, in place, each component's strongest flare; give them in order."""
     found = []
     for wide in range(w.shape[1]):
@@ -43,6 +43,6 @@ def undone(w: np.ndarray) -> tuple[Flare, ...]:
         gains[:, wide] = 0
         rate, along = map(int, np.unravel_index(gains.argmax(), gains.shape))
         if gains[rate, along] > _LEAST_GAIN:
-            found.append(Flare(wide, middle, along, centres[along], sds[along], _RATES[rate]))
+            found.append(Funnel(wide, middle, along, centres[along], sds[along], _RATES[rate]))
             found[-1].apply(w, -1)
     return tuple(found)

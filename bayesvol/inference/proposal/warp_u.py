@@ -18,36 +18,36 @@ from bayesvol.compiler.recursion import Tensor, scalars
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.program import bindings
 from bayesvol.compiler.scalar.writer import INTEGER, Writer
-from bayesvol.inference.evaluator import Surface, call_density
-from bayesvol.inference.proposal.coordinates import LOG_SIZES, Coordinates
+from bayesvol.inference.compiled_density import CompiledDensity, call_density
+from bayesvol.inference.proposal.coordinates import LOG_SIZES, AffineMap
 from bayesvol.inference.proposal.mixture import FREEDOM, Mixture
 from bayesvol.posterior.densities import REJECTED
 
 _INPUTS = _VALUE, _SIGN, _SHIFT, _SLOPE = scalars(["value", "sign", "shift", "slope"])
 
 
-class Warp:
-    """``surface`` is the folded density. With one piece it is the posterior in its coordinates."""
+class WarpU:
+    """``density`` is the folded density. With one piece it is the posterior in its coordinates."""
 
-    def __init__(self, posterior: Surface, mixture: Mixture) -> None:
-        self.mixture, frames = mixture, mixture.frames
-        if len(frames) == 1:
-            self._terms = [in_coordinates(frames[0], posterior)]
-            self.surface = self._terms[0]
+    def __init__(self, posterior: CompiledDensity, mixture: Mixture) -> None:
+        self.mixture, maps = mixture, mixture.maps
+        if len(maps) == 1:
+            self._terms = [in_coordinates(maps[0], posterior)]
+            self.density = self._terms[0]
             return
-        pieces = [_piece(*pair) for pair in zip(frames, mixture.weights, strict=True)]
-        whole = _combined(pieces, [1] * len(pieces), exponentials=True)
-        claimed = [_combined([posterior, piece, whole], [1, 1, -1]) for piece in pieces]
-        self._terms = [in_coordinates(*pair) for pair in zip(frames, claimed, strict=True)]
-        self.surface = _combined(self._terms, [1] * len(frames), exponentials=True)
+        components = [_component(*pair) for pair in zip(maps, mixture.weights, strict=True)]
+        whole = _combined(components, [1] * len(components), exponentials=True)
+        claimed = [_combined([posterior, component, whole], [1, 1, -1]) for component in components]
+        self._terms = [in_coordinates(*pair) for pair in zip(maps, claimed, strict=True)]
+        self.density = _combined(self._terms, [1] * len(maps), exponentials=True)
 
-    def folded(self, u: np.ndarray) -> np.ndarray:
+    def transformed(self, u: np.ndarray) -> np.ndarray:
         """An ``x`` that stands for one unconstrained point."""
-        return self.mixture.frames[self.mixture.log_parts(u[None])[0].argmax()].of(u)
+        return self.mixture.maps[self.mixture.log_parts(u[None])[0].argmax()].of(u)
 
-    def unfolded(self, x: np.ndarray, rng: np.random.Generator, cores: int) -> np.ndarray:
+    def untransformed(self, x: np.ndarray, rng: np.random.Generator, cores: int) -> np.ndarray:
         """Draws from the posterior, in unconstrained space."""
-        images = np.stack([frame.unconstrained(x) for frame in self.mixture.frames])
+        images = np.stack([affine_map.unconstrained(x) for affine_map in self.mixture.maps])
         if len(images) == 1:
             return images[0]
         terms = np.stack([term(x, cores)[0] for term in self._terms])
@@ -55,28 +55,38 @@ class Warp:
         return np.take_along_axis(images, chosen[None, ..., None], axis=0)[0]
 
 
-def in_coordinates(frame: Coordinates, inner: Surface) -> Surface:
-    context: list[Any] = [inner.handle, [frame.log_volume], frame.centre, frame.bends, frame.factor]
-    return Surface(_frame_kernel(), np.concatenate(context, axis=None), inner.size, (inner,))
+def in_coordinates(affine_map: AffineMap, inner: CompiledDensity) -> CompiledDensity:
+    context: list[Any] = [
+        inner.handle,
+        [affine_map.log_volume],
+        affine_map.centre,
+        affine_map.bends,
+        affine_map.factor,
+    ]
+    return CompiledDensity(
+        _frame_kernel(), np.concatenate(context, axis=None), inner.size, (inner,)
+    )
 
 
-def _piece(frame: Coordinates, weight: float) -> Surface:
-    log_height = np.log(weight) - frame.log_volume
-    context: list[Any] = [[log_height], frame.centre, frame.bends, frame.inverse]
-    return Surface(_piece_kernel(), np.concatenate(context, axis=None), len(frame.centre))
+def _component(affine_map: AffineMap, weight: float) -> CompiledDensity:
+    log_height = np.log(weight) - affine_map.log_volume
+    context: list[Any] = [[log_height], affine_map.centre, affine_map.bends, affine_map.inverse]
+    return CompiledDensity(
+        _component_kernel(), np.concatenate(context, axis=None), len(affine_map.centre)
+    )
 
 
 def _combined(
-    parts: Sequence[Surface], coefficients: Sequence[float], exponentials: bool = False
-) -> Surface:
+    parts: Sequence[CompiledDensity], coefficients: Sequence[float], exponentials: bool = False
+) -> CompiledDensity:
     """A weighted sum of log densities, or the log of the sum of their exponentials."""
     listed = [[part.handle, [c]] for part, c in zip(parts, coefficients, strict=True)]
     context = np.concatenate([[len(parts)], *(x for pair in listed for x in pair)])
-    return Surface(_sum_kernel(exponentials), context, parts[0].size, tuple(parts))
+    return CompiledDensity(_sum_kernel(exponentials), context, parts[0].size, tuple(parts))
 
 
 class _Frame:
-    """What the kernels that read a `Coordinates` from memory have in common."""
+    """What the kernels that read a `AffineMap` from memory have in common."""
 
     def __init__(self, writer: Writer, size: Any, memory: Any) -> None:
         self.writer, self.size = writer, size
@@ -110,7 +120,7 @@ class _Frame:
 
 @cache
 def _frame_kernel() -> Kernel:
-    """Any density, seen in a `Coordinates`."""
+    """Any density, seen in a `AffineMap`."""
     straight, size_of = pt.eq(_SIGN, 0), pt.log(pt.softplus(_SIGN * _VALUE))
     u = pt.switch(straight, _VALUE, _SIGN * (_SHIFT + size_of))
     log_slope = pt.switch(straight, 0.0, -pt.softplus(-_SIGN * _VALUE) - size_of)
@@ -118,28 +128,28 @@ def _frame_kernel() -> Kernel:
 
     writer = Writer("iipppp")
     size, x, gradient, logp, context = writer.arguments
-    frame = _Frame(writer, size, writer.at(context, 2))
+    affine_map = _Frame(writer, size, writer.at(context, 2))
     memory, mixed = writer.allocate(size, INTEGER(3))
     bent, slopes = writer.at(mixed, size), writer.at(mixed, size, 2)
-    frame.clear(slopes, gradient)
+    affine_map.clear(slopes, gradient)
     with writer.loop(size) as i:
-        writer.write(writer.at(mixed, i), [frame.entry(frame.centre, i)])
-    frame.multiply(x, mixed)
+        writer.write(writer.at(mixed, i), [affine_map.entry(affine_map.centre, i)])
+    affine_map.multiply(x, mixed)
     with writer.loop(size) as i:
-        writer.write(writer.at(bent, i), frame.component([u], mixed, slopes, i))
+        writer.write(writer.at(bent, i), affine_map.component([u], mixed, slopes, i))
     verdict = call_density(writer, context, size, bent, slopes, logp)
-    writer.add_to(logp, [frame.constant])
+    writer.add_to(logp, [affine_map.constant])
     with writer.loop(size) as i:
-        extra, pulled_back = frame.component([log_slope, pulled], mixed, slopes, i)
+        extra, pulled_back = affine_map.component([log_slope, pulled], mixed, slopes, i)
         writer.add_to(logp, [extra])
         writer.write(writer.at(slopes, i), [pulled_back])
-    frame.multiply(slopes, gradient, transposed=True)
+    affine_map.multiply(slopes, gradient, transposed=True)
     writer.free(memory)
     return writer.finish(verdict)
 
 
 @cache
-def _piece_kernel() -> Kernel:
+def _component_kernel() -> Kernel:
     """One column of `Mixture.log_parts`, less the constant that all pieces share."""
     straight, log_size = pt.eq(_SIGN, 0), pt.clip(_SIGN * _VALUE - _SHIFT, *LOG_SIZES)
     log_share = pt.log(-pt.expm1(-pt.exp(log_size)))
@@ -151,28 +161,28 @@ def _piece_kernel() -> Kernel:
 
     writer = Writer("iipppp")
     program, (size, u, gradient, logp, context) = writer.program, writer.arguments
-    frame = _Frame(writer, size, context)
+    affine_map = _Frame(writer, size, context)
     memory, offsets = writer.allocate(size, INTEGER(3))
     x, slopes = writer.at(offsets, size), writer.at(offsets, size, 2)
-    frame.clear(x, slopes)
-    writer.write(logp, [frame.constant])
+    affine_map.clear(x, slopes)
+    writer.write(logp, [affine_map.constant])
     with writer.loop(size) as i:
-        straightened, extra = frame.component([w, log_slope], u, slopes, i)
-        offset = program.apply("Sub", straightened, frame.entry(frame.centre, i))
+        straightened, extra = affine_map.component([w, log_slope], u, slopes, i)
+        offset = program.apply("Sub", straightened, affine_map.entry(affine_map.centre, i))
         writer.write(writer.at(offsets, i), [offset])
         writer.add_to(logp, [extra])
-    frame.multiply(offsets, x)
+    affine_map.multiply(offsets, x)
     sums = writer.variable([program.constant(0)] * 2)
     with writer.loop(size) as i:
-        writer.add_to(sums, [program.apply("Sqr", frame.entry(x, i)), program.constant(1)])
+        writer.add_to(sums, [program.apply("Sqr", affine_map.entry(x, i)), program.constant(1)])
     given = bindings((totals, writer.read(sums, 2)))
     value, pull = program.trace([log_t, 2 * pytensor.grad(log_t, square)], given)
     writer.add_to(logp, [value])
     with writer.loop(size) as i:
-        writer.write(writer.at(x, i), [program.apply("Mul", pull, frame.entry(x, i))])
-    frame.multiply(x, slopes, transposed=True)
+        writer.write(writer.at(x, i), [program.apply("Mul", pull, affine_map.entry(x, i))])
+    affine_map.multiply(x, slopes, transposed=True)
     with writer.loop(size) as i:
-        writer.write(writer.at(gradient, i), frame.component([pulled], u, slopes, i))
+        writer.write(writer.at(gradient, i), affine_map.component([pulled], u, slopes, i))
     writer.free(memory)
     return writer.finish()
 

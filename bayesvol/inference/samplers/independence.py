@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesvol.inference.estimates.draws import Draws
-from bayesvol.inference.modes.search import Survey
+from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.inference.samplers.request import Request
 
 METHOD = "independence Metropolis"
@@ -18,25 +18,27 @@ _WARM_UP = 50
 _BLOCK = 20_000
 
 
-def proposals_a_draw(survey: Survey, rng: np.random.Generator) -> int:
+def proposals_a_draw(mode_search: ModeSearch, rng: np.random.Generator) -> int:
     """Judged on trial points, which the chains do not use."""
-    log_weights = survey.fresh(_COSTLY_TRIALS if survey.interpolation else _TRIAL_POINTS, rng)[1]
+    log_weights = mode_search.fresh(
+        _COSTLY_TRIALS if mode_search.interpolation else _TRIAL_POINTS, rng
+    )[1]
     weights = np.nan_to_num(np.exp(log_weights - log_weights.max()), nan=1.0)
     an_effective_one = len(weights) * (weights @ weights) / weights.sum() ** 2
-    if not survey.interpolation:
+    if not mode_search.interpolation:
         return math.ceil(_EFFECTIVE_A_DRAW * an_effective_one)
     # With so few, the chain would stay at the heaviest point for many draws.
     return math.ceil(max(_COSTLY_EFFECTIVE * an_effective_one, 1 / weights.mean() / _MOST_STAY))
 
 
 def _chain(
-    survey: Survey, draws: int, thin: int, rng: np.random.Generator
+    mode_search: ModeSearch, draws: int, thin: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     """Unconstrained draws, their log weights, and the acceptance rate before each."""
-    point, log_weight = survey.middle, -math.inf
+    point, log_weight = mode_search.middle, -math.inf
     kept = []
     for done in range(0, draws, block := max(1, _BLOCK // thin)):
-        points, log_weights = survey.fresh(min(block, draws - done) * thin, rng)
+        points, log_weights = mode_search.fresh(min(block, draws - done) * thin, rng)
         bids = (log_weights + rng.exponential(size=len(points))).tolist()
         for first in range(0, len(points), thin):
             moves = 0
@@ -47,19 +49,21 @@ def _chain(
     return tuple(np.array(each) for each in zip(*kept, strict=True))
 
 
-def sample(survey: Survey, request: Request, thin: int, rng: np.random.Generator) -> Draws:
+def sample(mode_search: ModeSearch, request: Request, thin: int, rng: np.random.Generator) -> Draws:
     """The statistics have NUTS's names, so that code which reads them need not ask what ran."""
-    chains = [_chain(survey, _WARM_UP + request.draws, thin, r) for r in rng.spawn(request.chains)]
+    chains = [
+        _chain(mode_search, _WARM_UP + request.draws, thin, r) for r in rng.spawn(request.chains)
+    ]
     points, log_weights, accepted = (np.array(x)[:, _WARM_UP:] for x in zip(*chains, strict=True))
-    if survey.interpolation:
-        proposed = survey.mixture.evened().log_proposal(points.reshape(-1, points.shape[-1]))
+    if mode_search.interpolation:
+        proposed = mode_search.mixture.evened().log_proposal(points.reshape(-1, points.shape[-1]))
         logp = log_weights + proposed.reshape(log_weights.shape)
     else:
-        logp = survey.surface(points, request.cores)[0]
+        logp = mode_search.density(points, request.cores)[0]
     stats = {"lp": logp, "acceptance_rate": accepted}
     idle = {"diverging": False, "energy": np.nan, "tree_depth": 0, "step_size": np.nan}
     stats |= {name: np.full(accepted.shape, x) for name, x in (idle | {"n_steps": thin}).items()}
     settings: dict[str, object] = {"method": METHOD, "thin": thin}
-    if survey.interpolation:
-        settings["interpolation_error"] = float(np.mean(survey.interpolation.errors or 0))
-    return Draws(survey.posterior.densities.constrain(points), stats, settings)
+    if mode_search.interpolation:
+        settings["interpolation_error"] = float(np.mean(mode_search.interpolation.errors or 0))
+    return Draws(mode_search.posterior.densities.constrain(points), stats, settings)

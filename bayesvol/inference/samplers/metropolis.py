@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers.request import Request
-from bayesvol.inference.samplers.starts import heaviest_peak, starting_points
+from bayesvol.inference.samplers.starts import heaviest_mode, starting_points
 from bayesvol.posterior.posterior import Posterior
 
 
@@ -24,7 +24,7 @@ def sample_log(posterior: Posterior, request: Request) -> Draws:
 
 def sample_block(posterior: Posterior, request: Request) -> Draws:
     """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's peak."""
-    shape, densities = heaviest_peak(posterior, request), posterior.densities
+    shape, densities = heaviest_mode(posterior, request), posterior.densities
     ends = shape.centre + np.array([shape.factor.T, -shape.factor.T])
     spread = np.subtract(*densities.position(densities.constrain(ends))) / 2
     factor = 2.38 / np.sqrt(len(spread)) * spread.T  # The best scale for a normal posterior.

@@ -14,7 +14,7 @@ from bayesvol.common.errors import warn
 from bayesvol.compiler.scalar.callbacks import raise_errors
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.writer import Writer
-from bayesvol.inference.evaluator import Surface
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.samplers.request import Request
 
 # A chain's first point.
@@ -80,30 +80,30 @@ def _private_class() -> Any:
     return None
 
 
-def _through_python(surface: Surface, starts: Starts) -> Any:
+def _through_python(density: CompiledDensity, starts: Starts) -> Any:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     return from_pyfunc(
-        surface.size,
-        lambda: surface.at,
+        density.size,
+        lambda: density.at,
         lambda *seeds: lambda x: {"x": np.array(x)},
         [np.dtype(float)],
-        [(surface.size,)],
+        [(density.size,)],
         ["x"],
         make_initial_point_fn=lambda seed: starts(np.random.default_rng(seed)),
     )
 
 
-def _as_nutpie_model(surface: Surface, starts: Starts) -> Any:
+def _as_nutpie_model(density: CompiledDensity, starts: Starts) -> Any:
     if (private := _private_class()) is None:
-        return _through_python(surface, starts)
-    size = surface.size
+        return _through_python(density, starts)
+    size = density.size
     unused = {field.name: None for field in dataclasses.fields(private) if field.init}
     used = {
-        "compiled_logp_func": SimpleNamespace(address=surface.kernel.address),
+        "compiled_logp_func": SimpleNamespace(address=density.kernel.address),
         "compiled_expand_func": SimpleNamespace(address=_copy_kernel().address),
         "initial_point_func": lambda seed: starts(np.random.default_rng(seed)),
-        "user_data": surface.context,
+        "user_data": density.context,
         "n_expanded": size,
         "shape_info": (["x"], [slice(0, size)], [(size,)]),
         "dims": {},
@@ -114,12 +114,12 @@ def _as_nutpie_model(surface: Surface, starts: Starts) -> Any:
     return private(**unused | used)
 
 
-def run_chains(surface: Surface, request: Request, starts: Starts, pace: Pace) -> NutsRun:
+def run_chains(density: CompiledDensity, request: Request, starts: Starts, pace: Pace) -> NutsRun:
     compat.arviz()
     import nutpie
 
     running = nutpie.sample(
-        _as_nutpie_model(surface, starts),
+        _as_nutpie_model(density, starts),
         draws=request.draws * pace.thin,
         tune=request.tune,
         chains=request.chains,
@@ -138,7 +138,7 @@ def run_chains(surface: Surface, request: Request, starts: Starts, pace: Pace) -
         running.cancel()
         raise
     finally:
-        raise_errors(surface.callbacks)
+        raise_errors(density.callbacks)
     shape = (request.chains, request.draws, pace.thin)
 
     def kept(tables: list[Any], name: str) -> pa.Array:

@@ -12,9 +12,9 @@ import numpy as np
 
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.modes import report
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.inference.proposal.mixture import Mixture
-from bayesvol.inference.proposal.warp_u import Warp
+from bayesvol.inference.proposal.warp_u import WarpU
 from bayesvol.inference.samplers import independence
 from bayesvol.inference.samplers.nutpie_chains import Pace, run_chains
 from bayesvol.inference.samplers.request import Request
@@ -65,8 +65,8 @@ def needed_thinning(pilot: Draws, request: Request) -> int:
 class _Sampling:
     def __init__(self, posterior: Target, request: Request) -> None:
         self.posterior, self.request = posterior, request
-        self.survey = request.surveyed(posterior)
-        self.mixture = self.survey.mixture
+        self.mode_search = request.searched(posterior)
+        self.mixture = self.mode_search.mixture
         self.rng = np.random.default_rng([request.seed, 2])
         self.attempts = self.nuts_evaluations = 0
         # Trajectories grow with the dimension, and a user who asks for small steps expects to wait.
@@ -78,9 +78,9 @@ class _Sampling:
         if chosen is not None:
             return self._final(chosen, self._pilot(chosen))
         free = self.request.own_method
-        if free and self.survey.interpolation and self.survey.is_adaptable:
+        if free and self.mode_search.interpolation and self.mode_search.is_adaptable:
             return self._sparingly()
-        if not (free and (self._is_walled() or len(self.mixture.frames) > _MOST_FOLDED)):
+        if not (free and (self._is_walled() or len(self.mixture.maps) > _MOST_FOLDED)):
             for stress, clearances in _CLEARANCES.items():
                 pilot = self._pilot(*stress)
                 cleared = [aim for most, aim in clearances.items() if pilot.divergences <= most]
@@ -90,50 +90,52 @@ class _Sampling:
             return self._final(_LAST_TARGET, pilot)
         self.attempts += 1
         for _ in range(2):
-            self.survey.refine()
-            needed = independence.proposals_a_draw(self.survey, self.rng)
-            if needed <= self._most_proposals or not self.survey.is_adaptable:
+            self.mode_search.refine()
+            needed = independence.proposals_a_draw(self.mode_search, self.rng)
+            if needed <= self._most_proposals or not self.mode_search.is_adaptable:
                 break
-        self.mixture = self.survey.mixture if self.survey.is_adaptable else self.mixture
+        self.mixture = self.mode_search.mixture if self.mode_search.is_adaptable else self.mixture
         if self._is_walled() or needed <= _MOST_SHORTFALL * self._most_proposals:
             return self._independent(needed)
         return self._final(_LAST_TARGET, self._pilot(_LAST_TARGET))
 
     def _sparingly(self) -> Draws:
         """A costly density is interpolated, which only a sampler without gradients can use."""
-        needed = independence.proposals_a_draw(self.survey, self.rng)
+        needed = independence.proposals_a_draw(self.mode_search, self.rng)
         while needed > _FEW_PROPOSALS and self.attempts < 2:
-            self.survey.refine()
-            self.attempts, self.mixture = self.attempts + 1, self.survey.mixture
-            needed = independence.proposals_a_draw(self.survey, self.rng)
+            self.mode_search.refine()
+            self.attempts, self.mixture = self.attempts + 1, self.mode_search.mixture
+            needed = independence.proposals_a_draw(self.mode_search, self.rng)
         if needed <= _MOST_SHORTFALL * self._most_proposals:
             return self._independent(min(needed, _MOST_COSTLY_PROPOSALS))
         return self._final(_LAST_TARGET, self._pilot(_LAST_TARGET))
 
     def _is_walled(self) -> bool:
         """NUTS answers a wall with ever smaller steps, so it is not tried there."""
-        likely = self.posterior.densities.constrain(self.survey.resampled(1000))
-        binds = report.share_at_wall(self.posterior, likely) >= report.BINDING_SHARE
-        return binds and self.survey.is_adaptable
+        likely = self.posterior.densities.constrain(self.mode_search.resampled(1000))
+        binds = report.barely_invertible_share(self.posterior, likely) >= report.BINDING_SHARE
+        return binds and self.mode_search.is_adaptable
 
     def _nuts(
         self, request: Request, target: float, thin: int, allowance: float, divergent: float
     ) -> Draws:
         """A run that cannot pass ``allowance`` evaluations, unless trees of depth 4 do."""
-        pieces, densities = len(self.mixture.frames), self.posterior.densities
+        components, densities = len(self.mixture.maps), self.posterior.densities
         trajectories = request.chains * (request.tune + request.draws * thin)
-        depth = int(np.clip(math.log2(allowance / trajectories / pieces), 4, 10))
-        warp = Warp(self.survey.surface, self.mixture.unflared())
-        inside = warp.folded(self.survey.middle)
+        depth = int(np.clip(math.log2(allowance / trajectories / components), 4, 10))
+        warp = WarpU(self.mode_search.density, self.mixture.without_funnels())
+        inside = warp.transformed(self.mode_search.middle)
 
         def starts(rng: np.random.Generator) -> np.ndarray:
             if request.start is None:
-                return scattered(warp.surface, rng, inside)
-            return warp.folded(densities.unconstrain(request.start))
+                return scattered(warp.density, rng, inside)
+            return warp.transformed(densities.unconstrain(request.start))
 
-        chains = run_chains(warp.surface, request, starts, Pace(target, thin, depth, divergent))
-        self.nuts_evaluations += pieces * (chains.steps + chains.points[..., 0].size * (pieces > 1))
-        values = densities.constrain(warp.unfolded(chains.points, self.rng, request.cores))
+        chains = run_chains(warp.density, request, starts, Pace(target, thin, depth, divergent))
+        self.nuts_evaluations += components * (
+            chains.steps + chains.points[..., 0].size * (components > 1)
+        )
+        values = densities.constrain(warp.untransformed(chains.points, self.rng, request.cores))
         settings = {"method": "NUTS", "target_accept": target, "thin": thin, "max_depth": depth}
         return Draws(values, chains.stats, settings)
 
@@ -144,14 +146,14 @@ class _Sampling:
         pilot = self._nuts(request, target, 1, self.budget / 2, divergent)
         self.attempts += 1
         learnable = len(pilot.flat) >= _DRAWS_A_PARAMETER * self.posterior.densities.size
-        if learnable and len(self.mixture.frames) == 1 and not self.survey.is_adaptable:
-            frame = Coordinates.fitted(self.posterior.densities.unconstrain(pilot.flat))
-            self.mixture = Mixture.of([frame], [1.0]) if frame else self.mixture
+        if learnable and len(self.mixture.maps) == 1 and not self.mode_search.is_adaptable:
+            affine_map = AffineMap.fitted(self.posterior.densities.unconstrain(pilot.flat))
+            self.mixture = Mixture.of([affine_map], [1.0]) if affine_map else self.mixture
         wanted = self.request.chains * self.request.draws
         return _Pilot(
             1000 * pilot.stats["diverging"].mean(),
             needed_thinning(pilot, self.request),
-            len(self.mixture.frames) * pilot.stats["n_steps"].mean() * wanted,
+            len(self.mixture.maps) * pilot.stats["n_steps"].mean() * wanted,
         )
 
     def _final(self, target: float, pilot: _Pilot) -> Draws:
@@ -168,15 +170,15 @@ class _Sampling:
 
     def _independent(self, needed: int) -> Draws:
         thin = min(needed, self._most_proposals)
-        draws = independence.sample(self.survey, self.request, thin, self.rng)
+        draws = independence.sample(self.mode_search, self.request, thin, self.rng)
         draws.settings["target_accept"] = None
         return self._recorded(draws, thin < needed)
 
     def _recorded(self, draws: Draws, out_of_budget: bool) -> Draws:
         record: dict[str, Any] = {
-            "pieces": len(self.mixture.frames),
+            "pieces": len(self.mixture.maps),
             "attempts": self.attempts,
-            "evaluations": self.survey.surface.evaluations + self.nuts_evaluations,
+            "evaluations": self.mode_search.density.evaluations + self.nuts_evaluations,
             "out_of_budget": out_of_budget,
         }
         return replace(draws, settings=draws.settings | record)

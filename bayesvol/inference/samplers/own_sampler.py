@@ -11,7 +11,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.log_density import LogDensity
 from bayesvol.inference.samplers.request import Request
-from bayesvol.inference.samplers.starts import heaviest_peak, starting_points
+from bayesvol.inference.samplers.starts import heaviest_mode, starting_points
 from bayesvol.posterior.posterior import Posterior
 
 _OFFERED = ("draws", "tune", "chains", "start", "rng", "seed")
@@ -47,8 +47,8 @@ def sample(function: Callable[..., Any], posterior: Posterior, request: Request)
     """A function that takes ``chains`` runs them all; any other is called once a chain."""
     names, density = wanted(function), LogDensity(posterior)
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
-    density._peak = heaviest_peak(posterior, request)
-    rows = np.array(starting_points(posterior, request, rngs, density._peak))
+    density._mode = heaviest_mode(posterior, request)
+    rows = np.array(starting_points(posterior, request, rngs, density._mode))
     starts, together = posterior.densities.unconstrain(rows), "chains" in names
     runs, began = [], time.perf_counter()
     for start, rng in [(starts, rngs[0])] if together else zip(starts, rngs, strict=True):

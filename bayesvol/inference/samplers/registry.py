@@ -199,16 +199,16 @@ def run(posterior: Posterior, sampler: Any = "nuts", **options: Any) -> Estimate
     """Run a sampler, and record what it ran with."""
     name, asked = request(posterior, sampler, **options)
     began = time.perf_counter()
-    survey = None if name == "mle" else asked.surveyed(posterior)
-    asked = dataclasses.replace(asked, survey=survey, own_method=True)
+    mode_search = None if name == "mle" else asked.searched(posterior)
+    asked = dataclasses.replace(asked, mode_search=mode_search, own_method=True)
     result = resolve(sampler)[1].sample(posterior, asked)
     record: dict[str, Any] = {"sampler": name}
     if name == OWN:
         record["method"] = label_of(sampler)
-    if survey and posterior.prior.joint.acts:
+    if mode_search and posterior.prior.joint.acts:
         record["coordinates"] = posterior.coordinates
-    if survey:
-        record |= {"tune": asked.tune, "seed": asked.seed} | report.of(survey, result.flat)
+    if mode_search:
+        record |= {"tune": asked.tune, "seed": asked.seed} | report.of(mode_search, result.flat)
     record |= posterior.likelihood.accuracy(result.flat)
     record["seconds"] = time.perf_counter() - began
     if asked.start is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesvol.inference.estimate import Estimate
-from bayesvol.inference.modes.search import Survey
+from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.posterior.target import Target
 
 
@@ -28,7 +28,7 @@ class Request:
     own_length: bool = False
     own_method: bool = False
     earlier: Estimate | None = None
-    survey: Survey | None = None
+    mode_search: ModeSearch | None = None
 
     @property
     def near(self) -> np.ndarray | None:
@@ -37,5 +37,5 @@ class Request:
             return self.start
         return np.median(self.earlier.flat, axis=0)
 
-    def surveyed(self, posterior: Target) -> Survey:
-        return self.survey or Survey(posterior, self.seed, self.cores, self.near)
+    def searched(self, posterior: Target) -> ModeSearch:
+        return self.mode_search or ModeSearch(posterior, self.seed, self.cores, self.near)

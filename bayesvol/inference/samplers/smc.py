@@ -9,10 +9,10 @@ import numpy as np
 from scipy import optimize
 
 from bayesvol.common.errors import InputError
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.estimates.draws import Draws
-from bayesvol.inference.evaluator import Surface
 from bayesvol.inference.pareto import systematic
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.inference.proposal.mixture import Mixture
 from bayesvol.inference.region_mass import exact_draws
 from bayesvol.inference.samplers.request import Request
@@ -27,14 +27,14 @@ _TARGET_ACCEPTANCE = 0.25
 
 class _Population:
     def __init__(self, posterior: Posterior, request: Request, rng: np.random.Generator) -> None:
-        self.posterior, self.surface = posterior, Surface.of(posterior)
+        self.posterior, self.density = posterior, CompiledDensity.of(posterior)
         self.rng, self.cores = rng, request.cores
         self.points = posterior.densities.unconstrain(exact_draws(posterior, rng, request.draws))
         self.prior, self.loglik = self._evaluated(self.points)
-        self.power, self.reach, self.stages = 0.0, 2.38 / math.sqrt(self.surface.size), 0
+        self.power, self.reach, self.stages = 0.0, 2.38 / math.sqrt(self.density.size), 0
 
     def _evaluated(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logp = self.surface(points, self.cores)[0]
+        logp = self.density(points, self.cores)[0]
         prior = self.posterior.densities.unconstrained_prior(self.posterior.with_constants(points))
         prior = np.where(logp > -np.inf, prior[:, 0], 0.0)
         return prior, logp - prior
@@ -72,8 +72,8 @@ class _Population:
     def spread(self) -> None:
         """Metropolis steps in turn: along the gap between two particles, and from their shape."""
         count, moves = len(self.points), 0.0
-        pool, frame = self.points.copy(), Coordinates.fitted(self.points)
-        shape = Mixture.of([frame], [1.0]) if frame else None
+        pool, affine_map = self.points.copy(), AffineMap.fitted(self.points)
+        shape = Mixture.of([affine_map], [1.0]) if affine_map else None
         for _ in range(_MOST_SWEEPS):
             first, second = pool[self.rng.integers(count, size=(2, count))]
             # A whole gap carries a particle from one mode to another.
@@ -102,7 +102,7 @@ def sample(posterior: Posterior, request: Request) -> Draws:
                 population.spread()
     values = posterior.densities.constrain(np.array([run.points for run in runs]))
     settings = {
-        "evaluations": sum(run.surface.evaluations for run in runs),
+        "evaluations": sum(run.density.evaluations for run in runs),
         "stages": max(run.stages for run in runs),
     }
     return Draws(values, {"lp": np.array([run.prior + run.loglik for run in runs])}, settings)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.estimates.draws import Draws
-from bayesvol.inference.evaluator import Surface
 from bayesvol.inference.modes import optimisation, report
-from bayesvol.inference.modes.search import Survey
-from bayesvol.inference.proposal.coordinates import Coordinates
+from bayesvol.inference.modes.search import ModeSearch
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.inference.proposal.warp_u import in_coordinates
 from bayesvol.inference.samplers.nutpie_chains import NutsRun, Pace, run_chains
 from bayesvol.inference.samplers.nuts import needed_thinning
@@ -25,17 +25,17 @@ _TARGET, _MOST_THINNING = 0.9, 3
 _NOTABLE_MODE = 0.05
 
 
-def _frame(surface: Surface, points: np.ndarray) -> Coordinates | None:
+def _affine_map(density: CompiledDensity, points: np.ndarray) -> AffineMap | None:
     """Between the points' covariance and the inverse of their gradients'.
 
     That geometric mean is exact for a normal density as soon as the points span it, where their
     covariance alone would need many more (Seyboldt, Carlson and Carpenter, 2026).
     """
-    gradients = surface(points)[1]
+    gradients = density(points)[1]
     if not (np.ptp(points, axis=0).all() and np.ptp(gradients, axis=0).all()):
         return None
     units = np.sqrt(points.std(axis=0) / gradients.std(axis=0))
-    ridge = 1e-4 * np.eye(surface.size)
+    ridge = 1e-4 * np.eye(density.size)
     spread, pull = (np.cov(x.T) + ridge for x in (points / units, gradients * units))
 
     def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
@@ -44,37 +44,41 @@ def _frame(surface: Surface, points: np.ndarray) -> Coordinates | None:
 
     root, inverse_root = power(pull, 0.5), power(pull, -0.5)
     covariance = inverse_root @ power(root @ spread @ root, 0.5) @ inverse_root
-    return Coordinates.straight(points.mean(axis=0), units[:, None] * power(covariance, 0.5))
+    return AffineMap.straight(points.mean(axis=0), units[:, None] * power(covariance, 0.5))
 
 
 def _run(
-    surface: Surface, frame: Coordinates | None, starts: np.ndarray, request: Request, pace: Pace
+    density: CompiledDensity,
+    affine_map: AffineMap | None,
+    starts: np.ndarray,
+    request: Request,
+    pace: Pace,
 ) -> NutsRun:
     """In unconstrained space, from and to."""
-    seen = in_coordinates(frame, surface) if frame else surface
-    pool = frame.of(starts) if frame else starts
+    seen = in_coordinates(affine_map, density) if affine_map else density
+    pool = affine_map.of(starts) if affine_map else starts
     chains = run_chains(seen, request, lambda rng: rng.choice(pool), pace)
-    return chains._replace(points=frame.unconstrained(chains.points)) if frame else chains
+    return chains._replace(points=affine_map.unconstrained(chains.points)) if affine_map else chains
 
 
 def sample(target: Target, request: Request) -> Draws:
-    surface, rng = Surface.of(target), np.random.default_rng([request.seed, 2])
+    density, rng = CompiledDensity.of(target), np.random.default_rng([request.seed, 2])
     with np.errstate(all="ignore"):
-        base = optimisation.first_point(target, lambda u: surface.at(u)[0])
-    points = base + 0.1 * rng.standard_normal((100, surface.size))
-    points, frame, steps = np.vstack([base, points[surface(points)[0] > -np.inf]]), None, 0
+        base = optimisation.first_point(target, lambda u: density.at(u)[0])
+    points = base + 0.1 * rng.standard_normal((100, density.size))
+    points, affine_map, steps = np.vstack([base, points[density(points)[0] > -np.inf]]), None, 0
     for tune, each, depth in _PILOTS:
-        draws = max(math.ceil(each * surface.size / request.chains), _LEAST_PILOT_DRAWS)
+        draws = max(math.ceil(each * density.size / request.chains), _LEAST_PILOT_DRAWS)
         pilot = replace(request, tune=tune, draws=draws, seed=int(rng.integers(2**62)))
-        chains = _run(surface, frame, points, pilot, Pace(0.8, 1, depth, _DIVERGENT))
-        points, steps = chains.points.reshape(-1, surface.size), steps + chains.steps
-        frame = _frame(surface, points) or frame
+        chains = _run(density, affine_map, points, pilot, Pace(0.8, 1, depth, _DIVERGENT))
+        points, steps = chains.points.reshape(-1, density.size), steps + chains.steps
+        affine_map = _affine_map(density, points) or affine_map
     aim = request.target_accept or _TARGET
     tune = max(request.tune - _TUNE_SAVED, min(request.tune, _LEAST_TUNE))
     thin = needed_thinning(Draws(target.densities.constrain(chains.points)), request)
     # Among so many variables, some have a slow tail that a short pilot does not reach.
     pace = Pace(aim, min(thin + request.own_length, _MOST_THINNING), 10, _DIVERGENT)
-    chains = _run(surface, frame, points, replace(request, tune=tune), pace)
+    chains = _run(density, affine_map, points, replace(request, tune=tune), pace)
     settings = {"method": "NUTS", "target_accept": aim, "thin": pace.thin}
     settings["evaluations"] = steps + chains.steps
     return Draws(target.densities.constrain(chains.points), chains.stats, settings)
@@ -85,8 +89,10 @@ def doubts(target: Target, seed: int) -> list[str]:
     split = []
     for posterior, prefix, _ in target.parts:
         if posterior.prior.is_known:
-            survey = Survey(posterior, seed)
-            modes = report.modes(survey, posterior.densities.constrain(survey.resampled(200)))
+            mode_search = ModeSearch(posterior, seed)
+            modes = report.modes(
+                mode_search, posterior.densities.constrain(mode_search.resampled(200))
+            )
             if len(modes) > 1 and modes[0]["share"] < 1 - _NOTABLE_MODE:
                 split.append(prefix.removesuffix("::") or posterior.process.name)
     return [

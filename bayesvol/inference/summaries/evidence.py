@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvol.common.errors import InputError
 from bayesvol.inference.estimate import Estimate
-from bayesvol.inference.modes.importance import closely_surveyed, weighted_points
+from bayesvol.inference.modes.importance import thorough_search, weighted_points
 from bayesvol.inference.pareto import log_sum, pareto_smooth
 from bayesvol.inference.region_mass import log_mass
 from bayesvol.posterior.posterior import Posterior
@@ -45,11 +45,11 @@ def evidence(posterior: Posterior, estimate: Estimate) -> Evidence:
     )
     _require_proper_priors(posterior)
     seed = estimate.settings["seed"]
-    survey, rng = (
-        closely_surveyed(posterior, seed, draws.thinned()),
+    mode_search, rng = (
+        thorough_search(posterior, seed, draws.thinned()),
         np.random.default_rng([seed, 3]),
     )
-    _, log_weights, error = weighted_points(survey, rng, _WANTED_ERROR)
+    _, log_weights, error = weighted_points(mode_search, rng, _WANTED_ERROR)
     mass, mass_error = log_mass(posterior, rng, _WANTED_ERROR)
     return Evidence(
         float(log_sum(log_weights) - math.log(len(log_weights)) - mass),

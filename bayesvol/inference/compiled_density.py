@@ -23,7 +23,7 @@ _WIDE, _NARROW, _MOST_TURNS = 16.0, 1e-5, 16
 
 
 def call_density(writer: Writer, handle: Any, size: Any, *buffers: Any) -> Any:
-    """Call the density at a `Surface.handle` on a point, a gradient and a logp; give its code."""
+    """Call the density at a `CompiledDensity.handle` on a point, a gradient and a logp; give its code."""
     builder = writer.builder
     code, context = (builder.bitcast(builder.load(writer.at(handle, i)), INTEGER) for i in range(2))
     signature = ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
@@ -43,11 +43,15 @@ def _each_row() -> Kernel:
     return writer.finish()
 
 
-class Surface:
+class CompiledDensity:
     """A kernel of nutpie's signature with its context, which may hold the handles of ``parts``."""
 
     def __init__(
-        self, kernel: Kernel, context: np.ndarray, size: int, parts: tuple["Surface", ...] = ()
+        self,
+        kernel: Kernel,
+        context: np.ndarray,
+        size: int,
+        parts: tuple["CompiledDensity", ...] = (),
     ) -> None:
         self.kernel, self.context, self.size, self._parts = kernel, context, size, parts
         self.handle = np.array([kernel.address, context.ctypes.data], np.int64).view(float)
@@ -57,12 +61,12 @@ class Surface:
         self.eager_cores = 1
 
     @classmethod
-    def of(cls, target: Target, kernel: Kernel | None = None, cores: int = 1) -> "Surface":
+    def of(cls, target: Target, kernel: Kernel | None = None, cores: int = 1) -> "CompiledDensity":
         """By default the posterior, in unconstrained space."""
         densities = target.densities
-        surface = cls(kernel or densities.posterior, target.context, densities.size)
-        surface.eager_cores = cores if densities.is_costly else 1
-        return surface
+        density = cls(kernel or densities.posterior, target.context, densities.size)
+        density.eager_cores = cores if densities.has_slow_likelihood else 1
+        return density
 
     def __call__(self, points: np.ndarray, cores: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """A rejected point has a log density of minus infinity and no gradient."""
