@@ -82,6 +82,12 @@ def test_no_folder_but_that_of_the_models_has_over_twenty_modules():
     assert {folder.name for folder, count in counts.items() if count > 20} <= {"models"}
 
 
+def test_only_the_compiler_writes_machine_code():
+    writers = ("llvmlite", "bayesvol.compiler.scalar.writer")
+    users = {m for m, tree in TREES.items() if any(x.startswith(writers) for x in imports(tree))}
+    assert {module.split(".")[1] for module in users} == {"compiler"}
+
+
 def test_the_tests_mirror_the_package():
     ours = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
     assert ours == {folder.split(".")[1] for folder in FOLDERS}

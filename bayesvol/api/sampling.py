@@ -19,8 +19,7 @@ from bayesvol.inference.checks import convergence
 from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.modes import report
-from bayesvol.inference.modes.search import MOST_PARAMETERS
-from bayesvol.inference.samplers import nuts, wide
+from bayesvol.inference.samplers import planner, wide
 from bayesvol.inference.samplers.registry import check_length, check_target_accept
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.summaries import groups
@@ -109,20 +108,20 @@ def sample(
     # The other columns follow from these, and may be constants.
     free = [label for block in whole.variables for label in block.labels]
     judged = replace(drawn, values=drawn.values[..., : len(free)])
-    for complaint in convergence.chain_warnings(judged, free) + notes:
-        warn(complaint, FitWarning)
+    for warning in convergence.chain_warnings(judged, free) + notes:
+        warn(warning, FitWarning)
     return _inference_data(whole, drawn)
 
 
 def _drawn(whole: WholeModel, request: Request) -> tuple[Draws, list[str]]:
-    if whole.densities.size > MOST_PARAMETERS:
-        drawn = wide.sample(whole, request)
-        drawn.settings["at_wall"] = report.barely_invertible_share(whole, drawn.flat)
-        notes = wide.doubts(whole, request.seed)
+    plan = planner.plan(whole, request)
+    drawn = plan.sample()
+    if plan.mode_search:
+        drawn.settings.update(report.of(plan.mode_search, drawn.flat))
+        notes = []
     else:
-        mode_search = request.searched(whole)
-        drawn, notes = nuts.sample(whole, replace(request, mode_search=mode_search)), []
-        drawn.settings.update(report.of(mode_search, drawn.flat))
+        drawn.settings["at_wall"] = report.barely_invertible_share(whole, drawn.flat)
+        notes = wide.mode_warnings(whole, request.seed)
     drawn.settings["sampler"] = "nuts"
     return drawn, convergence.shape_warnings(drawn, "the draws' histograms") + notes
 

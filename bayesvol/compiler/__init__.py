@@ -3,6 +3,7 @@
 __all__ = [
     "array",
     "cache",
+    "density",
     "grid",
     "guard",
     "invertibility",

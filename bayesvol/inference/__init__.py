@@ -3,9 +3,9 @@
 __all__ = [
     "chains",
     "checks",
+    "compiled_density",
     "estimate",
     "estimates",
-    "evaluator",
     "log_density",
     "mle",
     "modes",

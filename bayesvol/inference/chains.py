@@ -14,6 +14,7 @@ from bayesvol.filters.base import MOST_DRAWS
 
 # What a sampler ran with and what it found, as plain values that a file can hold.
 Settings = dict[str, Any]
+INDEPENDENCE = "independence Metropolis"
 
 
 @dataclass(frozen=True)

@@ -1,46 +1,22 @@
 """A compiled log density with its gradient, at many points in one call."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
-from bayesvol.compiler.operations import DOUBLE
+from bayesvol.compiler.density.calling import at_each_row, handle_of
 from bayesvol.compiler.scalar.callbacks import Callback, raise_errors
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.maps import contiguous
-from bayesvol.compiler.scalar.writer import INTEGER, POINTER, Writer
 from bayesvol.posterior.target import Target
 
 # Fewer points than this are not worth a thread.
 _POINTS_A_THREAD = 400
-# A costly density's points differ in their cost, so they are dealt out in so many lots a thread.
+# A slow likelihood's points differ in their cost, so each thread takes this many small lots.
 _LOTS = 16
-# Between these widths an axis keeps the unit 1.
-_WIDE, _NARROW, _MOST_TURNS = 16.0, 1e-5, 16
-
-
-def call_density(writer: Writer, handle: Any, size: Any, *buffers: Any) -> Any:
-    """Call the density at a `CompiledDensity.handle` on a point, a gradient and a logp; give its code."""
-    builder = writer.builder
-    code, context = (builder.bitcast(builder.load(writer.at(handle, i)), INTEGER) for i in range(2))
-    signature = ir.FunctionType(INTEGER, [INTEGER, *[POINTER] * 4]).as_pointer()
-    arguments = [size, *buffers, builder.inttoptr(context, POINTER)]
-    return builder.call(builder.inttoptr(code, signature), arguments)
-
-
-@cache
-def _each_row() -> Kernel:
-    writer = Writer("iiipppp")
-    count, size, points, gradients, logps, handle = writer.arguments
-    with writer.loop(count) as i:
-        buffers = (writer.at(points, i, size), writer.at(gradients, i, size), writer.at(logps, i))
-        verdict = call_density(writer, handle, size, *buffers)
-        with writer.builder.if_then(writer.builder.icmp_signed("!=", verdict, INTEGER(0))):
-            writer.builder.store(DOUBLE(-np.inf), buffers[2])
-    return writer.finish()
+# An axis keeps the unit 1 if the density's width along it lies between these.
+_WIDE, _NARROW = 16.0, 1e-5
+_MOST_TURNS = 16
 
 
 class CompiledDensity:
@@ -54,10 +30,10 @@ class CompiledDensity:
         parts: tuple["CompiledDensity", ...] = (),
     ) -> None:
         self.kernel, self.context, self.size, self._parts = kernel, context, size, parts
-        self.handle = np.array([kernel.address, context.ctypes.data], np.int64).view(float)
+        self.handle = handle_of(kernel, context)
         self.callbacks: set[Callback] = set(kernel.callbacks).union(*(p.callbacks for p in parts))
         self.evaluations, self.units = 0, np.ones(size)
-        # For a costly density, the cores on which even a few points run.
+        # With a slow likelihood, even a few points are shared among this many cores.
         self.eager_cores = 1
 
     @classmethod
@@ -72,7 +48,7 @@ class CompiledDensity:
         """A rejected point has a log density of minus infinity and no gradient."""
         points = contiguous(points, self.size)
         rows = points.reshape(-1, self.size)
-        logps, gradients, call = np.empty(len(rows)), np.empty_like(rows), _each_row().call
+        logps, gradients, call = np.empty(len(rows)), np.empty_like(rows), at_each_row().call
 
         def fill(first: int, last: int) -> None:
             arrays = (rows[first:], gradients[first:], logps[first:], self.handle)
@@ -118,9 +94,9 @@ class CompiledDensity:
                     break
                 steps[on] *= factor
 
-    def curvature(self, points: np.ndarray, steps: Any = 1e-5) -> np.ndarray:
-        """Minus the Hessian at each point, by differences of the gradient; one-sided at a wall."""
-        steps = steps * self.units
+    def curvature(self, points: np.ndarray, step: float | np.ndarray = 1e-5) -> np.ndarray:
+        """Minus the Hessian at each point, by differences of the gradient; one-sided at a bound."""
+        steps = step * self.units
         here = self(points)[1][..., None, :]
         (ahead, forward), (behind, backward) = (
             self(points[..., None, :] + sign * np.diag(steps)) for sign in (1, -1)

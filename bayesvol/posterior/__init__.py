@@ -5,7 +5,6 @@ from bayesvol.common.compat import prepare_imports
 __all__ = [
     "agreement",
     "data",
-    "densities",
     "likelihood",
     "overflow",
     "posterior",

@@ -1,28 +1,21 @@
-"""A ``pm.Model``'s whole log density as one C function, which calls its recursions' kernels.
-
-The data reach it through a context array, so one compiled density serves every data set: the
-constants, then where each recursion's data begin, then each one's number of days and rows.
-"""
+"""A ``pm.Model``'s whole log density as one C function, which calls its recursions' kernels."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol.compiler.operations import DOUBLE
+from bayesvol.compiler.density.joined import Call, Joined
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.compiler.scalar.gradient import gradient
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.maps import Map, contiguous
-from bayesvol.compiler.scalar.table import writer_for
-from bayesvol.compiler.scalar.writer import INTEGER, Writer
 from bayesvol.definition.process import Process
 from bayesvol.filters.base import Filter
 from bayesvol.filters.choice import filter_of
 from bayesvol.posterior.priors.reading import Reading, Trace, Variable
-
-REJECTED = 4  # nutpie's code for a point to step back from.
 
 
 class Part(NamedTuple):
@@ -43,15 +36,6 @@ class Part(NamedTuple):
     @property
     def varying(self) -> list[int]:
         return [i for i, p in enumerate(self.process.parameters) if p.name not in self.fixed]
-
-
-class _Call(NamedTuple):
-    """The nodes that go into a part's kernel, and the leaves for what comes out."""
-
-    inputs: list[int]
-    loglik: int
-    wall: int
-    slopes: list[int]
 
 
 class Densities:
@@ -169,7 +153,7 @@ class Densities:
         used = [set(trace.program.needed([node])) for node in trace.flat(self.columns)]
         return np.array([[leaf in nodes for leaf in leaves] for nodes in used])
 
-    def _walls(self, trace: Trace) -> int:
+    def _region_terms(self, trace: Trace) -> int:
         program = trace.program
         ends = program.constant(0), program.constant(-np.inf)
         admitted = trace.flat([part.admitted for part in self.parts])
@@ -180,11 +164,16 @@ class Densities:
         """From a row and the constants to the log prior, and the part of it that no draw obeys."""
         trace, leaves = self._from_row()
         factors = trace.log_factors()
-        whole = trace.program.apply("Add", trace.log_priors(), factors, self._walls(trace))
+        whole = trace.program.apply("Add", trace.log_priors(), factors, self._region_terms(trace))
         return Map.of_nodes(trace.program, [*leaves, *trace.constants], [whole, factors])
 
     def _all_but_likelihood(self, trace: Trace) -> int:
-        terms = trace.log_priors(), trace.log_factors(), trace.log_jacobian(), self._walls(trace)
+        terms = (
+            trace.log_priors(),
+            trace.log_factors(),
+            trace.log_jacobian(),
+            self._region_terms(trace),
+        )
         return trace.program.apply("Add", *terms)
 
     @cached_property
@@ -198,7 +187,7 @@ class Densities:
     def posterior(self) -> Kernel:
         """The log posterior at a point with its gradient, as nutpie calls it."""
         trace, leaves = self._from_point()
-        return self._with_gradient(trace, leaves, self._all_but_likelihood(trace), walled=True)
+        return self._kernel(trace, leaves, self._all_but_likelihood(trace))
 
     @property
     def has_slow_likelihood(self) -> bool:
@@ -209,19 +198,19 @@ class Densities:
         """The `posterior` with no gradient."""
         trace, leaves = self._from_point()
         prior = self._all_but_likelihood(trace)
-        return self._with_gradient(trace, leaves, prior, walled=True, sloped=False)
+        return self._kernel(trace, leaves, prior, with_gradient=False)
 
     @cached_property
     def unconstrained_likelihood(self) -> Kernel:
         """The log-likelihood inside the region, at a point."""
         trace, leaves = self._from_point()
-        return self._with_gradient(trace, leaves, self._walls(trace), walled=True)
+        return self._kernel(trace, leaves, self._region_terms(trace))
 
     @cached_property
     def likelihood(self) -> Kernel:
         """The log-likelihood at a position with its gradient, also outside the region."""
         trace, leaves = self._from_point(natural=True)
-        return self._with_gradient(trace, leaves, trace.program.constant(0), walled=False)
+        return self._kernel(trace, leaves, trace.program.constant(0), restricted=False)
 
     @cached_property
     def natural_posterior(self) -> Kernel:
@@ -230,57 +219,38 @@ class Densities:
         program, prior = trace.program, self._all_but_likelihood(trace)
         calls = self._calls(trace, with_gradient=False)
         (prior,) = trace.in_support([prior])
-        calls = [call._replace(inputs=trace.in_support(call.inputs)) for call in calls]
-        logp = program.apply("Add", prior, *(x for call in calls for x in (call.loglik, call.wall)))
-        inputs = [node for call in calls for node in call.inputs]
-        writer = writer_for("dpp", program, [logp, *inputs])
-        position, context = writer.arguments
-        writer.bind(leaves, position)
-        writer.bind(trace.constants, context)
-        value = writer.compute([prior, *inputs])[0]
-        with writer.builder.if_then(writer.builder.fcmp_unordered("<=", value, DOUBLE(-np.inf))):
-            writer.leave(DOUBLE(-np.inf))
-        self._run(writer, calls, context)
-        return writer.finish(writer.compute([logp])[0])
+        calls = [replace(call, inputs=trace.in_support(call.inputs)) for call in calls]
+        terms = [x for call in calls for x in (call.loglik, call.invertibility_term)]
+        logp = program.apply("Add", prior, *terms)
+        return Joined(program, leaves, trace.constants, calls).without_gradient(logp, prior)
 
-    def _calls(self, trace: Trace, with_gradient: bool) -> list[_Call]:
-        leaves = trace.program.leaves
-        return [
-            _Call(trace.flat(part.inputs), *leaves(2), leaves(len(part.varying) * with_gradient))  # type: ignore[call-arg, arg-type]
-            for part in self.parts
-        ]
+    def _calls(self, trace: Trace, with_gradient: bool) -> list[Call]:
+        calls = []
+        for part in self.parts:
+            varying = part.varying if with_gradient else []
+            inputs = trace.flat(part.inputs)
+            loglik, invertibility_term, *slopes = trace.program.leaves(2 + len(varying))
+            kernel = part.filter.likelihood_kernel(part.fixed, varying)
+            calls.append(Call(kernel, inputs, loglik, invertibility_term, slopes))
+        return calls
 
-    def _run(self, writer: Writer, calls: Sequence[_Call], context: Any) -> None:
-        builder, most = writer.builder, max((len(call.inputs) for call in calls), default=0)
-        inputs, results = writer.stack(most), writer.stack(1 + most)
-        writer.compute([node for call in calls for node in call.inputs])
-        first = len(self.reading.constants)
-        for place, (part, call) in enumerate(zip(self.parts, calls, strict=True), first):
-            writer.write(inputs, call.inputs)
-            begin = builder.fptosi(builder.load(writer.at(context, place)), INTEGER)
-            kernel = part.filter.likelihood_kernel(part.fixed, part.varying if call.slopes else [])
-            data = writer.at(context, begin)
-            writer.values[call.loglik] = writer.call(kernel, inputs, data, results)
-            writer.bind([call.wall, *call.slopes], results)
-
-    def _with_gradient(
-        self, trace: Trace, leaves: list[int], extra: int, walled: bool, sloped: bool = True
+    def _kernel(
+        self,
+        trace: Trace,
+        leaves: list[int],
+        extra: int,
+        restricted: bool = True,
+        with_gradient: bool = True,
     ) -> Kernel:
-        program, calls = trace.program, self._calls(trace, with_gradient=sloped)
-        weighted = [(extra, program.constant(1))]
+        """The log-likelihood plus the node ``extra``; if ``restricted``, only where invertible."""
+        program, calls = trace.program, self._calls(trace, with_gradient)
+        weighted, terms = [(extra, program.constant(1))], []
         for part, call in zip(self.parts, calls, strict=True):
-            weighted += zip([call.inputs[i] for i in part.varying], call.slopes, strict=sloped)
-        slopes = gradient(program, weighted, leaves) if sloped else []
-        terms = [x for call in calls for x in (call.loglik, call.wall)[: 1 + walled]]
+            varying = [call.inputs[i] for i in part.varying]
+            weighted += zip(varying, call.slopes, strict=with_gradient)
+            terms += [call.loglik, call.invertibility_term] if restricted else [call.loglik]
+        slopes = gradient(program, weighted, leaves) if with_gradient else []
         logp = program.apply("Add", extra, *terms)
-        size = trace.total([np.array(program.apply("Abs", x)) for x in [logp, *slopes]])
-
-        writer = writer_for("iipppp", program, [size, *(n for call in calls for n in call.inputs)])
-        _, point, gradient_out, logp_out, context = writer.arguments
-        writer.bind(leaves, point)
-        writer.bind(trace.constants, context)
-        self._run(writer, calls, context)
-        finite = writer.builder.fcmp_ordered("<", writer.compute([size])[0], DOUBLE(1e150))
-        writer.write(logp_out, [logp])
-        writer.write(gradient_out, slopes)
-        return writer.finish(writer.builder.select(finite, INTEGER(0), INTEGER(REJECTED)))
+        magnitude = trace.total([np.array(program.apply("Abs", x)) for x in [logp, *slopes]])
+        joined = Joined(program, leaves, trace.constants, calls)
+        return joined.with_gradient(logp, slopes, magnitude)

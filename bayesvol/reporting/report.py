@@ -14,13 +14,14 @@ import jinja2
 import pandas as pd
 
 from bayesvol._version import __version__
-from bayesvol.api.fitting import record_of
+from bayesvol.api.fitting import Fit, record_of
 from bayesvol.api.record import SCALED_PRIORS
 from bayesvol.common.errors import InputError
 from bayesvol.common.tables import html_table
 from bayesvol.data.record import day_name
 from bayesvol.definition.typesetting import equations_of, in_unicode, symbols
 from bayesvol.inference.estimates.draws import sampler_run
+from bayesvol.inference.summaries.groups import public_statistics
 from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
 from bayesvol.reporting.equations import as_svg
 from bayesvol.reporting.style import detached
@@ -156,15 +157,18 @@ def _bayes_factors(asset: Any) -> list[_Part]:
     return [_text(words), _table(table.drop(columns="rank")), *map(_text, notes)]
 
 
+def _divergences(fit: Fit) -> int | str:
+    statistics = public_statistics(record_of(fit).estimate)
+    return int(statistics["diverging"].sum()) if "diverging" in statistics else ""
+
+
 def _diagnostics(asset: Any, best: Any, checks: pd.DataFrame) -> list[_Part]:
     rows = {
         label: {
             "sampler": sampler_run(fit.settings),
             "r_hat": fit.summary()["r_hat"].max(),
             "ess": fit.summary()["ess"].min(),
-            "divergences": int(record_of(fit).estimate.stats["diverging"].sum())
-            if "diverging" in record_of(fit).estimate.stats
-            else "",
+            "divergences": _divergences(fit),
         }
         for label, fit in asset.fits.items()
     }

@@ -87,7 +87,7 @@ def _record(stored: Stored) -> dict[str, Any]:
         "columns": list(posterior.data.table.columns),
         **recognition.likelihood_record(posterior, draws),
         "sampling": draws.settings,
-        "statistics": list(draws.stats),
+        "statistics": list(groups.public_statistics(draws)),
         "covariance": None if covariance is None else covariance.tolist(),
         "checksums": True,
     }

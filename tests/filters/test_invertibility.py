@@ -83,7 +83,7 @@ def test_boeing_is_estimated_at_the_highest_peak_inside(boeing):
 
 
 def test_a_spent_budget_is_named_with_its_cause(boeing, monkeypatch):
-    monkeypatch.setattr("bayesvol.inference.samplers.nuts._EVALUATIONS_A_DRAW", 1)
+    monkeypatch.setattr("bayesvol.inference.samplers.planner._EVALUATIONS_A_DRAW", 1)
     with pytest.warns(bv.FitWarning, match="stopped at its budget.* jagged"):
         fit = bv.fit("EGARCH", boeing, draws=100, seed=1)
     assert fit.settings["out_of_budget"]

@@ -162,7 +162,9 @@ def test_one_mode_draws_no_remark():
 
 @pytest.mark.parametrize("method", ["NUTS", "independence Metropolis"])
 def test_both_methods_match_quadrature(split, method, monkeypatch):
-    monkeypatch.setattr("bayesvol.inference.samplers.nuts._MOST_FOLDED", 8 * (method == "NUTS"))
+    monkeypatch.setattr(
+        "bayesvol.inference.samplers.planner._MOST_COMPONENTS", 8 * (method == "NUTS")
+    )
     returns, fixed = split["ret"].to_numpy(), {"alpha": 0.02}
     # Midpoints in log omega and in the logit of beta's share of its range.
     log_omega, logit = np.meshgrid(np.linspace(-14, 2, 300), np.linspace(-9, 14, 400))

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from bayesvol.common.errors import InputError
 from bayesvol.inference.samplers import random_walk
-from bayesvol.inference.samplers.random_walk import adapt, run_chain
+from bayesvol.inference.samplers.random_walk import Widths, adapt, run_chain
 
 POINTER = numba.types.CPointer(numba.float64)
 SCALES = np.array([0.01, 0.3])
@@ -82,11 +82,11 @@ def test_acceptance_settles_near_its_target(sd):
 
 @given(st.lists(st.booleans(), min_size=1, max_size=200), st.floats(1e-6, 1e3))
 def test_the_variance_stays_within_its_limits(outcomes, first):
-    variance, count = np.array([first]), np.zeros(1, np.int64)
+    widths = Widths(np.array([first]), np.zeros(1, np.int64))
     for iteration, outcome in enumerate(outcomes, 1):
-        adapt(variance, count, np.array([outcome]), iteration)
-        assert 1e-6 <= variance[0] <= 1e3
-    assert count[0] == sum(outcomes)
+        widths = adapt(widths, np.array([outcome]), iteration)
+        assert 1e-6 <= widths.variance[0] <= 1e3
+    assert widths.accepted_count[0] == sum(outcomes)
 
 
 def test_draws_depend_on_the_seed_and_not_on_threads_or_chunks(monkeypatch):
@@ -133,20 +133,22 @@ def test_bad_input_is_refused():
 def test_it_compiles_with_nowhere_to_cache(monkeypatch):
     expected, _ = run(1, tune=0, draws=50)
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-    uncached = random_walk._compiled_advance.__wrapped__()
-    assert uncached.stats.cache_path is None
-    monkeypatch.setattr(random_walk, "_compiled_advance", lambda: uncached)
+    afresh, made = random_walk._compiled.__wrapped__, []
+    monkeypatch.setattr(random_walk, "_compiled", lambda *a: made.append(afresh(*a)) or made[0])
     np.testing.assert_array_equal(run(1, tune=0, draws=50)[0], expected)
+    assert made[0].stats.cache_path is None
 
 
 SCRIPT = """
 import ctypes, sys, numpy as np
-from bayesvol.inference import random_walk
+from bayesvol.inference.samplers import random_walk
+compiled, made = random_walk._compiled, []
+random_walk._compiled = lambda *a: made.append(compiled(*a)) or made[0]
 kind = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p)
 logp = kind(lambda x, _: -0.5 * x[0] ** 2)
 address = ctypes.cast(logp, ctypes.c_void_p).value
 draws, _ = random_walk.run_chain(address, 0, [0.0], tune=0, draws=50, rng=np.random.default_rng(1))
-print(len(random_walk._compiled_advance().stats.cache_hits), "pymc" in sys.modules, draws.sum())
+print(len(made[0].stats.cache_hits), "pymc" in sys.modules, draws.sum())
 """
 
 

@@ -45,7 +45,7 @@ class Backward:
         pulled = [*self._first_day(), self.widening.now.total() / grid.spread]
         pulled += [slope.now for slope in self.slopes[count:]]
         nodes = [day.first_state[0], *grid.spreads, *day.first_state[1:]]
-        weighted = [(node, writer.leaf(x.raw)) for node, x in zip(nodes, pulled, strict=True)]
+        weighted = [(node, writer.leaf(x)) for node, x in zip(nodes, pulled, strict=True)]
         for i, outer in enumerate(grid.computed(gradient(program, weighted, grid.parameters))):
             results[i] = outer + self.slopes[i].now
 
@@ -89,13 +89,14 @@ class Backward:
             self.widening.now += filtered * (grid.sharpness * widened - mass)
             shift = filtered * moved * (grid.sharpness / grid.step)
             for leaf, x in zip(self.by_cell, [*(weights * p for p in pulls), shift], strict=True):
-                writer.values[leaf] = x.raw
+                writer.assign(leaf, x)
             for total, slope in zip(sums, grid.computed(self.cell_slopes), strict=True):
                 total.now += slope
 
         carried = self.slopes[len(self.slopes) - count :]
         for leaf, so_far in zip(self.by_day, carried, strict=True):
-            writer.values[leaf], so_far.now = so_far.now.raw, 0.0
+            writer.assign(leaf, so_far.now)
+            so_far.now = 0.0
         for so_far, total, more in zip(
             self.slopes, sums, grid.computed(self.day_slopes), strict=True
         ):

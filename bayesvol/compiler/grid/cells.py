@@ -11,12 +11,10 @@ from enum import IntEnum
 from itertools import accumulate
 from typing import Any
 
-from llvmlite import ir
-
 from bayesvol.compiler.recursion import Recursion, TracedDay
 from bayesvol.compiler.scalar.elementary import QUICKLY
-from bayesvol.compiler.scalar.values import VECTOR, WIDTH, Value, Variable, transposed
-from bayesvol.compiler.scalar.writer import INTEGER, Writer
+from bayesvol.compiler.scalar.values import VECTOR, WIDTH, Value, Variable, arguments, transposed
+from bayesvol.compiler.scalar.writer import Writer
 
 # On a step of this many SDs, a sum over a normal density is within 1e-10 of its integral.
 STEP_IN_SDS = 0.9
@@ -84,16 +82,16 @@ class Pass:
         assert latent
         self.writer = writer = Writer(SIGNATURE)
         writer.on_vectors = QUICKLY
-        given = [Value(writer, argument) for argument in writer.arguments]
+        given = arguments(writer)
         parameters, self.rows, self.days, self._log, self.memory, self.room = given[:6]
         self.options, *self.weighing = given[6:]
-        self.parameters = writer.read(parameters.raw, len(recursion.parameters))
+        self.parameters = writer.read(parameters, len(recursion.parameters))
         self.day = day = TracedDay(writer.program, recursion, self.parameters)
         self.logs = self.running_sums(day.terms, split)
         self.densities_at = Log.OWN + len(day.state) - 1
         self.bound = latent.bound
         self.spreads = day.trace([latent.first_spread, latent.spread])
-        self.lanes = self.value(ir.Constant(VECTOR, [float(i) for i in range(WIDTH)]))
+        self.lanes = self.value(VECTOR([float(i) for i in range(WIDTH)]))
 
     def running_sums(self, terms: Sequence[int], split: bool) -> list[int]:
         sums = [*accumulate(terms, lambda a, b: self.writer.program.apply("Add", a, b))]
@@ -110,15 +108,15 @@ class Pass:
 
     def stop_unless(self, condition: Value, status: Status) -> None:
         with (~condition).holds():
-            self.writer.leave(INTEGER(int(status)))
+            self.writer.leave(int(status))
 
     def log(self, day: Any) -> Value:
         return self._log + day * (self.densities_at + len(self.logs))
 
     def open_day(self, day: Value, later: Sequence[int]) -> None:
         """Read the day's data, and compute what ``later`` shares between the cells."""
-        self.writer.bind(self.day.row, (self.rows + day * len(self.day.row)).raw)
-        self.writer.bind(self.day.state[1:], (self.log(day) + Log.OWN).raw)
+        self.writer.bind(self.day.row, self.rows + day * len(self.day.row))
+        self.writer.bind(self.day.state[1:], self.log(day) + Log.OWN)
         self.writer.hoist(later)
 
 
@@ -151,7 +149,7 @@ class Grid(Pass):
 
     def open_block(self, block: Value) -> None:
         state = self.origin + self.step * (block * WIDTH + self.lanes)
-        self.writer.values[self.day.state[0]] = state.raw
+        self.writer.assign(self.day.state[0], state)
 
     def target(self) -> Value:
         """The mean of tomorrow's state in cells, or infinity if that is out of bounds."""

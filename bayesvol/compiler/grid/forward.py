@@ -56,7 +56,7 @@ class Forward:
                 density = (-0.5 * (cells * width) * (cells * width)).call("exp")
                 grid.tape.put_block(block, density * width * (1 / math.sqrt(2 * math.pi)))
             log[Log.TAPE], log[Log.FIRST], log[Log.BLOCKS], log[Log.SURPRISE] = 0, first, blocks, 0
-            grid.writer.write((log + Log.OWN).raw, grid.day.first_state[1:])
+            grid.writer.write(log + Log.OWN, grid.day.first_state[1:])
 
     def _require_room(self, place: Value, blocks: Value) -> None:
         grid = self.grid
@@ -92,7 +92,7 @@ class Forward:
         with (~shallow).holds():
             following = grid.log(day + 1)
             following[Log.SURPRISE] = surprise
-            grid.writer.write((following + Log.OWN).raw, grid.day.next_state[1:])
+            grid.writer.write(following + Log.OWN, grid.day.next_state[1:])
             self._predict(log, following, place + blocks * (WIDTH * len(planes)), planes[-1], total)
             self.today.now = day + 1
 
@@ -113,7 +113,7 @@ class Forward:
             sums.now += planes[0].block(block) * cells
             squares.now += planes[0].block(block) * cells * cells
         mean = sums.now.total()
-        highest = [top.now.folded(Value.at_least) for top in tops]
+        highest = [top.now.reduced(Value.at_least) for top in tops]
         return highest, mean, squares.now.total() - mean * mean
 
     def _update(
@@ -156,7 +156,7 @@ class Forward:
         with blocks.times() as block:
             low.now = kept(block).where(grid.targets.block(block), math.inf).at_most(low.now)
             high.now = kept(block).where(grid.targets.block(block), -math.inf).at_least(high.now)
-        ends = low.now.folded(Value.at_most), high.now.folded(Value.at_least)
+        ends = low.now.reduced(Value.at_most), high.now.reduced(Value.at_least)
         grid.stop_unless((ends[0] < 1e12) & (ends[1].call("fabs") < 1e12), Status.UNDEFINED)
         grid.stop_unless(ends[0] > -1e12, Status.UNDEFINED)
         lowest = grid.block_of(ends[0]).whole() - reach

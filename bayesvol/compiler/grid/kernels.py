@@ -12,8 +12,8 @@ from bayesvol.compiler.recursion import Recursion
 from bayesvol.compiler.scalar.counter import count_run
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.program import bindings
-from bayesvol.compiler.scalar.values import Value, Variable, as_long_as
-from bayesvol.compiler.scalar.writer import INTEGER, Writer
+from bayesvol.compiler.scalar.values import Value, Variable, arguments, as_long_as, computed
+from bayesvol.compiler.scalar.writer import Writer
 
 # Doubles of memory, a day and beside that. Each try takes this many times more, up to the most.
 ROOM_A_DAY, SPARE_ROOM, MORE_ROOM, MOST_ROOM = 192, 32_768, 4, 120_000_000
@@ -44,7 +44,7 @@ def _either_passes(recursion: Recursion, split: bool, backward: bool) -> Kernel:
     writer = Writer(SIGNATURE)
     parameters = writer.read(writer.arguments[0], len(recursion.parameters))
     nodes = writer.program.trace([pin.is_narrow], bindings((recursion.parameters, parameters)))
-    with (Value(writer, writer.compute(nodes)[0]) > 0.5).holds():
+    with (computed(writer, nodes)[0] > 0.5).holds():
         writer.leave(writer.call(pinned_passes(recursion, split, backward), *writer.arguments))
     return writer.finish(writer.call(usual, *writer.arguments))
 
@@ -54,14 +54,14 @@ def _run(
     recursion: Recursion,
     kernel: Kernel,
     terms: int,
-    arguments: Sequence[Value],
+    inputs: Sequence[Value],
     read: Callable[[Value, list[Value]], None],
 ) -> Value:
     """Call the passes with memory enough, and ``read`` each day's log densities if they end well.
 
-    ``arguments`` are the parameters, rows, days, weights, their stride, and the slopes.
+    ``inputs`` are the parameters, rows, days, weights, their stride, and the slopes.
     """
-    parameters, rows, days, *weighing = arguments
+    parameters, rows, days, *weighing = inputs
     width, options = (
         Log.OWN + len(recursion.state) - 1 + terms,
         Value(writer, writer.stack(len(Option))),
@@ -75,13 +75,13 @@ def _run(
         return (status.now > Status.DONE) & (status.now < Status.TOO_FINE) & (room.now < MOST_ROOM)
 
     with as_long_as(writer, tries_again):
-        held, start = writer.allocate((room.now + (days + 1) * width).raw, INTEGER(1))
+        held, start = writer.allocate(room.now + (days + 1) * width, 1)
         memory = Value(writer, start)
         log = memory + room.now
         with (days + 1).times() as day:
             log[day * width + Log.DEPTH] = USUAL_DEPTH
         given = [parameters, rows, days, log, memory, room.now, options, *weighing]
-        status.now = writer.call(kernel, *(each.raw for each in given))
+        status.now = writer.call(kernel, *given)
         with (status.now < Status.NEEDS_MEMORY).holds(), days.times() as day:
             read(day, [log[(day + 1) * width - terms + i] for i in range(terms)])
         writer.free(held)
@@ -92,7 +92,7 @@ def _run(
 def summed_kernel(recursion: Recursion, varying: Sequence[int]) -> Kernel:
     """The data are the number of days, then plain rows."""
     writer = Writer("dppp")
-    parameters, data, results = (Value(writer, argument) for argument in writer.arguments)
+    parameters, data, results = arguments(writer)
     one, slopes = (Value(writer, writer.stack(n)) for n in (1, len(recursion.parameters)))
     one[0], total = 1.0, Variable(writer, 0.0)
     for place in varying:
@@ -106,15 +106,13 @@ def summed_kernel(recursion: Recursion, varying: Sequence[int]) -> Kernel:
     results[0] = 0.0
     for i, place in enumerate(varying, 1):
         results[i] = slopes[place]
-    return writer.finish(done.where(total.now, -math.inf).raw)
+    return writer.finish(done.where(total.now, -math.inf))
 
 
 def weighted_kernel(recursion: Recursion) -> Kernel:
     """Returns 1 where the grid cannot hold the state."""
     writer, count = Writer("ippipipp"), len(recursion.terms)
-    parameters, rows, days, weights, stride, terms, slopes = (
-        Value(writer, argument) for argument in writer.arguments
-    )
+    parameters, rows, days, weights, stride, terms, slopes = arguments(writer)
     for cells, length in [(terms, days * count), (slopes, days.like(len(recursion.parameters)))]:
         with length.times() as i:
             cells[i] = 0.0
@@ -126,4 +124,4 @@ def weighted_kernel(recursion: Recursion) -> Kernel:
     given = [parameters, rows, days, weights, stride, slopes]
     done = _run(writer, recursion, _either_passes(recursion, True, True), count, given, write)
     count_run(writer)
-    return writer.finish(done.where(0, 1).raw)
+    return writer.finish(done.where(0, 1))

@@ -148,7 +148,7 @@ class PinnedForward:
             log[PinnedLog.TAPE], log[PinnedLog.SOURCES] = 0, 1
             grid.memory.put_block(0, grid.computed(grid.day.first_state[:1])[0])
             grid.memory.put_block(1, -math.log(WIDTH))
-            writer.write((log + Log.OWN).raw, grid.day.first_state[1:])
+            writer.write(log + Log.OWN, grid.day.first_state[1:])
         with as_long_as(writer, lambda: self.today.now < grid.days):
             self._day(self.today.now)
         if grid.split:
@@ -243,7 +243,7 @@ class PinnedForward:
         planes = [cells.plane(1 + i) for i in range(len(cells.terms))]
         tops = [grid.vector(-math.inf) for _ in planes]
         with cells.blocks.times() as block:
-            grid.writer.values[grid.day.state[0]] = cells.at(block)[0].raw
+            grid.writer.assign(grid.day.state[0], cells.at(block)[0])
             densities = grid.computed([grid.logs[term] for term in cells.terms])
             for plane, top, density in zip(planes, tops, densities, strict=True):
                 plane.put_block(block, joint := cells.tape.block(block) + density)
@@ -251,7 +251,7 @@ class PinnedForward:
             if is_near:
                 self.targets.put_block(block, grid.computed(grid.day.next_state[:1])[0])
         for term, plane, top in zip(cells.terms, planes, tops, strict=True):
-            highest = top.now.folded(Value.at_least)
+            highest = top.now.reduced(Value.at_least)
             total, places, sources = (grid.vector(0.0) for _ in range(3))
             with cells.blocks.times() as block:
                 weights = (plane.block(block) - highest).call("exp")
@@ -274,7 +274,7 @@ class PinnedForward:
         blocks += near.blocks * (1 + len(near.terms))
         following[PinnedLog.TAPE] = log[PinnedLog.TAPE] + blocks * WIDTH
         following[PinnedLog.SOURCES] = near.blocks
-        grid.writer.write((following + Log.OWN).raw, grid.day.next_state[1:])
+        grid.writer.write(following + Log.OWN, grid.day.next_state[1:])
         sources, top = grid.sources(day + 1), grid.vector(_NO_WEIGHT)
         with near.blocks.times() as block:
             inside = self.targets.block(block).call("fabs") < grid.bound
@@ -282,4 +282,4 @@ class PinnedForward:
             sources.means.put_block(block, inside.where(self.targets.block(block), 0.0))
             sources.weights.put_block(block, weights := inside.where(weights, _NO_WEIGHT))
             top.now = weights.at_least(top.now)
-        grid.stop_unless(top.now.folded(Value.at_least) > LEAST_LOG, Status.UNDEFINED)
+        grid.stop_unless(top.now.reduced(Value.at_least) > LEAST_LOG, Status.UNDEFINED)

@@ -40,7 +40,7 @@ class PinnedBackward:
 
     def _slopes(self, nodes: list[int], pulls: list[Value], inputs: list[int]) -> list[Value]:
         writer = self.grid.writer
-        weighted = [(node, writer.leaf(x.raw)) for node, x in zip(nodes, pulls, strict=True)]
+        weighted = [(node, writer.leaf(x)) for node, x in zip(nodes, pulls, strict=True)]
         return self.grid.computed(gradient(writer.program, weighted, inputs))
 
     def _day(self, day: Value) -> None:
@@ -58,7 +58,7 @@ class PinnedBackward:
         near = grid.near(day)
         for cells in [grid.wide(day), near] if grid.split else [near]:
             with cells.blocks.times() as block:
-                grid.writer.values[grid.day.state[0]] = cells.at(block)[0].raw
+                grid.writer.assign(grid.day.state[0], cells.at(block)[0])
                 nodes = [grid.logs[term] for term in cells.terms]
                 pulls = [
                     gains[term] * cells.plane(1 + i).block(block).at_least(LEAST_LOG).call("exp")

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-from bayesvol.compiler.operations import CALLS, DOUBLE
+from bayesvol.compiler.operations import CALLS
 from bayesvol.compiler.plain.stretches import Stretches
 from bayesvol.compiler.recursion import Recursion, TracedDay
 from bayesvol.compiler.scalar.counter import count_run
 from bayesvol.compiler.scalar.elementary import ON_VECTORS
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.program import Program, bindings
-from bayesvol.compiler.scalar.writer import INTEGER, Writer
+from bayesvol.compiler.scalar.values import Value, arguments, computed
+from bayesvol.compiler.scalar.writer import Writer
 
 # Two AVX2 registers, so that one is worked on while the other waits. More gain nothing.
 LANES = 8
@@ -34,20 +34,21 @@ class Likelihood:
     """A recursion's loops, written into a function whose ``parameters`` are already known.
 
     Give ``stretches`` the rows of ``day.row`` first, and close it last. Once the loops are
-    written, ``wall`` is minus infinity if the filter should forget its start and does not, else 0.
+    written, ``invertibility_term`` is minus infinity if the filter should be invertible and is
+    not, and otherwise 0.
     """
 
     def __init__(
-        self, writer: Writer, recursion: Recursion, parameters: Sequence[int], days: Any
+        self, writer: Writer, recursion: Recursion, parameters: Sequence[int], days: Value
     ) -> None:
         self.writer, self.day = writer, TracedDay(writer.program, recursion, parameters)
-        self.stretches = Stretches(writer, days, lanes_for(recursion))
-        self.wall = writer.program.constant(0)
+        self.stretches = Stretches(writer, days.raw, lanes_for(recursion))
+        self.invertibility_term = writer.program.constant(0)
 
     def total(self) -> int:
         growth = self._forward([self.day.loglik])
         total, *grown = self.stretches.run(sums=[self.day.loglik, *growth])
-        self._build_wall(grown)
+        self._require_invertible(grown)
         return total
 
     def _forward(self, later: Sequence[int]) -> list[int]:
@@ -63,11 +64,13 @@ class Likelihood:
         self.stretches.recur(tangent, moved, day.trace(growth.first_state[size:]), [*later, *daily])
         return daily
 
-    def _build_wall(self, grown: Sequence[int]) -> None:
+    def _require_invertible(self, grown: Sequence[int]) -> None:
         program = self.writer.program
         for total in grown:
-            forgets = program.apply("LT", total, program.constant(0))
-            self.wall = program.apply("Switch", forgets, self.wall, program.constant(-math.inf))
+            is_invertible = program.apply("LT", total, program.constant(0))
+            self.invertibility_term = program.apply(
+                "Switch", is_invertible, self.invertibility_term, program.constant(-math.inf)
+            )
 
     def with_gradient(self, weights: Sequence[int] | None = None) -> tuple[int, list[int]]:
         """The terms' sum and its gradient in the parameters, by the adjoint.
@@ -88,9 +91,9 @@ class Likelihood:
         keep = [*terms, *stretches.inputs_of(earlier, carried)]
         # Without a state, one pass does it all.
         added = [day.loglik, *(growth if size else slopes)]
-        total, *sums = stretches.run(added, keep, slopes * size)
+        total, *sums = stretches.run(added, keep, slopes if size else [])
         if size:
-            self._build_wall(sums)
+            self._require_invertible(sums)
             stretches.recur(carried, earlier, [program.constant(0)] * size, slopes, backward=True)
             sums = [*stretches.first_days(earlier), *stretches.run(slopes)]
         day.given |= bindings((adjoint.outer_weights, sums))
@@ -121,31 +124,29 @@ def summed_kernel(
 ) -> Kernel:
     """``loglik(parameters, data, results out)``, where the data are the days, then `striped` rows.
 
-    The results are the wall, then the slopes in the parameters at the places ``varying``. Those
-    at the places ``fixed`` are compiled in.
+    The results are the invertibility term, then the slopes in the parameters at the places
+    ``varying``. Those at the places ``fixed`` are compiled in.
     """
     writer = Writer("dppp")
-    parameters, data, results = writer.arguments
+    parameters, data, results = arguments(writer)
     inputs = writer.read(parameters, len(recursion.parameters))
     for place, value in fixed.items():
         inputs[place] = writer.program.constant(value)
-    loops = Likelihood(
-        writer, recursion, inputs, writer.builder.fptosi(writer.builder.load(data), INTEGER)
-    )
-    loops.stretches.adopt(loops.day.row, writer.at(data, 1))
+    loops = Likelihood(writer, recursion, inputs, data.load().whole())
+    loops.stretches.adopt(loops.day.row, data + 1)
     total, slopes = loops.with_gradient() if varying else (loops.total(), [])
     loops.stretches.close()
-    writer.write(results, [loops.wall, *(slopes[place] for place in varying)])
+    writer.write(results, [loops.invertibility_term, *(slopes[place] for place in varying)])
     return writer.finish(writer.compute([total])[0])
 
 
 def weighted_kernel(recursion: Recursion) -> Kernel:
     """``(parameters, rows, days, weights, weight stride, terms out, gradient out)``.
 
-    Returns 1 where the filter should forget its start and does not.
+    Returns 1 where the filter should be invertible and is not.
     """
     writer = Writer("ippipipp")
-    parameters, rows, days, weights, stride, terms, gradient = writer.arguments
+    parameters, rows, days, weights, stride, terms, gradient = arguments(writer)
     loops = Likelihood(writer, recursion, writer.read(parameters, len(recursion.parameters)), days)
     weight_nodes = writer.program.leaves(len(recursion.terms))
     loops.stretches.read_rows(loops.day.row, rows, len(recursion.row))
@@ -154,5 +155,4 @@ def weighted_kernel(recursion: Recursion) -> Kernel:
     loops.stretches.write_rows(loops.day.terms, terms)
     loops.stretches.close()
     count_run(writer)
-    walled = writer.builder.fcmp_ordered("<", writer.compute([loops.wall])[0], DOUBLE(0))
-    return writer.finish(writer.builder.zext(walled, INTEGER))
+    return writer.finish((computed(writer, [loops.invertibility_term])[0] < 0.0).where(1, 0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesvol.compiler.recursion import Recursion, TracedDay
 from bayesvol.compiler.scalar.maps import Map, contiguous
+from bayesvol.compiler.scalar.values import arguments
 from bayesvol.compiler.scalar.writer import Writer
 
 
@@ -19,26 +20,26 @@ class Outputs:
         self.recursion, self.names = recursion, tuple(names)
         self.first_state = Map.of(recursion.parameters, recursion.first_state)
         writer = Writer("ipppppiii")
-        parameters, states, rows, outputs, totals, draws, days, stride = writer.arguments
+        parameters, states, rows, outputs, totals, draws, days, stride = arguments(writer)
         width, size = len(recursion.parameters), len(recursion.state)
-        with writer.loop(draws) as draw:
-            values = writer.read(writer.at(parameters, draw, width), width)
+        with draws.times() as draw:
+            values = writer.read(parameters + draw * width, width)
             traced = TracedDay(writer.program, recursion, values)
             wanted, term = traced.outputs(names), traced.loglik
             writer.hoist([term, *traced.next_state, *wanted])
-            kept, own_rows = writer.at(states, draw, size), writer.at(rows, draw, stride)
+            kept, own_rows = states + draw * size, rows + draw * stride
             state = writer.variable(writer.read(kept, size))
             total = writer.variable([writer.program.constant(0)])
-            target = writer.at(outputs, writer.builder.mul(draw, days), len(names))
-            with writer.loop(days) as day:
+            target = outputs + draw * days * len(names)
+            with days.times() as day:
                 writer.bind(traced.state, state)
-                writer.bind(traced.row, writer.at(own_rows, day, len(traced.row)))
+                writer.bind(traced.row, own_rows + day * len(traced.row))
                 # The next day waits for this chain alone, so it goes first.
                 writer.write(state, traced.next_state)
                 writer.add_to(total, [term])
-                writer.write(writer.at(target, day, len(names)), wanted)
+                writer.write(target + day * len(names), wanted)
             if not names:
-                writer.write(writer.at(totals, draw), writer.read(total, 1))
+                writer.write(totals + draw, writer.read(total, 1))
             writer.write(kept, writer.read(state, size))
         self._kernel = writer.finish()
 
@@ -60,6 +61,5 @@ class Outputs:
         stride = rows[0].size if rows.ndim == 3 else 0
         pointers = (array.ctypes.data for array in (parameters, state, rows, outputs, totals))
         self._kernel.call(*pointers, draws, days, stride)
-        return {name: outputs[..., i] for i, name in enumerate(self.names)} or {
-            "total": totals
-        }, state
+        named = {name: outputs[..., i] for i, name in enumerate(self.names)}
+        return named or {"total": totals}, state

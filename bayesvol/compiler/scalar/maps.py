@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pytensor.graph.basic import Variable
 
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.program import Program, bindings
 from bayesvol.compiler.scalar.table import writer_for
+from bayesvol.compiler.scalar.values import arguments
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Map:
     @classmethod
     def of_nodes(cls, program: Program, inputs: Sequence[int], outputs: Sequence[int]) -> "Map":
         writer = writer_for("ippi", program, outputs)
-        source, target, count = writer.arguments
-        with writer.loop(count) as i:
-            writer.bind(inputs, writer.at(source, i, len(inputs)))
-            writer.write(writer.at(target, i, len(outputs)), outputs)
+        source, target, count = arguments(writer)
+        with count.times() as i:
+            writer.bind(inputs, source + i * len(inputs))
+            writer.write(target + i * len(outputs), outputs)
         return cls(writer.finish(), (len(inputs), len(outputs)))
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
@@ -41,9 +42,9 @@ class Map:
         return outputs
 
 
-def contiguous(array: Any, width: int) -> np.ndarray:
+def contiguous(array: ArrayLike, width: int) -> np.ndarray:
     """An array that is safe to hand to a kernel that reads rows of ``width`` doubles."""
-    array = np.ascontiguousarray(array, dtype=float)
-    if array.shape[-1] != width:
-        raise ValueError(f"Expected rows of {width} values, not {array.shape[-1]}.")
-    return array
+    rows = np.ascontiguousarray(array, dtype=float)
+    if rows.shape[-1] != width:
+        raise ValueError(f"Expected rows of {width} values, not {rows.shape[-1]}.")
+    return rows

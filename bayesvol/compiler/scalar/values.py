@@ -1,46 +1,52 @@
-"""Integers, doubles and vectors of a function under construction, with Python's operators."""
+"""Integers, doubles and vectors of a function under construction, with Python's operators.
 
-from collections.abc import Callable, Iterator, Sequence
+Kernels are written with these. A formula is a PyTensor graph, and the rest is `Value`s.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partialmethod
-from typing import Any
+from typing import TypeAlias
 
 from llvmlite import ir
+from pytensor.graph.basic import Variable as Tensor
 
 from bayesvol.compiler.operations import DOUBLE, FAST, library_call
 from bayesvol.compiler.scalar.writer import INTEGER, POINTER, Writer
 
 WIDTH = 4
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
+# What a `Value` can be made from, or meet in an expression.
+Operand: TypeAlias = "Value | float | ir.Value"
 _ON_INTEGERS = {"fadd": "add", "fsub": "sub", "fmul": "mul"}
 
 
 class Value:
     """An integer meets a double as a double, and either meets a vector as a vector."""
 
-    def __init__(self, writer: Writer, raw: Any) -> None:
+    def __init__(self, writer: Writer, raw: Operand) -> None:
         self.writer, self.builder = writer, writer.builder
         if isinstance(raw, Value):
             raw = raw.raw
         elif not isinstance(raw, ir.Value):
             raw = INTEGER(raw) if isinstance(raw, int) else DOUBLE(raw)
-        self.raw: Any = raw
+        self.raw: ir.Value = raw
 
-    def like(self, raw: Any) -> "Value":
+    def like(self, raw: Operand) -> "Value":
         return Value(self.writer, raw)
 
-    def as_type(self, kind: ir.Type) -> Any:
+    def as_type(self, kind: ir.Type) -> ir.Value:
         raw = self.raw
         if raw.type == INTEGER and kind != INTEGER:
             raw = self.builder.sitofp(raw, DOUBLE)
         return self.writer.widened(raw, kind) if kind == VECTOR else raw
 
-    def _alike(self, other: Any) -> list[Any]:
+    def _alike(self, other: Operand) -> list[ir.Value]:
         pair = [self, self.like(other)]
         kind = next(k for k in (VECTOR, DOUBLE, INTEGER) if any(x.raw.type == k for x in pair))
         return [each.as_type(kind) for each in pair]
 
-    def _arithmetic(self, name: str, order: int, other: Any) -> "Value":
+    def _arithmetic(self, name: str, order: int, other: Operand) -> "Value":
         if self.raw.type == POINTER:
             return self.like(self.writer.at(self.raw, self.like(other).raw))
         x, y = self._alike(other)[::order]
@@ -48,7 +54,7 @@ class Value:
             return self.like(getattr(self.builder, _ON_INTEGERS[name])(x, y))
         return self.like(getattr(self.builder, name)(x, y, flags=FAST))
 
-    def _compared(self, sign: str, other: Any) -> "Value":
+    def _compared(self, sign: str, other: Operand) -> "Value":
         x, y = self._alike(other)
         compare = self.builder.icmp_signed if x.type == INTEGER else self.builder.fcmp_ordered
         return self.like(compare(sign, x, y))
@@ -69,23 +75,36 @@ class Value:
     def __invert__(self) -> "Value":
         return self.like(self.builder.not_(self.raw))
 
-    def where(self, then: Any, otherwise: Any) -> "Value":
+    def where(self, then: Operand, otherwise: Operand) -> "Value":
         pair = self.like(then)._alike(otherwise)
         if isinstance(self.raw.type, ir.VectorType):
             pair = [self.like(each).as_type(VECTOR) for each in pair]
         return self.like(self.builder.select(self.raw, *pair))
 
-    def at_least(self, other: Any) -> "Value":
+    def at_least(self, other: Operand) -> "Value":
         """NaN gives the other."""
         return (self > other).where(self, other)
 
-    def at_most(self, other: Any) -> "Value":
+    def at_most(self, other: Operand) -> "Value":
         return (self < other).where(self, other)
 
     def call(self, name: str) -> "Value":
         """One of LLVM's functions: "exp", "log", "sqrt", "fabs" or "floor"."""
         on_vectors = self.writer.on_vectors.get(name.title()) if self.raw.type == VECTOR else None
         return self.like((on_vectors or library_call(f"llvm.{name}"))(self.builder, self.raw))
+
+    def bits(self) -> "Value":
+        """A double's bits as an integer, which is how an array of doubles holds an address."""
+        return self.like(self.builder.bitcast(self.raw, INTEGER))
+
+    def as_pointer(self) -> "Value":
+        return self.like(self.builder.inttoptr(self.raw, POINTER))
+
+    def call_at(self, *arguments: "Value") -> "Value":
+        """Call the C function at this address, which returns an integer."""
+        raws = [argument.raw for argument in arguments]
+        signature = ir.FunctionType(INTEGER, [raw.type for raw in raws]).as_pointer()
+        return self.like(self.builder.call(self.builder.inttoptr(self.raw, signature), raws))
 
     def whole(self) -> "Value":
         return self.like(self.builder.fptosi(self.raw, INTEGER))
@@ -101,29 +120,32 @@ class Value:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(order))
         return self.like(self.builder.shuffle_vector(self.raw, other.raw, mask))
 
-    def folded(self, join: Callable[["Value", "Value"], "Value"]) -> "Value":
+    def reduced(self, join: Callable[["Value", "Value"], "Value"]) -> "Value":
         """One number from the lanes."""
         halves = join(self, self.shuffled(self, (2, 3, 0, 1)))
         return join(halves, halves.shuffled(halves, (1, 0, 3, 2))).lane(0)
 
     def total(self) -> "Value":
-        return self.folded(Value.__add__)
+        return self.reduced(Value.__add__)
 
     # A pointer is indexed by doubles, and by vectors through `block` and `put_block`.
 
-    def __getitem__(self, place: Any) -> "Value":
-        return self.like(self.builder.load((self + place).raw))
+    def load(self) -> "Value":
+        return self.like(self.builder.load(self.raw))
 
-    def __setitem__(self, place: Any, value: Any) -> None:
+    def __getitem__(self, place: Operand) -> "Value":
+        return (self + place).load()
+
+    def __setitem__(self, place: Operand, value: Operand) -> None:
         self.builder.store(self.like(value).as_type(DOUBLE), (self + place).raw)
 
-    def _vector_at(self, place: Any) -> Any:
+    def _vector_at(self, place: Operand) -> ir.Value:
         return self.builder.bitcast((self + place * WIDTH).raw, VECTOR.as_pointer())
 
-    def block(self, place: Any) -> "Value":
+    def block(self, place: Operand) -> "Value":
         return self.like(self.builder.load(self._vector_at(place), align=8))
 
-    def put_block(self, place: Any, value: Any) -> None:
+    def put_block(self, place: Operand, value: Operand) -> None:
         self.builder.store(self.like(value).as_type(VECTOR), self._vector_at(place), align=8)
 
     @contextmanager
@@ -143,18 +165,43 @@ class Value:
 class Variable:
     """A value that a loop changes."""
 
-    def __init__(self, writer: Writer, first: Any, kind: ir.Type | None = None) -> None:
+    def __init__(self, writer: Writer, first: Operand, kind: ir.Type | None = None) -> None:
         self._writer, self._kind = writer, kind or Value(writer, first).raw.type
         self._cell = writer.stack(1, self._kind)
         self.now = first
 
     @property
-    def now(self) -> Any:
+    def now(self) -> Value:
         return Value(self._writer, self._writer.builder.load(self._cell))
 
     @now.setter
-    def now(self, value: Any) -> None:
+    def now(self, value: Operand) -> None:
         self._writer.builder.store(Value(self._writer, value).as_type(self._kind), self._cell)
+
+
+def arguments(writer: Writer) -> list[Value]:
+    return [Value(writer, argument) for argument in writer.arguments]
+
+
+def computed(writer: Writer, nodes: Sequence[int]) -> list[Value]:
+    """The values of nodes of the writer's program."""
+    return [Value(writer, value) for value in writer.compute(nodes)]
+
+
+def evaluated(
+    writer: Writer, outputs: Sequence[Tensor], given: Mapping[Tensor, Value]
+) -> list[Value]:
+    """The values of PyTensor scalars, from those of their inputs."""
+    leaves = {tensor: writer.leaf(value) for tensor, value in given.items()}
+    return computed(writer, writer.program.trace(outputs, leaves))
+
+
+@contextmanager
+def scratch(writer: Writer, count: int, length: Value) -> Iterator[list[Value]]:
+    """So many vectors, which are this call's own."""
+    memory, start = writer.allocate(length, count)
+    yield [Value(writer, start) + length * i for i in range(count)]
+    writer.free(memory)
 
 
 @contextmanager

@@ -18,6 +18,11 @@ _CACHE_LINE = 64
 _TYPES = {"i": INTEGER, "p": POINTER, "d": DOUBLE}
 
 
+def _raw(operand: ir.Value) -> ir.Value:
+    """A writer takes a `bayesvol.compiler.scalar.values.Value` wherever it takes LLVM's own."""
+    return INTEGER(operand) if isinstance(operand, int) else getattr(operand, "raw", operand)
+
+
 class Writer:
     """A function under construction.
 
@@ -50,7 +55,7 @@ class Writer:
         """
         builder = self.builder
         malloc = ir.Function(builder.module, ir.FunctionType(POINTER, [INTEGER]), "malloc")
-        size = builder.mul(builder.mul(rows, width), INTEGER(8))
+        size = builder.mul(builder.mul(_raw(rows), _raw(width)), INTEGER(8))
         memory = builder.call(malloc, [builder.add(size, INTEGER(_CACHE_LINE))])
         gap = builder.and_(builder.neg(builder.ptrtoint(memory, INTEGER)), INTEGER(_CACHE_LINE - 1))
         return memory, self.at(memory, builder.lshr(gap, INTEGER(3)))
@@ -66,16 +71,20 @@ class Writer:
         if kernel.symbol not in self._callees:
             self._callees[kernel.symbol] = kernel
             ir.Function(self.builder.module, ir.FunctionType(result, takes), kernel.symbol)
-        return self.builder.call(self.builder.module.globals[kernel.symbol], arguments)
+        return self.builder.call(
+            self.builder.module.globals[kernel.symbol], [*map(_raw, arguments)]
+        )
+
+    def assign(self, node: int, value: ir.Value) -> None:
+        self.values[node] = _raw(value)
 
     def leaf(self, value: ir.Value) -> int:
         (node,) = self.program.leaves(1)
-        self.values[node] = value
+        self.assign(node, value)
         return node
 
     def at(self, pointer: ir.Value, index: int | ir.Value, width: int | ir.Value = 1) -> ir.Value:
-        index, width = (INTEGER(x) if isinstance(x, int) else x for x in (index, width))
-        return self.builder.gep(pointer, [self.builder.mul(index, width)])
+        return self.builder.gep(_raw(pointer), [self.builder.mul(_raw(index), _raw(width))])
 
     def bind(self, nodes: Sequence[int], pointer: ir.Value) -> None:
         """Give consecutive doubles in memory to ``nodes``."""
@@ -188,7 +197,7 @@ class Writer:
         self.values = outside
 
     def leave(self, result: ir.Value) -> None:
-        self.builder.ret(result)
+        self.builder.ret(_raw(result))
 
     def finish(self, result: ir.Value | None = None) -> Kernel:
         self.leave(INTEGER(0) if result is None else result)

@@ -81,7 +81,12 @@ class Draws(Chains):
         return prior_weight.prior_led(posterior, self, chosen)
 
     def notes(self, posterior: Posterior) -> list[str]:
-        return [] if posterior.prior.is_known else [UNKNOWN_PRIOR]
+        notes = [] if posterior.prior.is_known else [UNKNOWN_PRIOR]
+        if reason := self.settings.get("reason"):
+            aim = self.settings["target_accept"]
+            method = f"NUTS at target_accept {aim:g}" if aim else self.settings["method"]
+            notes.append(f"Sampled by {method}, because {reason}.")
+        return notes
 
     def stored(self) -> Settings:
         return {

@@ -3,8 +3,8 @@
 __all__ = [
     "arwm",
     "foreign_draws",
-    "nuts",
     "own_sampler",
+    "planner",
     "pymc_nuts",
     "registry",
     "request",

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Variable
 
 from bayesvol.common.errors import InputError
 from bayesvol.inference.samplers.natural_scale import NaturalScale, Point
-from bayesvol.inference.samplers.random_walk import FIRST_VARIANCE, adapt, sweep
+from bayesvol.inference.samplers.random_walk import State, Widths, adapt, step
 
 _STATISTICS = {"accepted": np.bool_, "acceptance_rate": np.float64, "step_width": np.float64}
 
@@ -117,14 +117,14 @@ class ARWM(BlockedStep):
 
     def step(self, point: Point) -> tuple[dict[str, np.ndarray], list[dict[str, np.ndarray]]]:
         """Run one iteration from `point`, and return the new point and the statistics."""
-        accepted = np.empty(self._scale.size, bool)
+        widths = Widths(self.variance, self.accepted_count)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             position = self._scale.position(point)
             density = self._scale.density(point)
-            sweep(density, position, density(position), self.variance, accepted, self.rng)
-            moved = self._scale.point(position, point) if accepted.any() else dict(point)
+            state, accepted = step(self.rng, density, State(position, density(position)), widths)
+            moved = self._scale.point(state.position, point) if accepted.any() else dict(point)
         self.iteration += 1
-        adapt(self.variance, self.accepted_count, accepted, self.iteration)
+        self.variance, self.accepted_count = adapt(widths, accepted, self.iteration)
 
         vectors = (accepted, self.accepted_count / self.iteration, np.sqrt(self.variance))
         parts = [part for vector in vectors for part in self._scale.split(vector)]
@@ -132,14 +132,13 @@ class ARWM(BlockedStep):
 
     def reset_tuning(self) -> None:
         """Forget all adaptation."""
-        self.variance = np.full(self._scale.size, FIRST_VARIANCE)
-        self.accepted_count = np.zeros(self._scale.size, np.int64)
+        self.variance, self.accepted_count = Widths.first(self._scale.size)
         self.iteration = 0
 
     def set_rng(self, rng: np.random.Generator) -> None:
         """Begin a chain, as PyMC 5 asks."""
         self.rng = get_random_generator(rng, copy=False)
-        # NutsRun in other processes get no call to reset_tuning, and the step may be a used one.
+        # Chains in other processes get no call to reset_tuning, and the step may be a used one.
         self.reset_tuning()
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:

@@ -1,19 +1,19 @@
-"""Independence Metropolis with a survey's mixture as the proposal. It needs no gradient."""
+"""Independence Metropolis (Tierney, 1994), which proposes from the mode search's mixture."""
 
 import math
 
 import numpy as np
 
+from bayesvol.inference.chains import Settings
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.inference.samplers.request import Request
 
-METHOD = "independence Metropolis"
 _TRIAL_POINTS = 8000
 # Effective proposals between kept draws, so that few draws repeat.
 _EFFECTIVE_A_DRAW = 8
-# A costly density gets fewer of both.
-_COSTLY_TRIALS, _COSTLY_EFFECTIVE, _MOST_STAY = 4000, 2, 2
+# A slow likelihood gets fewer of both, but enough to leave any point within about two draws.
+_SLOW_TRIALS, _SLOW_EFFECTIVE, _MOST_STAY = 4000, 2, 2
 _WARM_UP = 50
 _BLOCK = 20_000
 
@@ -21,14 +21,14 @@ _BLOCK = 20_000
 def proposals_a_draw(mode_search: ModeSearch, rng: np.random.Generator) -> int:
     """Judged on trial points, which the chains do not use."""
     log_weights = mode_search.fresh(
-        _COSTLY_TRIALS if mode_search.interpolation else _TRIAL_POINTS, rng
+        _SLOW_TRIALS if mode_search.interpolation else _TRIAL_POINTS, rng
     )[1]
     weights = np.nan_to_num(np.exp(log_weights - log_weights.max()), nan=1.0)
     an_effective_one = len(weights) * (weights @ weights) / weights.sum() ** 2
     if not mode_search.interpolation:
         return math.ceil(_EFFECTIVE_A_DRAW * an_effective_one)
     # With so few, the chain would stay at the heaviest point for many draws.
-    return math.ceil(max(_COSTLY_EFFECTIVE * an_effective_one, 1 / weights.mean() / _MOST_STAY))
+    return math.ceil(max(_SLOW_EFFECTIVE * an_effective_one, 1 / weights.mean() / _MOST_STAY))
 
 
 def _chain(
@@ -39,18 +39,17 @@ def _chain(
     kept = []
     for done in range(0, draws, block := max(1, _BLOCK // thin)):
         points, log_weights = mode_search.fresh(min(block, draws - done) * thin, rng)
-        bids = (log_weights + rng.exponential(size=len(points))).tolist()
+        thresholds = (log_weights + rng.exponential(size=len(points))).tolist()
         for first in range(0, len(points), thin):
             moves = 0
             for i in range(first, first + thin):
-                if bids[i] > log_weight:
+                if thresholds[i] > log_weight:
                     point, log_weight, moves = points[i], float(log_weights[i]), moves + 1
             kept.append((point.copy(), log_weight, moves / thin))
     return tuple(np.array(each) for each in zip(*kept, strict=True))
 
 
 def sample(mode_search: ModeSearch, request: Request, thin: int, rng: np.random.Generator) -> Draws:
-    """The statistics have NUTS's names, so that code which reads them need not ask what ran."""
     chains = [
         _chain(mode_search, _WARM_UP + request.draws, thin, r) for r in rng.spawn(request.chains)
     ]
@@ -61,9 +60,7 @@ def sample(mode_search: ModeSearch, request: Request, thin: int, rng: np.random.
     else:
         logp = mode_search.density(points, request.cores)[0]
     stats = {"lp": logp, "acceptance_rate": accepted}
-    idle = {"diverging": False, "energy": np.nan, "tree_depth": 0, "step_size": np.nan}
-    stats |= {name: np.full(accepted.shape, x) for name, x in (idle | {"n_steps": thin}).items()}
-    settings: dict[str, object] = {"method": METHOD, "thin": thin}
+    settings: Settings = {}
     if mode_search.interpolation:
         settings["interpolation_error"] = float(np.mean(mode_search.interpolation.errors or 0))
     return Draws(mode_search.posterior.densities.constrain(points), stats, settings)

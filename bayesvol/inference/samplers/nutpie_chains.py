@@ -1,4 +1,4 @@
-"""One run of nutpie's NUTS on a folded posterior."""
+"""One run of nutpie's NUTS on a compiled density."""
 
 import dataclasses
 from collections.abc import Callable
@@ -11,12 +11,13 @@ import pyarrow as pa
 
 from bayesvol.common import compat
 from bayesvol.common.errors import warn
+from bayesvol.compiler.density.calling import copying
 from bayesvol.compiler.scalar.callbacks import raise_errors
-from bayesvol.compiler.scalar.jit import Kernel
-from bayesvol.compiler.scalar.writer import Writer
 from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.samplers.request import Request
 
+# NUTS usually counts a step as divergent if the energy errs by this much.
+USUAL_ENERGY_ERROR = 1000.0
 # A chain's first point.
 Starts = Callable[[np.random.Generator], np.ndarray]
 _STATS = {
@@ -36,13 +37,13 @@ _IDLE_FIELDS = {
 class Pace(NamedTuple):
     """Every ``thin``-th draw is kept, and a trajectory has under ``2 ** depth`` steps.
 
-    An error of ``divergent`` in the energy is a divergence.
+    A step whose energy errs by ``energy_error`` is a divergence.
     """
 
-    target: float
+    target_accept: float
     thin: int
     depth: int
-    divergent: float
+    energy_error: float = USUAL_ENERGY_ERROR
 
 
 class NutsRun(NamedTuple):
@@ -51,15 +52,6 @@ class NutsRun(NamedTuple):
     points: np.ndarray
     stats: dict[str, np.ndarray]
     steps: int
-
-
-@cache
-def _copy_kernel() -> Kernel:
-    writer = Writer("iiippp")
-    size, _, source, target, _ = writer.arguments
-    with writer.loop(size) as i:
-        writer.write(writer.at(target, i), writer.read(writer.at(source, i), 1))
-    return writer.finish()
 
 
 @cache
@@ -101,7 +93,7 @@ def _as_nutpie_model(density: CompiledDensity, starts: Starts) -> Any:
     unused = {field.name: None for field in dataclasses.fields(private) if field.init}
     used = {
         "compiled_logp_func": SimpleNamespace(address=density.kernel.address),
-        "compiled_expand_func": SimpleNamespace(address=_copy_kernel().address),
+        "compiled_expand_func": SimpleNamespace(address=copying().address),
         "initial_point_func": lambda seed: starts(np.random.default_rng(seed)),
         "user_data": density.context,
         "n_expanded": size,
@@ -125,9 +117,9 @@ def run_chains(density: CompiledDensity, request: Request, starts: Starts, pace:
         chains=request.chains,
         cores=request.cores,
         seed=int(np.random.SeedSequence(request.seed).generate_state(1)[0]),
-        target_accept=pace.target,
+        target_accept=pace.target_accept,
         maxdepth=pace.depth,
-        max_energy_error=pace.divergent,
+        max_energy_error=pace.energy_error,
         progress_bar=False,
         blocking=False,
         return_raw_trace=True,

@@ -1,8 +1,8 @@
 """Adaptive random-walk Metropolis, one parameter at a time or all at once.
 
-`sweep` and `adapt` are plain Python to the PyMC step method, and Numba compiles the same two
-functions into `run_chain`. All that is compiled stays in this file, because Numba's disk cache
-notices changes to one file only.
+The published rule is Atchadé and Rosenthal's (2005), and the block rule is Vihola's (2012). `step`
+and `adapt` are plain Python to the PyMC step method, and Numba compiles the same two functions
+into `run_chain`. The rules stay in one file, because Numba's cache notices changes to one only.
 """
 
 import ctypes
@@ -11,14 +11,15 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.shapes import ByColumn, ColumnByColumn, DrawByColumn
+from bayesvol.compiler.density.numba_call import call_address
 from bayesvol.compiler.scalar.callbacks import raise_errors
 from bayesvol.compiler.scalar.jit import callbacks_at
 
@@ -41,124 +42,155 @@ _CHUNK_SECONDS = 0.05
 _compiling = threading.Lock()
 
 
-def _log_density(target: Any, position: np.ndarray) -> float:
-    """Evaluate a Python callable or, in compiled code, the address and context of a C function."""
+# In compiled code, this is the address of a C function and that of its context.
+LogDensity = Callable[[ByColumn], float]
+
+
+class State(NamedTuple):
+    position: ByColumn
+    logp: float
+
+
+class Widths(NamedTuple):
+    """Each parameter's proposal ``variance``, and how many of its proposals were accepted."""
+
+    variance: ByColumn
+    accepted_count: ByColumn
+
+    @classmethod
+    def first(cls, size: int) -> "Widths":
+        return cls(np.full(size, FIRST_VARIANCE), np.zeros(size, np.int64))
+
+
+class _Span(NamedTuple):
+    """Iterations from ``start`` up to ``stop``, in a chain that discards the first ``tune``."""
+
+    start: int
+    stop: int
+    tune: int
+
+
+class _Record(NamedTuple):
+    draws: DrawByColumn
+    accepted: DrawByColumn
+    acceptance_rate: DrawByColumn
+    step_width: DrawByColumn
+    lp: np.ndarray
+
+
+class _BlockRecord(NamedTuple):
+    draws: DrawByColumn
+    accepted: np.ndarray
+    lp: np.ndarray
+
+
+def _log_density(target: LogDensity, position: ByColumn) -> float:
     return target(position)
 
 
-@intrinsic
-def _call_address(typing_context: Any, address: Any, values: Any, context: Any) -> Any:
-    def generate(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        function = ir.FunctionType(ir.DoubleType(), [pointer, pointer])
-        callee = builder.inttoptr(arguments[0], function.as_pointer())
-        return builder.call(callee, [builder.inttoptr(each, pointer) for each in arguments[1:]])
-
-    return numba.float64(numba.uintp, numba.uintp, numba.uintp), generate
-
-
-# Addresses travel as integers, so that the cached code holds no pointer into a past process.
 @overload(_log_density)
 def _compiled_log_density(target, position):  # type: ignore[no-untyped-def]
-    return lambda target, position: _call_address(target[0], position.ctypes.data, target[1])
+    return lambda target, position: call_address(target[0], position.ctypes.data, target[1])
 
 
 @register_jitable
-def sweep(
-    target: Any,
-    position: np.ndarray,
-    logp: float,
-    variance: np.ndarray,
-    accepted: np.ndarray,
-    rng: np.random.Generator,
-) -> float:
-    """Propose a move of each parameter in turn, and return the log density reached.
-
-    `position`, whose log density is `logp`, and `accepted` are updated in place.
-    """
+def step(
+    rng: np.random.Generator, target: LogDensity, state: State, widths: Widths
+) -> tuple[State, ByColumn]:
+    """Propose a move of each parameter in turn. Gives the new state, and which were accepted."""
+    position, logp = state.position.copy(), state.logp
+    accepted = np.empty(position.size, np.bool_)
     for k in range(position.size):
-        current = position[k]
-        position[k] = current + math.sqrt(variance[k]) * rng.standard_normal()
+        position[k] += math.sqrt(widths.variance[k]) * rng.standard_normal()
         log_uniform = -rng.standard_exponential()
         proposed = _log_density(target, position)
         accepted[k] = math.isfinite(proposed) and proposed - logp > log_uniform
         if accepted[k]:
             logp = proposed
         else:
-            position[k] = current
-    return logp
+            position[k] = state.position[k]
+    return State(position, logp), accepted
 
 
 @register_jitable
-def adapt(
-    variance: np.ndarray, accepted_count: np.ndarray, accepted: np.ndarray, iteration: int
-) -> None:
-    """Count the sweep of `iteration` (from 1), and apply the published rule to each variance."""
+def adapt(widths: Widths, accepted: ByColumn, iteration: int) -> Widths:
+    """The published rule, after the `step` of an ``iteration`` counted from 1."""
+    variance, count = widths.variance.copy(), widths.accepted_count.copy()
     gain = iteration**-DECAY
     for k in range(variance.size):
-        accepted_count[k] += accepted[k]
-        moved = variance[k] + (accepted_count[k] / iteration - TARGET_ACCEPTANCE) * gain
+        count[k] += accepted[k]
+        moved = variance[k] + (count[k] / iteration - TARGET_ACCEPTANCE) * gain
         variance[k] = min(max(moved, MIN_VARIANCE), MAX_VARIANCE)
+    return Widths(variance, count)
 
 
 @register_jitable
-def _adapt_logarithm(variance: np.ndarray, accepted: np.ndarray, iteration: int) -> None:
+def _adapt_logarithm(widths: Widths, accepted: ByColumn, gain: float) -> Widths:
     """Move the log of each width by the last outcome; the share so far lags, and overshoots."""
+    variance, count = widths.variance.copy(), widths.accepted_count.copy()
     for k in range(variance.size):
-        variance[k] *= math.exp(2 * (accepted[k] - TARGET_ACCEPTANCE) * iteration**-DECAY)
+        count[k] += accepted[k]
+        variance[k] *= math.exp(2 * (accepted[k] - TARGET_ACCEPTANCE) * gain)
+    return Widths(variance, count)
 
 
-def _advance(
-    target: Any,
-    position: np.ndarray,
-    logp: float,
-    logarithmic: bool,
-    variance: np.ndarray,
-    accepted_count: np.ndarray,
+@register_jitable
+def _keep(
+    record: _Record, row: int, state: State, accepted: ByColumn, widths: Widths, iteration: int
+) -> None:
+    record.lp[row] = state.logp
+    for k in range(state.position.size):
+        record.draws[row, k] = state.position[k]
+        record.accepted[row, k] = accepted[k]
+        record.acceptance_rate[row, k] = widths.accepted_count[k] / iteration
+        record.step_width[row, k] = math.sqrt(widths.variance[k])
+
+
+def _run_published(
     rng: np.random.Generator,
-    iterations: tuple[int, int, int],
-    record: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-) -> float:
-    """Run the iterations from `done` to `until`, recording those after `tune`."""
-    done, until, tune = iterations
-    draws, accepts, rates, widths, logps = record
-    accepted = np.empty(position.size, np.bool_)
-    for i in range(done, until):
-        logp = sweep(target, position, logp, variance, accepted, rng)
-        if logarithmic:
-            for k in range(position.size):
-                accepted_count[k] += accepted[k]
-            if i < tune:
-                _adapt_logarithm(variance, accepted, i + 1)
-        else:
-            adapt(variance, accepted_count, accepted, i + 1)
-        row = i - tune
-        if row >= 0:
-            logps[row] = logp
-            for k in range(position.size):
-                draws[row, k] = position[k]
-                accepts[row, k] = accepted[k]
-                rates[row, k] = accepted_count[k] / (i + 1)
-                widths[row, k] = math.sqrt(variance[k])
-    return logp
+    target: LogDensity,
+    state: State,
+    widths: Widths,
+    span: _Span,
+    record: _Record,
+) -> tuple[State, Widths]:
+    for i in range(span.start, span.stop):
+        state, accepted = step(rng, target, state, widths)
+        widths = adapt(widths, accepted, i + 1)
+        if i >= span.tune:
+            _keep(record, i - span.tune, state, accepted, widths, i + 1)
+    return state, widths
 
 
-def _advance_block(
-    target: Any,
-    position: np.ndarray,
-    logp: float,
-    factor: np.ndarray,
+def _run_log(
     rng: np.random.Generator,
-    iterations: tuple[int, int, int],
-    record: tuple[np.ndarray, np.ndarray, np.ndarray],
-) -> float:
-    """As `_advance`, by Vihola's (2012) robust adaptive Metropolis."""
-    done, until, tune = iterations
-    draws, accepts, logps = record
-    size = position.size
-    noise, move, proposal = np.empty(size), np.empty(size), np.empty(size)
-    for i in range(done, until):
-        length = 0.0
+    target: LogDensity,
+    state: State,
+    widths: Widths,
+    span: _Span,
+    record: _Record,
+) -> tuple[State, Widths]:
+    for i in range(span.start, span.stop):
+        state, accepted = step(rng, target, state, widths)
+        widths = _adapt_logarithm(widths, accepted, (i + 1) ** -DECAY if i < span.tune else 0.0)
+        if i >= span.tune:
+            _keep(record, i - span.tune, state, accepted, widths, i + 1)
+    return state, widths
+
+
+def _run_block(
+    rng: np.random.Generator,
+    target: LogDensity,
+    state: State,
+    factor: ColumnByColumn,
+    span: _Span,
+    record: _BlockRecord,
+) -> tuple[State, ColumnByColumn]:
+    """``factor`` is a root of the proposal's covariance."""
+    size, factor = state.position.size, factor.copy()
+    noise, move = np.empty(size), np.empty(size)
+    for i in range(span.start, span.stop):
+        length, proposal = 0.0, state.position.copy()
         for k in range(size):
             noise[k] = rng.standard_normal()
             length += noise[k] ** 2
@@ -166,15 +198,13 @@ def _advance_block(
             move[k] = 0.0
             for j in range(size):
                 move[k] += factor[k, j] * noise[j]
-            proposal[k] = position[k] + move[k]
+            proposal[k] += move[k]
         proposed = _log_density(target, proposal)
-        chance = math.exp(min(proposed - logp, 0.0)) if math.isfinite(proposed) else 0.0
+        chance = math.exp(min(proposed - state.logp, 0.0)) if math.isfinite(proposed) else 0.0
         accepted = rng.random() < chance
         if accepted:
-            logp = proposed
-            for k in range(size):
-                position[k] = proposal[k]
-        if i < tune:
+            state = State(proposal, proposed)
+        if i < span.tune:
             # A root of S (I + change u u' / u'u) S'. The noise is spherical, so any root serves.
             change = min(1.0, size * (i + 1) ** -BLOCK_DECAY) * (chance - BLOCK_ACCEPTANCE)
             stretch = (math.sqrt(1 + change) - 1) / length
@@ -182,42 +212,23 @@ def _advance_block(
                 for j in range(size):
                     factor[k, j] += stretch * move[k] * noise[j]
         else:
-            accepts[i - tune], logps[i - tune] = accepted, logp
+            record.accepted[i - span.tune], record.lp[i - span.tune] = accepted, state.logp
             for k in range(size):
-                draws[i - tune, k] = position[k]
-    return logp
+                record.draws[i - span.tune, k] = state.position[k]
+    return state, factor
 
 
-_VECTOR, _TABLE = numba.float64[::1], numba.float64[:, ::1]
+_RULES: dict[str, Callable] = {"published": _run_published, "log": _run_log, "block": _run_block}
 
 
-def _compile(function: Callable[..., float], tuning: tuple, record: tuple) -> Callable[..., float]:
-    signature = numba.float64(
-        numba.types.UniTuple(numba.uintp, 2),
-        _VECTOR,
-        numba.float64,
-        *tuning,
-        numba.typeof(np.random.default_rng(0)),
-        numba.types.UniTuple(numba.int64, 3),
-        numba.types.Tuple(record),
-    )
+@functools.cache
+def _compiled(rule: str, signature: tuple) -> Callable:
     compile_with = functools.partial(numba.njit, signature, nogil=True, error_model="numpy")
     try:
-        return compile_with(cache=True)(function)
+        return compile_with(cache=True)(_RULES[rule])
     except Exception:
         # No writable folder, a full disk or a damaged cache. Any other fault is raised again here.
-        return compile_with(cache=False)(function)
-
-
-@functools.cache
-def _compiled_advance() -> Callable[..., float]:
-    record = (_TABLE, numba.boolean[:, ::1], _TABLE, _TABLE, _VECTOR)
-    return _compile(_advance, (numba.boolean, _VECTOR, numba.int64[::1]), record)
-
-
-@functools.cache
-def _compiled_advance_block() -> Callable[..., float]:
-    return _compile(_advance_block, (_TABLE,), (_TABLE, numba.boolean[::1], _VECTOR))
+        return compile_with(cache=False)(_RULES[rule])
 
 
 def run_chain(
@@ -274,36 +285,33 @@ def run_chain(
             f"The log density is not finite at the starting point {position.tolist()}. "
             "Start inside the admissible region."
         )
-    with _compiling:
-        advance = _compiled_advance_block() if rule == "block" else _compiled_advance()
-
     size = position.size
-    kept = np.empty((draws, size))
-    tuning: tuple[Any, ...]
-    statistics: dict[str, np.ndarray]
+    kept, logps = np.empty((draws, size)), np.empty(draws)
+    tuning: Widths | ColumnByColumn
+    record: _Record | _BlockRecord
     if rule == "block":
         first = np.eye(size) if factor is None else np.reshape(factor, (size, size))
-        tuning = (np.array(first, np.float64, order="C"),)
-        statistics = {"accepted": np.empty(draws, bool)}
+        tuning = np.array(first, np.float64, order="C")
+        record = _BlockRecord(kept, np.empty(draws, bool), logps)
     else:
-        tuning = (rule == "log", np.full(size, FIRST_VARIANCE), np.zeros(size, np.int64))
-        statistics = {
-            "accepted": np.empty(kept.shape, bool),
-            "acceptance_rate": np.empty(kept.shape),
-            "step_width": np.empty(kept.shape),
-        }
-    statistics["lp"] = np.empty(draws)
-    target, record = (np.uintp(address), np.uintp(context)), (kept, *statistics.values())
+        tuning = Widths.first(size)
+        record = _Record(
+            kept, np.empty_like(kept, bool), np.empty_like(kept), np.empty_like(kept), logps
+        )
+    target, state = (np.uintp(address), np.uintp(context)), State(position, logp)
+    with _compiling:
+        arguments = (rng, target, state, tuning, _Span(0, 0, 0), record)
+        run = _compiled(rule, tuple(map(numba.typeof, arguments)))
 
     # Chunks are sized by the clock. The draws do not depend on where one ends.
     done, chunk = 0, 1
     while done < tune + draws and not (stop is not None and stop.is_set()):
-        until = int(min(done + chunk, tune + draws))
+        span = _Span(done, int(min(done + chunk, tune + draws)), int(tune))
         began = time.perf_counter()
-        logp = advance(target, position, logp, *tuning, rng, (done, until, int(tune)), record)
+        state, tuning = run(rng, target, state, tuning, span, record)
         raise_errors(callbacks)
         quick = time.perf_counter() - began < _CHUNK_SECONDS
-        done, chunk = until, 2 * chunk if quick else max(chunk // 2, 1)
+        done, chunk = span.stop, 2 * chunk if quick else max(chunk // 2, 1)
 
-    rows = max(done - tune, 0)
-    return kept[:rows], {name: values[:rows] for name, values in statistics.items()}
+    statistics = {name: x[: max(done - tune, 0)] for name, x in record._asdict().items()}
+    return statistics.pop("draws"), statistics

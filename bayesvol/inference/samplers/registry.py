@@ -17,7 +17,7 @@ from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.estimates.maximum import Maximum
 from bayesvol.inference.mle import maximisation
 from bayesvol.inference.modes import report
-from bayesvol.inference.samplers import metropolis, nuts, own_sampler, pymc_nuts, smc
+from bayesvol.inference.samplers import metropolis, own_sampler, planner, pymc_nuts, smc
 from bayesvol.inference.samplers.request import Request
 from bayesvol.jobs.workers import checked_cores
 from bayesvol.posterior.posterior import Posterior
@@ -54,7 +54,7 @@ def _maximum(posterior: Posterior, request: Request) -> Maximum:
 
 
 SAMPLERS = {
-    "nuts": Sampler(nuts.sample, 1000, 1000),
+    "nuts": Sampler(planner.sample, 1000, 1000),
     "pymc": Sampler(pymc_nuts.sample, 1000, 1000),
     "arwm": Sampler(metropolis.sample, 20_000, 5000),
     "arwm-log": Sampler(metropolis.sample_log, 20_000, 5000),

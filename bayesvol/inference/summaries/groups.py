@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._version import __version__
+from bayesvol.inference.chains import INDEPENDENCE
 from bayesvol.inference.estimate import Estimate
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.priors.joint import Block
@@ -63,8 +64,18 @@ def of_blocks(estimate: Estimate, arrays: Iterable[tuple[Block, np.ndarray]]) ->
     return dataset
 
 
+def public_statistics(estimate: Estimate) -> dict[str, np.ndarray]:
+    """The default sampler gives users and files the same names, whichever method ran."""
+    if estimate.settings.get("method") != INDEPENDENCE:
+        return estimate.stats
+    blanks = {"diverging": False, "energy": np.nan, "tree_depth": 0, "step_size": np.nan}
+    blanks["n_steps"] = estimate.settings["thin"]
+    shape = estimate.values.shape[:2]
+    return estimate.stats | {name: np.full(shape, x) for name, x in blanks.items()}
+
+
 def statistics(estimate: Estimate, coordinates: Sequence[str] = ()) -> Any:
-    return _sampled(estimate, estimate.stats, parameter=list(coordinates))
+    return _sampled(estimate, public_statistics(estimate), parameter=list(coordinates))
 
 
 def basic(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
