@@ -1,7 +1,6 @@
-"""Tables as HTML, LaTeX and CSV. Names and cells stay text in each."""
+"""Tables as HTML and CSV. Names and cells stay text in each."""
 
 import os
-import re
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
@@ -16,10 +15,9 @@ from bayesvol.common.files import csv_text, write_text
 Target = str | os.PathLike[str] | None
 _ROBUST = ("robust_se", "z", "p_value", "wald_low", "wald_high")
 _OF_POSTERIORS = ("hpd_low", "hpd_high", "iact", "ess", "r_hat")
-_LATEX_NUMBER = re.compile(r"(?<= & )(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?(?= & | \\\\$)", re.MULTILINE)
 
 
-def _cell(value: Any, digits: int) -> str:
+def cell_text(value: object, digits: int) -> str:
     if not isinstance(value, float | np.floating):
         return str(value.date() if isinstance(value, pd.Timestamp) else value)
     value = float(value)
@@ -32,8 +30,8 @@ def _cell(value: Any, digits: int) -> str:
     return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
 
 
-def _as_text(table: pd.DataFrame, digits: int) -> pd.DataFrame:
-    text = pd.DataFrame(table).astype(object).map(lambda value: _cell(value, digits))
+def as_text(table: pd.DataFrame, digits: int) -> pd.DataFrame:
+    text = pd.DataFrame(table).astype(object).map(lambda value: cell_text(value, digits))
     for name, places in {"ess": 0, "r_hat": 3}.items():
         if name in table and table[name].dtype.kind == "f":
             text[name] = ["" if np.isnan(x) else f"{x:.{places}f}" for x in table[name]]
@@ -49,7 +47,7 @@ def shown_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def html_table(table: pd.DataFrame, digits: int = 3) -> str:
-    flat = _as_text(table, digits)
+    flat = as_text(table, digits)
     if any(flat.index.names):
         flat = flat.reset_index().map(
             lambda value: f"{value:g}" if isinstance(value, float) else value
@@ -59,11 +57,13 @@ def html_table(table: pd.DataFrame, digits: int = 3) -> str:
 
 def html_block(heading: str, table: pd.DataFrame, notes: Iterable[str] = (), lead: str = "") -> str:
     """A result in a notebook; ``lead`` is HTML already."""
-    remarks = "".join(f"<p><em>{escape(note)}</em></p>" for note in notes)
-    return f"<div><p><strong>{escape(heading)}</strong></p>{lead}{html_table(table)}{remarks}</div>"
+    paragraphs = "".join(f"<p><em>{escape(note)}</em></p>" for note in notes)
+    return (
+        f"<div><p><strong>{escape(heading)}</strong></p>{lead}{html_table(table)}{paragraphs}</div>"
+    )
 
 
-def _table_of(result: Any) -> pd.DataFrame:
+def table_of(result: object) -> pd.DataFrame:
     if isinstance(result, pd.Series | pd.DataFrame):
         return shown_columns(pd.DataFrame(result))
     for name in ("summary", "ranking", "losses", "table"):
@@ -75,39 +75,13 @@ def _table_of(result: Any) -> pd.DataFrame:
     )
 
 
-def _latex_numbers(text: str) -> str:
-    """True minus signs and powers of ten, in the cells that hold a number alone."""
-
-    def typeset(match: re.Match[str]) -> str:
-        digits, power = match.groups()
-        if power:
-            return f"${digits} \\times 10^{{{int(power)}}}$"
-        return f"${digits}$" if digits.startswith("-") else digits
-
-    return _LATEX_NUMBER.sub(typeset, text)
-
-
 def written(text: str, path: Target) -> str:
     if path is not None:
         write_text(text, Path(path))
     return text
 
 
-def latex_table(result: Any, digits: int, caption: str | None) -> str:
-    table = _as_text(_table_of(result), digits)
-    flat = table.rename_axis(
-        index=[name or " " * (i + 1) for i, name in enumerate(table.index.names)]
-    )
-    flat = flat.reset_index().map(
-        lambda value: f"{value:g}" if isinstance(value, float) else _cell(value, digits)
-    )
-    styled = flat.style.hide().format(escape="latex").format_index(str, axis=1, escape="latex")
-    columns = "l" * table.index.nlevels + "r" * table.shape[1]
-    text = styled.to_latex(column_format=columns, hrules=True, caption=caption)
-    return _latex_numbers(text)
-
-
-def to_csv(result: Any, path: Target = None) -> str:
+def to_csv(result: object, path: Target = None) -> str:
     """Export a table at full precision; text that starts like a formula gets an apostrophe.
 
     Parameters
@@ -121,7 +95,7 @@ def to_csv(result: Any, path: Target = None) -> str:
     -------
     str
     """
-    return written(csv_text(_table_of(result)), path)
+    return written(csv_text(table_of(result)), path)
 
 
 class WaldSummary(pd.DataFrame):

@@ -64,6 +64,6 @@ def _check_sum(name: str, roles: Roles, graph: DayGraph) -> None:
         )
     if not np.allclose(left[np.isfinite(left)], 0):
         raise InputError(
-            f"The step of {name} has a term that is neither its intercept, its news, its memory nor "
-            "day.drive. Name that term's coefficient among the news in roles=."
+            f"The step of {name} has a term that is neither its intercept, its news, its memory "
+            "nor day.drive. Name that term's coefficient among the news in roles=."
         )

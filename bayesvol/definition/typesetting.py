@@ -9,6 +9,7 @@ from functools import partial
 from html import escape
 from string import ascii_lowercase
 
+from bayesvol.common.latex import upright
 from bayesvol.definition.equations import equations
 from bayesvol.definition.process import Process
 from bayesvol.distributions.priors.parameter import Parameter
@@ -27,22 +28,22 @@ _TOKEN = re.compile(
 
 
 def _text(words: str) -> str:
-    return r"\mathrm{" + words.replace("_", r"\_").replace(" ", r"\ ") + "}"
+    return upright(words, plain=".,")
 
 
 def _name(name: str) -> str:
     found = re.fullmatch(r"([a-z]+)(?:(\d\w*)|[_.]([\w.]+))?", name)
     if found and (found[1] in _GREEK or len(found[1]) == 1):
-        letter, index = "\\" * (found[1] in _GREEK) + found[1], found[2] or found[3]
+        letter, index = f"\\{found[1]}" if found[1] in _GREEK else found[1], found[2] or found[3]
         if index:
             return f"{letter}_{{{_text(re.sub('[_.]', ',', index))}}}"
-        return letter + " " * (found[1] in _GREEK)
+        return f"{letter} " if found[1] in _GREEK else letter
     if name.startswith("log") and name[3:4] in ("", " "):
         return r"\log " + (_name(name[4:]) if name[4:] else "")
     return name if len(name) == 1 and name != "_" else _text(name)
 
 
-def _piece(known: Mapping[str, str], match: re.Match[str]) -> str:
+def _token(known: Mapping[str, str], match: re.Match[str]) -> str:
     day, long_power, power, name, sign = match.groups()
     if day:
         return f"{{}}_{{{day}}}"
@@ -55,24 +56,13 @@ def _piece(known: Mapping[str, str], match: re.Match[str]) -> str:
     return _SIGNS.get(sign, sign if sign in "0123456789.,:+-=/()[]|<>' " else "")
 
 
-def _letter(sign: str) -> str:
-    if sign in "&%#_{}$ ":
-        return f"\\{sign}"
-    named = {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "-": r"\text{-}"}
-    return named.get(sign, sign if sign.isalnum() else f"{{{sign}}}")
-
-
-def _verbatim(name: str) -> str:
-    return r"\mathrm{" + "".join(map(_letter, name)) + "}"
-
-
 def latex(equation: str, names: Iterable[str] = (), known: Mapping[str, str] | None = None) -> str:
     """``names`` are the user's own, in which a hyphen is no minus; ``known`` are `symbols`."""
     odd = sorted((name for name in names if re.search(r"\W", name)), key=len, reverse=True)
-    pattern, piece = f"({'|'.join(map(re.escape, odd))})", partial(_piece, known or {})
+    pattern, token = f"({'|'.join(map(re.escape, odd))})", partial(_token, known or {})
     parts = re.split(pattern, equation, flags=re.IGNORECASE) if odd else [equation]
     return "".join(
-        _verbatim(part) if i % 2 else _TOKEN.sub(piece, part) for i, part in enumerate(parts)
+        upright(part) if i % 2 else _TOKEN.sub(token, part) for i, part in enumerate(parts)
     )
 
 
@@ -88,7 +78,7 @@ def symbols(names: Iterable[str], parameters: Iterable[Parameter]) -> dict[str, 
 
 
 def _symbol(name: str) -> str:
-    return _name(name).strip() if re.fullmatch(r"[\w.]+", name) else _verbatim(name)
+    return _name(name).strip() if re.fullmatch(r"[\w.]+", name) else upright(name)
 
 
 def in_unicode(symbol: str) -> str:
@@ -107,7 +97,7 @@ def equations_of(process: Process) -> dict[str, str]:
     """Each equation's LaTeX, by its plain text."""
     # With regimes, the equations are those of one, whose names have no number.
     unnumbered = [replace(p, name=re.sub(r"_\d$", "", p.name)) for p in process.parameters]
-    parameters = [*process.parameters, *unnumbered * (process.family.regimes > 1)]
+    parameters = [*process.parameters, *(unnumbered if process.family.regimes > 1 else [])]
     known = symbols([each.name for each in parameters], parameters)
     own = [*process.family.series, *process.regressors]
     return {

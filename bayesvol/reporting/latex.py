@@ -1,248 +1,57 @@
-"""Tables for a paper: any result, or several fits side by side."""
+"""Any result as a LaTeX table."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+import re
+from collections.abc import Mapping
+from itertools import groupby
 
 import pandas as pd
 
-from bayesvol.common import tables
+from bayesvol.common import latex, tables
 from bayesvol.common.arguments import check_probability, choose, true_or_false, whole_number
 from bayesvol.common.errors import InputError
 
-if TYPE_CHECKING:
-    from bayesvol.api.fitting import Fit
-
-_ESCAPES = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " ",
-}  # fmt: skip
-_STARS = (0.1, 0.05, 0.01)
-_MOST_DECIMALS = 8
-_CRITERIA = {"loglik": "Log-likelihood", "loglik_returns": r"\quad of the returns"}
-_CRITERIA |= {"aic": "AIC", "bic": "BIC", "loo": "LOO", "loo_returns": r"\quad of the returns"}
-_INNOVATIONS = {"normal": "normal", "t": "Student-t", "skewt": "skewed t", "ged": "GED"}
-_INNOVATIONS |= {"jsu": "Johnson SU"}
-_BLANK = "&"
+_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
 
 
-class _Layout(NamedTuple):
-    digits: int
-    beneath: str
-    prob: float
-    stars: bool
-    per_observation: bool
+def _cell(shown: str) -> str:
+    """A number gets a true minus sign and its power of ten."""
+    if not (number := _NUMBER.fullmatch(shown)):
+        return latex.text(shown)
+    digits, power = number.groups()
+    if power:
+        return f"${digits} \\times 10^{{{int(power)}}}$"
+    return f"${digits}$" if digits.startswith("-") else digits
 
 
-def _text(words: Any) -> str:
-    return "".join(_ESCAPES.get(sign, sign) for sign in str(words))
+def _heading_rows(columns: pd.Index) -> list[str]:
+    """A row for each level. In all but the last, a heading spans the columns under it."""
+    keys = [key if columns.nlevels > 1 else (key,) for key in columns]
+    rows = []
+    for level in range(1, columns.nlevels):
+        runs = [(key[-1], len([*run])) for key, run in groupby(key[:level] for key in keys)]
+        cells = [
+            latex.spanning(count, "r", latex.text(name)) if count > 1 else latex.text(name)
+            for name, count in runs
+        ]
+        rows.append(latex.row(cells))
+    first, *others = (str(key[-1]) for key in keys)
+    return [*rows, latex.row([latex.text(first), *map(_cell, others)])]
 
 
-def _fixed(value: float, decimals: int) -> str:
-    return f"{value:.{decimals}f}" if math.isfinite(value) else r"\mbox{--}"
-
-
-def _aligned(value: float, decimals: int, mark: str = "") -> str:
-    """Two cells that meet at the decimal point."""
-    whole, point, fraction = _fixed(value, decimals).partition(".")
-    return f"${whole}$ & ${point}{fraction}{mark}$" if point or mark else f"${whole}$ &"
-
-
-def _centred(text: str) -> str:
-    return rf"\multicolumn{{2}}{{c}}{{{text}}}"
-
-
-def _line(label: str, cells: Sequence[str], end: str = "") -> str:
-    return f"{label} & {' & '.join(cells)} \\\\{end}".lstrip()
-
-
-def record_of(fit: "Fit") -> Any:
-    from bayesvol.api import fitting
-
-    return fitting.record_of(fit)
-
-
-def _is_mle(fit: "Fit") -> bool:
-    return fit.settings["sampler"] == "mle"
-
-
-def _estimates(fit: "Fit", prob: float) -> pd.DataFrame:
-    from bayesvol.inference.mle.edges import bound_of
-
-    table = pd.DataFrame(fit.summary(prob))
-    if not _is_mle(fit):
-        table = table.assign(se=table["sd"], low=table["hpd_low"], high=table["hpd_high"])
-        return table.assign(p_value=1.0, on_bound=False)
-    table = table.assign(se=table["robust_se"], low=table["wald_low"], high=table["wald_high"])
-    table["on_bound"] = [bound_of(name) in fit.settings["edges"] for name in table.index]
-    # Zero is no hypothesis for a shape or an SD, and a search that did not end tests nothing.
-    testable = [p.name for p in record_of(fit).posterior.parameters if p.admits(0) or p.memory]
-    tested = table.index.isin(testable) & fit.settings["converged"]
-    return table.assign(p_value=table["p_value"].where(tested, 1.0))
-
-
-def _rows_of(fit: "Fit", estimates: pd.DataFrame) -> list[tuple[str, str]]:
-    """Each parameter's name and symbol. Two models share a row only if both agree."""
-    from bayesvol.definition.typesetting import symbols
-
-    parameters = record_of(fit).posterior.process.parameters
-    return [*symbols([*(each.name for each in parameters), *estimates.index], parameters).items()]
-
-
-def _cells(row: pd.Series, decimals: int, layout: _Layout) -> tuple[str, str]:
-    if row["on_bound"]:
-        return _aligned(row["mean"], decimals), _centred(r"\footnotesize at its bound")
-    stars = "*" * sum(row["p_value"] < level for level in _STARS) * layout.stars
-    above = _aligned(row["mean"], decimals, f"^{{{stars}}}" * bool(stars))
-    return above, _beneath(row, decimals, layout.beneath)
-
-
-def _parameter_lines(fits: Sequence["Fit"], layout: _Layout) -> list[str]:
-    found, lines = [_estimates(fit, layout.prob) for fit in fits], []
-    rows = [*map(_rows_of, fits, found)]
-    for name, symbol in _merged(rows):
-        having = [i for i, own in enumerate(rows) if (name, symbol) in own]
-        estimated = {i: found[i].loc[name] for i in having if name in found[i].index}
-        # Enough decimals for two digits of the least error.
-        errors = [row["se"] for row in estimated.values() if row["se"] > 0 and not row["on_bound"]]
-        needed = 1 - math.floor(math.log10(min(errors))) if errors else 0
-        decimals = max(layout.digits, min(needed, _MOST_DECIMALS))
-        above, below = [_BLANK] * len(fits), [_BLANK] * len(fits)
-        for i in having:
-            if i in estimated:
-                above[i], below[i] = _cells(estimated[i], decimals, layout)
-            elif name in (fixed := record_of(fits[i]).posterior.fixed):
-                above[i], below[i] = (
-                    _aligned(fixed[name], decimals),
-                    _centred(r"\footnotesize fixed"),
-                )
-        lines += [_line(f"${symbol}$", above, "[-2pt]"), _line("", below, "[2pt]")]
-    return lines
-
-
-def _merged(orders: Sequence[Sequence[tuple[str, str]]]) -> list[tuple[str, str]]:
-    """All the rows, each new one just before the next that its own model shares."""
-    merged: list[tuple[str, str]] = []
-    for order in orders:
-        for i, name in enumerate(order):
-            if name not in merged:
-                later = [merged.index(other) for other in order[i:] if other in merged]
-                merged.insert(later[0] if later else len(merged), name)
-    return merged
-
-
-def _beneath(row: pd.Series, decimals: int, kind: str) -> str:
-    low, high, se = (_fixed(row[name], decimals) for name in ("low", "high", "se"))
-    return _centred(
-        rf"\footnotesize $({se})$" if kind == "se" else rf"\footnotesize $[{low},\,{high}]$"
-    )
-
-
-def _criteria_lines(fits: Sequence["Fit"], layout: _Layout, explains: Sequence[str]) -> list[str]:
-    table = pd.DataFrame([fit.criteria(per_observation=layout.per_observation) for fit in fits])
-    alike = table["loglik"].equals(table["loglik_returns"]) or len(set(explains)) == 1
-    table["loo_returns"] = [_loo_of_returns(fit, layout) for fit in fits]
-    decimals = 4 if layout.per_observation else 1
-    lines = [
-        _line(label, [_aligned(value, decimals) for value in table[name]])
-        for name, label in _CRITERIA.items()
-        if table[name].notna().any() and not (alike and name.endswith("_returns"))
+def _plain(table: pd.DataFrame, digits: int) -> list[str]:
+    # An index with no name gets a blank heading, which must differ from the others.
+    names = [name or " " * (i + 1) for i, name in enumerate(table.index.names)]
+    flat = tables.as_text(table, digits).rename_axis(index=names).reset_index(allow_duplicates=True)
+    shown = flat.map(lambda x: f"{x:g}" if isinstance(x, float) else tables.cell_text(x, digits))
+    body = [
+        latex.row([latex.text(first), *map(_cell, others)]) for first, *others in shown.to_numpy()
     ]
-    lines.append(_line("Days", [_aligned(days, 0) for days in table["n"]]))
-    dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
-    described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
-    if len({*map(_is_mle, fits)}) > 1:
-        described["Estimator"] = ["ML" if _is_mle(fit) else "posterior" for fit in fits]
-    if len(set(explains)) > 1:
-        described["Explains"] = [each.replace("_", " ") for each in explains]
-    return lines + [_line(k, [_centred(_text(x)) for x in v]) for k, v in described.items()]
-
-
-def _loo_of_returns(fit: "Fit", layout: _Layout) -> float:
-    if (daily := record_of(fit).scores.daily.get("loo_returns")) is None:
-        return math.nan
-    return daily.sum(skipna=False) / (len(daily) if layout.per_observation else 1)
-
-
-def _notes(fits: Sequence["Fit"], layout: _Layout, explains: Sequence[str]) -> list[str]:
-    kinds, share = {*map(_is_mle, fits)}, f"{100 * layout.prob:g}\\%"
-    if layout.beneath == "se":
-        spreads = "standard deviations", "robust standard errors"
-    else:
-        spreads = f"{share} HPD intervals", f"{share} robust Wald intervals"
-    notes = [f"Posterior means, with {spreads[0]} beneath."] * (False in kinds)
-    notes += [f"Maximum-likelihood estimates, with {spreads[1]} beneath."] * (True in kinds)
-    notes += ["The log-likelihood, AIC and BIC are at the likelihood's maximum."] * (False in kinds)
-    if layout.stars:
-        notes.append(r"$^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$.")
-        notes.append("Only intercepts and parameters that can be zero are tested.")
-    if len({fit.name for fit in fits}) > 1:
-        notes.append("Symbols are as in each model's own equations.")
-    notes += ["The log-likelihood and the criteria are per day."] * layout.per_observation
-    if len(set(explains)) > 1:
-        notes.append("Criteria compare only between models that explain the same data.")
-    if any(each.endswith(")") for each in explains):
-        notes.append("A number after a series marks other days or other values of it.")
-    return notes + _cautions(fits)
-
-
-def _cautions(fits: Sequence["Fit"]) -> list[str]:
-    settings = {str(column): fit.settings for column, fit in enumerate(fits, 1) if _is_mle(fit)}
-    edge = "the estimate lies on a boundary, where the usual asymptotics do not hold"
-    faults = {
-        edge: [column for column, own in settings.items() if own["edges"]],
-        "the optimiser did not converge": [
-            n for n, own in settings.items() if not own["converged"]
-        ],
-    }
-    return [
-        f"In column{'s' * (len(columns) > 1)} {', '.join(columns)} {fault}."
-        for fault, columns in faults.items()
-        if columns
-    ]
-
-
-def _headings(fits: Sequence["Fit"]) -> list[str]:
-    """The names, with what tells namesakes apart unless the table's rows show it."""
-    from bayesvol.posterior.specification import labels_for
-
-    traits = [
-        [x for x in record_of(fit).spec.traits() if not x.startswith(("dist=", "mean="))]
-        for fit in fits
-    ]
-    return [x.partition(" #")[0] for x in labels_for([fit.name for fit in fits], traits)]
-
-
-def _side_by_side(given: Any, layout: _Layout) -> str:
-    from bayesvol.evaluation.comparison import explained_series, named_fits
-
-    named = named_fits(given, "to_latex")
-    fits = list(named.values())
-    if layout.stars and not any(map(_is_mle, fits)):
-        raise InputError('Stars mark p-values, which a posterior has not. Fit with sampler="mle".')
-    for label, fit in named.items():  # The table itself does not show them.
-        record_of(fit).warn(record_of(fit).warnings, label)
-    explains = explained_series([record_of(fit).posterior.data.observed for fit in fits])
-    notes = _notes(fits, layout, explains)
-    headings = list(named) if isinstance(given, Mapping) else _headings(fits)
-    lines = [
-        rf"\begin{{tabular}}{{l{'r@{}l' * len(fits)}}}",
-        r"\toprule",
-        _line("", [_centred(_text(label)) for label in headings]),
-        r"\midrule",
-        *_parameter_lines(fits, layout),
-        r"\midrule",
-        *_criteria_lines(fits, layout, explains),
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    # The notes are set to the table's width, so that they cannot widen a column.
-    box = [r"{\sbox0{%", *lines[:-1], lines[-1] + "}%", r"\begin{minipage}{\wd0}", r"\usebox0\par"]
-    return "\n".join([*box, rf"\smallskip\footnotesize {' '.join(notes)}", r"\end{minipage}}", ""])
+    alignment = "l" * table.index.nlevels + "r" * table.shape[1]
+    return latex.tabular(alignment, _heading_rows(flat.columns), body)
 
 
 def to_latex(
-    result: Any,
+    result: object,
     path: tables.Target = None,
     *,
     digits: int = 3,
@@ -281,23 +90,28 @@ def to_latex(
     str
     """
     check_probability("prob", prob)
-    layout = _Layout(
-        max(whole_number("digits", digits, 0), 1),
+    digits = max(whole_number("digits", digits, 0), 1)
+    options = (
         choose("beneath", beneath, ("interval", "se")),
         prob,
         true_or_false("stars", stars),
         true_or_false("per_observation", per_observation),
     )
+    captioned = rf"\caption{{{caption}}}"
     if isinstance(result, list | tuple | Mapping):
-        text = _side_by_side(result, layout)
+        # This imports PyMC, which a plain table should not wait for.
+        from bayesvol.reporting import side_by_side
+
+        lines = side_by_side.lines(result, side_by_side.Layout(digits, *options))
         if caption is not None:
-            head = f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n\\smallskip\n"
-            text = f"{head}{text}\\end{{table}}\n"
-    elif layout[1:] != ("interval", 0.95, False, False):
+            lines = latex.floating(r"\centering", captioned, r"\smallskip", *lines)
+    elif options != ("interval", 0.95, False, False):
         raise InputError(
             "beneath=, prob=, stars= and per_observation= are for fits side by side. Give a list, "
             "such as [fit]."
         )
     else:
-        text = tables.latex_table(result, layout.digits, caption)
-    return tables.written(text, path)
+        lines = _plain(tables.table_of(result), digits)
+        if caption:
+            lines = latex.floating(captioned, *lines)
+    return tables.written("\n".join([*lines, ""]), path)

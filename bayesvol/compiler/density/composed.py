@@ -118,7 +118,7 @@ def weighted_sum() -> Kernel:
 
 @cache
 def log_sum_exp() -> Kernel:
-    """With the context of `weighted_sum`, whose coefficients it ignores. Rejected terms drop out."""
+    """It has the context of `weighted_sum`, but ignores coefficients and rejected terms."""
     writer, top = Writer(SIGNATURE), pt.maximum(_TOTAL, _TERM)
     total = top + pt.log(pt.exp(_TOTAL - top) + pt.exp(_TERM - top))
     step = [total, pt.exp(_TOTAL - total), pt.exp(_TERM - total)]

@@ -109,7 +109,7 @@ class LocalMaximum:
         for i in np.argsort(distance)[: np.count_nonzero(distance < _NEAR)]:
             yield i, ends[i] if np.isfinite(ends[i]) else _FURTHER * point[i]
 
-    def at_end(self, i: int, end: float) -> "Summit | None":
+    def at_end(self, i: int, end: float) -> "LocalMaximum | None":
         """The peak with a parameter at an end, if it is as high as this one."""
         ascent, which = self.ascent, np.arange(len(self.point)) == i
         at_guess = ascent.height(np.where(which, self.posterior.likelihood.guess, self.point))

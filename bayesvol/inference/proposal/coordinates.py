@@ -60,7 +60,7 @@ class AffineMap:
         return cls(centre, factor, np.zeros((len(centre), 2)))
 
     @classmethod
-    def fitted(cls, draws: np.ndarray, with_funnels: bool = False) -> "Coordinates | None":
+    def fitted(cls, draws: np.ndarray, with_funnels: bool = False) -> "AffineMap | None":
         """From unconstrained draws, unless they fail to span the space."""
         if not (np.isfinite(draws).all() and np.ptp(draws, axis=0).all()):
             return None

@@ -1,7 +1,7 @@
 """The Warp-U transform, which maps a posterior's modes onto one (Wang, Jones and Meng, 2022).
 
-Each component ``k`` of a mixture has coordinates ``u = T_k(x)``, and has the share ``r_k(u)`` of
-the mixture's density at a point. The transformed density is ``sum_k p(T_k x) r_k(T_k x) |T_k'(x)|``.
+Each component ``k`` of a mixture has coordinates ``u = T_k(x)``, and the share ``r_k(u)`` of the
+mixture's density at a point. The transformed density is ``sum_k p(T_k x) r_k(T_k x) |T_k'(x)|``.
 Choosing ``k`` in proportion to its term turns a draw of ``x`` into an exact draw from ``p``,
 however well the mixture fits (Ding and others, 2024). The better it fits, the nearer the
 transformed density is to a normal one.

@@ -77,6 +77,9 @@ class ARWM(BlockedStep):
     name = "arwm"
     default_blocked = True
     _state_class = _State
+    variance: np.ndarray
+    accepted_count: np.ndarray
+    iteration: int
 
     def __init__(
         self,

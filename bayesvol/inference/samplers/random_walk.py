@@ -47,6 +47,8 @@ LogDensity = Callable[[ByColumn], float]
 
 
 class State(NamedTuple):
+    """Where a chain is."""
+
     position: ByColumn
     logp: float
 

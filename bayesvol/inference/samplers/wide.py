@@ -1,4 +1,4 @@
-"""NUTS on a model with too many variables for a mode search, in coordinates that pilot runs find."""
+"""NUTS on a model too large for a mode search, in coordinates that pilot runs find."""
 
 import math
 from dataclasses import replace

@@ -1,0 +1,222 @@
+"""Several fits in one LaTeX table, a column each."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayesvol.api.fitting import Fit, record_of
+from bayesvol.common import latex
+from bayesvol.common.errors import InputError
+from bayesvol.definition.typesetting import symbols
+from bayesvol.evaluation.comparison import explained_series, named_fits
+from bayesvol.inference.mle.edges import bound_of
+from bayesvol.posterior.specification import labels_for
+
+_STARS = (0.1, 0.05, 0.01)
+_MOST_DECIMALS = 8
+_CRITERIA = {"loglik": "Log-likelihood", "loglik_returns": r"\quad of the returns"}
+_CRITERIA |= {"aic": "AIC", "bic": "BIC", "loo": "LOO", "loo_returns": r"\quad of the returns"}
+_INNOVATIONS = {"normal": "normal", "t": "Student-t", "skewt": "skewed t", "ged": "GED"}
+_INNOVATIONS |= {"jsu": "Johnson SU"}
+_BLANK = "&"
+
+
+class Layout(NamedTuple):
+    """The options of `bayesvol.to_latex`."""
+
+    digits: int
+    beneath: str
+    prob: float
+    stars: bool
+    per_observation: bool
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if math.isfinite(value) else r"\mbox{--}"
+
+
+def _aligned(value: float, decimals: int, mark: str = "") -> str:
+    """Two cells that meet at the decimal point."""
+    whole, point, fraction = _fixed(value, decimals).partition(".")
+    return f"${whole}$ & ${point}{fraction}{mark}$" if point or mark else f"${whole}$ &"
+
+
+def _centred(text: str) -> str:
+    return latex.spanning(2, "c", text)
+
+
+def _line(label: str, cells: Sequence[str], end: str = "") -> str:
+    return latex.row([label, *cells], end).lstrip()
+
+
+def _is_mle(fit: Fit) -> bool:
+    return fit.settings["sampler"] == "mle"
+
+
+def _estimates(fit: Fit, prob: float) -> pd.DataFrame:
+    table = pd.DataFrame(fit.summary(prob))
+    if not _is_mle(fit):
+        table = table.assign(se=table["sd"], low=table["hpd_low"], high=table["hpd_high"])
+        return table.assign(p_value=1.0, on_bound=False)
+    table = table.assign(se=table["robust_se"], low=table["wald_low"], high=table["wald_high"])
+    table["on_bound"] = [bound_of(name) in fit.settings["edges"] for name in table.index]
+    # Zero is no hypothesis for a shape or an SD, and a search that did not end tests nothing.
+    testable = [p.name for p in record_of(fit).posterior.parameters if p.admits(0) or p.memory]
+    tested = table.index.isin(testable) & fit.settings["converged"]
+    return table.assign(p_value=table["p_value"].where(tested, 1.0))
+
+
+def _rows_of(fit: Fit, estimates: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each parameter's name and symbol. Two models share a row only if both agree."""
+    parameters = record_of(fit).posterior.process.parameters
+    return [*symbols([*(each.name for each in parameters), *estimates.index], parameters).items()]
+
+
+def _cells(row: pd.Series, decimals: int, layout: Layout) -> tuple[str, str]:
+    if row["on_bound"]:
+        return _aligned(row["mean"], decimals), _centred(r"\footnotesize at its bound")
+    stars = "*" * sum(row["p_value"] < level for level in _STARS)
+    above = _aligned(row["mean"], decimals, f"^{{{stars}}}" if stars and layout.stars else "")
+    return above, _beneath(row, decimals, layout.beneath)
+
+
+def _parameter_lines(fits: Sequence[Fit], layout: Layout) -> list[str]:
+    found, lines = [_estimates(fit, layout.prob) for fit in fits], []
+    rows = [*map(_rows_of, fits, found)]
+    for name, symbol in _merged(rows):
+        having = [i for i, own in enumerate(rows) if (name, symbol) in own]
+        estimated = {i: found[i].loc[name] for i in having if name in found[i].index}
+        # Enough decimals for two digits of the least error.
+        errors = [row["se"] for row in estimated.values() if row["se"] > 0 and not row["on_bound"]]
+        needed = 1 - math.floor(math.log10(min(errors))) if errors else 0
+        decimals = max(layout.digits, min(needed, _MOST_DECIMALS))
+        above, below = [_BLANK] * len(fits), [_BLANK] * len(fits)
+        for i in having:
+            if i in estimated:
+                above[i], below[i] = _cells(estimated[i], decimals, layout)
+            elif name in (fixed := record_of(fits[i]).posterior.fixed):
+                above[i], below[i] = (
+                    _aligned(fixed[name], decimals),
+                    _centred(r"\footnotesize fixed"),
+                )
+        lines += [_line(f"${symbol}$", above, "[-2pt]"), _line("", below, "[2pt]")]
+    return lines
+
+
+def _merged(orders: Sequence[Sequence[tuple[str, str]]]) -> list[tuple[str, str]]:
+    """All the rows, each new one just before the next that its own model shares."""
+    merged: list[tuple[str, str]] = []
+    for order in orders:
+        for i, name in enumerate(order):
+            if name not in merged:
+                later = [merged.index(other) for other in order[i:] if other in merged]
+                merged.insert(later[0] if later else len(merged), name)
+    return merged
+
+
+def _beneath(row: pd.Series, decimals: int, kind: str) -> str:
+    low, high, se = (_fixed(row[name], decimals) for name in ("low", "high", "se"))
+    return _centred(
+        rf"\footnotesize $({se})$" if kind == "se" else rf"\footnotesize $[{low},\,{high}]$"
+    )
+
+
+def _criteria_lines(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list[str]:
+    table = pd.DataFrame([fit.criteria(per_observation=layout.per_observation) for fit in fits])
+    alike = table["loglik"].equals(table["loglik_returns"]) or len(set(explains)) == 1
+    table["loo_returns"] = [_loo_of_returns(fit, layout) for fit in fits]
+    decimals = 4 if layout.per_observation else 1
+    lines = [
+        _line(label, [_aligned(value, decimals) for value in table[name]])
+        for name, label in _CRITERIA.items()
+        if table[name].notna().any() and not (alike and name.endswith("_returns"))
+    ]
+    lines.append(_line("Days", [_aligned(days, 0) for days in table["n"]]))
+    dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
+    described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
+    if len({*map(_is_mle, fits)}) > 1:
+        described["Estimator"] = ["ML" if _is_mle(fit) else "posterior" for fit in fits]
+    if len(set(explains)) > 1:
+        described["Explains"] = [each.replace("_", " ") for each in explains]
+    return lines + [_line(k, [_centred(latex.text(x)) for x in v]) for k, v in described.items()]
+
+
+def _loo_of_returns(fit: Fit, layout: Layout) -> float:
+    if (daily := record_of(fit).scores.daily.get("loo_returns")) is None:
+        return math.nan
+    return daily.sum(skipna=False) / (len(daily) if layout.per_observation else 1)
+
+
+def _notes(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list[str]:
+    has_posterior, share = not all(map(_is_mle, fits)), f"{100 * layout.prob:g}\\%"
+    if layout.beneath == "se":
+        beneath = "standard deviations", "robust standard errors"
+    else:
+        beneath = f"{share} HPD intervals", f"{share} robust Wald intervals"
+    notes = []
+    if has_posterior:
+        notes.append(f"Posterior means, with {beneath[0]} beneath.")
+    if any(map(_is_mle, fits)):
+        notes.append(f"Maximum-likelihood estimates, with {beneath[1]} beneath.")
+    if has_posterior:
+        notes.append("The log-likelihood, AIC and BIC are at the likelihood's maximum.")
+    if layout.stars:
+        notes.append(r"$^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$.")
+        notes.append("Only intercepts and parameters that can be zero are tested.")
+    if len({fit.name for fit in fits}) > 1:
+        notes.append("Symbols are as in each model's own equations.")
+    if layout.per_observation:
+        notes.append("The log-likelihood and the criteria are per day.")
+    if len(set(explains)) > 1:
+        notes.append("Criteria compare only between models that explain the same data.")
+    if any(each.endswith(")") for each in explains):
+        notes.append("A number after a series marks other days or other values of it.")
+    return notes + _cautions(fits)
+
+
+def _cautions(fits: Sequence[Fit]) -> list[str]:
+    settings = {str(column): fit.settings for column, fit in enumerate(fits, 1) if _is_mle(fit)}
+    edge = "the estimate lies on a boundary, where the usual asymptotics do not hold"
+    faults = {
+        edge: [column for column, own in settings.items() if own["edges"]],
+        "the optimiser did not converge": [
+            n for n, own in settings.items() if not own["converged"]
+        ],
+    }
+    return [
+        f"In column{'s' if len(columns) > 1 else ''} {', '.join(columns)} {fault}."
+        for fault, columns in faults.items()
+        if columns
+    ]
+
+
+def _headings(fits: Sequence[Fit]) -> list[str]:
+    """The names, with what tells namesakes apart unless the table's rows show it."""
+    traits = [
+        [x for x in record_of(fit).spec.traits() if not x.startswith(("dist=", "mean="))]
+        for fit in fits
+    ]
+    return [x.partition(" #")[0] for x in labels_for([fit.name for fit in fits], traits)]
+
+
+def lines(given: Sequence[Fit] | Mapping[str, Fit], layout: Layout) -> list[str]:
+    named = named_fits(given, "to_latex")
+    fits = list(named.values())
+    if layout.stars and not any(map(_is_mle, fits)):
+        raise InputError('Stars mark p-values, which a posterior has not. Fit with sampler="mle".')
+    for label, fit in named.items():  # The table itself does not show them.
+        record_of(fit).warn(record_of(fit).warnings, label)
+    explains = explained_series([record_of(fit).posterior.data.observed for fit in fits])
+    notes = _notes(fits, layout, explains)
+    headings = list(named) if isinstance(given, Mapping) else _headings(fits)
+    *table, end = latex.tabular(
+        "l" + "r@{}l" * len(fits),
+        [_line("", [_centred(latex.text(label)) for label in headings])],
+        _parameter_lines(fits, layout),
+        _criteria_lines(fits, layout, explains),
+    )
+    # The notes are set to the table's width, so that they cannot widen a column.
+    box = [r"{\sbox0{%", *table, end + "}%", r"\begin{minipage}{\wd0}", r"\usebox0\par"]
+    return [*box, rf"\smallskip\footnotesize {' '.join(notes)}", r"\end{minipage}}"]
