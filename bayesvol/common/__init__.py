@@ -1,3 +1,3 @@
 """Errors, argument checks, limits, safe files, tables, and the differences between PyMCs."""
 
-__all__ = ["arguments", "compat", "errors", "files", "limits", "shapes", "tables"]
+__all__ = ["arguments", "compat", "errors", "files", "latex", "limits", "shapes", "tables"]

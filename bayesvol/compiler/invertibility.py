@@ -21,8 +21,8 @@ _LEAST_SHARE = 1e-30
 
 def with_invertibility(recursion: Recursion) -> Recursion:
     """The recursion with its ``growth``, unless the data have no say in whether it forgets."""
-    # Noise of its own makes a state forget its start, whatever the data.
-    if not (state := recursion.state) or any(recursion.noise_sds):
+    # Noise of its own makes a state forget its start, whatever the data. So do lags that end.
+    if not (state := recursion.state) or any(recursion.noise_sds) or recursion.lag:
         return recursion
     jacobian = [slopes(following, state) for following in recursion.next_state]
     loop = _varying_loop(recursion, jacobian)

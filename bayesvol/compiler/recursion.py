@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
@@ -99,6 +100,21 @@ class Latent(NamedTuple):
     pin: Pin | None = None
 
 
+class DistributedLag(NamedTuple):
+    """Makes the state's first component a weighted sum of what the step gave for it on past days.
+
+    Days before the first count with its first value. ``weights`` is a recursion in the same
+    parameters, whose row is the lag, from 1 to ``length``, and whose one term is that lag's weight.
+    """
+
+    length: int
+    weights: "Recursion"
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.arange(1.0, self.length + 1)[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Recursion:
     """From the parameters, the state and a row of data to the day's outputs and next state.
@@ -119,11 +135,18 @@ class Recursion:
     growth: "Recursion | None" = None
     watched: int = 1
     latent: Latent | None = None
+    lag: DistributedLag | None = None
 
     @property
     def noise_sds(self) -> tuple[list[Tensor], list[Tensor]]:
         """The SDs of the noise in the state's leading components: on the first day, and later."""
         return ([self.latent.first_spread], [self.latent.spread]) if self.latent else ([], [])
+
+    @property
+    def moves(self) -> list[Tensor]:
+        """All that decides the next state, but for its noise."""
+        weights = self.lag.weights if self.lag else None
+        return [*self.next_state, *(weights.first_state + weights.next_state if weights else [])]
 
     @cached_property
     def state_weights(self) -> list[str]:
@@ -142,10 +165,19 @@ class Recursion:
             inputs = [*self.row, *self.state, *self.parameters]
             return clone_replace(results, dict(zip(inputs, arguments, strict=True)))
 
+        def with_past_days(*arguments: Tensor) -> list[Tensor]:
+            """The first component is carried as the vector of its past values, latest first."""
+            row, (past, *others, weights) = arguments[: len(self.row)], arguments[len(self.row) :]
+            latest, *rest = step(*row, past @ weights, *others)
+            return [pt.concatenate([latest[None], past[:-1]]), *rest]
+
         given = dict(zip(self.parameters, values, strict=True))
         first = clone_replace(self.first_state, given) if self.state else []
+        if self.lag:
+            (weights,) = self.lag.weights.scan(parameters, double(self.lag.rows), ["weight"])
+            first[0], values = pt.full(self.lag.length, first[0]), [*values, weights]
         paths = pytensor.scan(
-            step,
+            with_past_days if self.lag else step,
             sequences=[rows[:, i] for i in range(len(self.row))],
             outputs_info=[*first, *[None] * len(outputs)],
             non_sequences=values,

@@ -23,6 +23,7 @@ from pytensor.graph.traversal import explicit_graph_inputs
 
 from bayesvol._version import __version__
 from bayesvol.common.compat import numba_backend
+from bayesvol.compiler import distributed_lag
 from bayesvol.compiler.grid import kernels, scan
 from bayesvol.compiler.plain import likelihood
 from bayesvol.compiler.recursion import Recursion, Tensor
@@ -95,6 +96,8 @@ class _RecursionOp(Op):
 
     @cached_property
     def kernel(self) -> Kernel:
+        if self.recursion.lag:
+            return distributed_lag.weighted_kernel(self.recursion)
         return (kernels if self.recursion.latent else likelihood).weighted_kernel(self.recursion)
 
     @property

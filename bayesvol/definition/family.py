@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError
 from bayesvol.common.limits import check_number
-from bayesvol.compiler.recursion import Tensor
+from bayesvol.compiler.recursion import DistributedLag, Recursion, Tensor, double, scalars
 from bayesvol.definition.region import Limit
 from bayesvol.definition.slow import Slow
 from bayesvol.distributions.innovations.innovation import Innovation
@@ -107,6 +107,26 @@ class MeanStep(NamedTuple):
     reversion: Tensor
 
 
+class LagWeights(NamedTuple):
+    """With these, the state's first component is a weighted sum of what the step gave for it.
+
+    ``first(p)`` is the weight of lag 1, with whatever else is needed to work out the next, and
+    ``following(those, lag, p)`` gives the same for the lag after ``lag``.
+    """
+
+    length: int
+    first: Callable[[Values], Sequence[Tensor]]
+    following: Callable[[Sequence[Tensor], Tensor, Values], Sequence[Tensor]]
+
+    def traced(self, p: Values, parameters: list[Tensor]) -> DistributedLag:
+        first = [*map(double, self.first(p))]
+        lag, *state = scalars(["lag", *["weight"] * len(first)])
+        following = [*map(double, self.following(state, lag, p))]
+        outputs = {"weight": state[0]}
+        weights = Recursion(parameters, state, [lag], first, following, outputs, ("weight",))
+        return DistributedLag(self.length, weights)
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
     """The arguments of `bayesvol.define_model`, which describes them, and some for built-in ones.
@@ -135,6 +155,7 @@ class Family:
     regimes: int = 1
     slow: Sequence[Slow] = ()
     positive: Sequence[str] = ()
+    lag_weights: LagWeights | None = None
 
     @property
     def equation_lines(self) -> list[str]:

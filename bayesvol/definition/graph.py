@@ -97,6 +97,9 @@ class DayGraph:
         if self._spreads:
             latent = latent_of(family, self.recursion, self._spreads, [o[1] for o in self.observed])
             self.recursion = replace(self.recursion, latent=latent)
+        if family.lag_weights:
+            lag = family.lag_weights.traced(self.p, self.recursion.parameters)
+            self.recursion = replace(self.recursion, lag=lag)
         if self._sd in ancestors([*self.recursion.outputs.values(), *self.next_state]):
             raise InputError(
                 f"With in_mean=, the observe of {family.name} may use day.mean only as the mean in "

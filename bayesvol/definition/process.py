@@ -104,9 +104,7 @@ class Process:
         """The names of the parameters and settings that the likelihood or a forecast needs."""
         r = self.graph.recursion
         first_sds, step_sds = r.noise_sds
-        found = ancestors(
-            [*r.outputs.values(), *r.next_state, *r.first_state, *first_sds, *step_sds]
-        )
+        found = ancestors([*r.outputs.values(), *r.moves, *r.first_state, *first_sds, *step_sds])
         return {v.name for v in set(found).intersection(r.parameters)}
 
     def limits(

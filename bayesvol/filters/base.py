@@ -54,6 +54,27 @@ class StatesBefore(NamedTuple):
     states: DrawByState
 
 
+class Origin(NamedTuple):
+    """Where simulated paths set out: each from one of the ``draws``, after the days of ``state``.
+
+    With no state, they set out on the first day.
+    """
+
+    inputs: DrawByInput
+    state: PackedState | None
+    draws: np.ndarray
+
+
+class PastDays:
+    """What simulated paths remember beside their state. For most models that is nothing."""
+
+    def add(self, state: DrawByState) -> None:
+        """Turn what the step gave into the next day's state, in place."""
+
+    def add_for_ever(self, state: DrawByState) -> None:
+        """The same, as if every past day had been like this one."""
+
+
 class Filter(Protocol):
     """A kind of filter is a file that subclasses this, and a line in `bayesvol.filters.choice`.
 
@@ -64,7 +85,7 @@ class Filter(Protocol):
     ----------
     most_draws
         Longer runs are thinned to this many for forecasts and bands, which filter each draw.
-    is_costly
+    has_slow_likelihood
         Whether the likelihood is so slow that samplers should spare its evaluations.
     least_weight
         Below it, a value of the state is left out of a mean.
@@ -155,6 +176,13 @@ class Filter(Protocol):
         """A value of the state for each of ``draws``, at that level of its distribution."""
         return state[draws]
 
+    def past_days(self, origin: Origin) -> PastDays:
+        return PastDays()
+
+    def half_life(self, inputs: DrawByInput, persistence: ByDraw) -> ByDraw:
+        """The days in which half of a shock fades, where the ``persistence`` is below 1."""
+        return np.log(0.5) / np.log(persistence)
+
     def daily_states(self, inputs: ByInput, rows: DayBySeries) -> DayByState:
         """The mean of each day's state, given the days before it."""
         names = [f"state:{i}" for i in range(self.process.state_size)]
@@ -176,10 +204,11 @@ class Filter(Protocol):
     ) -> Iterator[StatesBefore]:
         """A draw of the state for every draw, day and series, given all the data before that."""
         state, draws = self.first_state(inputs), np.arange(len(inputs))
-        series = range(len(self.process.graph.observed))
+        series, packed = range(len(self.process.graph.observed)), None
         for day, row in enumerate(rows):
             yield StatesBefore(draws, np.full(len(draws), day), series, state)
-            state = self.loglik(inputs, row[None], state)[1]
+            packed = self.loglik(inputs, row[None], packed)[1]
+            state = self.state_quantiles(packed, draws, 0.5)
 
     def paths(
         self, name: str, inputs: DrawByInput, rows: DayBySeries, smoothed: bool

@@ -2,10 +2,18 @@
 
 from bayesvol.definition.process import Process
 from bayesvol.filters.base import Filter
+from bayesvol.filters.distributed_lag import DistributedLagFilter
 from bayesvol.filters.grid import GridFilter
 from bayesvol.filters.plain import PlainFilter
 
 
 def filter_of(process: Process) -> Filter:
-    kind = GridFilter if process.recursion.latent else PlainFilter
-    return process.code.once("filter", lambda: kind(process))
+    return process.code.once("filter", lambda: _new_filter(process))
+
+
+def _new_filter(process: Process) -> Filter:
+    if process.recursion.latent:
+        return GridFilter(process)
+    if process.recursion.lag:
+        return DistributedLagFilter(process)
+    return PlainFilter(process)

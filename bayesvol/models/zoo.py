@@ -28,6 +28,7 @@ from bayesvol.models.beta_t_egarch import BETA_T_EGARCH
 from bayesvol.models.cgarch import CGARCH
 from bayesvol.models.egarch import EGARCH, NEWS
 from bayesvol.models.ewma import EWMA
+from bayesvol.models.figarch import FIGARCH
 from bayesvol.models.garch import GARCH
 from bayesvol.models.gjr import GJR
 from bayesvol.models.heavy import heavy
@@ -95,6 +96,7 @@ RETURN_MODELS = {
     **with_drives(CGARCH),
     **with_drives(BETA_T_EGARCH),
     "EWMA": Listing(lambda: EWMA, _options("regressors", "stationary")),
+    "FIGARCH": Listing(lambda: FIGARCH, _options("stationary")),
     "GARCH-MIDAS": _midas(GARCH),
     "GJR-MIDAS": _midas(GJR),
     "HEAVY": Listing(heavy, _options(measure=Option("rv", _measure))),

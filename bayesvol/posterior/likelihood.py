@@ -73,7 +73,7 @@ class Likelihood:
         recursion = self.process.recursion
         if term not in recursion.terms:
             return []
-        used = {v.name for v in ancestors([recursion.outputs[term], *recursion.next_state])}
+        used = {v.name for v in ancestors([recursion.outputs[term], *recursion.moves])}
         return [name for name in self.names if name in used]
 
     def accuracy(self, draws: DrawByColumn) -> dict[str, float]:

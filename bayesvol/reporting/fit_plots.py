@@ -190,6 +190,7 @@ def _news_impact_curves(
     def tomorrow(shock: float, noise: float) -> np.ndarray:
         simulator = Simulator(start)
         simulator.day(lambda i, d: no_shock(i, d) + (0 if i else shock), given, noise=noise)
+        simulator.past_days.add(simulator.state)
         return simulator.distribution().arguments[1] ** 2
 
     curves = np.array([[tomorrow(shock, noise) for noise in noises] for shock in shocks])

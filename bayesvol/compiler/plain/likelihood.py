@@ -140,7 +140,7 @@ def summed_kernel(
     return writer.finish(writer.compute([total])[0])
 
 
-def weighted_kernel(recursion: Recursion) -> Kernel:
+def weighted_kernel(recursion: Recursion, is_counted: bool = True) -> Kernel:
     """``(parameters, rows, days, weights, weight stride, terms out, gradient out)``.
 
     Returns 1 where the filter should be invertible and is not.
@@ -154,5 +154,6 @@ def weighted_kernel(recursion: Recursion) -> Kernel:
     writer.write(gradient, loops.with_gradient(weight_nodes)[1])
     loops.stretches.write_rows(loops.day.terms, terms)
     loops.stretches.close()
-    count_run(writer)
+    if is_counted:
+        count_run(writer)
     return writer.finish((computed(writer, [loops.invertibility_term])[0] < 0.0).where(1, 0))

@@ -107,8 +107,8 @@ def _at_later_lag(parameter: Parameter, lag: int, is_memory: bool) -> Parameter:
         parameter.lower < 0,
     )
     prior = normal(0, 0.5) if is_memory and is_signed else parameter.prior
-    start = 0.0 if is_signed else 0.01 / lag
-    start = start if parameter.admits(start) else parameter.start
+    small = 0.0 if is_signed else 0.01 / lag
+    start = small if parameter.admits(small) else parameter.start
     return replace(
         parameter, name=_name_at(parameter.name, lag), meaning=meaning, prior=prior, start=start
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.scaled import Scaled
+from bayesvol.filters.base import Origin
 from bayesvol.forecasting.simulation.fitted_days import FittedDays
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.simulator import Simulator
@@ -34,9 +35,12 @@ class ExpectedStep:
     def __init__(self, start: Forecaster, inputs: np.ndarray, fitted: FittedDays) -> None:
         self.nodes = fitted.count if start.process.unexplained else _NODES
         self.ranks = np.tile(np.arange(self.nodes), len(inputs))
-        inputs = np.repeat(inputs, self.nodes, axis=0)
+        draws = np.repeat(np.arange(len(inputs)), self.nodes)
+        origin, inputs = Origin(inputs, None, draws), inputs[draws]
         state = np.zeros((len(inputs), start.process.state_size))
-        self.simulator = Simulator(replace(start, inputs=inputs, state=state), fitted)
+        self.simulator = Simulator(
+            replace(start, inputs=inputs, state=state, origin=origin), fitted
+        )
         # Which components no shock moves, such as a count of the days.
         self.unmoved = np.ones(state.shape[1], bool)
         self._grids: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -81,6 +85,7 @@ class ExpectedStep:
         for column, values in zip(simulator.lagged, spread.T[size:], strict=True):
             simulator.row[column][:] = values
         outputs = simulator.day(self._draw, self._known | self._held, self.ranks).outputs
+        simulator.past_days.add_for_ever(simulator.state)
         moved = [*simulator.state.T, *(simulator.today[c.today] for c in simulator.lagged)]
         self.unmoved &= ~np.ptp(simulator.state.reshape(len(point), self.nodes, size), 1).any(0)
         resting = [outputs[name] for name in graph.variances.values()]

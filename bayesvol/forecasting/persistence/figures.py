@@ -52,7 +52,7 @@ def _figures(start: Forecaster, inputs: np.ndarray) -> pd.DataFrame:
         rest = at_rest(step, np.tile(point, (len(block), 1)))
         found.append(np.column_stack([rest.persistence, long_run.variance(block, step, rest)]))
     roots, variance = np.hsplit(np.vstack(found), [1])
-    half_life = np.where(roots >= 1, np.inf, np.log(0.5) / np.log(roots))
+    half_life = np.where(roots >= 1, np.inf, start.filter.half_life(inputs, roots[:, 0])[:, None])
     volatility = np.sqrt(variance)
     names = ["long_run_volatility" + f"_{name}" * bool(name) for name in start.process.variances]
     columns = ["persistence", "half_life", *names]

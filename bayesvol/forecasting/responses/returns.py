@@ -146,7 +146,7 @@ class ReturnForecast(Forecast):
         process = self.start.process
         if not process.family.linear or process.unexplained or len(self.graph.observed) > 1:
             return None
-        simulator, expected = Simulator(self.start), []
+        simulator, expected = Simulator(self.start.by_state()), []
         z = simulator.distribution().z  # type: ignore[attr-defined]
         z = self.steps[0].distribution.z if self.shocks == "residuals" else z  # type: ignore[attr-defined]
         falls = np.reshape(z.falling_share(), (-1, 1))
@@ -157,6 +157,7 @@ class ReturnForecast(Forecast):
                 step = simulator.day(lambda _, d, sign=sign: d.mean + sign * d.sd, {})  # type: ignore[misc]
                 blend = blend + share * simulator.state
             simulator.state[:] = blend
+            simulator.past_days.add(simulator.state)
             expected.append(self.start.weights @ step.outputs["variance"])
         return np.array(expected)
 

@@ -5,10 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from bayesvol.common.shapes import ByDay, ByDraw, DayBySeries, DrawByColumn, DrawByInput
+from bayesvol.common.shapes import (
+    ByDay,
+    ByDraw,
+    DayBySeries,
+    DrawByColumn,
+    DrawByInput,
+    DrawByState,
+)
 from bayesvol.compiler.grid.passes import GOLDEN
 from bayesvol.definition.process import Process
-from bayesvol.filters.base import Filter, PackedState
+from bayesvol.filters.base import Filter, Origin, PackedState
 from bayesvol.inference.pareto import systematic
 from bayesvol.posterior.data.prepared import Data
 from bayesvol.posterior.posterior import Posterior
@@ -20,6 +27,7 @@ class Forecaster:
 
     Those days are in ``rows``, as the recursion reads them, and in ``values``, by source. A latent
     state is a distribution, which `by_state`, `at_level` and `resampled` turn into values.
+    They keep in ``origin`` what those values came from.
     """
 
     posterior: Posterior
@@ -28,6 +36,7 @@ class Forecaster:
     weights: ByDraw
     rows: DayBySeries
     values: dict[str, ByDay]
+    origin: Origin | None = None
 
     @classmethod
     def of(
@@ -68,19 +77,23 @@ class Forecaster:
     def resampled(self, count: int) -> Self:
         kept, even = systematic(self.weights, count), np.full(count, 1 / count)
         state = self.filter.state_quantiles(self.state, kept, (0.5 + GOLDEN * np.arange(count)) % 1)
-        return replace(self, inputs=self.inputs[kept], state=state, weights=even)
+        return self._with_values(kept, state, even)
 
     def at_level(self, levels: np.ndarray | float) -> Self:
         """With each draw's state at that quantile of its distribution."""
         draws = np.arange(len(self.inputs))
-        return replace(self, state=self.filter.state_quantiles(self.state, draws, levels))
+        return self._with_values(
+            draws, self.filter.state_quantiles(self.state, draws, levels), self.weights
+        )
 
     def by_state(self) -> Self:
         """With a draw for each value that a draw's state may have."""
         draws, states, weights = self.filter.weighted_states(self.state)
-        return replace(
-            self, inputs=self.inputs[draws], state=states, weights=weights * self.weights[draws]
-        )
+        return self._with_values(draws, states, weights * self.weights[draws])
+
+    def _with_values(self, draws: np.ndarray, state: DrawByState, weights: ByDraw) -> Self:
+        origin = Origin(self.inputs, self.state, draws)
+        return replace(self, inputs=self.inputs[draws], state=state, weights=weights, origin=origin)
 
     def at_centre(self) -> Self:
         """The posterior mean alone."""

@@ -14,6 +14,7 @@ from bayesvol.definition.columns import Column
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.empirical import Empirical
 from bayesvol.distributions.scaled import Scaled
+from bayesvol.filters.base import Origin, PastDays
 from bayesvol.forecasting.simulation.fitted_days import FittedDays
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.path_bounds import bounds_for
@@ -62,6 +63,12 @@ class Simulator:
     def fitted(self) -> FittedDays:
         return FittedDays(self.start)
 
+    @cached_property
+    def past_days(self) -> PastDays:
+        start = self.start
+        first_day = Origin(start.inputs, None, np.arange(len(start.inputs)))
+        return start.filter.past_days(start.origin or first_day)
+
     def _look_back(self) -> None:
         for column in self.lagged:
             self.row[column][:] = (
@@ -105,7 +112,9 @@ class Simulator:
         ranks: np.ndarray | None = None,
         noise: np.ndarray | float = 0.0,
     ) -> Step:
-        """Draw a day, and move the state on; also by ``noise`` times its own SD.
+        """Draw a day, and take the step; the state also moves by ``noise`` times its own SD.
+
+        To go on to the next day, `past_days` must then add it.
 
         Other columns that are not ``given`` come from the fitted days of these ``ranks``: by
         default, those whose residual is at the same quantile as the first shock.
@@ -169,6 +178,7 @@ class Simulator:
             given = {name: ahead[number] for name, ahead in future.items()}
             noise = rng.standard_normal((self.noisy, count))
             step = self.day(draw, given, ranks, noise)
+            self.past_days.add(self.state)
             self.bounds.hold(self.state, step.outputs["log_variance"])
             if residuals and isinstance(own := step.distribution, Scaled):
                 z = Empirical(residuals[leading[0]], own.z)
