@@ -60,6 +60,7 @@ nav:
       - models/ngarch.md
       - models/beta_t_egarch.md
       - models/cgarch.md
+      - models/figarch.md
       - models/ewma.md
       - models/lrg.md
       - models/regarch.md

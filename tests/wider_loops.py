@@ -13,6 +13,7 @@ from scipy import stats
 
 TYPICAL = {
     "EWMA": {"decay": 0.93},
+    "FIGARCH": {"omega": 0.05, "phi": 0.2, "d": 0.45, "beta": 0.5},
     "NGARCH": {"omega": 0.1, "alpha": 0.1, "leverage": 0.6, "beta": 0.6},
     "CGARCH": {"omega": 0.02, "alpha": 0.12, "beta": 0.5, "rho": 0.97, "phi": 0.04},
     "GARCH-MIDAS": {"alpha": 0.1, "beta": 0.8, "level": -0.5, "theta_rv": 0.4, "w_rv": 4.0},
@@ -94,6 +95,16 @@ def _cgarch(family, p, variance):
         variance = q + short
 
 
+def _figarch(family, p, variance):
+    deltas, weights, past = [p["d"]], [p["d"] - p["beta"] + p["phi"]], np.full(1000, variance)
+    for i in range(2, 1001):
+        deltas.append(deltas[-1] * (i - 1 - p["d"]) / i)
+        weights.append(p["beta"] * weights[-1] + deltas[-1] - p["phi"] * deltas[-2])
+    while True:
+        day = yield [(1, p["omega"] / (1 - p["beta"]) + np.dot(weights, past))]
+        past = np.append(day["shock"] ** 2, past[:-1])
+
+
 def _beta_t(family, p, variance):
     while True:
         day = yield [(1, variance)]
@@ -164,6 +175,7 @@ def _switching(family, p, first):
 
 
 _LOOPS = {"EWMA": _ewma, "CGARCH": _cgarch, "HEAVY": _heavy, "REGARCH": _regarch, "Beta": _beta_t}
+_LOOPS["FIGARCH"] = _figarch
 
 
 def long_runs(daily, p, slow):

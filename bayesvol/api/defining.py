@@ -1,14 +1,16 @@
 """A researcher's own models and innovations."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+
+import pandas as pd
 
 from bayesvol.common.arguments import choose, column_names, true_or_false
 from bayesvol.common.errors import InputError
+from bayesvol.compiler.recursion import Tensor
 from bayesvol.definition.drive import DRIVES
-from bayesvol.definition.family import Family, Limits, blamed
+from bayesvol.definition.family import Day, Family, Limits, Observe, State, Values, blamed
 from bayesvol.definition.links import LINKS
 from bayesvol.definition.listing import BUILT_IN_INNOVATIONS, OWN_INNOVATIONS, with_drives
 from bayesvol.definition.process import Process
@@ -20,12 +22,12 @@ from bayesvol.models import zoo
 from bayesvol.posterior import soundness
 
 
-def _check_name(name: Any, what: str) -> None:
+def _check_name(name: object, what: str) -> None:
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9-]*", name)):
         raise InputError(f"{name!r} cannot name {what}. Use letters, digits and hyphens.")
 
 
-def _checked(parameters: Any) -> list[Parameter]:
+def _checked(parameters: object) -> list[Parameter]:
     if not isinstance(parameters, Sequence) or not all(
         isinstance(p, Parameter) for p in parameters
     ):
@@ -37,17 +39,17 @@ def _checked(parameters: Any) -> list[Parameter]:
 
 def define_model(
     name: str,
-    step: Callable[[Any, Any, Any], Any] | None,
+    step: Callable[[State, Day, Values], State] | None,
     parameters: Sequence[Parameter],
     *,
-    observe: Callable[[Any, Any, Any], Iterator[tuple[Any, Any]]] | None = None,
-    state: str | Callable[[Any], Any] = "variance",
-    first_state: Callable[[Any, Any], Sequence[Any] | Mapping[str, Any]] | None = None,
+    observe: Observe | None = None,
+    state: str | Callable[[Values], Tensor] = "variance",
+    first_state: Callable[[Tensor, Values], Sequence[Tensor] | Mapping[str, Tensor]] | None = None,
     persistence: Mapping[str, float] | Limits | None = None,
     limits: Limits | None = None,
     measures: Sequence[str] = (),
     known: Sequence[str] = (),
-    derived: Mapping[str, Callable[[Any], Any]] | None = None,
+    derived: Mapping[str, Callable[[pd.DataFrame], pd.Series]] | None = None,
     series: Sequence[str] = (),
     dist: str = "normal",
     linear: bool = False,

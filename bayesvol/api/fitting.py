@@ -7,17 +7,23 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesvol.api.record import SCALED_PRIORS, FitRecord
 from bayesvol.common import compat
 from bayesvol.common.arguments import check_probability, true_or_false, whole_number
+from bayesvol.common.compat import InferenceData
 from bayesvol.common.tables import html_block
+from bayesvol.data.daily.given import Daily
+from bayesvol.data.daily.units import Units
 from bayesvol.forecasting import fit_warnings, forecast, residuals
+from bayesvol.forecasting.future import Future
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
 from bayesvol.forecasting.new_days import joined_days
 from bayesvol.forecasting.persistence import figures
 from bayesvol.forecasting.simulation import replicas
 from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
+from bayesvol.inference.chains import Settings
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.samplers import registry
 from bayesvol.inference.summaries import criteria, groups, regime_probabilities
@@ -54,7 +60,7 @@ class Fit(Generic[M]):
     """
 
     def __init__(
-        self, model: M, draws: Estimate, other_groups: Mapping[str, Any] | None = None
+        self, model: M, draws: Estimate, other_groups: Mapping[str, "xr.Dataset"] | None = None
     ) -> None:
         self.model = model
         self._record = FitRecord(model._spec, model._posterior, draws)
@@ -67,12 +73,12 @@ class Fit(Generic[M]):
         return self.model._spec.name
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """What the sampler ran with, such as ``sampler``, ``seed`` and ``seconds``."""
         return dict(self._record.estimate.settings)
 
     @cached_property
-    def idata(self) -> Any:
+    def idata(self) -> InferenceData:
         """The fit as ArviZ data, with a ``date`` coordinate.
 
         Its ``log_likelihood`` group is left out when it would pass 50 million values.
@@ -272,7 +278,7 @@ class Fit(Generic[M]):
         seed: int = 0,
         plug_in: bool = False,
         shocks: str = "model",
-        future: Any = None,
+        future: Future = None,
     ) -> pd.DataFrame:
         """Forecast the variance and the risk of the days after the sample.
 
@@ -339,7 +345,7 @@ class Fit(Generic[M]):
         paths: int = 20_000,
         seed: int = 0,
         shocks: str = "model",
-        future: Any = None,
+        future: Future = None,
     ) -> Any:
         """Simulate the days after the sample: the paths behind `forecast`.
 
@@ -360,7 +366,7 @@ class Fit(Generic[M]):
         self._record.warn(self._record.data_warnings)
         return groups.by_path(forecast.paths(ahead))
 
-    def posterior_predictive(self, seed: int = 0) -> Any:
+    def posterior_predictive(self, seed: int = 0) -> InferenceData:
         """Draw each fitted day given the days before it, as ``arviz.loo_pit`` needs.
 
         PyMC's own posterior predictive draws whole new paths instead.
@@ -380,7 +386,7 @@ class Fit(Generic[M]):
         group = groups.by_day(self._record.posterior, self._record.estimate, drawn)
         return compat.inference_data(compat.groups_of(self.idata) | {"posterior_predictive": group})
 
-    def update(self, new_days: Any, *, units: Any = None, **sampling: Any) -> "Fit[M]":
+    def update(self, new_days: Daily, *, units: Units = None, **sampling: Any) -> "Fit[M]":
         """Bring the fit up to date, reusing its compiled model.
 
         Parameters

@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from bayesvol.api import printing
 from bayesvol.api.fitting import Fit, record_of
 from bayesvol.common.arguments import resolve_seed, whole_number
+from bayesvol.common.compat import InferenceData
 from bayesvol.common.errors import InputError
-from bayesvol.data.daily.given import taken_in
+from bayesvol.common.records import Keywords, Options
+from bayesvol.compiler.recursion import Tensor
+from bayesvol.data.daily.given import Daily, taken_in
 from bayesvol.distributions.priors.prior import UNKNOWN
 from bayesvol.forecasting.prior_predictive import prior_predictive
 from bayesvol.inference.log_density import LogDensity
@@ -56,7 +60,7 @@ class Model:
         return self._posterior.data.table.copy()
 
     @cached_property
-    def pymc(self) -> Any:
+    def pymc(self) -> pm.Model:
         """The model as an ordinary ``pm.Model``. What you add to it becomes part of this model."""
         built = pymc_model.build(self._posterior)
         self._built = set(built.named_vars)
@@ -111,7 +115,7 @@ class Model:
             For NUTS. By default pilot runs choose it, or choose independence Metropolis where
             NUTS would diverge; ``fit.settings`` has what ran.
         start : dict, optional
-            Values at which every chain starts, instead of scattered around the heaviest peak.
+            Values at which every chain starts, instead of scattered around the heaviest mode.
         progress : bool, default True
             Show a progress bar in a terminal or notebook.
 
@@ -137,7 +141,9 @@ class Model:
             progress=progress,
         )
 
-    def embed(self, prefix: str, *, parameters: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    def embed(
+        self, prefix: str, *, parameters: Mapping[str, Tensor] | None = None
+    ) -> dict[str, Tensor]:
         """Add this model to the ``pm.Model`` that you are building.
 
         Parameters
@@ -164,7 +170,7 @@ class Model:
         """
         return LogDensity(self._current()._posterior)
 
-    def sample_prior(self, draws: int = 500, *, seed: int | None = None) -> Any:
+    def sample_prior(self, draws: int = 500, *, seed: int | None = None) -> InferenceData:
         """Draw from the prior as the admissible region and any Potential leave it.
 
         Parameters
@@ -181,7 +187,7 @@ class Model:
         rng = np.random.default_rng(resolve_seed(seed))
         return prior_predictive(self._current()._posterior, whole_number("draws", draws, 1), rng)
 
-    def fit_from(self, idata: Any, prefix: str = "") -> "Fit[Model]":
+    def fit_from(self, idata: InferenceData, prefix: str = "") -> "Fit[Model]":
         """Make a `Fit` of draws that you sampled yourself, to forecast with or to save.
 
         Its priors are not known, so it cannot be updated, fitted again or backtested.
@@ -271,9 +277,9 @@ def specified(model: Model) -> Specified:
 
 def model(
     name: str,
-    daily: Any,
+    daily: Daily,
     *,
-    priors: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | str | None = None,
+    priors: Mapping[str, Any] | Callable[[], Mapping[str, Tensor]] | str | None = None,
     fixed: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Model:
@@ -352,13 +358,13 @@ def model(
 SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]
 
 
-def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def split_options(options: Options) -> tuple[Keywords, Keywords]:
     """Those that shape the model, and those for the sampler."""
     sampling = {name: value for name, value in options.items() if name in SAMPLING_OPTIONS}
     return {name: value for name, value in options.items() if name not in sampling}, sampling
 
 
-def fit(name: str, daily: Any, **options: Any) -> "Fit[Model]":
+def fit(name: str, daily: Daily, **options: Any) -> "Fit[Model]":
     """Build a model and fit it.
 
     Parameters

@@ -12,7 +12,9 @@ from pytensor.gradient import NullTypeGradError
 
 from bayesvol.common import compat
 from bayesvol.common.arguments import resolve_seed, whole_number
+from bayesvol.common.compat import InferenceData
 from bayesvol.common.errors import FitWarning, InputError, warn
+from bayesvol.common.records import Keywords
 from bayesvol.compiler.array.tracing import UntraceableError
 from bayesvol.compiler.array.widening import wide_type
 from bayesvol.inference.checks import convergence
@@ -134,8 +136,8 @@ def _has_gradient(model: pm.Model) -> bool:
     return True
 
 
-def _by_pymc(model: pm.Model, request: Request, progress: bool) -> Any:
-    options: dict[str, Any] = {"nuts_sampler": "pymc"}
+def _by_pymc(model: pm.Model, request: Request, progress: bool) -> InferenceData:
+    options: Keywords = {"nuts_sampler": "pymc"}
     if not model.discrete_value_vars and _has_gradient(model):
         options = {"nuts_sampler": "nutpie", "target_accept": request.target_accept or 0.9}
     return pm.sample(
@@ -150,7 +152,7 @@ def _by_pymc(model: pm.Model, request: Request, progress: bool) -> Any:
     )
 
 
-def _data(whole: WholeModel, arrays: dict[str, Any]) -> xr.Dataset:
+def _data(whole: WholeModel, arrays: dict[str, np.ndarray]) -> xr.Dataset:
     dataset = xr.Dataset()
     for name, values in arrays.items():
         coords = whole.block(name, np.shape(values)).coords
@@ -169,7 +171,7 @@ def _deterministics(whole: WholeModel, rows: np.ndarray) -> list[tuple[Block, np
     ]
 
 
-def _inference_data(whole: WholeModel, drawn: Draws) -> Any:
+def _inference_data(whole: WholeModel, drawn: Draws) -> InferenceData:
     model, values = whole.model, split(whole.variables, drawn.flat)
     posterior = groups.of_blocks(drawn, zip(whole.variables, values.values(), strict=True))
     try:

@@ -1,7 +1,6 @@
 """From files and flags to the assets of a study."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations, product
 from pathlib import Path
@@ -10,13 +9,11 @@ from typing import Any
 import pandas as pd
 
 from bayesvol.cli.messages import tell
-from bayesvol.cli.options import listed
+from bayesvol.cli.options import Flags, listed
 from bayesvol.cli.reading import measured, read
 from bayesvol.common.errors import DataWarning, InputError
 from bayesvol.data.files.sources import _paths
 from bayesvol.studies.assets import Asset, measured_asset, noting
-
-Flags = Mapping[str, Any]
 
 # The share of the shorter file's days that another file has too.
 _MOST_FOR_PARTS, _LEAST_FOR_ASSETS = 0.1, 0.5

@@ -8,7 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Keywords
 
+Flags = Mapping[str, Any]
 Group = Mapping[str, tuple[Any, Any, str]]
 
 READING: Group = {
@@ -116,7 +118,7 @@ def with_options(*groups: Group) -> Callable[[Callable], Callable]:
     return add
 
 
-def given(flags: Mapping[str, Any], group: Group) -> dict[str, Any]:
+def given(flags: Flags, group: Group) -> Keywords:
     """The flags of one group that have a value."""
     return {name: flags[name] for name in group if flags.get(name) is not None}
 
@@ -159,7 +161,7 @@ def _slow(text: str) -> tuple[str, int, str]:
     return period, count("slow", lags), transform
 
 
-def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
+def model_options(flags: Flags) -> Keywords:
     options = given(flags, MODELLING)
     if texts := options.pop("prior", None):
         from bayesvol.cli.prior_flags import parse_priors

@@ -7,6 +7,7 @@ import sys
 from typing import Any, Literal
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Keywords
 
 _FORM = 'Write it as in --prior "beta=Beta(20,5)" or --prior "mu=Normal(mu=0, sigma=0.1)".'
 
@@ -65,7 +66,7 @@ def _takes(kind: str, names: list[str], count: int) -> str:
     return f"{kind} takes {', '.join(names[:count]) or 'no arguments'}{others}."
 
 
-def _arguments(call: ast.Call, kind: str, names: list[str], count: int) -> dict[str, Any]:
+def _arguments(call: ast.Call, kind: str, names: list[str], count: int) -> Keywords:
     import numpy as np
 
     keys = [*names[: len(call.args)], *((word.arg or "").lower() for word in call.keywords)]

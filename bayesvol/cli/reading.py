@@ -1,18 +1,16 @@
 """From files and flags to prices or a daily table."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from bayesvol.cli.options import DAILY, MEASURING, READING, given, number, pairs
+from bayesvol.cli.options import DAILY, MEASURING, READING, Flags, given, number, pairs
 from bayesvol.common.errors import InputError
 from bayesvol.data.daily.reading import read_daily
+from bayesvol.data.files.sources import Source
 from bayesvol.data.intraday.prices import read_prices
 from bayesvol.data.kind import holds_intraday_prices
 from bayesvol.measures.table import realized_measures
-
-Flags = Mapping[str, Any]
 
 
 def _refuse(flags: Flags, names: list[str], kind: str) -> None:
@@ -29,11 +27,11 @@ def measured(prices: pd.Series, flags: Flags, **more: Any) -> pd.DataFrame:
     return realized_measures(prices, **options | more, level=level, repair=flags["repair"])
 
 
-def prices_of(source: Any, flags: Flags) -> pd.Series:
+def prices_of(source: Source, flags: Flags) -> pd.Series:
     return read_prices(source, **given(flags, READING))
 
 
-def read(source: Any, flags: Flags) -> pd.Series | pd.DataFrame:
+def read(source: Source, flags: Flags) -> pd.Series | pd.DataFrame:
     """Intraday prices as a Series, or a daily table, whichever the source holds."""
     columns = pairs("columns", flags["columns"]) if flags.get("columns") else {}
     options = given(flags, READING)
@@ -54,6 +52,6 @@ def read(source: Any, flags: Flags) -> pd.Series | pd.DataFrame:
     return read_daily(source, columns=columns or None, units=units, **options)
 
 
-def daily_of(source: Any, flags: Flags) -> pd.DataFrame:
+def daily_of(source: Source, flags: Flags) -> pd.DataFrame:
     data = read(source, flags)
     return measured(data, flags) if isinstance(data, pd.Series) else data

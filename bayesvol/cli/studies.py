@@ -2,11 +2,10 @@
 
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import typer
 
@@ -14,6 +13,7 @@ from bayesvol.cli.messages import tell
 from bayesvol.cli.options import (
     BACKTESTING,
     SAMPLING,
+    Flags,
     count,
     given,
     levels_of,
@@ -21,6 +21,7 @@ from bayesvol.cli.options import (
     model_options,
 )
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Keywords
 from bayesvol.jobs.workers import dask_executor
 from bayesvol.studies.assets import Asset
 from bayesvol.studies.records import AssetStudy
@@ -50,7 +51,7 @@ def _show_backtest(asset: AssetStudy, named: bool) -> None:
         print(shown.to_string(float_format="{:.5g}".format))
 
 
-def _options(flags: Mapping[str, Any]) -> dict[str, Any]:
+def _options(flags: Flags) -> Keywords:
     options = model_options(flags) | given(flags, SAMPLING) | given(flags, BACKTESTING)
     if options.get("window", "").isdecimal():
         options["window"] = count("window", options["window"])
@@ -65,7 +66,7 @@ def study_of(
     assets: Sequence[Asset],
     out: Path,
     models: str | None,
-    flags: Mapping[str, Any],
+    flags: Flags,
     *,
     fits: bool = True,
     simulated: bool = False,

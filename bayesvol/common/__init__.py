@@ -1,3 +1,13 @@
 """Errors, argument checks, limits, safe files, tables, and the differences between PyMCs."""
 
-__all__ = ["arguments", "compat", "errors", "files", "latex", "limits", "shapes", "tables"]
+__all__ = [
+    "arguments",
+    "compat",
+    "errors",
+    "files",
+    "latex",
+    "limits",
+    "records",
+    "shapes",
+    "tables",
+]

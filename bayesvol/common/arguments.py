@@ -17,7 +17,7 @@ _SPELLINGS = {
 }  # fmt: skip
 
 
-def choose(option: str, given: Any, choices: Collection[str]) -> str:
+def choose(option: str, given: object, choices: Collection[str]) -> str:
     """One of an option's values, in any case."""
     spelling = str(given).lower()
     spelling = spelling if spelling in choices else _SPELLINGS.get(spelling, spelling)
@@ -26,14 +26,14 @@ def choose(option: str, given: Any, choices: Collection[str]) -> str:
     return spelling
 
 
-def column_names(option: str, given: Any) -> tuple[str, ...]:
+def column_names(option: str, given: object) -> tuple[str, ...]:
     names = [given] if isinstance(given, str) else [] if given is None else given
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"{option} must be names of the table's columns. Add them to the table.")
     return tuple(limited_list(option, names, option if option in LENGTHS else "columns"))
 
 
-def true_or_false(option: str, given: Any) -> bool:
+def true_or_false(option: str, given: object) -> bool:
     if given not in (True, False):
         raise InputError(f"{option} must be True or False, not {given!r}.")
     return bool(given)
@@ -49,7 +49,7 @@ def whole_number(name: str, value: Any, least: int, limit: str | None = None) ->
     return int(value)
 
 
-def resolve_seed(seed: Any) -> int:
+def resolve_seed(seed: object) -> int:
     """The user's seed, or a new one that is recorded so that the run can be repeated."""
     return secrets.randbelow(2**31) if seed is None else whole_number("seed", seed, 0)
 
@@ -59,7 +59,7 @@ def check_probability(name: str, value: float) -> None:
         raise InputError(f"{name} must lie between 0 and 1, such as 0.95 or 0.01, not {value!r}.")
 
 
-def check_names(option: str, given: Any, names: Collection[str], model: str) -> None:
+def check_names(option: str, given: object, names: Collection[str], model: str) -> None:
     if not isinstance(given, Mapping):
         raise InputError(f"{option} must be a dict keyed by parameter name, not {given!r}.")
     if unknown := [name for name in given if name not in names]:

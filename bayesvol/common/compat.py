@@ -9,10 +9,14 @@ import warnings
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import platformdirs
+
+# ArviZ's own class under PyMC 5, and xarray's DataTree under PyMC 6.
+InferenceData = Any
 
 
 @cache
@@ -38,7 +42,7 @@ def prepare_imports() -> None:
 
 
 @cache
-def arviz() -> Any:
+def arviz() -> ModuleType:
     prepare_imports()
     import arviz
 
@@ -53,7 +57,7 @@ def _respelt(dataset: Any, old: str, new: str) -> Any:
     return dataset.rename_vars({n: n.replace(old, new) for n in dataset.data_vars if old in n})
 
 
-def inference_data(groups: Mapping[str, Any]) -> Any:
+def inference_data(groups: Mapping[str, Any]) -> InferenceData:
     """ArviZ's container for xarray datasets by group name."""
     if _has_datatree():
         import xarray as xr
@@ -63,7 +67,7 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     return arviz().InferenceData(**groups)
 
 
-def groups_of(idata: Any) -> dict[str, Any]:
+def groups_of(idata: InferenceData) -> dict[str, Any]:
     if hasattr(idata, "children"):
         return {n: _respelt(g.to_dataset(), "%2F", "/") for n, g in idata.children.items()}
     return dict(idata.items())

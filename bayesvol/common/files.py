@@ -33,7 +33,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> Any:
     """A spreadsheet would run a cell that starts like a formula; an apostrophe stops it."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA) else cell
 

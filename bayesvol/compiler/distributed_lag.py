@@ -47,7 +47,7 @@ def _dot(x: Value, y: Value, count: Value | int) -> Value:
 
 
 class _Days:
-    """One draw's days. ``past`` has ``x`` in order of time, from ``length`` days before the first."""
+    """One draw's days. ``past`` has ``x`` in order of time, from as far back as the lags reach."""
 
     def __init__(
         self, recursion: Recursion, parameters: Value, rows: Value, days: Value, past: Value
@@ -170,7 +170,7 @@ class _Likelihood:
         self.days.forward(self._earliest_first, state, wanted, tape)
 
     def gradient(self, weights: Value, stride: Value | int, varying: Sequence[int]) -> list[Value]:
-        """That of the terms times their ``weights``, in the parameters at the places ``varying``."""
+        """That of the terms times their ``weights``, in the ``varying`` parameters."""
         writer, day, days, in_sums = self.writer, self.day, self.days.days, self._in_sums
         program, adjoint, size = writer.program, day.recursion.adjoint, len(day.state)
         of_terms, carried = program.leaves(len(day.terms)), program.leaves(size)

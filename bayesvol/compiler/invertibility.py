@@ -28,7 +28,7 @@ def with_invertibility(recursion: Recursion) -> Recursion:
     loop = _varying_loop(recursion, jacobian)
     if not loop:
         return recursion
-    tangent = scalars(["tangent"] * len(loop) * (len(loop) > 1))
+    tangent = scalars(["tangent"] * len(loop) if len(loop) > 1 else [])
     moved = [
         pt.add(*(jacobian[i][j] * v for j, v in zip(loop, tangent or [1.0], strict=True)))
         for i in loop

@@ -5,9 +5,10 @@ Truth values are the doubles 0 and 1, so every value is a double or a vector of 
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from llvmlite import ir
+
+from bayesvol.compiler.nodes import Nodes
 
 DOUBLE = ir.DoubleType()
 # Not nnan or ninf: an overflow must come through, so that the point is rejected.
@@ -77,16 +78,16 @@ PRIMITIVE: dict[str, Callable[..., ir.Value]] = {
 }
 
 
-def _softplus(p: Any, x: int) -> int:
+def _softplus(p: Nodes, x: int) -> int:
     tail = p.apply("Log1p", p.apply("Exp", p.apply("Neg", p.apply("Abs", x))))
     return p.apply("Add", p.apply("Maximum", x, p.constant(0)), tail)
 
 
-def _sigmoid(p: Any, x: int) -> int:
+def _sigmoid(p: Nodes, x: int) -> int:
     return p.apply("Reciprocal", p.apply("Add", p.constant(1), p.apply("Exp", p.apply("Neg", x))))
 
 
-def _digamma(p: Any, x: int) -> int:
+def _digamma(p: Nodes, x: int) -> int:
     """Step up by the recurrence until the asymptotic series is exact to rounding."""
     steps = 12
     far = p.apply("Add", x, p.constant(steps))
@@ -99,7 +100,7 @@ def _digamma(p: Any, x: int) -> int:
     return p.apply("Sub", p.apply("Log", far), p.apply("Add", half, series, *skipped))
 
 
-def _erfcx(p: Any, x: int) -> int:
+def _erfcx(p: Nodes, x: int) -> int:
     """Far out, where erfc would underflow, the asymptotic series is exact to rounding."""
     term = p.apply("TrueDiv", p.constant(-0.5), p.apply("Sqr", x))
     series = p.constant(1)
@@ -110,35 +111,35 @@ def _erfcx(p: Any, x: int) -> int:
     return p.apply("Switch", p.apply("GT", x, p.constant(25)), far, near)
 
 
-def _log1mexp(p: Any, x: int) -> int:
+def _log1mexp(p: Nodes, x: int) -> int:
     far = p.apply("Log1p", p.apply("Neg", p.apply("Exp", x)))
     near = p.apply("Log", p.apply("Neg", p.apply("Expm1", x)))
     return p.apply("Switch", p.apply("LT", x, p.constant(-math.log(2))), far, near)
 
 
-def _mod(p: Any, x: int, y: int) -> int:
+def _mod(p: Nodes, x: int, y: int) -> int:
     """With the sign of ``y``, where C's remainder has that of ``x``."""
     rest = p.apply("Remainder", x, y)
     is_opposed = p.apply("LT", p.apply("Mul", rest, p.apply("Sign", y)), p.constant(0))
     return p.apply("Switch", is_opposed, p.apply("Add", rest, y), rest)
 
 
-def _floor_division(p: Any, x: int, y: int) -> int:
+def _floor_division(p: Nodes, x: int, y: int) -> int:
     whole = p.apply("TrueDiv", p.apply("Sub", x, p.apply("Mod", x, y)), y)
     return p.apply("Switch", y, p.apply("RoundHalfToEven", whole), p.apply("TrueDiv", x, y))
 
 
-def _round_away(p: Any, x: int) -> int:
+def _round_away(p: Nodes, x: int) -> int:
     return p.apply("Trunc", p.apply("Add", x, p.apply("Mul", p.constant(0.5), p.apply("Sign", x))))
 
 
-def _clip(p: Any, x: int, low: int, high: int) -> int:
+def _clip(p: Nodes, x: int, low: int, high: int) -> int:
     capped = p.apply("Switch", p.apply("GT", x, high), high, x)
     return p.apply("Switch", p.apply("LT", x, low), low, capped)
 
 
 def _extreme(comparison: str) -> Callable[..., int]:
-    def pick(p: Any, x: int, y: int) -> int:
+    def pick(p: Nodes, x: int, y: int) -> int:
         first = p.apply("OR", p.apply(comparison, x, y), p.apply("IsNan", x))
         return p.apply("Switch", first, x, y)
 

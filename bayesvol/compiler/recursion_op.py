@@ -7,7 +7,6 @@ derivatives that the adjoint does not give, it is the plain scan.
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -16,6 +15,7 @@ from numba import types
 from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
@@ -32,36 +32,38 @@ from bayesvol.compiler.scalar.jit import Kernel
 _HUGE = 1e150  # Leaves room for the transforms' Jacobians before a double overflows.
 
 
-def _runner(call: Any, widths: tuple[int, int, int], address: Callable) -> Callable:
+def _runner(call: Callable[..., int], widths: tuple[int, int, int], address: Callable) -> Callable:
     """The kernel's call, in the part of Python that Numba compiles too."""
     parameter_count, column_count, term_count = widths
 
-    def run(parameters: Any, rows: Any, weights: Any, stride: int) -> Any:
+    def run(parameters: np.ndarray, rows: np.ndarray, weights: np.ndarray, stride: int) -> tuple:
         if parameters.size != parameter_count or rows.shape[1] != column_count:
             raise ValueError("The recursion's inputs have the wrong shape.")
         held = (np.ascontiguousarray(parameters), np.ascontiguousarray(rows))
         weights = np.ascontiguousarray(weights)
         terms, gradient = np.empty((len(rows), term_count)), np.empty(parameter_count)
-        walled = call(
+        rejected = call(
             address(held[0]), address(held[1]), len(rows), address(weights), stride,
             address(terms), address(gradient),
         )  # fmt: skip
         # Returning the inputs keeps Numba from freeing them before the call.
-        return terms, gradient, walled, held, weights
+        return terms, gradient, rejected, held, weights
 
     return run
 
 
 def _likelihood(run: Callable, term_count: int) -> Callable:
-    def likelihood(parameters: Any, rows: Any) -> Any:
-        terms, gradient, walled, _, _ = run(parameters, rows, np.ones((1, term_count)), 0)
-        usable = walled == 0
+    def likelihood(parameters: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        terms, gradient, rejected, _, _ = run(parameters, rows, np.ones((1, term_count)), 0)
+        usable = rejected == 0
         for slope in gradient:
             usable &= abs(slope) < _HUGE
         if not usable:
             gradient[:] = 0.0
             terms[-1:] = -np.inf
-        for day in range(len(terms) * (not np.isfinite(terms.sum()))):
+        if np.isfinite(terms.sum()):
+            return terms, gradient
+        for day in range(len(terms)):
             for term in range(term_count):
                 if not np.isfinite(terms[day, term]):
                     terms[day, term] = -np.inf
@@ -71,7 +73,9 @@ def _likelihood(run: Callable, term_count: int) -> Callable:
 
 
 def _pullback(run: Callable, term_count: int) -> Callable:
-    def pullback(parameters: Any, rows: Any, weights: Any, unweighted: Any) -> Any:
+    def pullback(
+        parameters: np.ndarray, rows: np.ndarray, weights: np.ndarray, unweighted: np.ndarray
+    ) -> np.ndarray:
         if weights.shape != (len(rows), term_count):
             raise ValueError("The recursion's weights have the wrong shape.")
         if (weights == 1.0).all():
@@ -91,7 +95,7 @@ class _RecursionOp(Op):
     def __str__(self) -> str:
         return type(self).__name__
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Recursion]:
         return {"recursion": self.recursion}
 
     @cached_property
@@ -104,7 +108,7 @@ class _RecursionOp(Op):
     def widths(self) -> tuple[int, int, int]:
         return len(self.recursion.parameters), len(self.recursion.row), len(self.recursion.terms)
 
-    def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list[list]) -> None:
         run = _runner(self.kernel.call, self.widths, lambda array: array.ctypes.data)
         with np.errstate(all="ignore"):
             results = type(self).body(run, self.widths[2])(*inputs)
@@ -124,7 +128,9 @@ class _RecursionOp(Op):
         gradient = pytensor.grad(total, blanks[of])
         return graph_replace(gradient, dict(zip(blanks, given, strict=True)), strict=False)
 
-    def L_op(self, inputs: Any, outputs: Any, weights: Any) -> list[Tensor]:
+    def L_op(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], weights: Sequence[Tensor]
+    ) -> list[Tensor]:
         """PyTensor 2's name for ``pullback``."""
         return self.pullback(inputs, outputs, weights)
 
@@ -143,7 +149,7 @@ class FastScan(_RecursionOp):
         inputs = [parameters.astype("float64"), rows.astype("float64")]
         return Apply(self, inputs, [terms, inputs[0].type()])
 
-    def infer_shape(self, *context: Any) -> list[Any]:
+    def infer_shape(self, *context: Sequence) -> list[Sequence[Tensor]]:
         parameters, rows = context[-1]
         return [(rows[0], self.widths[2]), parameters]
 
@@ -155,7 +161,9 @@ class FastScan(_RecursionOp):
             terms = pt.set_subtensor(terms[-1], pt.switch(forgets, terms[-1], -np.inf))
         return [pt.switch(pt.isnan(terms), -np.inf, terms), gradient]
 
-    def pullback(self, inputs: Any, outputs: Any, weights: Any) -> list[Tensor]:
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], weights: Sequence[Tensor]
+    ) -> list[Tensor]:
         parameters, rows = inputs
         if isinstance(weights[0].type, DisconnectedType):
             return [parameters.zeros_like(), rows.zeros_like()]
@@ -174,7 +182,7 @@ class FastScanGradient(_RecursionOp):
     def make_node(self, parameters: Tensor, rows: Tensor, weights: Tensor, plain: Tensor) -> Apply:
         return Apply(self, [parameters, rows, weights, plain], [parameters.type()])
 
-    def infer_shape(self, *context: Any) -> list[Any]:
+    def infer_shape(self, *context: Sequence) -> list[Sequence[Tensor]]:
         return [context[-1][0]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -183,7 +191,9 @@ class FastScanGradient(_RecursionOp):
     def as_scan(self, parameters: Tensor, rows: Tensor, weights: Tensor, _: Tensor) -> list[Tensor]:
         return [self.scan_gradient(parameters, rows, weights, of=0)]
 
-    def pullback(self, inputs: Any, outputs: Any, weights: Any) -> list[Tensor]:
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], weights: Sequence[Tensor]
+    ) -> list[Tensor]:
         blanks = [variable.type() for variable in inputs]
         (gradient,) = self.as_scan(*blanks)
         second = pytensor.grad(None, blanks[:3], known_grads={gradient: weights[0]})
@@ -191,7 +201,7 @@ class FastScanGradient(_RecursionOp):
         return [*second, DisconnectedType()()]
 
 
-def _lower_to_numba(op: _RecursionOp, node: Apply, **_: Any) -> tuple[Callable, str | None]:
+def _lower_to_numba(op: _RecursionOp, node: Apply, **_: object) -> tuple[Callable, str | None]:
     if op.kernel.callbacks:
         # Only Python can raise a callback's error.
         with warnings.catch_warnings(action="ignore"):
@@ -209,7 +219,7 @@ if numba_backend():
 
 
 @node_rewriter([FastScan, FastScanGradient])
-def _lower_to_scan(fgraph: Any, node: Apply) -> list[Tensor]:
+def _lower_to_scan(fgraph: FunctionGraph, node: Apply) -> list[Tensor]:
     return node.op.as_scan(*node.inputs)
 
 

@@ -1,14 +1,16 @@
 """Choose among repairs, keep their record and report them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import limited_list
+from bayesvol.common.records import Json
 
 Repair = bool | str | Iterable[str]
 # Each rule's report, and the detail of its rows in the record.
@@ -37,7 +39,7 @@ class Record:
     rules: Rules
     counts: dict[str, pd.Series] = field(default_factory=dict)
 
-    def add(self, rule: str, dates: pd.Index, counts: Any) -> None:
+    def add(self, rule: str, dates: pd.Index, counts: ArrayLike) -> None:
         """Note how many values a rule affected on each date; most counts are zero."""
         counts = np.asarray(counts)
         if counts.any():
@@ -45,7 +47,7 @@ class Record:
             whole = pd.concat([self.counts[rule], new]) if rule in self.counts else new
             self.counts[rule] = whole.groupby(level=0).sum()
 
-    def report(self) -> list[dict[str, Any]]:
+    def report(self) -> list[Json]:
         """Warn once for each rule that acted, and give the record as plain rows."""
         rows = []
         for rule, counts in self.counts.items():
@@ -56,7 +58,7 @@ class Record:
         return rows
 
 
-def day_name(label: Any) -> str:
+def day_name(label: Hashable) -> str:
     if isinstance(label, pd.Timestamp):
         return str(label.date() if label == label.normalize() else label)
     return f"row {label}"
@@ -69,10 +71,10 @@ def list_days(dates: pd.Index, *, among: int | None = None) -> str:
     else:
         names = [*map(day_name, dates)]
     count = f"{len(dates):,} of {among:,}" if among else f"{len(dates):,}"
-    return f"{count} day{'s' * ((among or len(dates)) > 1)} ({', '.join(names)})"
+    return f"{count} day{'s' if (among or len(dates)) > 1 else ''} ({', '.join(names)})"
 
 
-def _rows(rule: str, counts: pd.Series, detail: str) -> list[dict[str, Any]]:
+def _rows(rule: str, counts: pd.Series, detail: str) -> list[Json]:
     if not isinstance(counts.index, pd.DatetimeIndex):
         detail += f", on {list_days(counts.index)}"
         return [{"rule": rule, "date": None, "count": int(counts.sum()), "detail": detail}]

@@ -1,9 +1,9 @@
 """A column of the daily table, as a model reads it."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from bayesvol.distributions.maths import library
+from bayesvol.distributions.maths import Array, library
 
 RETURNS, JUMPS = "ret", "j"
 _FORMULAS = {"": "{}", "log": "log {}", "log1p": "log(1 + {})", "sqrt": "sqrt({})"}
@@ -32,7 +32,7 @@ class Column(NamedTuple):
     def label(self) -> str:
         # PyMC allows no slash in a variable's name, and no colon at its end.
         name = re.sub("/|:$", "_", self.name)
-        parts = [self.transform, name, f"last_{self.days}" * bool(self.days)]
+        parts = [self.transform, name, f"last_{self.days}" if self.days else ""]
         series = f"{self.series}." if self.series else ""
         return OWN_PREFIX * self.prefixes + series + "_".join(filter(None, parts))
 
@@ -45,23 +45,23 @@ class Column(NamedTuple):
 
     # Normal errors can make a simulated root negative. It keeps its sign, and so its mean.
 
-    def forward(self, value: Any) -> Any:
+    def forward(self, value: Array) -> Array:
         xp = library(value)
         if self.transform == "sqrt":
             return xp.sign(value) * xp.sqrt(xp.abs(value))
         return getattr(xp, self.transform)(value) if self.transform else value
 
-    def backward(self, value: Any) -> Any:
+    def backward(self, value: Array) -> Array:
         if self.transform == "sqrt":
             return value * abs(value)
         inverse = {"log": "exp", "log1p": "expm1"}.get(self.transform)
         return getattr(library(value), inverse)(value) if inverse else value
 
-    def converted(self, value: Any, other: "Column") -> Any:
+    def converted(self, value: Array, other: "Column") -> Array:
         """From this column's scale to another's of the same source."""
         return value if other.transform == self.transform else other.forward(self.backward(value))
 
-    def expected(self, mean: Any, variance: Any, normal: bool) -> Any:
+    def expected(self, mean: Array, variance: Array, normal: bool) -> Array:
         """The source's mean from this scale's moments; a logarithm not ``normal`` has a median."""
         if self.transform == "sqrt":
             return mean**2 + variance

@@ -64,7 +64,7 @@ class Day:
     drive: Tensor
 
     def __init__(
-        self, read: Callable[[str, int], Tensor], columns: Collection[str], /, **known: Any
+        self, read: Callable[[str, int], Tensor], columns: Collection[str], /, **known: Tensor
     ) -> None:
         vars(self).update(known, _read=read, _columns=columns)
 
@@ -89,6 +89,8 @@ def altered(day: Day, **changes: Tensor) -> Day:
     return Day(vars(day)["_read"], vars(day)["_columns"], **vars(day) | changes)
 
 
+# It yields a series' name, or several, with a distribution: one of ours, or one of PyMC's.
+Observe = Callable[[State, Day, Values], Iterator[tuple[str | list[str], Any]]]
 Limits = Callable[[Values, Innovation], Sequence[Limit]]
 
 
@@ -138,7 +140,7 @@ class Family:
     name: str
     step: Callable[[State, Day, Values], State] | None
     parameters: Sequence[Parameter]
-    observe: Callable[[State, Day, Values], Iterator[tuple[Any, Any]]] | None = None
+    observe: Observe | None = None
     state: str | Callable[[Values], Tensor] = "variance"
     first_state: Callable[[Tensor, Values], Sequence[Tensor] | Mapping[str, Tensor]] | None = None
     persistence: Mapping[str, float] | Limits | None = None

@@ -185,7 +185,8 @@ class DayGraph:
         """The state's components, of which the first may be given as a normal distribution."""
         first, *rest = [*components] or [None]
         mean, spread = mean_and_spread(first)
-        self._spreads += [spread] * (spread is not None)
+        if spread is not None:
+            self._spreads.append(spread)
         return [double(each) for each in (mean, *rest) if each is not None]
 
     def _observe(self, state: State, day: Day) -> None:
@@ -275,7 +276,7 @@ class DayGraph:
         early = [each for each in own if self.p[each.name] in read or not gammas]
         return (*means, *early, *gammas, *(each for each in own if each not in early), *shapes)
 
-    def _recursion(self, state: State, named: Mapping[str, Any]) -> Recursion:
+    def _recursion(self, state: State, named: Mapping[str, Tensor]) -> Recursion:
         terms = {o.column.label: o.distribution.logp(self.row[o.column]) for o in self.observed}
         outputs = terms | {f"state:{i}": part for i, part in enumerate(self.first_state)}
         if not self._explains_returns:
@@ -293,7 +294,7 @@ class DayGraph:
                     floor = self.settings[floor_name(column)] = pt.dscalar(floor_name(column))
                     level, normal = pt.maximum(each.mean, floor), isinstance(each.shock, Normal)
                     variance = column.expected(level, each.variance, normal)
-            self.variances[series] = "variance" + f"_{series}" * bool(series)
+            self.variances[series] = "variance" + (f"_{series}" if series else "")
             outputs[self.variances[series]] = double(variance)
         first = self.observed[0]
         outputs["log_variance"] = (

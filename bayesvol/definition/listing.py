@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bayesvol.common.arguments import choose, column_names, true_or_false, whole_number
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Keywords, Options
 from bayesvol.definition.drive import DRIVES
 from bayesvol.definition.family import Family
 from bayesvol.definition.mean import MEANS, RISKS
@@ -41,17 +42,17 @@ def one_of(default: str | None, choices: Collection[str]) -> Option:
     return Option(default, lambda name, x: x if x is default else choose(name, x, choices))
 
 
-def _any_innovation(name: str, given: Any) -> str:
+def _any_innovation(name: str, given: object) -> str:
     return choose(name, given, BUILT_IN_INNOVATIONS | OWN_INNOVATIONS)
 
 
-def _lags(least: int, name: str, given: Any) -> tuple[int, ...]:
+def _lags(least: int, name: str, given: object) -> tuple[int, ...]:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise InputError(f"{name} takes two numbers of lags, such as (1, 2), not {given!r}.")
     return tuple(whole_number(f"Each number in {name}", lags, least, name) for lags in given)
 
 
-def _regimes(name: str, given: Any) -> int:
+def _regimes(name: str, given: object) -> int:
     return whole_number(name, given, 1)
 
 
@@ -73,7 +74,7 @@ _OF_A_PROCESS = _OF_A_MEAN | _OF_A_STATE | _OF_A_STEP
 _UNRECORDED = {**RICHER_MEAN, **_OF_A_STEP, "known": NAMES}
 
 
-def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+def recorded(options: Options) -> Keywords:
     kept = {k: v for k, v in options.items() if k not in _UNRECORDED or v != _UNRECORDED[k].default}
     if "slow" in kept:
         kept["slow"] = tuple(series.as_given for series in kept["slow"])
@@ -100,10 +101,10 @@ class Listing:
     reads_all: bool = False
 
     @property
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> Keywords:
         return {name: option.default for name, option in self.options.items()}
 
-    def build(self, name: str, innovation: type[Innovation], options: Mapping[str, Any]) -> Process:
+    def build(self, name: str, innovation: type[Innovation], options: Options) -> Process:
         usual = {k: v for k, v in options.items() if k in _OF_A_PROCESS}
         family = self.family(**{k: v for k, v in options.items() if k not in (*usual, "dist")})
         return Process(name, family, self.drive, innovation, **usual)

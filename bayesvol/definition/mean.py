@@ -71,17 +71,20 @@ class Mean:
             "kappa", lambda s: normal(0, 0.5 / s.variance**power), 0.0, meaning="price of risk"
         )
         return [
-            *[intercept] * self.has_intercept,
+            *([intercept] if self.has_intercept else []),
             *(_lag_weight("ar", i, self.ar, "return") for i in range(1, self.ar + 1)),
             *(_lag_weight("ma", i, self.ma, "shock") for i in range(1, self.ma + 1)),
             *map(_slope, self.regressors),
-            *[kappa] * bool(self.risk),
+            *([kappa] if self.risk else []),
         ]
 
     @property
     def formula(self) -> str:
-        terms = ["mu"] * self.has_intercept + [f"{n} * {x}" for n, x in self._lagged.items()]
-        terms += ["kappa * sigma[t]" + "^2" * (self.risk == "variance")] * bool(self.risk)
+        terms = (["mu"] if self.has_intercept else []) + [
+            f"{n} * {x}" for n, x in self._lagged.items()
+        ]
+        if self.risk:
+            terms.append("kappa * sigma[t]" + ("^2" if self.risk == "variance" else ""))
         return "".join(f"{term} + " for term in terms)
 
     def limits(self, p: Values) -> list[Limit]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from types import SimpleNamespace
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
@@ -36,10 +36,10 @@ class Limit:
     """
 
     text: str
-    weights: Mapping[str, Any]
+    weights: Mapping[str, Tensor]
     lower: float = -math.inf
     upper: float = math.inf
-    offset: Any = 0.0
+    offset: Tensor = 0.0
 
     def total(self, values: Mapping[str, Tensor]) -> Tensor:
         return sum((w * values[name] for name, w in self.weights.items()), double(self.offset))
@@ -53,10 +53,13 @@ Limits = Callable[[SimpleNamespace], Sequence[Limit]]
 
 
 class Axis(NamedTuple):
-    """One parameter's map from the real line: logistic, exponential or linear, by its bounds."""
+    """One parameter's map from the real line: logistic, exponential or linear, by its bounds.
 
-    low: Tensor | None
-    high: Tensor | None
+    A bound that it lacks is None.
+    """
+
+    low: Tensor
+    high: Tensor
     unit: Tensor
 
     @property
@@ -64,7 +67,7 @@ class Axis(NamedTuple):
         return (self.low is not None) + (self.high is not None)
 
     def natural(self, u: Tensor) -> Tensor:
-        low, high, unit = cast(Any, self)
+        low, high, unit = self
         if self._ends == 2:
             return low + (high - low) * pt.sigmoid(u)
         if self._ends == 1:
@@ -72,13 +75,13 @@ class Axis(NamedTuple):
         return unit * u
 
     def log_jacobian(self, u: Tensor) -> Tensor:
-        low, high, unit = cast(Any, self)
+        low, high, unit = self
         if self._ends == 2:
             return pt.log(high - low) - pt.softplus(u) - pt.softplus(-u)
         return pt.log(unit) + self._ends * u
 
     def unconstrained(self, x: Tensor) -> Tensor:
-        low, high, unit = cast(Any, self)
+        low, high, unit = self
         if self._ends == 2:
             return pt.log(x - low) - pt.log(high - x)
         if self._ends == 1:
@@ -86,7 +89,7 @@ class Axis(NamedTuple):
         return x / unit
 
     def inside(self, x: Tensor) -> Tensor:
-        low, high, _ = cast(Any, self)
+        low, high, _ = self
         margin = _MARGIN * (high - low) if self._ends == 2 else _MARGIN
         x = x if low is None else pt.switch(x > low, x, low + margin)
         return x if high is None else pt.switch(x < high, x, high - margin)
@@ -96,7 +99,7 @@ class Region:
     """The admissible values of the free parameters, taken one after another.
 
     Each parameter's interval depends on those before it and leaves room for those after, so the
-    map has no wall for a sampler to hit. ``boxes`` narrow the bounds to a prior's support, and
+    map has no boundary for a sampler to hit. ``boxes`` narrow the bounds to a prior's support, and
     those ``first`` are set from outside, so that the others' intervals make room for them.
     """
 
@@ -159,13 +162,13 @@ class Region:
     def conditions(self) -> list[str]:
         """The region in words."""
         bounds = [
-            f"{p.name} {sign}{'=' * p.closed} {end:g}"
+            f"{p.name} {sign}{'=' if p.closed else ''} {end:g}"
             for p in self.parameters
             for sign, end in [(">", p.lower), ("<", p.upper)]
             if math.isfinite(end) and p.name not in self.fixed
         ]
         texts = dict.fromkeys(limit.text for limit in self.limits({}))
-        return [", ".join(bounds)] * bool(bounds) + list(texts)
+        return ([", ".join(bounds)] if bounds else []) + list(texts)
 
     def contains(self, values: Mapping[str, Tensor]) -> Tensor:
         full = self.complete(values)
@@ -175,7 +178,9 @@ class Region:
 
     def interval(self, name: str, earlier: Mapping[str, Tensor]) -> Interval:
         """The bounds of one parameter, given those before it; None where there is none."""
-        ends: list[list[Tensor]] = [[double(e)] * math.isfinite(e) for e in self.boxes[name]]
+        ends: list[list[Tensor]] = [
+            ([double(e)] if math.isfinite(e) else []) for e in self.boxes[name]
+        ]
         for limit in self.limits(earlier):
             if name not in limit.weights:
                 continue

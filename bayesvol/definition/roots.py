@@ -9,7 +9,7 @@ from bayesvol.definition.region import Limit
 def stable(names: Sequence[str], p: Values, sign: int = 1) -> list[Limit]:
     """For ``1 - sign * (a1 L + a2 L^2 + ...)``: its partial autocorrelations lie within 1.
 
-    Up to two lags that is a triangle, which the region maps without a wall.
+    Up to two lags that is a triangle, which the region maps without a boundary.
     """
     if not names:
         return []

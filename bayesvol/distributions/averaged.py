@@ -4,8 +4,9 @@ import numpy as np
 
 from bayesvol.compiler.grid.passes import Cells
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.base import Array, Distribution
+from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.blend import quantile_between
+from bayesvol.distributions.maths import Array
 from bayesvol.distributions.scaled import Scaled
 
 

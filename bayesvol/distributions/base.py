@@ -14,9 +14,8 @@ from pytensor.graph.op import Op
 
 from bayesvol.compiler.plain.outputs import Outputs
 from bayesvol.compiler.recursion import Recursion, Tensor, double, scalars
+from bayesvol.distributions.maths import Array
 from bayesvol.distributions.tabulated import Table
-
-Array = Any
 
 
 class _Kept(dict[str, Any]):
@@ -36,10 +35,10 @@ class Distribution(ABC):
     # Whether its mass lies within a few units of zero.
     _centred = False
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Array) -> None:
         self.arguments, self._kept = arguments, _Kept()
 
-    def at(self, *arguments: Any) -> Self:
+    def at(self, *arguments: Array) -> Self:
         """The same distribution at other arguments."""
         other = copy.copy(self)
         other.arguments = arguments
@@ -138,5 +137,5 @@ class Quantile(Op):
     def make_node(self, level: Tensor, *arguments: Tensor) -> Apply:
         return Apply(self, [level, *map(double, arguments)], [level.type()])
 
-    def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list[list]) -> None:
         storage[0][0] = np.asarray(self.distribution.at(*inputs[1:]).quantile(inputs[0]))

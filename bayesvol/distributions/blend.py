@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.base import Array, Distribution
+from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.innovations.normal import Normal
+from bayesvol.distributions.maths import Array
 
 _MOST_STEPS, _SETTLED = 60, 1e-10
 
@@ -34,12 +34,12 @@ def quantile_between(
 class Blend(Distribution):
     """``z / narrowing[k]`` with ``chances[k]``. Its arguments are those, then the ones of ``z``."""
 
-    def __init__(self, z: Innovation, chances: Sequence[Any], narrowing: Sequence[Any]) -> None:
+    def __init__(self, z: Innovation, chances: Sequence[Array], narrowing: Sequence[Array]) -> None:
         super().__init__(*chances, *narrowing, *z.arguments)
         self.z, self.chances, self.narrowing = z, chances, narrowing
         self._parts = list(zip(chances, narrowing, strict=True))
 
-    def at(self, *arguments: Any) -> "Blend":
+    def at(self, *arguments: Array) -> "Blend":
         count = len(self.chances)
         z = self.z.at(*arguments[2 * count :])
         return Blend(z, arguments[:count], arguments[count : 2 * count])
@@ -82,7 +82,7 @@ class Blend(Distribution):
         ends = np.broadcast_arrays(*(x / narrow for narrow in self.narrowing))
         return quantile_between(self, level, x, np.min(ends, axis=0), np.max(ends, axis=0))
 
-    def _picked(self, level: Any, where: Any) -> Any:
+    def _picked(self, level: Array, where: Array) -> Array:
         picked, below = self.narrowing[0], 0
         for chance, narrow in zip(self.chances, self.narrowing[1:], strict=False):
             below = below + chance

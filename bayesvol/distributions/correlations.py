@@ -9,7 +9,7 @@ from bayesvol.compiler.recursion import Tensor
 def correlation_names(series: Sequence[str]) -> list[list[str]]:
     """For each series, its correlation with each earlier one, given those before that."""
     return [
-        [f"{'partial_' * bool(j)}rho.{earlier}.{each}" for j, earlier in enumerate(series[:i])]
+        [f"{'partial_' if j else ''}rho.{earlier}.{each}" for j, earlier in enumerate(series[:i])]
         for i, each in enumerate(series)
     ]
 

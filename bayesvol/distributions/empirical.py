@@ -1,11 +1,10 @@
 """The distribution of a model's own standardised residuals."""
 
-from typing import Any
-
 import numpy as np
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.base import Array, Distribution
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.maths import Array
 
 
 class Empirical(Distribution):
@@ -16,7 +15,7 @@ class Empirical(Distribution):
         self.values, self.smooth = values, smooth
         self._levels = (np.arange(len(values)) + 0.5) / len(values)
 
-    def at(self, *arguments: Any) -> "Empirical":
+    def at(self, *arguments: Array) -> "Empirical":
         return Empirical(self.values, self.smooth.at(*arguments))
 
     def logp(self, x: Tensor) -> Tensor:

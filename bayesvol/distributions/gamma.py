@@ -1,28 +1,26 @@
 """The gamma distribution, moved and scaled to mean zero and unit variance."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from scipy import special
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.base import Array, Distribution
-from bayesvol.distributions.maths import library
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.maths import Array, library
 
 
 class StandardGamma(Distribution):
     """Its argument is the shape. A gamma of mean ``m`` is ``m + m / sqrt(shape)`` times this."""
 
-    def _on_gamma(self, x: Any) -> Any:
+    def _on_gamma(self, x: Array) -> Array:
         (shape,) = self.arguments
         return shape + shape**0.5 * x
 
-    def _from_gamma(self, value: Any) -> Any:
+    def _from_gamma(self, value: Array) -> Array:
         (shape,) = self.arguments
         return (value - shape) / shape**0.5
 
-    def logp(self, x: Any) -> Any:
+    def logp(self, x: Array) -> Array:
         (shape,), value = self.arguments, self._on_gamma(x)
         xp = library(value)
         return (shape - 1) * xp.log(value) - value + (xp.log(shape) / 2 - xp.gammaln(shape))

@@ -1,25 +1,23 @@
 """A standardised distribution, moved to a day's mean and standard deviation."""
 
-from typing import Any
-
 import numpy as np
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.base import Array, Distribution
-from bayesvol.distributions.maths import log_of, over
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.maths import Array, log_of, over
 
 
 class Scaled(Distribution):
     """``mean + sd * z``. Its arguments are those two, then those of ``z``."""
 
-    def __init__(self, z: Distribution, mean: Any, sd: Any) -> None:
+    def __init__(self, z: Distribution, mean: Array, sd: Array) -> None:
         super().__init__(mean, sd, *z.arguments)
         self.z, self.mean, self.sd = z, mean, sd
 
-    def at(self, *arguments: Any) -> "Scaled":
+    def at(self, *arguments: Array) -> "Scaled":
         return Scaled(self.z.at(*arguments[2:]), *arguments[:2])
 
-    def residual(self, x: Any) -> Any:
+    def residual(self, x: Array) -> Array:
         return over(x - self.mean, self.sd)
 
     def logp(self, x: Tensor) -> Tensor:

@@ -1,12 +1,12 @@
 """Put a backtest's finished jobs together, and stack the models."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Json
 from bayesvol.distributions.base import Distribution
 from bayesvol.evaluation.job import Design
 from bayesvol.evaluation.stacking import earlier_weights
@@ -44,7 +44,7 @@ def aligned_proxy(proxy: pd.Series, days: pd.Index) -> pd.Series:
 
 
 def frame(
-    payloads: Sequence[Mapping[str, Any]],
+    payloads: Sequence[Json],
     part: str,
     ret: pd.Series,
     proxy: pd.Series,

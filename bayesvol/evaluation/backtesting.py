@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesvol.common.errors import FitWarning, warn
+from bayesvol.data.daily.given import Daily
 from bayesvol.evaluation.plan import Models, plan
 from bayesvol.evaluation.results import Backtest
 from bayesvol.inference.samplers.registry import is_quick
@@ -14,7 +15,7 @@ from bayesvol.jobs.running import run_jobs
 
 def backtest(
     models: Models,
-    daily: Any = None,
+    daily: Daily | None = None,
     *,
     executor: Executor | None = None,
     workers: int | None = None,

@@ -1,13 +1,12 @@
 """One job of a backtest: a model's forecasts for a run of days."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvol.common.records import Json, Options
 from bayesvol.definition.slow import coming_lags
 from bayesvol.evaluation.tracking import Tracker
 from bayesvol.forecasting import fit_warnings
@@ -39,7 +38,7 @@ class Design:
         return range(self.days - self.test_days, self.days)
 
     @property
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Json:
         """For the key of a stored job. One day ahead, the last two make no difference."""
         idle = ("shocks", "cumulative") if self.horizon == 1 else ()
         return {name: value for name, value in asdict(self).items() if name not in idle}
@@ -59,16 +58,16 @@ def run(
     table: pd.DataFrame,
     design: Design,
     targets: range,
-    sampling: Mapping[str, Any],
+    sampling: Options,
     cores: int,
-) -> dict[str, Any]:
+) -> Json:
     """Arrays a day under ``out.`` and ``in.``, the condensed mixtures, and what went wrong."""
     tracker = Tracker(spec, table, {"cores": cores, **sampling}, design.refit_every)
     graph, last, summed = spec.process.graph, design.horizon - 1, design.cumulative
     components, medians, payload, slow = [], [], {}, spec.process.family.slow
     checked: list[list[str]] = []
 
-    def forecast(seen: slice, target: int) -> dict[str, Any]:
+    def forecast(seen: slice, target: int) -> Json:
         pareto_k, refit = tracker.move(seen.start, seen.stop)
         start = tracker.forecaster.at_centre() if design.plug_in else tracker.forecaster
         kind = forecast_kind(start)

@@ -31,10 +31,8 @@ class Panel:
         if self.dates.empty:
             raise InputError("The models have no day in common. Backtest them on the same days.")
         if len(self.dates) < len(counts):
-            warn(
-                f"Scored {'in sample ' * in_sample}on the {len(self.dates)} of {len(counts)} days "
-                "that all models cover."
-            )
+            scored = "Scored in sample" if in_sample else "Scored"
+            warn(f"{scored} on the {len(self.dates)} of {len(counts)} days that all models cover.")
 
     def column(self, name: str) -> pd.DataFrame:
         if name not in self._columns:

@@ -12,8 +12,9 @@ from bayesvol.api.modelling import Model, specified, split_options
 from bayesvol.common.arguments import choose, resolve_seed, true_or_false, whole_number
 from bayesvol.common.errors import InputError
 from bayesvol.common.limits import limited_list
-from bayesvol.data.daily.given import taken_in
-from bayesvol.data.daily.units import in_percent
+from bayesvol.common.records import Json, Keywords
+from bayesvol.data.daily.given import Daily, taken_in
+from bayesvol.data.daily.units import Units, in_percent
 from bayesvol.evaluation import assembly
 from bayesvol.evaluation.job import Design, run
 from bayesvol.evaluation.results import Backtest
@@ -44,7 +45,7 @@ class Plan:
     proxy: pd.Series
     factors: tuple[pd.Series, pd.Series]
     stacking: bool
-    settings: dict[str, Any]
+    settings: Json
 
     def _own_factors(self, label: str, scale: bool) -> tuple[pd.Series, pd.Series]:
         """A model's measure need not be the proxy, nor in the proxy's unit."""
@@ -135,7 +136,7 @@ class Plan:
         )
 
 
-def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) -> dict[str, Entry]:
+def _entries(models: Models, daily: Daily, building: Keywords, unseen: int) -> dict[str, Entry]:
     given = [models] if isinstance(models, str | Model) else models
     listed = limited_list("models", given.values() if isinstance(given, Mapping) else given)
     if not listed:
@@ -161,11 +162,11 @@ def _entries(models: Models, daily: Any, building: dict[str, Any], unseen: int) 
     return dict(zip(labels, entries, strict=True))
 
 
-def _first_series(daily: Any) -> Any:
+def _first_series(daily: Daily) -> Any:
     return next(iter(daily.values())) if isinstance(daily, Mapping) else daily
 
 
-def _returns(entries: Mapping[str, Entry], daily: Any, units: Any, unseen: int) -> pd.Series:
+def _returns(entries: Mapping[str, Entry], daily: Daily, units: Units, unseen: int) -> pd.Series:
     """The returns of the days that the backtest covers; NaN if only measures are known."""
     if held := {label: table["ret"] for label, (_, table) in entries.items() if "ret" in table}:
         checks.require_same_returns(held)
@@ -207,7 +208,12 @@ def _window(window: Any, first_origin: int) -> int | None:
 
 
 def _proxy(
-    proxy: Any, daily: Any, entries: Mapping[str, Entry], ret: pd.Series, units: Any, scale: bool
+    proxy: Any,
+    daily: Daily,
+    entries: Mapping[str, Entry],
+    ret: pd.Series,
+    units: Units,
+    scale: bool,
 ) -> tuple[pd.Series, str]:
     tables = [daily] if isinstance(daily, pd.DataFrame) else []
     for spec, table in entries.values():
@@ -236,7 +242,7 @@ def _proxy(
 
 def plan(
     models: Models,
-    daily: Any = None,
+    daily: Daily | None = None,
     *,
     test_days: int = 250,
     window: str | int = "expanding",
@@ -313,7 +319,7 @@ def plan(
     return Plan(jobs, owners, entries, design, ret, values, factors, stacking, settings)
 
 
-def _refuse_look_ahead(daily: Any, entries: Mapping[str, Entry]) -> None:
+def _refuse_look_ahead(daily: Daily, entries: Mapping[str, Entry]) -> None:
     for label, (_, table) in entries.items():
         marked = [
             *getattr(daily, "attrs", {}).get("looks_ahead", []),

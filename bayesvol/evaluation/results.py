@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.errors import InputError, warn
+from bayesvol.common.records import Json
 from bayesvol.common.tables import html_block
 from bayesvol.evaluation import losses, significance, var_tests
 from bayesvol.evaluation.panel import Panel
@@ -57,7 +57,7 @@ class Backtest:
     notes: dict[str, list[str]]
     levels: tuple[float, ...]
     horizon: int
-    settings: dict[str, Any]
+    settings: Json
     # By the proxy's name, this run's first: each model's ``variance`` and that ``proxy``.
     _proxies: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -242,7 +242,7 @@ class Backtest:
 
     def __repr__(self) -> str:
         models, days = (self.forecasts.index.unique(level) for level in (0, 1))
-        summed = ", summed" * bool(self.settings.get("cumulative"))
+        summed = ", summed" if self.settings.get("cumulative") else ""
         lines = [f"Backtest: {len(days)} days, horizon {self.horizon}{summed}"]
         for model in models:
             refits = f"  refits: {self.refits[model]}" if model in self.refits else ""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, stats
 
 from bayesvol.common.errors import FitWarning, InputError, warn
@@ -93,7 +93,7 @@ def _eliminated(gaps: np.ndarray, horizon: int, seed: int | None) -> np.ndarray:
     return pvalues
 
 
-def holm(pvalues: Any) -> np.ndarray:
+def holm(pvalues: ArrayLike) -> np.ndarray:
     """Adjusted so that the chance of any false rejection among them is at most the level."""
     # statsmodels' version runs the garbage collector, which takes up to a second beside PyMC.
     pvalues = np.asarray(pvalues, float)

@@ -1,12 +1,11 @@
 """Carry a posterior from one forecast origin to the next, refitting only when it must."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvol.common.records import Keywords, Options
 from bayesvol.common.shapes import DrawByColumn
 from bayesvol.forecasting import fit_warnings
 from bayesvol.forecasting.simulation.forecaster import Forecaster
@@ -34,7 +33,7 @@ class Tracker:
         self,
         spec: Specification,
         table: pd.DataFrame,
-        sampling: Mapping[str, Any],
+        sampling: Options,
         refit_every: int | None,
     ) -> None:
         self.spec, self.table, self.sampling = spec, table, dict(sampling)
@@ -99,7 +98,7 @@ class Tracker:
 
     def _refit(self, start: int, stop: int) -> None:
         posterior, seed = self._posterior(start, stop), self._seed(stop)
-        options: dict[str, Any] = (
+        options: Keywords = (
             self.sampling | {"seed": seed} | ({"start": None} if self._estimate else {})
         )
         self._estimate = estimate = registry.run(posterior, earlier=self._estimate, **options)

@@ -204,11 +204,10 @@ class Filter(Protocol):
     ) -> Iterator[StatesBefore]:
         """A draw of the state for every draw, day and series, given all the data before that."""
         state, draws = self.first_state(inputs), np.arange(len(inputs))
-        series, packed = range(len(self.process.graph.observed)), None
+        series = range(len(self.process.graph.observed))
         for day, row in enumerate(rows):
             yield StatesBefore(draws, np.full(len(draws), day), series, state)
-            packed = self.loglik(inputs, row[None], packed)[1]
-            state = self.state_quantiles(packed, draws, 0.5)
+            state = self.loglik(inputs, row[None], state)[1]
 
     def paths(
         self, name: str, inputs: DrawByInput, rows: DayBySeries, smoothed: bool

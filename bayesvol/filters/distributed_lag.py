@@ -1,6 +1,6 @@
 """The filter of a model that weighs a long run of past days, such as FIGARCH."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,15 @@ from bayesvol.common.shapes import ByDraw, DayBySeries, DrawByInput, DrawByState
 from bayesvol.compiler.distributed_lag import LaggedOutputs, summed_kernel
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.definition.process import Process
-from bayesvol.filters.base import Filter, Filtered, Origin, PackedState, PastDays, WeightedStates
+from bayesvol.filters.base import (
+    Filter,
+    Filtered,
+    Origin,
+    PackedState,
+    PastDays,
+    StatesBefore,
+    WeightedStates,
+)
 
 
 class DistributedLagFilter(Filter):
@@ -51,11 +59,21 @@ class DistributedLagFilter(Filter):
     ) -> DrawByState:
         return state[draws, : self._size]
 
+    def states_before(
+        self, inputs: DrawByInput, rows: DayBySeries, rng: np.random.Generator
+    ) -> Iterator[StatesBefore]:
+        """In blocks of days, since every run has to work out the weights and copy the past."""
+        draws, series = np.arange(len(inputs)), range(len(self.process.graph.observed))
+        blocks = self.blocks([f"state:{i}" for i in range(self._size)], inputs, rows)
+        states = (state for block in blocks for state in np.transpose([*block.values()]))
+        for day, state in enumerate(states):
+            yield StatesBefore(draws, np.full(len(draws), day), series, state)
+
     def past_days(self, origin: Origin) -> PastDays:
         return _WeightedPast(self._outputs(), origin)
 
     def half_life(self, inputs: DrawByInput, persistence: ByDraw) -> ByDraw:
-        """Shocks fade at no one rate. So it is the time from the response's peak to half of that."""
+        """Shocks fade at no one rate, so this runs from the response's peak to half of it."""
         weights = self._outputs().weights(inputs)
         response = weights.copy()
         for lag in range(1, weights.shape[1]):

@@ -33,8 +33,8 @@ def measure(grid: GridPasses, inputs: DrawByInput, rows: DayBySeries) -> dict[st
         return float(np.nan_to_num(abs((usual.terms - finer.terms).sum()), nan=_UNCHECKED))
 
     found = {"grid_error": max(map(error, {int(steps.argmin()), int(steps.argmax())}))}
-    costly = np.argsort(-grid.spans(inputs))[int(_MANY_DRAWS * len(inputs))]
-    if grid.run(inputs[costly], rows, allowance=_NEARLY_ALL).status != Status.DONE:
+    widest = np.argsort(-grid.spans(inputs))[int(_MANY_DRAWS * len(inputs))]
+    if grid.run(inputs[widest], rows, allowance=_NEARLY_ALL).status != Status.DONE:
         found["grid_is_full"] = True
     return found
 

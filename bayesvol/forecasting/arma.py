@@ -7,14 +7,15 @@ three numbers, which MINPACK minimises.
 from collections.abc import Callable
 from functools import cache
 from math import exp, log, sqrt, tanh
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesvol.common.records import Json
 from bayesvol.forecasting.walk import walk
 
-# The likelihood often has several peaks, where an AR root nearly cancels the MA root at one end
+# The likelihood often has several maxima, where an AR root nearly cancels the MA root at one end
 # or the other. Each row is two partial autocorrelations, under arctanh, and the MA coefficient.
 _STARTS = np.array(
     [[0.5, 0.0, 0.0], [2.0, -0.2, -0.7], [3.0, -0.6, -0.95], [-1.0, 0.3, 0.8], [0.0, 0.4, 0.9]]
@@ -134,7 +135,7 @@ def rolling_forecasts(measure: pd.Series, window: int, days: pd.Index) -> pd.Dat
     known = measure.dropna()
     values = known.to_numpy(dtype=float)
 
-    def forecast(seen: slice, _: int) -> dict[str, Any]:
+    def forecast(seen: slice, _: int) -> Json:
         past = values[seen]
         fit = fit_arma(past)
         ahead = past.mean() if fit is None else fit.forecast

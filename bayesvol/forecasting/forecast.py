@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.limits import check_product
 from bayesvol.definition.columns import RETURNS
 from bayesvol.definition.labels import free_name
-from bayesvol.forecasting.future import checked_future
+from bayesvol.forecasting.future import Future, checked_future
 from bayesvol.forecasting.responses.base import Forecast, never_negative
 from bayesvol.forecasting.responses.choice import forecast_kind
 from bayesvol.forecasting.simulation.forecaster import Forecaster
@@ -19,7 +18,7 @@ from bayesvol.forecasting.simulation.simulator import SHOCKS
 
 
 def checked_forecast(
-    start: Forecaster, horizon: int, paths: int, seed: int, shocks: str, future: Any
+    start: Forecaster, horizon: int, paths: int, seed: int, shocks: str, future: Future
 ) -> Forecast:
     """From a user's arguments, with the draws repeated to make up ``paths``."""
     horizon, paths = whole_number("horizon", horizon, 1), whole_number("paths", paths, 1)

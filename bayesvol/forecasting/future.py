@@ -1,9 +1,11 @@
 """The coming values of columns that a user knows."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.common.errors import InputError, warn
@@ -15,6 +17,9 @@ from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.posterior.data import checks
 
 _LONGEST_HOLIDAY, _SHORTEST_WEEK = 14, 6
+
+# The coming values of some columns.
+Future: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
 
 
 def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame:
@@ -39,7 +44,7 @@ def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame
     return table.reset_index(drop=True).reindex(range(horizon)).set_axis(coming)
 
 
-def checked_future(start: Forecaster, horizon: int, future: Any) -> dict[str, np.ndarray]:
+def checked_future(start: Forecaster, horizon: int, future: Future) -> dict[str, np.ndarray]:
     """A value a step for each column given, by source."""
     process = start.process
     graph, slow = process.graph, process.family.slow

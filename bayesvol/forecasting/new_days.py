@@ -1,13 +1,12 @@
 """Add days to a fitted table without losing, repeating or misreading one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError
-from bayesvol.data.daily.given import is_lone, taken_in
+from bayesvol.data.daily.given import Daily, is_lone, taken_in
 from bayesvol.data.daily.units import FAR_SMALLER, QUARTICITIES, Units, in_percent
 from bayesvol.posterior.data import checks
 
@@ -18,7 +17,7 @@ _FEWEST_RETURNS_TO_JUDGE = 5
 
 
 def joined_days(
-    table: pd.DataFrame, new_days: Any, units: Units, measures: Sequence[str]
+    table: pd.DataFrame, new_days: Daily, units: Units, measures: Sequence[str]
 ) -> pd.DataFrame:
     if isinstance(new_days, pd.Series) and set(table.columns) <= set(new_days.index):
         new_days = new_days.to_frame().T.infer_objects()

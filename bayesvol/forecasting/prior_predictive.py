@@ -1,10 +1,9 @@
 """Draws from the prior, each with a whole path of the series that the model explains."""
 
-from typing import Any
-
 import numpy as np
 
 from bayesvol.common import compat
+from bayesvol.common.compat import InferenceData
 from bayesvol.common.limits import check_product
 from bayesvol.forecasting.simulation import replicas
 from bayesvol.inference.estimates.draws import Draws
@@ -13,7 +12,7 @@ from bayesvol.inference.summaries import groups
 from bayesvol.posterior.posterior import Posterior
 
 
-def prior_predictive(posterior: Posterior, draws: int, rng: np.random.Generator) -> Any:
+def prior_predictive(posterior: Posterior, draws: int, rng: np.random.Generator) -> InferenceData:
     """As ArviZ data."""
     days, series = posterior.data.observed.shape
     check_product(

@@ -1,9 +1,10 @@
 """The one walk over forecast origins, which decides what each forecast may see."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import pandas as pd
+
+from bayesvol.common.records import Json
 
 
 def seen_by(target: int, window: int | None, horizon: int = 1) -> slice:
@@ -13,7 +14,7 @@ def seen_by(target: int, window: int | None, horizon: int = 1) -> slice:
 
 
 def walk(
-    forecast: Callable[[slice, int], Mapping[str, Any]],
+    forecast: Callable[[slice, int], Json],
     targets: Iterable[int],
     window: int | None,
     horizon: int = 1,

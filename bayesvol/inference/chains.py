@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesvol.common import compat
 from bayesvol.common.shapes import ChainByDrawByColumn, DrawByColumn
@@ -39,7 +40,7 @@ class Chains:
         return np.transpose([_mixing(chains) for chains in np.moveaxis(self.values, -1, 0)])
 
 
-def stacked(dataset: Any, names: Sequence[str]) -> np.ndarray:
+def stacked(dataset: xr.Dataset, names: Sequence[str]) -> np.ndarray:
     """The named variables of an xarray dataset, as (chains, draws, columns)."""
     arrays = [dataset[name].transpose("chain", "draw", ...).to_numpy() for name in names]
     return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=-1, dtype=float)

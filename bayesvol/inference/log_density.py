@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesvol.common.errors import InputError
 from bayesvol.inference.compiled_density import CompiledDensity
@@ -40,7 +41,7 @@ class LogDensity:
     def __repr__(self) -> str:
         return f"<log density of {self._posterior.process.name} in {', '.join(self.names)}>"
 
-    def _points(self, x: Any) -> np.ndarray:
+    def _points(self, x: ArrayLike) -> np.ndarray:
         points = np.asarray(x, float)
         if points.shape[-1:] != (len(self.names),):
             raise InputError(
@@ -49,7 +50,7 @@ class LogDensity:
             )
         return points
 
-    def __call__(self, x: Any) -> tuple[Any, np.ndarray]:
+    def __call__(self, x: ArrayLike) -> tuple[Any, np.ndarray]:
         """The log density at ``x``, and its gradient."""
         points, size = self._points(x), len(self.names)
         self.calls += points.size // size
@@ -72,15 +73,15 @@ class LogDensity:
 
     @cached_property
     def start(self) -> np.ndarray:
-        """The heaviest peak; inside `bayesvol.fit` or a study, the chain's own start near it."""
+        """The heaviest mode; inside `bayesvol.fit` or a study, the chain's own start near it."""
         return self._mode.centre.copy()
 
     @property
     def covariance(self) -> np.ndarray:
-        """That of the normal approximation at the heaviest peak, for a proposal or a metric."""
+        """That of the normal approximation at the heaviest mode, for a proposal or a metric."""
         return self._mode.factor @ self._mode.factor.T
 
-    def to_natural(self, x: Any) -> dict[str, Any]:
+    def to_natural(self, x: ArrayLike) -> dict[str, Any]:
         """Map points to the parameters and any hyperparameters.
 
         Parameters
@@ -96,7 +97,7 @@ class LogDensity:
         found = self._posterior.by_name(self._posterior.densities.constrain(self._points(x)))
         return {name: values[()] for name, values in found.items()}
 
-    def from_natural(self, values: Mapping[str, Any]) -> np.ndarray:
+    def from_natural(self, values: Mapping[str, ArrayLike]) -> np.ndarray:
         """Map values to points: the inverse of `to_natural`.
 
         Parameters

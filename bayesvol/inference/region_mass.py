@@ -75,7 +75,7 @@ def rough_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> n
 def _too_little(posterior: Posterior) -> InputError:
     return InputError(
         f"Too few draws from the priors of {posterior.process.name} fall in the admissible region"
-        + ", or where a Potential leaves any weight" * posterior.prior.joint.acts
+        + (", or where a Potential leaves any weight" if posterior.prior.joint.acts else "")
         + ". Use narrower priors."
     )
 

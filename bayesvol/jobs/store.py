@@ -49,7 +49,7 @@ def _described(part: Any) -> Any:
     raise TypeError(f"A {type(part).__name__} cannot be part of a job's key.")
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*parts: object) -> str:
     """A hash of JSON values, arrays and tables, and of the package's version."""
     text = json.dumps([__version__, *parts], default=_described, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
@@ -120,7 +120,8 @@ class JobStore:
                 warnings = [(kind, message) for kind, message in head["warnings"]]
                 result = Packed(arrays.pop("payload").tobytes().decode(), arrays, warnings)
                 result.payload()
-                self.outdated += [label] * (head.get("revision", 0) < REVISION)
+                if head.get("revision", 0) < REVISION:
+                    self.outdated.append(label)
                 return result
         except _DAMAGED:
             pass

@@ -63,7 +63,7 @@ def moved_over_long_gap(days: TradingDays) -> np.ndarray:
 def warn_of_doubtful_days(days: TradingDays, sampled: IntradayReturns) -> None:
     """Tell of the days that stay in although their measures are in doubt."""
     too_few = sampled.counts < FEWEST_RETURNS
-    doubts = {
+    faults = {
         f"Fewer than {FEWEST_RETURNS} returns on {{}}, so the measures are missing there. "
         "Drop such days before fitting, or add 'stub' to repair=.": too_few,
         "A variance is zero on {}, as the price hardly moved. Drop such days before a model "
@@ -73,7 +73,7 @@ def warn_of_doubtful_days(days: TradingDays, sampled: IntradayReturns) -> None:
             sampled.empty > _MOST_EMPTY * sampled.counts
         ),
     }
-    for message, doubtful in doubts.items():
+    for message, doubtful in faults.items():
         if doubtful.any():
             warn(message.format(list_days(days.dates[doubtful], among=len(doubtful))))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
+from bayesvol.common.records import Json
 from bayesvol.data.intraday.prices import as_prices
 from bayesvol.data.record import Record, Repair, chosen_rules, list_days
 from bayesvol.measures import bad_days
@@ -42,7 +43,7 @@ class Intraday:
     pieces: np.ndarray  # the rows that start a day or follow a break
     sampled: IntradayReturns
     previous_close: np.ndarray
-    repairs: list[dict[str, Any]]
+    repairs: list[Json]
 
     def returns(self, span: str = "close-to-close") -> np.ndarray:
         """Give each day's percent return."""

@@ -1,10 +1,9 @@
 """Component GARCH (Engle and Lee, 1999): the variance returns to a level that itself moves."""
 
 from dataclasses import replace
-from typing import Any
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.family import LONG_RUN, Day, Family, Values
+from bayesvol.definition.family import LONG_RUN, Day, Family, State, Values
 from bayesvol.definition.region import Limit
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.priors.parameter import Parameter
@@ -20,7 +19,7 @@ PARAMETERS = (
 )
 
 
-def step(state: Any, day: Day, p: Values) -> tuple[Tensor, Tensor]:
+def step(state: State, day: Day, p: Values) -> tuple[Tensor, Tensor]:
     variance, q = state
     level = p.omega + p.rho * q + p.phi * (day.shock**2 - variance)
     return level + p.alpha * (day.shock**2 - q) + p.beta * (variance - q) + day.drive, level

@@ -1,4 +1,4 @@
-"""FIGARCH (Baillie, Bollerslev and Mikkelsen, 1996): a shock's weight fades as a power of its age."""
+"""FIGARCH (Baillie, Bollerslev and Mikkelsen, 1996): shocks fade as a power of their age."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

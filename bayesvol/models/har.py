@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,6 +12,7 @@ from bayesvol.definition.columns import JUMPS, Column
 from bayesvol.definition.family import Day, Family, Values
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.correlations import cholesky, correlation_names
+from bayesvol.distributions.innovations.innovation import Correlated
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import Prior, half_normal, normal
 
@@ -59,7 +59,7 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
     sigmas = [named("sigma", each) for each in everyone]
     rhos = correlation_names(everyone)
 
-    def observe(_: None, day: Day, p: Values) -> Iterator[tuple[list[str], Any]]:
+    def observe(_: None, day: Day, p: Values) -> Iterator[tuple[list[str], Correlated]]:
         def read(lag: Column) -> Tensor:
             return day.past(lag.today.label, lag.days)
 
@@ -102,8 +102,10 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
         for target, (first, *names) in zip(targets, weights, strict=True)
     ]
     lines += [f"_D, _W, _M: means over the last 1, 5 and 22 days, on the {scale} scale"]
-    lines += ["RV_Q = (sqrt(rq[t-1]) - mean_sqrt_rq) * RV_D"] * bool(errors)
-    lines += [f"j = max(rv - {split}, 0), c = rv - j"] * bool(split)
+    if errors:
+        lines.append("RV_Q = (sqrt(rq[t-1]) - mean_sqrt_rq) * RV_D")
+    if split:
+        lines.append(f"j = max(rv - {split}, 0), c = rv - j")
     lines += ["e[t] = sigma * z[t]" + ", with correlations rho" * (len(everyone) > 1)]
     parts = {
         "c": lambda table: np.minimum(table["rv"], table[split]),
@@ -119,7 +121,7 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
         ],
         observe,
         measures=list(
-            dict.fromkeys(["rv", *([split] if split else spans), *["rq"] * bool(errors)])
+            dict.fromkeys(["rv", *([split] if split else spans), *(["rq"] if errors else [])])
         ),
         derived=parts if split else {},
         series=series,

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.definition.columns import Column
-from bayesvol.definition.family import Day, Family, Values
+from bayesvol.definition.family import Day, Family, State, Values
 from bayesvol.definition.region import Limit
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.gamma import StandardGamma
@@ -32,12 +31,12 @@ def heavy(measure: str) -> Family:
     def usual(s: SampleStatistics) -> float:
         return s.rows[Column(measure).label].mean()
 
-    def observe(state: Any, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:
+    def observe(state: State, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:
         m = state.expected_measure
         yield "ret", day.innovation(day.mean, pt.sqrt(state.variance))
         yield measure, Scaled(StandardGamma(p.shape_m), m, m * p.shape_m**-0.5)
 
-    def step(state: Any, day: Day, p: Values) -> tuple[Tensor, Tensor]:
+    def step(state: State, day: Day, p: Values) -> tuple[Tensor, Tensor]:
         return (
             p.omega + p.gamma_x * day[measure] + day.drive + p.beta * state.variance,
             p.omega_m + p.alpha_m * day[measure] + p.beta_m * state.expected_measure,

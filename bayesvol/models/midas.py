@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.definition.columns import Column
-from bayesvol.definition.family import LONG_RUN, Day, Family, Values, altered
+from bayesvol.definition.family import LONG_RUN, Day, Family, State, Values, altered
 from bayesvol.definition.slow import Slow, basis, log_ratios
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.priors.parameter import Parameter
@@ -33,7 +33,7 @@ def _of_series(series: Slow) -> list[Parameter]:
         0.0,
         meaning=f"log long run's slope on {Column(series.name, series.transform).label}",
     )
-    return [theta, *[replace(DECAY, name=f"w_{name}")] * (series.lags > 1)]
+    return [theta, *([replace(DECAY, name=f"w_{name}")] if series.lags > 1 else [])]
 
 
 def _effect(series: Slow, day: Day, p: Values) -> Tensor:
@@ -55,12 +55,12 @@ def midas(short: Family, slow: Sequence[Slow]) -> Family:
     assert short.roles is not None
     omega = short.roles.intercept
 
-    def observe(state: Any, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:
+    def observe(state: State, day: Day, p: Values) -> Iterator[tuple[str, Scaled]]:
         long_run = pt.exp(sum((_effect(series, day, p) for series in slow), p.level))
         setattr(day, LONG_RUN, long_run)
         yield "ret", day.innovation(day.mean, pt.sqrt(long_run * state.short_run))
 
-    def step(state: Any, day: Day, p: Values) -> Tensor:
+    def step(state: State, day: Day, p: Values) -> Tensor:
         intercept = 1 - short.persistence_limits(p, day.innovation)[0].total(vars(p))
         seen = altered(day, shock=day.shock * (1 / pt.sqrt(day[LONG_RUN])))
         return short.step(state.short_run, seen, p.with_values({omega: intercept}))  # type: ignore[misc]

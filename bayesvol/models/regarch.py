@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import pytensor.tensor as pt
 
@@ -10,7 +9,9 @@ from bayesvol.compiler.recursion import Tensor
 from bayesvol.definition.columns import Column
 from bayesvol.definition.family import Day, Family, Values
 from bayesvol.definition.statistics import SampleStatistics
+from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.correlations import cholesky, correlation_names
+from bayesvol.distributions.innovations.innovation import Correlated
 from bayesvol.distributions.innovations.normal import Normal
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import normal
@@ -37,7 +38,9 @@ def regarch(measures: Sequence[str]) -> Family:
         news = p[f"delta1_{name}"] * z + p[f"delta2_{name}"] * (z**2 - 1)
         return p[f"xi_{name}"] + p[f"phi_{name}"] * h + news
 
-    def observe(h: Tensor, day: Day, p: Values) -> Iterator[tuple[Any, Any]]:
+    def observe(
+        h: Tensor, day: Day, p: Values
+    ) -> Iterator[tuple[str | list[str], Distribution | Correlated]]:
         yield "ret", day.innovation(day.mean, pt.exp(0.5 * h))
         factor = cholesky([f"eta_{name}" for name in names], rhos, p)
         yield labels, Normal().jointly([expected(name, h, day.z, p) for name in names], factor)

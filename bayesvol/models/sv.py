@@ -54,9 +54,10 @@ def sv(measure: str, leverage: bool) -> Family:
     xi = Parameter("xi", lambda s: normal(gap(s), 2), gap, meaning="measure's bias")
     noise = "(rho * z[t-1] + sqrt(1 - rho^2) * v[t])" if leverage else "v[t]"
     lines = [f"h[t] = level + phi * (h[t-1] - level) + sigma * {noise}", "v[t] ~ Normal(0, 1)"]
-    lines += [f"log {measure}[t] = xi + h[t] + eta * u[t]", "u[t] ~ Normal(0, 1)"] * bool(measure)
-    parameters = [LEVEL, PHI, SIGMA, *[RHO] * leverage, *[xi, ETA] * bool(measure)]
+    if measure:
+        lines += [f"log {measure}[t] = xi + h[t] + eta * u[t]", "u[t] ~ Normal(0, 1)"]
+    parameters = [LEVEL, PHI, SIGMA, *([RHO] if leverage else []), *([xi, ETA] if measure else [])]
     return Family(
         "SV", step, parameters, observe, "log", first_state,
-        measures=[measure] * bool(measure), equation="\n".join(lines),
+        measures=[measure] if measure else [], equation="\n".join(lines),
     )  # fmt: skip

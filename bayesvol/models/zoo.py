@@ -7,6 +7,8 @@ from typing import Any
 
 from bayesvol.common.arguments import column_names, true_or_false
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Keywords, Options
+from bayesvol.data.daily.given import Daily
 from bayesvol.definition.family import Family
 from bayesvol.definition.listing import (
     BUILT_IN_INNOVATIONS,
@@ -59,14 +61,14 @@ def _options(*without: str, **more: Option) -> dict[str, Option]:
     return {k: v for k, v in usual_options(EWMA).items() if k not in without} | more
 
 
-def _measures(option: str, given: Any) -> tuple[str, ...]:
+def _measures(option: str, given: object) -> tuple[str, ...]:
     names = column_names(option, given)
     if not names or len(set(names)) < len(names) or "ret" in names:
         raise InputError(f'{option} must name columns of variances once each, such as "rv".')
     return names
 
 
-def _measure(option: str, given: Any) -> str:
+def _measure(option: str, given: object) -> str:
     return _measures(option, [given])[0]
 
 
@@ -115,7 +117,7 @@ OWN: dict[str, Listing] = {}
 _ALIASES = {"LRG-X": "LRG", "HAR-X": "HAR", "VHAR-X": "VHAR"}
 
 
-def _spelling(name: Any) -> str:
+def _spelling(name: object) -> str:
     spelling = str(name).strip().upper().replace("_", "-")
     return spelling.removesuffix("RV") + "X" if spelling.endswith("-RV") else spelling
 
@@ -125,7 +127,7 @@ def names() -> list[str]:
     return [*(name for name in BUILT_IN if _spelling(name) not in hidden), *OWN]
 
 
-def find(name: Any, own: bool | None = None) -> tuple[str, Listing]:
+def find(name: object, own: bool | None = None) -> tuple[str, Listing]:
     """The standard spelling and the listing; ``own`` looks only among the user's, or the rest."""
     spelling = _spelling(name)
     for known, listing in OWN.items() if own is not False else ():
@@ -167,7 +169,7 @@ def _built_in(name: str, innovation: type[Innovation], options: tuple[Any, ...])
     return process
 
 
-def among(names: Collection[str], name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def among(names: Collection[str], name: str, options: Options) -> Keywords:
     """One model's part of the options given for several: GARCH beside SV ignores its leverage."""
     takers = [each for each in names if "leverage" in find(each)[1].options]
     return {k: v for k, v in options.items() if k != "leverage" or name in takers or not takers}
@@ -176,7 +178,7 @@ def among(names: Collection[str], name: str, options: Mapping[str, Any]) -> dict
 def _check_options(name: str, listing: Listing, given: Collection[str]) -> None:
     def takes(each: Listing) -> list[str]:
         has_start = "invertible" in each.options and "slow" not in each.options
-        return [*each.options, *["initial_variance"] * has_start, "units"]
+        return [*each.options, *(["initial_variance"] if has_start else []), "units"]
 
     for option in (option for option in given if option not in takes(listing)):
         if others := [other for other, each in BUILT_IN.items() if option in takes(each)]:
@@ -192,11 +194,11 @@ def _check_options(name: str, listing: Listing, given: Collection[str]) -> None:
 
 
 def specify(
-    name: Any,
-    options: Mapping[str, Any] | None = None,
+    name: object,
+    options: Options | None = None,
     priors: Any = None,
     fixed: Any = None,
-    daily: Any = None,
+    daily: Daily | None = None,
     own: Collection[str] | None = None,
 ) -> Specification:
     """``own`` insists on which of the "model" and its "dist" are the user's, for a saved fit."""

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -49,7 +48,7 @@ def build(posterior: Posterior) -> pm.Model:
     return model
 
 
-def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Any]) -> dict[str, Tensor]:
+def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Tensor]) -> dict[str, Tensor]:
     """Add the posterior to the open model, with the user's variables for some parameters."""
     outer = pm.Model.get_context(error_if_none=False)
     if outer is None:
@@ -82,7 +81,7 @@ def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Any]) -> d
     return values
 
 
-def _check_prefix(posterior: Posterior, prefix: Any, outer: pm.Model) -> None:
+def _check_prefix(posterior: Posterior, prefix: object, outer: pm.Model) -> None:
     if not isinstance(prefix, str) or not prefix or "/" in prefix or prefix.endswith(":"):
         raise InputError(
             f"The prefix must be a name such as 'nifty', with no '/' and no ':' at its end, not "
@@ -104,7 +103,7 @@ def _add(posterior: Posterior, region: Region, given: Mapping[str, Tensor]) -> d
     # Without the whole prior, predictions still work and sampling refuses.
     priors = dict.fromkeys(posterior.names, UNKNOWN) if joint.is_lost else posterior.prior.separate
     values = add_prior(region, priors, joint, guess, given)
-    _observe(posterior, values, region, walled=bool(given or joint.given))
+    _observe(posterior, values, region, restricted=bool(given or joint.given))
     return values
 
 
@@ -166,9 +165,9 @@ def _tie_breaker(parameters: Tensor, days: Tensor) -> Tensor:
 
 
 def _observe(
-    posterior: Posterior, values: Mapping[str, Tensor], region: Region, walled: bool
+    posterior: Posterior, values: Mapping[str, Tensor], region: Region, restricted: bool
 ) -> None:
-    """The wall at the region's edge goes here, since as a Potential it makes predictions warn."""
+    """The restriction to the region goes here, since as a Potential it makes predictions warn."""
     process, sample = posterior.process, posterior.data
     date = named("date")
     held = {
@@ -195,7 +194,7 @@ def _observe(
             columns[position] = value
             daily = op(parameters, pt.stack(columns, axis=1))[0][:, term]
             daily += _tie_breaker(parameters, daily.shape[0])
-            if not walled:
+            if not restricted:
                 return daily
             inside = region.contains({name: parameters[i] for i, name in enumerate(values)})
             return pt.switch(inside, daily, -np.inf)

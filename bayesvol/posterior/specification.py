@@ -7,6 +7,8 @@ from typing import Any
 
 from bayesvol.common.arguments import check_names, checked_values
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Json, Options
+from bayesvol.data.daily.given import Daily
 from bayesvol.data.daily.units import Units
 from bayesvol.definition.listing import recorded
 from bayesvol.definition.process import Process
@@ -52,9 +54,9 @@ class Specification:
     """
 
     process: Process
-    options: Mapping[str, Any]
-    defaults: Mapping[str, Any]
-    settings: Mapping[str, Any]
+    options: Options
+    defaults: Options
+    settings: Options
     priors: Mapping[str, Prior]
     fixed: Mapping[str, float]
     own: tuple[str, ...]
@@ -64,7 +66,7 @@ class Specification:
     def name(self) -> str:
         return self.process.name
 
-    def posterior(self, daily: Any, units: Units = None, checked: bool = False) -> Posterior:
+    def posterior(self, daily: Daily, units: Units = None, checked: bool = False) -> Posterior:
         """``checked`` says that the priors and fixed values have passed on other days."""
         data = prepare(self.process, daily, units, **self.settings)
         posterior = Posterior(self.process, data, self.priors, self.fixed, self.joint)
@@ -83,10 +85,10 @@ class Specification:
                 "other days. Write it in the parameters alone, or build a model for each sample."
             )
 
-    def identity(self, posterior: Posterior) -> dict[str, Any]:
+    def identity(self, posterior: Posterior) -> Json:
         """What tells this model from every other, for the key of a stored job."""
         priors = {name: prior.to_json() for name, prior in posterior.prior.separate.items()}
-        record: dict[str, Any] = {"name": self.name, "priors": priors, "fixed": self.fixed}
+        record: Json = {"name": self.name, "priors": priors, "fixed": self.fixed}
         if self.own or not all(prior.recordable for prior in posterior.prior.separate.values()):
             record["code"] = posterior.densities.posterior.symbol
             record["reads"] = [posterior.data.rows, sorted(self.process.graph.known)]
@@ -97,7 +99,7 @@ class Specification:
             record.pop("invertible", None)
         return record
 
-    def identities(self, posterior: Posterior) -> tuple[dict[str, Any], dict[str, Any]]:
+    def identities(self, posterior: Posterior) -> tuple[Json, Json]:
         """The `identity`, and the one under which an earlier release may have stored a job."""
         record = self.identity(posterior)
         rounded = {name: prior.as_once_recorded().to_json() for name, prior in self.priors.items()}
@@ -108,10 +110,10 @@ class Specification:
         changed = {k: v for k, v in self.options.items() if v != self.defaults.get(k)}
         shown = {k: _in_short(v) for k, v in changed.items()}
         traits = [f"{k}={v}" for k, v in {**shown, **self.settings, **self.fixed}.items()]
-        return traits + ["own priors"] * bool(self.priors or self.joint.acts)
+        return traits + (["own priors"] if self.priors or self.joint.acts else [])
 
 
-def _in_short(value: Any) -> str:
+def _in_short(value: object) -> str:
     if not isinstance(value, tuple):
         return str(value)
     if isinstance(value, Slow):

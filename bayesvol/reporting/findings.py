@@ -1,17 +1,19 @@
 """What a study found, in plain words."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol.api.fitting import record_of
+from bayesvol.api.fitting import Fit, record_of
 from bayesvol.evaluation.assembly import STACK
+from bayesvol.evaluation.results import Backtest
 from bayesvol.evaluation.significance import holm
 from bayesvol.evaluation.var_tests import FEW_BREACHES, HELD, REJECTED, SIZE, UNTOLD, WEIGHED
 from bayesvol.forecasting.responses.returns import RESIDUAL_ADVICE
+from bayesvol.jobs.running import Failure
 from bayesvol.models import zoo
 
 # Between models that nearly agree, as nested ones do, the standard error of a difference in
@@ -21,12 +23,35 @@ _LEAST_ERROR = 2.0
 _STRONG = 3.0
 
 
+class Asset(Protocol):
+    """What a report reads of one asset's study."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]: ...
+    @property
+    def repairs(self) -> pd.DataFrame: ...
+    @property
+    def warnings(self) -> list[str]: ...
+    @property
+    def fits(self) -> dict[str, Fit]: ...
+    @property
+    def comparison(self) -> pd.DataFrame: ...
+    @property
+    def backtest(self) -> Backtest | None: ...
+    @property
+    def scores(self) -> dict[str, pd.DataFrame]: ...
+    @property
+    def failures(self) -> list[Failure]: ...
+
+
 def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def _some(count: float, noun: str) -> str:
-    return f"{count:.0f} {noun}" + "s" * int(count != 1)
+    return f"{count:.0f} {noun}" + ("s" if count != 1 else "")
 
 
 def _listed(names: list[str]) -> str:
@@ -45,14 +70,14 @@ def _by_qlike(scores: Mapping[str, pd.DataFrame]) -> list[str]:
     return list(losses[np.isfinite(losses)].sort_values(kind="stable").index)
 
 
-def best_model(asset: Any) -> str | None:
+def best_model(asset: Asset) -> str | None:
     """The best forecaster, or failing a backtest the best fit."""
     if "losses" in asset.scores and (ranked := _by_qlike(asset.scores)):
         return ranked[0]
     return None if asset.comparison is None else asset.comparison.index[0]
 
 
-def forecasting(asset: Any) -> str:
+def forecasting(asset: Asset) -> str:
     scores = asset.scores
     if "losses" not in scores or not (ranked := _by_qlike(scores)):
         if asset.comparison is None:
@@ -61,6 +86,7 @@ def forecasting(asset: Any) -> str:
             "There was no backtest, so this is not known. "
             f"{asset.comparison.index[0]} fits best in sample."
         )
+    assert asset.backtest
     days = asset.backtest.settings["test_days"]
     if len(ranked) < 2 or "diebold_mariano" not in scores:
         return f"Only {ranked[0]} was scored, over the last {days} days."
@@ -95,7 +121,7 @@ def _other_winners(losses: pd.DataFrame, best: str) -> str:
     others = [f"{name} wins against {proxy}" for proxy, name in winners.items() if name != best]
     if others:
         return f" The winner depends on the proxy: {'; '.join(others)}."
-    return f" It also wins against {' and against '.join(winners.index)}." * bool(len(winners))
+    return f" It also wins against {' and against '.join(winners.index)}." if len(winners) else ""
 
 
 def jump_pairs(labels: list[str]) -> list[tuple[str, str]]:
@@ -105,7 +131,7 @@ def jump_pairs(labels: list[str]) -> list[tuple[str, str]]:
     return [(split, whole) for split, whole in twins.items() if whole in labels]
 
 
-def jumps(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> str:
+def jumps(asset: Asset, fit_gains: Mapping[str, tuple[float, float]]) -> str:
     """``fit_gains`` has each -CJ model's gain in deviance over its twin, and the standard error."""
     leads = {
         ("fits", name): (gain, 2 * special.ndtr(-abs(gain) / max(error, _LEAST_ERROR)))
@@ -153,7 +179,7 @@ def _by_bayes_factors(table: pd.DataFrame | None) -> str:
         if abs(x) > _STRONG
     ]
     words = f" The Bayes factors, which depend on the priors, are strongly {_listed(strong)}."
-    return words * bool(strong)
+    return words if strong else ""
 
 
 def _faults(row: pd.Series) -> str:
@@ -167,7 +193,7 @@ def _faults(row: pd.Series) -> str:
     return _listed([f"{words[test]}, {_p(row[f'{test}_p'])})" for test in failed])
 
 
-def value_at_risk(asset: Any) -> str:
+def value_at_risk(asset: Asset) -> str:
     tests = asset.scores.get("var_tests", pd.DataFrame(columns=["verdict"])).dropna(
         subset="verdict"
     )
@@ -216,7 +242,7 @@ def _misfits(checks: pd.DataFrame) -> list[str]:
     ]
 
 
-def doubts(asset: Any, checks: pd.DataFrame) -> list[str]:
+def warnings(asset: Asset, checks: pd.DataFrame) -> list[str]:
     """``checks`` has the p-values of the residual checks, with a row a model."""
     found = [f"{failure.label} failed: {failure.message}" for failure in asset.failures]
     found += _misfits(checks)

@@ -1,7 +1,6 @@
 """Plots of one fit."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.definition.typesetting import symbols
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.innovations.normal import Normal
+from bayesvol.forecasting.future import Future
 from bayesvol.forecasting.residuals import residuals as residuals_of
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.replicas import one_day_ahead
@@ -42,7 +42,7 @@ _PRIOR_DRAWS = 200_000
 _LAGS, _NOISE_NODES = 30, 5
 
 
-def require_fit(fit: Any) -> None:
+def require_fit(fit: object) -> None:
     require(fit, isinstance(fit, Fit), "one fit, from bv.fit or bv.load")
 
 
@@ -96,7 +96,7 @@ def volatility(fit: Fit, *, smoothed: bool = False, ax: Axes | None = None) -> A
     """
     require_fit(fit)
     table, data, ax = _first_series(fit.volatility(smoothed=smoothed)), fit.model.data, axes(ax)
-    name = fit.name + ", smoothed" * smoothed
+    name = fit.name + (", smoothed" if smoothed else "")
     seen, label = (
         (data["ret"].abs(), "|return|") if "ret" in data else (data.iloc[:, 0] ** 0.5, "realized")
     )
@@ -231,7 +231,7 @@ def news_impact(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return dress(ax, "today's shock (%)", "tomorrow's variance (%²)", title, True)
 
 
-def forecast(fit: Fit, horizon: int = 20, *, future: Any = None, ax: Axes | None = None) -> Axes:
+def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, ax: Axes | None = None) -> Axes:
     """Plot the fan of simulated volatilities after the last fitted days.
 
     Parameters

@@ -24,6 +24,7 @@ from bayesvol.inference.estimates.draws import sampler_run
 from bayesvol.inference.summaries.groups import public_statistics
 from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
 from bayesvol.reporting.equations import as_svg
+from bayesvol.reporting.findings import Asset
 from bayesvol.reporting.style import detached
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "llvmlite")
@@ -51,7 +52,7 @@ def _picture(label: str, plot: Callable[..., Any], *arguments: Any) -> _Part:
     return _Part("picture", base64.b64encode(file.getvalue()).decode(), label)
 
 
-def _data(asset: Any) -> list[_Part]:
+def _data(asset: Asset) -> list[_Part]:
     every, daily = next(iter(asset.tables.items()))
     shown = daily.filter(["ret", "rv", "c", "j"]).agg(["mean", "std", "min", "median", "max"]).T
     parts = [_text("Returns are in percent, and variances in percent squared.")]
@@ -72,7 +73,7 @@ def _data(asset: Any) -> list[_Part]:
     return parts + ([_text(each) for each in asset.warnings] or [_text("Nothing needed mending.")])
 
 
-def _estimates(asset: Any, best: Any) -> list[_Part]:
+def _estimates(asset: Asset, best: Fit | None) -> list[_Part]:
     parts = []
     if best is not None:
         parts.append(_picture("Conditional volatility", fit_plots.volatility, best))
@@ -101,7 +102,7 @@ def _equation(plain: str, latex: str) -> _Part:
     return _Part("equation", picture, plain) if picture else _Part("code", plain)
 
 
-def _modes(asset: Any) -> list[_Part]:
+def _modes(asset: Asset) -> list[_Part]:
     rows = {
         (label, number): {
             "share": mode["share"],
@@ -122,7 +123,7 @@ def _modes(asset: Any) -> list[_Part]:
     ]
 
 
-def _residual_pvalues(asset: Any) -> pd.DataFrame:
+def _residual_pvalues(asset: Asset) -> pd.DataFrame:
     rows = {}
     for label, fit in asset.fits.items():
         with suppress(InputError):  # Too few days.
@@ -139,11 +140,13 @@ def _residual_checks(checks: pd.DataFrame) -> list[_Part]:
     return [_text(words), _table(checks, 2)] if len(checks) else []
 
 
-def _bayes_factors(asset: Any) -> list[_Part]:
+def _bayes_factors(asset: Asset) -> list[_Part]:
     if (table := asset.scores.get("bayes_factors")) is None:
         return []
     fits = {label: asset.fits[label] for label in table.index.unique("model")}
-    notes = [SCALED_PRIORS] * any(record_of(fit).has_scaled_priors for fit in fits.values())
+    notes = (
+        [SCALED_PRIORS] if any(record_of(fit).has_scaled_priors for fit in fits.values()) else []
+    )
     notes += [
         f"{n}: {text}" for n, fit in fits.items() for text in record_of(fit).evidence_warnings
     ]
@@ -162,7 +165,7 @@ def _divergences(fit: Fit) -> int | str:
     return int(statistics["diverging"].sum()) if "diverging" in statistics else ""
 
 
-def _diagnostics(asset: Any, best: Any, checks: pd.DataFrame) -> list[_Part]:
+def _diagnostics(asset: Asset, best: Fit | None, checks: pd.DataFrame) -> list[_Part]:
     rows = {
         label: {
             "sampler": sampler_run(fit.settings),
@@ -203,7 +206,7 @@ def _comparison(table: pd.DataFrame | None) -> list[_Part]:
     ]
 
 
-def _backtest(asset: Any, best: str | None) -> list[_Part]:
+def _backtest(asset: Asset, best: str | None) -> list[_Part]:
     run, scores = asset.backtest, asset.scores
     if run is None or "losses" not in scores:
         return []
@@ -244,9 +247,9 @@ def _backtest(asset: Any, best: str | None) -> list[_Part]:
     return parts
 
 
-def _page_of(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+def _page_of(asset: Asset, fit_gains: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
     days, label = next(iter(asset.tables.values())).index, findings.best_model(asset)
-    best = asset.fits.get(label) or next(iter(asset.fits.values()), None)
+    best = asset.fits.get(label or "") or next(iter(asset.fits.values()), None)
     checks = _residual_pvalues(asset)
     return {
         "name": asset.name,
@@ -256,7 +259,7 @@ def _page_of(asset: Any, fit_gains: Mapping[str, tuple[float, float]]) -> dict[s
             "Does splitting off jumps help?": findings.jumps(asset, fit_gains),
             "Did VaR hold?": findings.value_at_risk(asset),
         },
-        "doubts": findings.doubts(asset, checks),
+        "warnings": findings.warnings(asset, checks),
         "sections": {
             "Data": _data(asset),
             "Estimates": _estimates(asset, best),

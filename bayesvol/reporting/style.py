@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,8 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Keywords
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = PALETTE = (
@@ -23,7 +24,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = PALETTE = (
 GREY = "#8C8C8C"
 WIDTH = 8.0
 _NARROW = 4.5  # Inches, below which the usual number of dates would touch.
-_LEGEND: dict[str, Any] = {
+_LEGEND: Keywords = {
     "frameon": False, "fontsize": "small", "loc": "lower right", "bbox_to_anchor": (1, 1),
     "borderaxespad": 0, "handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1.2,
 }  # fmt: skip
@@ -65,7 +66,7 @@ def grid(count: int, columns: int, row_height: float) -> tuple[Figure, list[Axes
     return whole, [whole.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """A name as it is; Matplotlib would read dollar signs as mathematics."""
     return text if isinstance(text, Marked) else str(text).replace("$", r"\$")
 
@@ -74,7 +75,7 @@ class Marked(str):
     """A title whose mathematics is meant."""
 
 
-def dress(ax: Axes, x: str = "", y: str = "", title: Any = "", legend: bool = False) -> Axes:
+def dress(ax: Axes, x: str = "", y: str = "", title: object = "", legend: bool = False) -> Axes:
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#E6E6E6", linewidth=0.6)
@@ -109,7 +110,13 @@ def over_days(ax: Axes, index: pd.Index) -> str:
 
 
 def band(
-    ax: Axes, x: Any, low: Any, high: Any, label: str, alpha: float = 0.3, colour: str = BLUE
+    ax: Axes,
+    x: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    label: str,
+    alpha: float = 0.3,
+    colour: str = BLUE,
 ) -> None:
     ax.fill_between(np.asarray(x), low, high, color=colour, alpha=alpha, linewidth=0, label=label)
 
@@ -119,7 +126,13 @@ def fits_on(ax: Axes) -> list[Line2D]:
 
 
 def fit_curve(
-    ax: Axes, name: str, x: Any, centre: Any, ends: Sequence[Any], label: str, width: float
+    ax: Axes,
+    name: str,
+    x: ArrayLike,
+    centre: ArrayLike,
+    ends: Sequence[ArrayLike],
+    label: str,
+    width: float,
 ) -> bool:
     """Draw a fit's curve in its 95% band, and say whether it is the only fit on the panel.
 
@@ -135,11 +148,11 @@ def fit_curve(
     return not earlier
 
 
-def require(given: Any, holds: bool, wanted: str) -> None:
+def require(given: object, holds: bool, wanted: str) -> None:
     if not holds:
         raise InputError(f"This plot cannot be made of this {type(given).__name__}. Give {wanted}.")
 
 
-def require_columns(table: Any, names: list[str], source: str) -> None:
+def require_columns(table: object, names: list[str], source: str) -> None:
     if not isinstance(table, pd.DataFrame) or not set(names) <= set(table.columns):
         raise InputError(f"This plot needs the columns {', '.join(names)}. Give it {source}.")

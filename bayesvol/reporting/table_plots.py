@@ -10,6 +10,7 @@ from matplotlib.ticker import NullFormatter
 
 from bayesvol.common.arguments import choose
 from bayesvol.common.errors import InputError, warn
+from bayesvol.common.records import Keywords
 from bayesvol.data.daily.units import Units, in_percent
 from bayesvol.reporting.style import (
     BLUE,
@@ -150,9 +151,13 @@ def samplers(table: pd.DataFrame, *, by: str = "evaluation", ax: Axes | None = N
         ax.plot(own, [-row] * len(own), "|-", color=colour, linewidth=0.8, markersize=9)
         if len(own):
             ax.plot(own.min(), -row, "o", color=colour)
-            place: dict[str, Any] = {"ha": "right", "va": "center", "textcoords": "offset points"}
+            place: Keywords = {"ha": "right", "va": "center", "textcoords": "offset points"}
             ax.annotate(plain(own.idxmin()), (own.min(), -row), (-7, 0), size="small", **place)
-        labels.append(plain(label) + " (disagrees)" * (not agrees) + " (no figure)" * own.empty)
+        labels.append(
+            plain(label)
+            + (" (disagrees)" if not agrees else "")
+            + (" (no figure)" if own.empty else "")
+        )
     ax.set_xscale("log")
     ax.set_ylim(0.5 - len(least), 0.5)
     if rates.notna().any():

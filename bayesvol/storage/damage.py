@@ -1,10 +1,11 @@
 """Signs of damage in a saved fit that has no checksums, from what such a file holds twice."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from bayesvol.common.records import Json
 from bayesvol.inference.estimate import Estimate
 from bayesvol.posterior.posterior import Posterior
 
@@ -16,7 +17,7 @@ _ENOUGH_TUNING = 50
 _WIDEST_NU = 1e6
 
 
-def _coordinates(datasets: Mapping[str, Any]) -> Iterator[str]:
+def _coordinates(datasets: Mapping[str, xr.Dataset]) -> Iterator[str]:
     for group in ("posterior", "sample_stats"):
         for name in ("chain", "draw") if group in datasets else ():
             numbers = datasets[group][name].to_numpy()
@@ -24,7 +25,7 @@ def _coordinates(datasets: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{group}/{name} does not count from 0"
 
 
-def _data(posterior: Posterior, datasets: Mapping[str, Any]) -> Iterator[str]:
+def _data(posterior: Posterior, datasets: Mapping[str, xr.Dataset]) -> Iterator[str]:
     kept, observed = datasets["observed_data"], posterior.data.observed
     if not np.array_equal(kept["date"].to_index(), observed.index):
         yield "its two copies of the dates differ"
@@ -64,7 +65,7 @@ def _likelihood(posterior: Posterior, draws: Estimate, recorded: float | None) -
 
 
 def signs(
-    record: Mapping[str, Any], datasets: Mapping[str, Any], posterior: Posterior, draws: Estimate
+    record: Json, datasets: Mapping[str, xr.Dataset], posterior: Posterior, draws: Estimate
 ) -> Iterator[str]:
     yield from _coordinates(datasets)
     yield from _data(posterior, datasets)

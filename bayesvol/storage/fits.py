@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesvol._version import __version__
 from bayesvol.common.errors import DataWarning, InputError, warn
+from bayesvol.common.records import Json
 from bayesvol.definition.listing import recorded
 from bayesvol.distributions.priors.prior import CODE, UNKNOWN, Prior
 from bayesvol.inference import ties
@@ -45,10 +47,10 @@ class Stored(NamedTuple):
     spec: Specification
     posterior: Posterior
     estimate: Estimate
-    other_groups: Mapping[str, Any]
+    other_groups: Mapping[str, xr.Dataset]
 
 
-def _prior_record(stored: Stored) -> dict[str, Any]:
+def _prior_record(stored: Stored) -> Json:
     """Code is not stored, so its log density at a few draws is, by which to know it again."""
     posterior, draws = stored.posterior, stored.estimate.chains
     joint, record = posterior.prior.joint, dict[str, Any]()
@@ -72,7 +74,7 @@ def _prior_record(stored: Stored) -> dict[str, Any]:
     return record | {"priors": {name: priors[name].to_json() for name in posterior.names}}
 
 
-def _record(stored: Stored) -> dict[str, Any]:
+def _record(stored: Stored) -> Json:
     spec, posterior, draws, _ = stored
     covariance = draws.stored()["covariance"]
     # Releases without this option open the file too, as long as it is not written.
@@ -114,7 +116,7 @@ def _damaged(path: Path, sign: str) -> InputError:
     return InputError(f"{path} is damaged: {sign}. Restore it from a copy, or fit again.")
 
 
-def _check_format(path: Path, attrs: Mapping[str, Any]) -> None:
+def _check_format(path: Path, attrs: Json) -> None:
     if "bayesvol_format" not in attrs:
         raise InputError(f"{path} was not written by fit.save. Open it with arviz.from_netcdf.")
     version = attrs["bayesvol_format"]
@@ -147,7 +149,7 @@ def read(path: str | os.PathLike[str]) -> Stored:
         raise _damaged(path, f"its record does not describe a fit ({error!r})") from error
 
 
-def _lost_joint(record: Mapping[str, Any], drawn: Any) -> Joint:
+def _lost_joint(record: Json, drawn: Any) -> Joint:
     joint = Joint(log_prior=tuple(record.get("log_prior", ())))
     if "joint" not in record:
         return joint
@@ -179,7 +181,7 @@ def with_priors(stored: Stored, priors: Any) -> Stored:
 
 
 def _restore(
-    path: Path, record: Mapping[str, Any], datasets: dict[str, Any], is_verified: bool
+    path: Path, record: Json, datasets: dict[str, xr.Dataset], is_verified: bool
 ) -> Stored:
     if record.get("checksums") and not is_verified:
         raise _damaged(path, "its checksums are gone")

@@ -1,15 +1,15 @@
 """The labels along a user's dimension, which may be of any type, as NetCDF can hold them."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 
-def _comparable(label: Any) -> str:
+def _comparable(label: Hashable) -> str:
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""
     if isinstance(label, np.datetime64 | datetime.datetime) and pd.Timestamp(label).tz is None:
@@ -23,12 +23,12 @@ def _comparable(label: Any) -> str:
     return str(label)
 
 
-def comparable(labels: Sequence[Any]) -> list[str]:
+def comparable(labels: Sequence[Hashable]) -> list[str]:
     """Equal for labels as they were given, and as a file gives them back."""
     return [_comparable(label) for label in labels]
 
 
-def storable(dataset: Any) -> Any:
+def storable(dataset: xr.Dataset) -> xr.Dataset:
     """With text in place of labels that NetCDF has no type for, such as periods and tuples."""
     odd = {
         name: (each.dims, np.array(comparable(each.to_index()), object))

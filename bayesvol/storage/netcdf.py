@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesvol.common.errors import InputError
 from bayesvol.common.files import write_bytes
+from bayesvol.common.records import Json
 from bayesvol.storage.labels import storable
 
 RECORD = "bayesvol_fit"
@@ -32,11 +34,11 @@ def _unescaped(name: str) -> str:
     return "." if name == "%2E" else name.replace("%2F", "/").replace("%25", "%")
 
 
-def _renamed(dataset: Any, rename: Callable[[str], str]) -> Any:
+def _renamed(dataset: xr.Dataset, rename: Callable[[str], str]) -> xr.Dataset:
     return dataset.rename_vars({name: rename(name) for name in dataset.data_vars})
 
 
-def _digest(*parts: Any) -> str:
+def _digest(*parts: object) -> str:
     digest = hashlib.sha256()
     for part in map(np.asarray, parts):
         if part.dtype.kind in "OSU":
@@ -62,7 +64,7 @@ def _checksums(file: Any) -> dict[str, str]:
     return found
 
 
-def write(path: Path, datasets: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
+def write(path: Path, datasets: Mapping[str, xr.Dataset], attrs: Json) -> None:
     import h5py
     import xarray as xr
 
@@ -101,7 +103,7 @@ def _changed(content: bytes) -> list[str]:
         return [n for n, kept in json.loads(file.attrs[CHECKSUMS]).items() if found.get(n) != kept]
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+def read(path: Path) -> tuple[dict[str, xr.Dataset], Json, list[str]]:
     """The groups, the attributes, and the names of what no longer has its checksum."""
     import xarray as xr
 

@@ -14,6 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.scalar import GammaLn
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Json
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.compiler.scalar.program import fold
 from bayesvol.distributions.priors.prior import Prior
@@ -31,7 +32,7 @@ def checked_rows(draws: Chains) -> np.ndarray:
     return draws.flat[:: math.ceil(len(draws.flat) / _CHECKED_DRAWS)]
 
 
-def likelihood_record(posterior: Posterior, draws: Estimate) -> dict[str, Any]:
+def likelihood_record(posterior: Posterior, draws: Estimate) -> Json:
     """At the first draw. A change can cancel in the sum, so some days are kept too."""
     daily = posterior.likelihood.terms(draws.flat[0]).sum(axis=1)
     some = daily[:: math.ceil(len(daily) / _CHECKED_DAYS)]

@@ -1,12 +1,10 @@
 """A fit with its criteria as a job, and the way back from its payload."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from bayesvol.api.fitting import Fit, record_of
 from bayesvol.api.modelling import Model, specified
+from bayesvol.common.records import Keywords, Options
 from bayesvol.inference.estimate import Scores
 from bayesvol.inference.estimates.restoring import restored
 from bayesvol.inference.samplers import registry
@@ -14,12 +12,10 @@ from bayesvol.jobs.running import Job, Payload, fingerprint
 from bayesvol.posterior.specification import Specification
 
 
-def _fit(
-    spec: Specification, table: pd.DataFrame, sampling: dict[str, Any], *, cores: int
-) -> Payload:
+def _fit(spec: Specification, table: pd.DataFrame, sampling: Keywords, *, cores: int) -> Payload:
     # Built anew from the spec, so that a worker reuses the code it compiled for earlier jobs.
     posterior = spec.posterior(table, "percent")
-    options: dict[str, Any] = {"cores": cores} | sampling
+    options: Keywords = {"cores": cores} | sampling
     draws = registry.run(posterior, **options)
     scores = draws.scores(posterior)
     return {
@@ -30,7 +26,7 @@ def _fit(
     }
 
 
-def fit_job(label: str, model: Model, sampling: Mapping[str, Any]) -> Job:
+def fit_job(label: str, model: Model, sampling: Options) -> Job:
     _, spec, posterior = specified(model)
     registry.request(posterior, **sampling)  # A faulty option is refused before any waiting.
     telling = {name: value for name, value in sampling.items() if name != "cores"}

@@ -1,6 +1,6 @@
 """The ten vector HAR models, ranked in and out of sample."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -13,7 +13,8 @@ from bayesvol.api.modelling import Model, split_options
 from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import limited_list
-from bayesvol.data.daily.given import taken_in
+from bayesvol.common.records import Options
+from bayesvol.data.daily.given import Daily, taken_in
 from bayesvol.data.daily.units import Units
 from bayesvol.evaluation.losses import RANKED, ROOT_OF_MEAN, VARIANCE_LOSSES, variance_loss
 from bayesvol.forecasting.responses.measures import MeasureForecast
@@ -94,7 +95,7 @@ def _losses(rows: pd.DataFrame, scale: str) -> pd.Series:
     return pd.Series({name: x**0.5 if name in ROOT_OF_MEAN else x for name, x in means.items()})
 
 
-def _robust_measures(daily: Any) -> list[str]:
+def _robust_measures(daily: Daily) -> list[str]:
     """Those that every series has."""
     tables = daily.values() if isinstance(daily, Mapping) else [daily]
     columns = [{str(c).rpartition(".")[2] for c in getattr(t, "columns", ())} for t in tables]
@@ -128,7 +129,7 @@ def _groups(daily: Any, pairs: Any) -> dict[str, Any]:
 
 
 def _models(
-    daily: Any, measures: Sequence[str], test_days: int, units: Units, options: Mapping[str, Any]
+    daily: Daily, measures: Sequence[str], test_days: int, units: Units, options: Options
 ) -> dict[str, tuple[Model, pd.DataFrame]]:
     """Each on the days before the held-out ones, with its whole table."""
     building = {name: value for name, value in options.items() if name not in ("priors", "fixed")}
@@ -154,7 +155,7 @@ def _models(
 
 
 def har_study(
-    daily: Any,
+    daily: Daily,
     *,
     test_days: int = 250,
     units: Units = None,
@@ -199,7 +200,7 @@ def har_study(
         for label, built in _models(group, measures, test_days, units, building).items()
     }
     fits = {}
-    frames: dict[Any, pd.DataFrame] = {}
+    frames: dict[Hashable, pd.DataFrame] = {}
     explained: dict[str, dict[str, float]] = {label: {} for label, _ in models}
     with progress_bar("HAR models", len(models), sampling.get("progress", True)) as advance:
         for (label, mark), (model, table) in models.items():

@@ -1,12 +1,12 @@
 """Merton VaR under each rule of truncation, as a backtest."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import FitWarning, warn
+from bayesvol.common.records import Json
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.merton import PARAMETERS, rolling_risk
 from bayesvol.measures.intraday import Intraday
@@ -27,7 +27,7 @@ def merton_backtest(
     intraday: Intraday,
     measures: pd.DataFrame,
     thresholds: Mapping[str, pd.Series],
-    settings: dict[str, Any],
+    settings: Json,
 ) -> tuple[Backtest, pd.DataFrame]:
     """For each rule of ``thresholds``, on those of its days that follow the first window."""
     whole_day = settings["returns"] == "close-to-close"

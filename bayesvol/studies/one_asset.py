@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,6 +12,7 @@ from bayesvol.api.fitting import record_of
 from bayesvol.api.modelling import Model, model
 from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.common.files import write_csv
+from bayesvol.common.records import Keywords
 from bayesvol.evaluation import plan as backtest_plan
 from bayesvol.evaluation.comparison import compare, of_returns
 from bayesvol.evaluation.results import Backtest
@@ -37,9 +37,9 @@ class Choices:
     models: list[str]
     fits: bool
     test_days: int | None
-    building: dict[str, Any]
-    sampling: dict[str, Any]
-    backtesting: dict[str, Any]
+    building: Keywords
+    sampling: Keywords
+    backtesting: Keywords
 
 
 def _columns(name: str) -> list[str]:
@@ -117,7 +117,7 @@ class AssetRun:
 
     def _build(self, daily: pd.DataFrame) -> dict[str, Model]:
         # The tables were converted when they were read; a second guess could only spoil them.
-        building: dict[str, Any] = self._choices.building | {"units": "percent"}
+        building: Keywords = self._choices.building | {"units": "percent"}
         intervals, built = self.result.tables, {}
         for name in (names := self._choices.models or default_models(daily)):
             reads_measures = _columns(name) != ["ret"] or building.get("regressors")
@@ -167,8 +167,8 @@ class AssetRun:
             self._fail(f"{label} fit", outcome.message)
         else:
             fit = result.fits[label] = fit_from(self._models[label], outcome)
-            for complaint in [*record_of(fit).warnings, *record_of(fit).score_warnings]:
-                warn(f"{self._prefix}{label}: {complaint}", FitWarning)
+            for warning in [*record_of(fit).warnings, *record_of(fit).score_warnings]:
+                warn(f"{self._prefix}{label}: {warning}", FitWarning)
             fit.save(result.folder / "fits" / f"{self._files[label]}.nc")
             write_csv(
                 record_of(fit).shown_summary,
@@ -186,7 +186,7 @@ class AssetRun:
             warn(
                 "HAR models explain the measure, so only the backtest compares them with the rest."
             )
-        # The fits' complaints were given above, under labels that tell them apart.
+        # The fits' warnings were given above, under labels that tell them apart.
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             result.comparison = compare(rivals)
         write_csv(result.comparison, result.folder / "comparison.csv")

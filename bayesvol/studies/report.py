@@ -39,7 +39,7 @@ def _bayes_factors(asset: AssetStudy) -> pd.DataFrame | None:
 def write_report(study: Study, out: Path, simulated: bool) -> None:
     from bayesvol.reporting.report import render
 
-    # The report lists the fits' complaints itself.
+    # The report lists the fits' warnings itself.
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         gains = {name: _fit_gains(asset) for name, asset in study.assets.items()}
         for asset in study.assets.values():

@@ -11,6 +11,7 @@ from bayesvol.common.arguments import choose, resolve_seed, whole_number
 from bayesvol.common.errors import InputError
 from bayesvol.common.files import locked
 from bayesvol.common.limits import check_number
+from bayesvol.common.records import Keywords
 from bayesvol.inference.samplers.registry import SAMPLERS
 from bayesvol.jobs.running import Failure, Job, Payload, check_workers, run_jobs
 from bayesvol.models import zoo
@@ -35,7 +36,7 @@ _BACKTESTING = (
 
 
 def _choices(
-    models: Sequence[str] | None, test_days: int | None, fits: bool, options: dict[str, Any]
+    models: Sequence[str] | None, test_days: int | None, fits: bool, options: Keywords
 ) -> Choices:
     """Sort the options by what they are for."""
     backtesting = {name: options.pop(name) for name in _BACKTESTING if name in options}

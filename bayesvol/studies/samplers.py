@@ -14,6 +14,8 @@ from bayesvol.api.modelling import Model, specified
 from bayesvol.common.arguments import choose, resolve_seed, whole_number
 from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.common.limits import check_product, limited_list
+from bayesvol.common.records import Keywords, Options
+from bayesvol.data.daily.given import Daily
 from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers import pymc_nuts
@@ -36,9 +38,9 @@ _KEPT_DRAWS = 8000
 
 def compare_samplers(
     model: Model | str,
-    daily: Any = None,
+    daily: Daily | None = None,
     *,
-    samplers: Sequence[Any] | Mapping[str, Any] | None = None,
+    samplers: Sequence[str | Callable] | Mapping[str, str | Callable] | None = None,
     repeats: int = 1,
     seed: int | None = None,
     draws: int | Mapping[str, int] | None = None,
@@ -69,7 +71,7 @@ def compare_samplers(
         each sampler's own, and 5,000 and 2,000 for one of yours.
     chains : int, default 4
     start : dict, optional
-        Values at which every chain starts, instead of scattered around the heaviest peak.
+        Values at which every chain starts, instead of scattered around the heaviest mode.
     progress : bool, default True
     **options
         Those of `bayesvol.model`, with a name.
@@ -156,7 +158,7 @@ def compare_samplers(
     return table[_COLUMNS + spreads]
 
 
-def _built(model: Model | str, daily: Any, options: Mapping[str, Any]) -> Model:
+def _built(model: Model | str, daily: Daily, options: Options) -> Model:
     if not isinstance(model, Model):
         if daily is None:
             raise InputError("Give a model from bv.model, or a model's name and a daily table.")
@@ -167,8 +169,8 @@ def _built(model: Model | str, daily: Any, options: Mapping[str, Any]) -> Model:
     return specified(model).model
 
 
-def _labelled(samplers: Any) -> dict[str, Any]:
-    def checked(sampler: Any) -> Any:
+def _labelled(samplers: Any) -> dict[str, str | Callable]:
+    def checked(sampler: str | Callable) -> Any:
         if isinstance(sampler, str):
             return choose("sampler", sampler, POSTERIOR_SAMPLERS)
         if not callable(sampler):
@@ -192,8 +194,8 @@ def _labelled(samplers: Any) -> dict[str, Any]:
     return dict(zip(labels, given, strict=True))
 
 
-def _lengths(chosen: Mapping[str, Any], **given: Any) -> dict[str, dict[str, Any]]:
-    lengths: dict[str, dict[str, Any]] = {label: {} for label in chosen}
+def _lengths(chosen: Mapping[str, str | Callable], **given: Any) -> dict[str, Keywords]:
+    lengths: dict[str, Keywords] = {label: {} for label in chosen}
     for option, value in given.items():
         by_label = value if isinstance(value, Mapping) else dict.fromkeys(chosen, value)
         for label, length in by_label.items():

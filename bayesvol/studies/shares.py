@@ -1,6 +1,6 @@
 """The sweep over the share of returns that truncation drops."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError
 from bayesvol.common.limits import limited_list
+from bayesvol.common.records import Options
 from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.phases import picked
 from bayesvol.measures.intraday import Intraday
@@ -39,7 +40,7 @@ def sweep(
     intraday: Intraday,
     phases: pd.DataFrame,
     days: pd.Index,
-    settings: Mapping[str, Any],
+    settings: Options,
     advance: Callable[[], None],
 ) -> Sweep:
     window, start = settings["window"], days[-settings["test_days"]]

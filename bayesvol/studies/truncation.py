@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from bayesvol.common.arguments import whole_number
 from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.common.limits import check_product
+from bayesvol.common.records import Json
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.arma import rolling_forecasts
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
@@ -87,7 +87,7 @@ class TruncationStudy:
     switching: pd.DataFrame
     merton: Backtest
     merton_parameters: pd.DataFrame
-    settings: dict[str, Any]
+    settings: Json
     period_losses: pd.DataFrame
     closes: pd.Series
     sweep: pd.DataFrame | None = None
@@ -221,7 +221,7 @@ def truncation_study(
     if paths is not None:
         sizes = {"paths": int(paths), "days": len(dates) - int(window)}
         check_product("Merton days", sizes, "Lower paths=, or leave it out for exact figures.")
-    settings: dict[str, Any] = {"every": every, "window": window, "share": share, "loss": loss}
+    settings: Json = {"every": every, "window": window, "share": share, "loss": loss}
     settings |= {"levels": levels, "returns": returns, "paths": paths, "seed": seed}
     settings["shares"] = shares
     closes = pd.Series(intraday.days.prices[intraday.days.last], dates, name="close")

@@ -10,7 +10,7 @@ from released_figures import cases, figures, maximum, model_of
 CASES = json.loads((Path(__file__).parents[1] / "stored" / "figures_1951964.json").read_text())
 # That release's maximum was no estimate in these, and the fit now says why it stops short.
 CORRECTED = {
-    "EGARCH {'regimes': 2}": "higher at a false peak",
+    "EGARCH {'regimes': 2}": "higher at a false maximum",
     "HAR {'scale': 'variance', 'dist': 't'}": "nu is at an edge",
 }
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]

@@ -131,8 +131,8 @@ def test_aparch_converges_on_the_nifty_with_leverage_at_one(nifty, dist):
 @pytest.mark.slow
 def test_two_regime_egarch_passes_over_a_peak_at_which_a_regime_runs_away(nifty):
     fit, said = estimate("EGARCH", nifty, dist="t", regimes=2)
-    assert "false peak" in said
+    assert "false maximum" in said
     assert fit.summary()[ERRORS].notna().all(axis=None)
     states = fit.states()
-    # At the false peak the second regime's variance was about 80 on calm days.
+    # At the false maximum the second regime's variance was about 80 on calm days.
     assert states["variance_2"].median() < 5 * nifty["ret"].var()

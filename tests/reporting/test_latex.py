@@ -143,3 +143,17 @@ def test_every_models_equations_can_be_drawn():
     for name, given in [*((name, {}) for name in zoo.names()), *options]:
         lines = equations_of(zoo.specify(name, given).process)
         assert [plain for plain, latex in lines.items() if not as_svg(latex)] == []
+
+
+def test_a_tables_words_stay_text_in_a_compiled_page(tmp_path):
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        (pytest.fail if os.environ.get("BAYESVOL_REQUIRE_DATA") else pytest.skip)("no pdflatex")
+    words = ["[1cm]", "*starred", "a<b", "a>b", "x|y", "--flag", r"\input{a}", "50%&#$", "[no"]
+    table = pd.DataFrame({"[p|q]": words[::-1], "x": -1.5}, pd.Index(words, name="*name"))
+    head = r"\documentclass{article}\usepackage{booktabs}\pagestyle{empty}\begin{document}"
+    (tmp_path / "paper.tex").write_text(head + bv.to_latex(table) + r"\end{document}")
+    run = {"cwd": tmp_path, "check": True, "capture_output": True, "text": True}
+    subprocess.run(["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"], **run)
+    page = subprocess.run(["pdftotext", "-layout", "paper.pdf", "-"], **run).stdout
+    rows = [line.split()[:2] for line in page.splitlines() if line.strip()]
+    assert rows == [["*name", "[p|q]"], *map(list, zip(words, words[::-1], strict=True))]

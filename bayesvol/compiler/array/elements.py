@@ -2,24 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
 
 from bayesvol.compiler.array import logarithms
+from bayesvol.compiler.nodes import Nodes
 from bayesvol.compiler.operations import COMPOSED, PRIMITIVE
 
 _STABLE = {"Log": logarithms.log, "Log1p": logarithms.log1p}
 
 
-def name_of(op: Any) -> str:
+def name_of(op: Op) -> str:
     """The class name of an Op or of its scalar Op; none for a user's, which may mean anything."""
     kind = type(getattr(op, "scalar_op", op))
     return kind.__name__ if kind.__module__.startswith("pytensor.") else ""
 
 
-def _cast(program: Any, source: np.dtype, target: np.dtype, x: int) -> int:
+def _cast(program: Nodes, source: np.dtype, target: np.dtype, x: int) -> int:
     if target.kind == "b":
         return program.apply("Truth", x)
     if target.kind == "f":
@@ -32,11 +33,11 @@ def _cast(program: Any, source: np.dtype, target: np.dtype, x: int) -> int:
     return program.apply("Add", program.apply("Mod", program.apply("Sub", x, least), count), least)
 
 
-def _sign(program: Any, x: int) -> int:
+def _sign(program: Nodes, x: int) -> int:
     return program.apply("Switch", program.apply("IsNan", x), x, program.apply("Sign", x))
 
 
-def rule(program: Any, apply: Apply, stable: bool = True) -> Callable[..., int] | None:
+def rule(program: Nodes, apply: Apply, stable: bool = True) -> Callable[..., int] | None:
     """From the nodes of one element of each input to the result's; None if Python must do it."""
     name = name_of(apply.op)
     if name != "Cast" and name not in PRIMITIVE and name not in COMPOSED:

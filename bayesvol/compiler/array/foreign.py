@@ -15,6 +15,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.array.operations import each
 from bayesvol.compiler.array.reference import Reference
+from bayesvol.compiler.nodes import Nodes
 
 # A gradient runs the graph twice for each varying input, and asks for every result's slope in it.
 _MOST_INPUTS, _MOST_SLOPES = 100, 1000
@@ -92,7 +93,7 @@ def _is_float(variable: Variable) -> bool:
 
 
 def called(
-    program: Any, graph: Variable, shape: Sequence[int], blanks: Mapping[Variable, np.ndarray]
+    program: Nodes, graph: Variable, shape: Sequence[int], blanks: Mapping[Variable, np.ndarray]
 ) -> np.ndarray | None:
     """The nodes of a graph of some ``blanks``; None if they would be too slow."""
     used = set(ancestors([graph]))
@@ -118,7 +119,7 @@ def called(
 
 
 def called_on_each(
-    program: Any, graph: Variable, blanks: Mapping[Variable, np.ndarray]
+    program: Nodes, graph: Variable, blanks: Mapping[Variable, np.ndarray]
 ) -> np.ndarray | None:
     """As `called`, for a graph of scalars that applies to every element of the arrays."""
     arrays = np.broadcast_arrays(*blanks.values())
@@ -137,14 +138,14 @@ def _fail(kind: type[Exception], message: str, _: np.ndarray) -> float:
 
 
 def required(
-    program: Any, holds: int, nodes: np.ndarray, kind: type[Exception], message: str
+    program: Nodes, holds: int, nodes: np.ndarray, kind: type[Exception], message: str
 ) -> np.ndarray:
     """The nodes, and an error wherever they are computed without ``holds``."""
     failure = program.foreign(partial(_fail, kind, message), (program.apply("Invert", holds),))
     return each(program, "Switch", holds, nodes, failure)
 
 
-def only_if(program: Any, condition: int, nodes: np.ndarray) -> np.ndarray:
+def only_if(program: Nodes, condition: int, nodes: np.ndarray) -> np.ndarray:
     """The same values where ``condition`` holds. Elsewhere Python is not called for them."""
     renamed: dict[int, int] = {}
     for number in program.needed(nodes.ravel().tolist(), set(program.needed([condition]))):

@@ -5,18 +5,19 @@ gives None leaves the Op to Python.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from pytensor.graph.op import Op
 
 from bayesvol.compiler.array.operations import along, dot, each
+from bayesvol.compiler.nodes import Nodes
 
 # An elimination has about this number cubed of operations.
 _MOST_ROWS = 30
 
 
 def _substituted(
-    program: Any, a: np.ndarray, b: np.ndarray, lower: bool, unit_diagonal: bool = False
+    program: Nodes, a: np.ndarray, b: np.ndarray, lower: bool, unit_diagonal: bool = False
 ) -> np.ndarray:
     x, order = b.copy(), list(range(len(a)))[:: 1 if lower else -1]
     for place, i in enumerate(order):
@@ -27,7 +28,7 @@ def _substituted(
     return x
 
 
-def _lower_root(program: Any, a: np.ndarray) -> np.ndarray:
+def _lower_root(program: Nodes, a: np.ndarray) -> np.ndarray:
     root = np.full(a.shape, program.constant(0))
     for j in range(len(a)):
         rest = each(program, "Sub", a[j:, j], dot(program, root[j:, :j], root[j, :j]))
@@ -36,7 +37,7 @@ def _lower_root(program: Any, a: np.ndarray) -> np.ndarray:
     return root
 
 
-def _cholesky(program: Any, op: Any, a: np.ndarray) -> np.ndarray:
+def _cholesky(program: Nodes, op: Op, a: np.ndarray) -> np.ndarray:
     """As in PyTensor, all of it is NaN unless the matrix is positive definite."""
     root = _lower_root(program, a if op.lower else a.T)
     is_positive = program.apply("GT", int(root[-1, -1]), program.constant(0))
@@ -44,11 +45,11 @@ def _cholesky(program: Any, op: Any, a: np.ndarray) -> np.ndarray:
     return root if op.lower else root.T
 
 
-def _by_root(program: Any, root: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _by_root(program: Nodes, root: np.ndarray, b: np.ndarray) -> np.ndarray:
     return _substituted(program, root.T, _substituted(program, root, b, True), False)
 
 
-def _eliminated(program: Any, rows: np.ndarray) -> tuple[np.ndarray, int]:
+def _eliminated(program: Nodes, rows: np.ndarray) -> tuple[np.ndarray, int]:
     """Gaussian elimination with partial pivoting, and the sign of its permutation."""
     rows, sign = rows.copy(), program.constant(1)
     for j in range(len(rows)):
@@ -64,23 +65,23 @@ def _eliminated(program: Any, rows: np.ndarray) -> tuple[np.ndarray, int]:
     return rows, sign
 
 
-def _solution(program: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray | None:
+def _solution(program: Nodes, a: np.ndarray, b: np.ndarray) -> np.ndarray | None:
     if len(a) > _MOST_ROWS:
         return None
     rows, _ = _eliminated(program, np.column_stack([a, b]))
     return _substituted(program, rows[:, : len(a)], rows[:, len(a) :], False).reshape(b.shape)
 
 
-def _solve(program: Any, op: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray | None:
+def _solve(program: Nodes, op: Op, a: np.ndarray, b: np.ndarray) -> np.ndarray | None:
     return _solution(program, a, b) if op.assume_a == "gen" else None
 
 
-def _inverse(program: Any, op: Any, a: np.ndarray) -> np.ndarray | None:
+def _inverse(program: Nodes, op: Op, a: np.ndarray) -> np.ndarray | None:
     identity = np.where(np.eye(len(a)), program.constant(1), program.constant(0))
     return _solution(program, a, identity)
 
 
-def _determinant(program: Any, op: Any, a: np.ndarray) -> np.ndarray | None:
+def _determinant(program: Nodes, op: Op, a: np.ndarray) -> np.ndarray | None:
     if len(a) > _MOST_ROWS:
         return None
     rows, sign = _eliminated(program, a)

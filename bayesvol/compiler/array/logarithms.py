@@ -6,19 +6,21 @@ PyMC relies on those: it writes a mixture as ``log(sum(exp(x)))``, and a logit's
 
 import math
 from functools import reduce
-from typing import Any
+
+from bayesvol.compiler.nodes import Nodes
 
 
-def _inside(p: Any, x: int | None, operation: str) -> int | None:
+def _inside(p: Nodes, x: int | None, operation: str) -> int | None:
     """The last argument of ``x``, if it is that operation."""
     if x is None or p.nodes[x].operation != operation:
         return None
     return p.nodes[x].arguments[-1]
 
 
-def _exponents(p: Any, x: int) -> list[int] | None:
+def _exponents(p: Nodes, x: int) -> list[int] | None:
     """Those of a sum of exponentials and positive constants."""
-    exponents, constants, waiting = [], [], [x]
+    exponents: list[int] = []
+    constants, waiting = [], [x]
     while waiting:
         operation, arguments, value = p.nodes[waiting.pop()]
         if operation == "Add":
@@ -32,23 +34,23 @@ def _exponents(p: Any, x: int) -> list[int] | None:
     return [*exponents, *(p.constant(math.log(c)) for c in constants)] if exponents else None
 
 
-def _log_sum_exp(p: Any, exponents: list[int]) -> int:
+def _log_sum_exp(p: Nodes, exponents: list[int]) -> int:
     top = reduce(lambda a, b: p.apply("Maximum", a, b), exponents)
     top = p.apply("Switch", p.apply("IsInf", top), p.constant(0), top)
     total = p.apply("Add", *(p.apply("Exp", p.apply("Sub", each, top)) for each in exponents))
     return p.apply("Add", top, p.apply("Log", total))
 
 
-def _minus_logit(p: Any, x: int | None) -> int | None:
+def _minus_logit(p: Nodes, x: int | None) -> int | None:
     """``y``, if ``x`` is ``1 / (1 + exp(y))``."""
     below = _inside(p, x, "TrueDiv")
     power = _inside(p, _inside(p, below, "Add"), "Exp")
-    if power is None or any(p.value(p.nodes[each].arguments[0]) != 1 for each in (x, below)):
+    if x is None or below is None or power is None:
         return None
-    return power
+    return power if all(p.value(p.nodes[n].arguments[0]) == 1 for n in (x, below)) else None
 
 
-def _log_of_one_less(p: Any, x: int | None) -> int | None:
+def _log_of_one_less(p: Nodes, x: int | None) -> int | None:
     if (power := _minus_logit(p, x)) is not None:
         return p.apply("Neg", p.apply("Softplus", p.apply("Neg", power)))
     if (power := _inside(p, x, "Exp")) is not None:
@@ -56,7 +58,7 @@ def _log_of_one_less(p: Any, x: int | None) -> int | None:
     return None
 
 
-def log(p: Any, x: int) -> int:
+def log(p: Nodes, x: int) -> int:
     operation, arguments, _ = p.nodes[x]
     if operation == "Add" and (exponents := _exponents(p, x)):
         return _log_sum_exp(p, exponents)
@@ -71,7 +73,7 @@ def log(p: Any, x: int) -> int:
     return p.apply("Log", x) if found is None else found
 
 
-def log1p(p: Any, x: int) -> int:
+def log1p(p: Nodes, x: int) -> int:
     if (power := _inside(p, x, "Exp")) is not None:
         return p.apply("Softplus", power)
     found = _log_of_one_less(p, _inside(p, x, "Neg"))

@@ -3,11 +3,12 @@
 That serves functions of each element, sums, counts and assignments. Python computes the rest.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesvol.compiler.array.operations import along, each
+from bayesvol.compiler.nodes import Nodes
 
 
 class Masked(NamedTuple):
@@ -16,10 +17,10 @@ class Masked(NamedTuple):
     nodes: np.ndarray
     kept: np.ndarray
 
-    def length(self, program: Any) -> np.ndarray:
+    def length(self, program: Nodes) -> np.ndarray:
         return along(program, "Add", self.kept)
 
-    def filled(self, program: Any, value: float) -> np.ndarray:
+    def filled(self, program: Nodes, value: float) -> np.ndarray:
         """With ``value`` in the place of each element that is left out."""
         return each(program, "Switch", self.kept, self.nodes, program.constant(value))
 

@@ -5,11 +5,14 @@ gives None leaves the Op to Python.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from pytensor.graph.op import Op
+
+from bayesvol.compiler.nodes import Nodes
 
 OF_NOTHING = {"Add": 0.0, "Mul": 1.0, "AND": 1.0, "OR": 0.0}
 _MOST_SORTED = 100
@@ -21,11 +24,11 @@ def mapped(rule: Callable[..., int], *inputs: Any) -> np.ndarray:
     return np.array([rule(*map(int, cells)) for cells in together], int).reshape(shape)
 
 
-def each(program: Any, operation: str, *inputs: Any) -> np.ndarray:
+def each(program: Nodes, operation: str, *inputs: np.ndarray | int) -> np.ndarray:
     return mapped(partial(program.apply, operation), *inputs)
 
 
-def _layers(nodes: np.ndarray, axes: Any) -> np.ndarray:
+def _layers(nodes: np.ndarray, axes: int | Sequence[int] | None) -> np.ndarray:
     """With ``axes``, by default all, joined as the first."""
     axes = list(range(nodes.ndim)) if axes is None else [a % nodes.ndim for a in np.ravel(axes)]
     kept = [size for axis, size in enumerate(nodes.shape) if axis not in axes]
@@ -33,7 +36,9 @@ def _layers(nodes: np.ndarray, axes: Any) -> np.ndarray:
     return np.moveaxis(nodes, axes, range(len(axes))).reshape(count, *kept)
 
 
-def along(program: Any, operation: str, nodes: np.ndarray, axes: Any = None) -> np.ndarray:
+def along(
+    program: Nodes, operation: str, nodes: np.ndarray, axes: int | Sequence[int] | None = None
+) -> np.ndarray:
     """Reduce over ``axes``, by default all."""
     stacked = _layers(nodes, axes)
     if not nodes.size:
@@ -46,13 +51,13 @@ def along(program: Any, operation: str, nodes: np.ndarray, axes: Any = None) -> 
     return np.asarray(layers[0])
 
 
-def dot(program: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def dot(program: Nodes, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     if b.ndim == 1:
         return along(program, "Add", each(program, "Mul", a, b), -1)
     return along(program, "Add", each(program, "Mul", a[..., None], b), -2)
 
 
-def _sort(program: Any, op: Any, nodes: np.ndarray, *given: np.ndarray) -> np.ndarray | None:
+def _sort(program: Nodes, op: Op, nodes: np.ndarray, *given: np.ndarray) -> np.ndarray | None:
     """By exchanges of neighbours, with NaN last."""
     axis = program.value(int(given[0])) if given else op.axis
     if axis is None or nodes.shape[int(axis)] > _MOST_SORTED:
@@ -66,7 +71,7 @@ def _sort(program: Any, op: Any, nodes: np.ndarray, *given: np.ndarray) -> np.nd
     return np.moveaxis(layers, 0, int(axis))
 
 
-def _argmax(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
+def _argmax(program: Nodes, op: Op, nodes: np.ndarray) -> np.ndarray:
     """The first of the greatest, or the first NaN."""
     layers, top = _layers(nodes, op.axis), along(program, "Maximum", nodes, op.axis)
     found = np.full(top.shape, program.constant(len(layers) - 1))
@@ -76,7 +81,7 @@ def _argmax(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
     return found
 
 
-def taken(program: Any, nodes: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
+def taken(program: Nodes, nodes: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
     """``nodes[index]`` for a computed index, and whether that is in range."""
     size = program.constant(len(nodes))
     beyond = (
@@ -92,14 +97,14 @@ def taken(program: Any, nodes: np.ndarray, index: np.ndarray) -> tuple[np.ndarra
     return found, in_range
 
 
-def _cumulative(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
+def _cumulative(program: Nodes, op: Op, nodes: np.ndarray) -> np.ndarray:
     layers = (nodes.ravel() if op.axis is None else np.moveaxis(nodes, op.axis, 0)).copy()
     for i in range(1, len(layers)):
         layers[i] = each(program, op.mode.title(), layers[i - 1], layers[i])
     return np.moveaxis(layers, 0, op.axis or 0)
 
 
-def _log_softmax(program: Any, op: Any, nodes: np.ndarray) -> np.ndarray:
+def _log_softmax(program: Nodes, op: Op, nodes: np.ndarray) -> np.ndarray:
     def across(operation: str, x: np.ndarray) -> np.ndarray:
         found = along(program, operation, x, op.axis)
         return found if op.axis is None else np.expand_dims(found, op.axis)

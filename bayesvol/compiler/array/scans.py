@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from pytensor.graph.op import Op
 from pytensor.graph.traversal import toposort
 
 # Tracing takes about a second for ten thousand.
 _MOST_OPERATIONS = 100_000
 
 
-def can_unroll(op: Any, steps: Any) -> bool:
+def can_unroll(op: Op, steps: Any) -> bool:
     """Not a loop that stops by itself, a gradient's loop, or a long one."""
     info = op.info
     is_plain = len(op.inner_outputs) == info.n_mit_sot + info.n_sit_sot + info.n_nit_sot
@@ -19,7 +20,7 @@ def can_unroll(op: Any, steps: Any) -> bool:
 
 
 def unrolled(
-    op: Any,
+    op: Op,
     steps: int,
     inputs: Sequence[np.ndarray],
     step: Callable[[list[np.ndarray]], list[np.ndarray]],

@@ -24,6 +24,7 @@ from bayesvol.compiler.array.elements import name_of
 from bayesvol.compiler.array.masks import Masked, aligned
 from bayesvol.compiler.array.operations import OF_NOTHING, along, each, mapped
 from bayesvol.compiler.array.widening import perform, perform_wide, remade, wide_type
+from bayesvol.compiler.nodes import Nodes
 
 # Ops that only move their first input's elements, so they can run on node numbers.
 _MOVES = {
@@ -60,6 +61,10 @@ class _Deferred:
     masked: Masked | None = None
 
 
+# What stands for a variable: its numbers, or its `_Traced`, `_Deferred` or `Masked` form.
+Held = Any
+
+
 class Tracer:
     """What depends on no node is computed at once, by PyTensor's own Python code.
 
@@ -67,14 +72,14 @@ class Tracer:
     ``stabilises``, logarithms take the forms of `bayesvol.compiler.array.logarithms`.
     """
 
-    def __init__(self, program: Any, reads_shared: bool = False, stabilises: bool = True) -> None:
+    def __init__(self, program: Nodes, reads_shared: bool = False, stabilises: bool = True) -> None:
         self.program, self.reads_shared, self.stabilises = program, reads_shared, stabilises
         self._drawn: list[int] = []
         # Whether the graph at hand guards its logarithms against underflow itself.
         self._is_stable = False
 
     def nodes(
-        self, outputs: Sequence[Variable], given: Mapping[Variable, Any], as_terms: bool = False
+        self, outputs: Sequence[Variable], given: Mapping[Variable, Held], as_terms: bool = False
     ) -> list[np.ndarray]:
         """``as_terms`` lets an output come as its sum, which has a shape where it has none."""
         values = {variable: _Traced(np.asarray(nodes, int)) for variable, nodes in given.items()}
@@ -91,7 +96,7 @@ class Tracer:
             )
         return found
 
-    def numbers(self, outputs: Sequence[Variable], given: Mapping[Variable, Any]) -> list[Any]:
+    def numbers(self, outputs: Sequence[Variable], given: Mapping[Variable, Held]) -> list[Held]:
         """The outputs' values at those ``given``."""
         found = zip(self._walk(outputs, dict(given)), outputs, strict=True)
         values = [self._settled(value, output) for value, output in found]
@@ -100,9 +105,9 @@ class Tracer:
         return [np.asarray(value) for value in values]
 
     def _walk(
-        self, outputs: Sequence[Variable], values: dict[Variable, Any], is_stable: bool = False
-    ) -> list[Any]:
-        def look_up(variable: Variable) -> Any:
+        self, outputs: Sequence[Variable], values: dict[Variable, Held], is_stable: bool = False
+    ) -> list[Held]:
+        def look_up(variable: Variable) -> Held:
             if variable in values:
                 return values[variable]
             if isinstance(variable, Constant):
@@ -121,7 +126,7 @@ class Tracer:
                 values.setdefault(output, result)
         return [look_up(output) for output in outputs]
 
-    def lifted(self, value: Any) -> np.ndarray:
+    def lifted(self, value: Held) -> np.ndarray:
         if isinstance(value, _Traced):
             return value.nodes
         if isinstance(value, _Deferred):
@@ -132,7 +137,7 @@ class Tracer:
         numbers = [self.program.constant(x) for x in np.ravel(value).tolist()]
         return np.array(numbers, int).reshape(np.shape(value))
 
-    def _settled(self, value: Any, variable: Variable) -> Any:
+    def _settled(self, value: Held, variable: Variable) -> Held:
         """Constants as numbers again, so that what follows from them is computed only once."""
         if not isinstance(value, _Traced):
             return value
@@ -146,7 +151,7 @@ class Tracer:
         filled = [0.5 if number is None else number for number in numbers]
         return np.array(filled, float if dtype.kind == "f" else dtype).reshape(nodes.shape)
 
-    def _visit(self, apply: Apply, inputs: list[Any]) -> list[Any]:
+    def _visit(self, apply: Apply, inputs: list[Held]) -> list[Held]:
         op, kind = apply.op, name_of(apply.op)
         if isinstance(op, OpFromGraph):
             given = dict(zip(op.inner_inputs, inputs, strict=True))
@@ -171,7 +176,7 @@ class Tracer:
             return self._on_masked(apply, inputs) or self._in_python(apply, inputs)
         return [_Traced(np.asarray(nodes, dtype=int)) for nodes in moved]
 
-    def _draw(self, apply: Apply, inputs: list[Any]) -> list[Any]:
+    def _draw(self, apply: Apply, inputs: list[Held]) -> list[Held]:
         """A density may ask for a random variable's shape, but never for its value."""
         pairs = zip(inputs, apply.inputs, strict=True)
         trial = [self._example(x.nodes, v) if isinstance(x, _Traced) else x for x, v in pairs]
@@ -185,7 +190,7 @@ class Tracer:
                 results[place] = _Traced(np.array(leaves, int).reshape(np.shape(results[place])))
         return results
 
-    def _blocks(self, apply: Apply, inputs: list[Any]) -> list[Any]:
+    def _blocks(self, apply: Apply, inputs: list[Held]) -> list[Held]:
         op, depth = apply.op, apply.op.batch_ndim(apply)
         core = op._create_dummy_core_node(apply.inputs)
         arrays = [self.lifted(value) for value in inputs]
@@ -197,7 +202,7 @@ class Tracer:
         ]
         return [_Traced(np.reshape(x, (*batch, *x[0].shape))) for x in zip(*blocks, strict=True)]
 
-    def _scan(self, apply: Apply, inputs: list[Any]) -> list[Any]:
+    def _scan(self, apply: Apply, inputs: list[Held]) -> list[Held]:
         op = apply.op
 
         def step(given: list[np.ndarray]) -> list[np.ndarray]:
@@ -208,7 +213,7 @@ class Tracer:
             *map(_Traced, scans.unrolled(op, int(inputs[0]), [*map(self.lifted, inputs)], step))
         ]
 
-    def _moved(self, apply: Apply, inputs: list[Any], traced: list[bool]) -> list[Any] | None:
+    def _moved(self, apply: Apply, inputs: list[Held], traced: list[bool]) -> list[Held] | None:
         """The results of an Op that rearranges elements in a way that is known."""
         kind = name_of(apply.op)
         if kind in _MOVES and not any(traced[1:]):
@@ -232,7 +237,7 @@ class Tracer:
             return each(self.program, "Trunc", nodes)
         return nodes
 
-    def _inserted(self, apply: Apply, into: np.ndarray, new: np.ndarray, where: list[Any]) -> Any:
+    def _inserted(self, apply: Apply, into: np.ndarray, new: np.ndarray, where: list[Held]) -> Held:
         if apply.op.set_instead_of_inc:
             return perform(apply, [into.copy(), new, *where])[0]
         result = into.copy()
@@ -244,7 +249,7 @@ class Tracer:
             result[times > 0] = each(self.program, "Add", result[times > 0], added)
         return result
 
-    def _compute(self, apply: Apply, values: list[Any]) -> list[Any] | None:
+    def _compute(self, apply: Apply, values: list[Held]) -> list[Held] | None:
         """The results of an Op that has machine code."""
         op, program, name = apply.op, self.program, name_of(apply.op)
         if not all(hasattr(variable.type, "dtype") for variable in apply.inputs):
@@ -269,7 +274,7 @@ class Tracer:
             return None if rule is None else [mapped(rule, *inputs)]
         return None
 
-    def _reduced(self, apply: Apply, nodes: np.ndarray) -> list[Any] | None:
+    def _reduced(self, apply: Apply, nodes: np.ndarray) -> list[Held] | None:
         name, (source, target) = name_of(apply.op), (apply.inputs[0], apply.outputs[0])
         is_extreme = name.endswith(("Maximum", "Minimum"))
         if not (is_extreme or name in OF_NOTHING) or _truncates(source, target):
@@ -279,7 +284,7 @@ class Tracer:
         is_bare = source.type.dtype != "bool" and found.size == nodes.size
         return [self._typed(apply, found) if is_bare or name == "Add" else found]
 
-    def _branches(self, condition: int, both: list[np.ndarray]) -> list[Any] | None:
+    def _branches(self, condition: int, both: list[np.ndarray]) -> list[Held] | None:
         """PyTensor computes only the branch that is taken, so the other must raise no error."""
         program = self.program
         pairs = list(zip(both[: len(both) // 2], both[len(both) // 2 :], strict=True))
@@ -297,19 +302,19 @@ class Tracer:
             for first, second in pairs
         ]
 
-    def _taken(self, nodes: np.ndarray, index: np.ndarray) -> list[Any] | None:
+    def _taken(self, nodes: np.ndarray, index: np.ndarray) -> list[Held] | None:
         if not 0 < nodes.size * index.size <= _MOST_COMPARISONS:
             return None
         found, in_range = operations.taken(self.program, nodes, index)
         message = f"A computed index is out of bounds for an axis of size {len(nodes)}."
         return [foreign.required(self.program, in_range, found, IndexError, message)]
 
-    def _on_masked(self, apply: Apply, inputs: list[Any]) -> list[Any] | None:
+    def _on_masked(self, apply: Apply, inputs: list[Held]) -> list[Held] | None:
         """The results of an Op that makes or takes a `Masked`, where machine code can give them."""
         op, program, name = apply.op, self.program, name_of(apply.op)
         if not all(hasattr(variable.type, "dtype") for variable in apply.inputs):
             return None
-        parts: list[Any] = [
+        parts: list[Held] = [
             x.masked if isinstance(x, _Deferred) else self.lifted(x) for x in inputs
         ]
         if any(part is None for part in parts):
@@ -339,11 +344,11 @@ class Tracer:
             None if masked is None else [replace(self._deferred(apply, inputs)[0], masked=masked)]
         )
 
-    def _reduced_masked(self, apply: Apply, masked: Masked) -> list[Any] | None:
+    def _reduced_masked(self, apply: Apply, masked: Masked) -> list[Held] | None:
         found = self._reduced(apply, masked.filled(self.program, OF_NOTHING[name_of(apply.op)]))
         return found and [_Traced(found[0])]
 
-    def _deferred(self, apply: Apply, inputs: list[Any]) -> list[_Deferred]:
+    def _deferred(self, apply: Apply, inputs: list[Held]) -> list[_Deferred]:
         blanks, graphs, causes = dict[Variable, np.ndarray](), [], []
         for value, variable in zip(inputs, apply.inputs, strict=True):
             kind = wide_type(variable)
@@ -364,7 +369,7 @@ class Tracer:
         cause = causes[0] if causes else str(apply.op)
         return [_Deferred(graph, blanks, cause) for graph in remade(apply, graphs)]
 
-    def _in_python(self, apply: Apply, inputs: list[Any]) -> list[Any]:
+    def _in_python(self, apply: Apply, inputs: list[Held]) -> list[Held]:
         is_known = not any(isinstance(value, _Deferred) for value in inputs)
         if isinstance(apply.op, Elemwise) and is_known and len(apply.outputs) == 1:
             blanks = [pt.scalar(dtype=wide_type(variable).dtype) for variable in apply.inputs]

@@ -9,11 +9,18 @@ import math
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 from itertools import accumulate
-from typing import Any
 
 from bayesvol.compiler.recursion import Recursion, TracedDay
 from bayesvol.compiler.scalar.elementary import QUICKLY
-from bayesvol.compiler.scalar.values import VECTOR, WIDTH, Value, Variable, arguments, transposed
+from bayesvol.compiler.scalar.values import (
+    VECTOR,
+    WIDTH,
+    Operand,
+    Value,
+    Variable,
+    arguments,
+    transposed,
+)
 from bayesvol.compiler.scalar.writer import Writer
 
 # On a step of this many SDs, a sum over a normal density is within 1e-10 of its integral.
@@ -97,10 +104,10 @@ class Pass:
         sums = [*accumulate(terms, lambda a, b: self.writer.program.apply("Add", a, b))]
         return sums if split else sums[-1:]
 
-    def value(self, given: Any) -> Value:
+    def value(self, given: Operand) -> Value:
         return Value(self.writer, given)
 
-    def vector(self, first: Any) -> Variable:
+    def vector(self, first: Operand) -> Variable:
         return Variable(self.writer, first, VECTOR)
 
     def computed(self, nodes: Sequence[int]) -> list[Value]:
@@ -110,7 +117,7 @@ class Pass:
         with (~condition).holds():
             self.writer.leave(int(status))
 
-    def log(self, day: Any) -> Value:
+    def log(self, day: Operand) -> Value:
         return self._log + day * (self.densities_at + len(self.logs))
 
     def open_day(self, day: Value, later: Sequence[int]) -> None:

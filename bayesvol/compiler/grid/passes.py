@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Cells(NamedTuple):
     def mean(self, of: np.ndarray) -> np.ndarray:
         return np.bincount(self.owners, self.weights * of * (self.weights > LEAST_IN_A_MEAN))
 
-    def at(self, owners: np.ndarray, levels: Any) -> np.ndarray:
+    def at(self, owners: np.ndarray, levels: np.ndarray | float) -> np.ndarray:
         """These owners' quantiles."""
         places = np.searchsorted(self.weights.cumsum(), owners + np.clip(levels, 1e-7, 1 - 1e-7))
         return self.values[np.minimum(places, len(self.values) - 1)]
@@ -326,7 +326,9 @@ class GridPasses:
         return Cells(owners, values, (weights / weights.sum(axis=1, keepdims=True))[owners, places])
 
 
-def over_draws(work: Callable[[int], Found], draws: Any, days: int) -> list[Found]:
+def over_draws(
+    work: Callable[[int], Found], draws: Sequence[int] | np.ndarray, days: int
+) -> list[Found]:
     """The kernels release the GIL, so threads share the work."""
     if (threads := min(core_count(), len(draws) * days // _DAYS_A_THREAD)) < 2:
         return [*map(work, draws)]

@@ -9,12 +9,11 @@ import hashlib
 import os
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -24,7 +23,7 @@ from bayesvol.common.files import atomic_path
 from bayesvol.compiler.scalar.callbacks import Callback, raise_errors
 
 ENTRY = "bayesvol_kernel"
-_C_TYPES: dict[str, Any] = {"i": ctypes.c_int64, "d": ctypes.c_double, "p": ctypes.c_void_p}
+_C_TYPES: dict[str, type] = {"i": ctypes.c_int64, "d": ctypes.c_double, "p": ctypes.c_void_p}
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 # How many kernels this process has "compiled" and has "loaded" from disk.
@@ -43,12 +42,12 @@ class Kernel:
 
     symbol: str
     address: int
-    call: Any
-    source: tuple[str, str, tuple[Any, ...], tuple["Kernel", ...]]
-    owners: tuple[Any, ...]
+    call: Callable
+    source: tuple[str, str, tuple[Callback, ...], tuple["Kernel", ...]]
+    owners: tuple[object, ...]
     callbacks: tuple[Callback, ...]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return link, self.source
 
 
@@ -104,7 +103,7 @@ def callbacks_at(address: int) -> tuple[Callback, ...]:
         return next((each.callbacks for each in _linked.values() if each.address == address), ())
 
 
-def _checked(call: Any, callbacks: Sequence[Callback], *arguments: Any) -> Any:
+def _checked(call: Callable, callbacks: Sequence[Callback], *arguments: object) -> float:
     result = call(*arguments)
     raise_errors(callbacks)
     return result
@@ -128,7 +127,7 @@ def link(
             engine.finalize_object()
             address = engine.get_function_address(symbol)
             llvm.add_symbol(symbol, address)
-            call: Any = ctypes.CFUNCTYPE(*(_C_TYPES[letter] for letter in signature))(address)
+            call: Callable = ctypes.CFUNCTYPE(*(_C_TYPES[letter] for letter in signature))(address)
             reached = (*callbacks, *(each for callee in callees for each in callee.callbacks))
             call = partial(_checked, call, reached) if reached else call
             _linked[key] = Kernel(symbol, address, call, source, (engine, code), reached)

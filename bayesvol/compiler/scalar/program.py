@@ -2,21 +2,13 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from bayesvol.compiler.array.tracing import Tracer
+from bayesvol.compiler.nodes import Node
 from bayesvol.compiler.operations import COMPOSED, REPEATED
-
-
-class Node(NamedTuple):
-    """One operation on earlier nodes; ``detail`` tells leaves and constants apart."""
-
-    operation: str
-    arguments: tuple[int, ...] = ()
-    detail: Any = None
 
 
 class Program:

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 from llvmlite import ir
 
+from bayesvol.compiler.nodes import Node
 from bayesvol.compiler.operations import CALLS, DOUBLE, FAST, PRIMITIVE
 from bayesvol.compiler.scalar.callbacks import Callback
 from bayesvol.compiler.scalar.elementary import ON_VECTORS
 from bayesvol.compiler.scalar.jit import ENTRY, Kernel, link
-from bayesvol.compiler.scalar.program import Node, Program
+from bayesvol.compiler.scalar.program import Program
 
 INTEGER = ir.IntType(64)
 POINTER = DOUBLE.as_pointer()

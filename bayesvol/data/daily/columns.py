@@ -194,7 +194,7 @@ def derive(daily: pd.DataFrame, preferred: str | None) -> None:
     if "rv" in daily and "j" not in daily and ("c" in have or robust):
         smooth = "c" if "c" in have else robust
         daily["j"] = (daily["rv"] - daily[smooth]).clip(lower=0)
-        how.append(f"j = max(rv - {smooth}, 0)" + ", with no jump test" * (smooth != "c"))
+        how.append(f"j = max(rv - {smooth}, 0)" + (", with no jump test" if smooth != "c" else ""))
         if (share := daily["j"].sum() / max(daily["rv"].sum(), 1e-300)) > _MOST_JUMPS:
             others = [name for name in ROBUST if name in have and name != smooth != "c"]
             warn(

@@ -5,9 +5,11 @@ No value is changed here: what `read_daily` would mend is refused, or told.
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesvol.common.errors import DataWarning, InputError, warn
 from bayesvol.common.limits import limited_list
@@ -19,6 +21,9 @@ from bayesvol.data.files.table import FileOptions
 from bayesvol.data.formats import tables
 from bayesvol.data.parsing.dated import load_dated, stamp_columns
 from bayesvol.data.record import list_days
+
+# A daily table, the returns alone, or a table for each of several series.
+Daily: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Mapping[str, pd.DataFrame]
 
 
 def taken_in(daily: Any, units: Units = None) -> Any:
@@ -88,7 +93,7 @@ def _check_returns(table: pd.DataFrame, units: Units) -> None:
         return
     advice = "bv.read_daily(table) leaves out such values."
 
-    def refuse(marked: Any, fault: str) -> None:
+    def refuse(marked: pd.Series | np.ndarray, fault: str) -> None:
         if marked.any() and units is None:
             raise InputError(
                 f"The returns have {fault} on {list_days(table.index[marked])}. {advice} If they "

@@ -1,7 +1,7 @@
 """Read a table with a row a day."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -45,7 +45,7 @@ def read_daily(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
-    splits: Mapping[Any, float] | None = None,
+    splits: Mapping[Hashable, float] | None = None,
     robust: str | None = None,
     ranges: str | None = None,
     repair: Repair = True,

@@ -1,12 +1,13 @@
 """Mend a daily table whose columns have our names."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesvol.common.errors import InputError
 from bayesvol.data.daily import faults
@@ -37,12 +38,12 @@ class Mender:
     def __init__(self, repair: Repair = True) -> None:
         self.rules, self.record = chosen_rules(repair, RULES), Record(RULES)
 
-    def marks(self, rule: str, index: pd.Index, marked: Any) -> np.ndarray:
+    def marks(self, rule: str, index: pd.Index, marked: ArrayLike) -> np.ndarray:
         marked = np.asarray(marked) & (rule in self.rules)
         self.record.add(rule, index, marked)
         return marked
 
-    def one_row_a_day(self, table: pd.DataFrame, used: Sequence[Any]) -> pd.DataFrame:
+    def one_row_a_day(self, table: pd.DataFrame, used: Sequence[Hashable]) -> pd.DataFrame:
         """Rows of one date are the same if they agree in the ``used`` columns."""
         if table.index.is_unique:
             return table
@@ -57,7 +58,7 @@ class Mender:
             )
         return table
 
-    def _blank(self, rule: str, daily: pd.DataFrame, name: str, marked: Any) -> None:
+    def _blank(self, rule: str, daily: pd.DataFrame, name: str, marked: ArrayLike) -> None:
         if (marked := self.marks(rule, daily.index, marked)).any():
             daily[name] = daily[name].mask(marked)
 
@@ -104,7 +105,7 @@ class Mender:
         return daily[~self.marks("filler", daily.index, faults.fillers(daily, unmoved))].copy()
 
 
-def checked_splits(splits: Any, index: pd.Index) -> dict[Any, float]:
+def checked_splits(splits: Any, index: pd.Index) -> dict[Hashable, float]:
     if splits is not None and not isinstance(splits, Mapping):
         raise InputError("splits= maps a date to the new shares for one old: {'2020-07-15': 4}.")
     found = {}
@@ -121,12 +122,12 @@ def checked_splits(splits: Any, index: pd.Index) -> dict[Any, float]:
     return found
 
 
-def split_closes(daily: pd.DataFrame, splits: Mapping[Any, float]) -> None:
+def split_closes(daily: pd.DataFrame, splits: Mapping[Hashable, float]) -> None:
     for day, ratio in splits.items():
         daily["close"] = daily["close"] / np.where(daily.index < day, ratio, 1)
 
 
-def split_returns(daily: pd.DataFrame, splits: Mapping[Any, float]) -> None:
+def split_returns(daily: pd.DataFrame, splits: Mapping[Hashable, float]) -> None:
     """A table's returns may be log returns or simple ones; the split itself shows which."""
     for day, ratio in splits.items():
         ret = daily.loc[day, "ret"]

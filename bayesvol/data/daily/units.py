@@ -80,7 +80,8 @@ def unit_factors(
             decimal = _measure_is_decimal(values, returns)
         power = 1 if name == "ret" else 4 if name in QUARTICITIES else 2
         factors[name] = 100.0**power if decimal else 1.0
-        guessed += [name] * (decimal and unit is None)
+        if decimal and unit is None:
+            guessed.append(name)
         if name in _OTHER_VARIANCES and name not in stated and "rv" in columns:
             _require_like_rv(values * factors[name], columns["rv"] * factors["rv"])
     if guessed:

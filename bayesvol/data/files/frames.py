@@ -65,7 +65,7 @@ def records(name: str, data: bytes) -> pd.DataFrame:
     return pd.DataFrame(lists[0])
 
 
-def _are_records(value: Any) -> bool:
+def _are_records(value: object) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(x, dict) for x in value)
 
 

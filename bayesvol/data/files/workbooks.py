@@ -17,7 +17,7 @@ _XLSX_CELL = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<
 _ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)( [^>]*)?/?>")
 
 
-def text_of(value: Any) -> str:
+def text_of(value: object) -> str:
     if type(value) is datetime.datetime:
         # A spreadsheet keeps times as fractions of a day, so 09:16 may come as 09:15:59.999.
         nearest = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
@@ -29,7 +29,7 @@ def text_of(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     # Among stamps with a time of day, one at midnight comes as a date.
     return f"{value} 00:00:00" if type(value) is datetime.date else text_of(value)
 

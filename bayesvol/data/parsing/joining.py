@@ -81,7 +81,7 @@ def _with_date(table: Table) -> Table:
         shapes = (r"(18|19|20)\d\d", r"0?[1-9]|1[0-2]", r"[0-2]?\d|3[01]")
         columns = [(shape, table.sample(i)) for i, shape in enumerate(shapes)]
         fits = all(re.fullmatch(shape, cell) for shape, sample in columns for cell in sample)
-        parts = [0, 1, 2] * (fits and all(sample for _, sample in columns))
+        parts = [0, 1, 2] if fits and all(sample for _, sample in columns) else []
     others = [i for i, name in enumerate(table.names) if i not in parts]
     dated = (
         table.mostly(i, _is_stamp if role(table.names[i]) in ("date", "time") else cells.is_date)

@@ -129,7 +129,7 @@ def with_regimes(family: Family, count: int, drive: Drive) -> Family:
             )
 
     def limits(p: Values, z: Innovation) -> list[Limit]:
-        rows = [[f"p_{i}{j}" for j in regimes[:-1]] for i in regimes] * (count > 2)
+        rows = [[f"p_{i}{j}" for j in regimes[:-1]] for i in regimes] if count > 2 else []
         sums = [Limit(" + ".join(row) + " < 1", dict.fromkeys(row, 1), upper=1) for row in rows]
         return [*in_each(family.limits, p, z), *sums, *levels(p, z)]
 

@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 
 from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import Column
-from bayesvol.distributions.base import Array, Distribution
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.maths import Array
 
 
 class Volatility(NamedTuple):

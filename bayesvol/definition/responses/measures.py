@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import Column
 from bayesvol.definition.responses.base import Response, Volatility
-from bayesvol.distributions.base import Array, Distribution
+from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.innovations.normal import Normal
+from bayesvol.distributions.maths import Array
 from bayesvol.distributions.scaled import Scaled
 
 # A measure that moves more than this with the first is a quarticity, which goes with its square.

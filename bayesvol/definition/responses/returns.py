@@ -7,7 +7,8 @@ import numpy as np
 from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import RETURNS, Column
 from bayesvol.definition.responses.base import Response, Volatility
-from bayesvol.distributions.base import Array, Distribution
+from bayesvol.distributions.base import Distribution
+from bayesvol.distributions.maths import Array
 
 
 class Returns(Response):

@@ -1,16 +1,13 @@
 """The generalised error distribution, scaled to unit variance (Nelson, 1991)."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.distributions.base import Array
 from bayesvol.distributions.innovations.innovation import LONG_TAILS, Innovation
-from bayesvol.distributions.maths import library, raised
+from bayesvol.distributions.maths import Array, library, raised
 from bayesvol.distributions.priors.parameter import Shape
 from bayesvol.distributions.priors.prior import Prior
 
@@ -35,26 +32,26 @@ class GED(Innovation):
     equation = "z[t] ~ GED(shape), scaled to unit variance"
     symmetric = True
 
-    def _log_gamma(self, times: Any) -> Any:
+    def _log_gamma(self, times: Array) -> Array:
         return library(self.p.shape).gammaln(times / self.p.shape)
 
     @property
-    def _log_scale(self) -> Any:
+    def _log_scale(self) -> Array:
         return (self._log_gamma(1) - self._log_gamma(3)) / 2
 
     @property
-    def _log_peak(self) -> Any:
+    def _log_peak(self) -> Array:
         return library(self.p.shape).log(self.p.shape / 2) - self._log_scale - self._log_gamma(1)
 
     def _on_gamma(self, x: Array) -> Array:
         return (abs(x) / np.exp(self._log_scale)) ** self.p.shape
 
-    def _from_gamma(self, size: Any, left: Any) -> Any:
+    def _from_gamma(self, size: Array, left: Array) -> Array:
         return (
             (1 - 2 * left) * library(self.p.shape).exp(self._log_scale) * size ** (1 / self.p.shape)
         )
 
-    def _absolute_moment(self, power: Any) -> Any:
+    def _absolute_moment(self, power: Array) -> Array:
         exponent = power * self._log_scale + self._log_gamma(power + 1) - self._log_gamma(1)
         return library(exponent).exp(exponent)
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import pytensor.tensor as pt
 
 from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.distributions.base import Array, Distribution, Quantile
-from bayesvol.distributions.maths import raised
+from bayesvol.distributions.base import Distribution, Quantile
+from bayesvol.distributions.maths import Array, raised
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.quadrature import over_half_line
 from bayesvol.distributions.scaled import Scaled
@@ -48,15 +48,15 @@ class Innovation(Distribution):
         names = [parameter.name for parameter in self.parameters]
         return SimpleNamespace(**dict(zip(names, self.arguments, strict=True)))
 
-    def __call__(self, mean: Any = 0.0, sd: Any = 1.0) -> Scaled:
+    def __call__(self, mean: Array = 0.0, sd: Array = 1.0) -> Scaled:
         """The distribution of ``mean + sd * z``, for ``observe`` to yield."""
         return Scaled(self, double(mean), double(sd))
 
-    def jointly(self, means: Sequence[Any], cholesky: Sequence[Sequence[Any]]) -> "Correlated":
+    def jointly(self, means: Sequence[Array], cholesky: Sequence[Sequence[Array]]) -> "Correlated":
         """That of several series, given the rows of their covariance's lower Cholesky factor."""
         return Correlated(self, [*map(double, means)], [[*map(double, row)] for row in cholesky])
 
-    def given(self, earlier: Sequence[Tensor]) -> tuple["Innovation", Any]:
+    def given(self, earlier: Sequence[Tensor]) -> tuple["Innovation", Array]:
         """The next of some uncorrelated shocks given the earlier ones: its form, and its SD."""
         raise InputError('only dist="normal" and dist="t" have a joint form')
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,9 +9,8 @@ import pytensor.tensor as pt
 from scipy import special
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.distributions.base import Array
 from bayesvol.distributions.innovations.innovation import Innovation
-from bayesvol.distributions.maths import LOG_ROOT_TWO_PI
+from bayesvol.distributions.maths import LOG_ROOT_TWO_PI, Array
 
 
 class Normal(Innovation):
@@ -21,7 +19,7 @@ class Normal(Innovation):
     equation = "z[t] ~ Normal(0, 1)"
     symmetric = True
 
-    def logp(self, x: Any) -> Any:
+    def logp(self, x: Array) -> Array:
         return -LOG_ROOT_TWO_PI - 0.5 * x * x
 
     logpdf = logp
@@ -41,7 +39,7 @@ class Normal(Innovation):
     def noise(self, days: Tensor) -> Tensor:
         return pm.Normal.dist(size=(days,))
 
-    def given(self, earlier: Sequence[Tensor]) -> tuple[Innovation, Any]:
+    def given(self, earlier: Sequence[Tensor]) -> tuple[Innovation, Array]:
         return self, 1
 
     @property

@@ -1,16 +1,13 @@
 """Hansen's (1994) skewed t."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.base import Array
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.innovations.student import NU, StudentT
-from bayesvol.distributions.maths import library, raised
+from bayesvol.distributions.maths import Array, library, raised
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import normal
 from bayesvol.distributions.quadrature import over_half_line, over_unit_interval
@@ -30,7 +27,7 @@ class SkewedT(Innovation):
     equation = "z[t] ~ Hansen's skewed t(nu, skew), with mean zero and unit variance"
     tail = "nu"
 
-    def __init__(self, nu: Any, skew: Any) -> None:
+    def __init__(self, nu: Array, skew: Array) -> None:
         super().__init__(nu, skew)
         self.t, self.skew, xp = StudentT(nu), skew, library(nu, skew)
         self.shift = 2 * skew * self.t.mean_abs
@@ -41,23 +38,23 @@ class SkewedT(Innovation):
         lean = xp.where(self._mirrored, -skew, skew)
         self._short, self._long, self._mean = 1 - lean, 1 + lean, 2 * lean * self.t.mean_abs
 
-    def at(self, *arguments: Any) -> "SkewedT":
+    def at(self, *arguments: Array) -> "SkewedT":
         other = SkewedT(*arguments)
         other._kept = self._kept
         return other
 
-    def _stretch(self, left: Any) -> Any:
+    def _stretch(self, left: Array) -> Array:
         return library(left, self.skew).where(left, 1 - self.skew, 1 + self.skew)
 
-    def _on_t(self, z: Any) -> Any:
+    def _on_t(self, z: Array) -> Array:
         """The point of the symmetric t that ``z`` comes from."""
         x, skew = self.spread * z + self.shift, self.skew
         return x * library(x).where(x < 0, 1 / (1 - skew), 1 / (1 + skew))
 
-    def _from_t(self, size: Any, left: Any) -> Any:
+    def _from_t(self, size: Array, left: Array) -> Array:
         return ((1 - 2 * left) * abs(size) * self._stretch(left) - self.shift) / self.spread
 
-    def logp(self, x: Any) -> Any:
+    def logp(self, x: Array) -> Array:
         return library(self.spread).log(self.spread) + self.t.logp(self._on_t(x))
 
     logpdf = logp
@@ -111,7 +108,7 @@ class SkewedT(Innovation):
         def lifted(x: Tensor) -> Tensor:
             return pt.exp(power * pt.log(x))
 
-        def tail(g: Any) -> Tensor:
+        def tail(g: Array) -> Tensor:
             return unit * over_half_line(lambda y: g(unit * y))
 
         # Only the gap to the symmetric t's moment is integrated: it has a thin enough tail even

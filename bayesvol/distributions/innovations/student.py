@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,9 +9,8 @@ import pytensor.tensor as pt
 from scipy import special
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.distributions.base import Array
 from bayesvol.distributions.innovations.innovation import LONG_TAILS, SHORT_TAILS, Innovation
-from bayesvol.distributions.maths import library, log_gamma_ratio
+from bayesvol.distributions.maths import Array, library, log_gamma_ratio
 from bayesvol.distributions.priors.parameter import Shape
 from bayesvol.distributions.priors.prior import Prior
 
@@ -31,11 +29,11 @@ class StudentT(Innovation):
     tail = "nu"
 
     @property
-    def _scale(self) -> Any:
+    def _scale(self) -> Array:
         return library(self.p.nu).sqrt(1 - 2 / self.p.nu)
 
     @property
-    def _log_peak(self) -> Any:
+    def _log_peak(self) -> Array:
         # A forecast asks a dozen times at the same draws.
         nu, xp = self.p.nu, library(self.p.nu)
         asked, peak = self._kept.get("peak", (None, None))
@@ -44,7 +42,7 @@ class StudentT(Innovation):
             self._kept["peak"] = nu, peak
         return peak
 
-    def logp(self, x: Any) -> Any:
+    def logp(self, x: Array) -> Array:
         nu = self.p.nu
         return self._log_peak - (nu + 1) / 2 * library(x, nu).log1p(x * x * (1 / (nu - 2)))
 
@@ -65,13 +63,13 @@ class StudentT(Innovation):
     def noise(self, days: Tensor) -> Tensor:
         return pm.StudentT.dist(self.p.nu, sigma=self._scale, size=(days,))
 
-    def given(self, earlier: Sequence[Tensor]) -> tuple[Innovation, Any]:
+    def given(self, earlier: Sequence[Tensor]) -> tuple[Innovation, Array]:
         nu, count = self.p.nu, len(earlier)
         squares = pt.add(*(shock * shock for shock in earlier))
         return StudentT(nu + count), pt.sqrt((nu - 2 + squares) * (1 / (nu - 2 + count)))
 
     @property
-    def mean_abs(self) -> Any:
+    def mean_abs(self) -> Array:
         nu = self.p.nu
         return 2 * library(nu).exp(self._log_peak) * (nu - 2) / (nu - 1)
 

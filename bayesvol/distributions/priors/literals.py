@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors, toposort
 
 from bayesvol.compiler.array.widening import remade, wide
@@ -40,7 +41,7 @@ def _remade(tensors: Sequence[Tensor], given: dict[Tensor, Tensor]) -> list[Tens
     return [swaps.get(tensor, tensor) for tensor in tensors]
 
 
-def _for_inputs(op: Any, inputs: Sequence[Tensor]) -> Any:
+def _for_inputs(op: Op, inputs: Sequence[Tensor]) -> Any:
     """An Op with a graph inside, such as a truncated distribution, with that graph widened too."""
     # Late versions of PyTensor keep that graph immutable.
     graph = op.fgraph.unfreeze() if hasattr(op.fgraph, "unfreeze") else op.fgraph

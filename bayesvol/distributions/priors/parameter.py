@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesvol.common.errors import InputError
+from bayesvol.distributions.maths import Array
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Parameter:
         if self.cap < math.inf and not -math.inf < self.lower < self.cap:
             raise InputError(f"The cap of {self.name} needs a lower bound below it.")
 
-    def admits(self, value: Any) -> Any:
+    def admits(self, value: Array) -> Array:
         if self.closed:
             return (value >= self.lower) & (value <= self.upper)
         return (value > self.lower) & (value < self.upper)

@@ -11,6 +11,7 @@ from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import _support_point
 from pymc.distributions.shape_utils import _change_dist_size
 from pymc.logprob.abstract import _icdf, _logcdf, _logprob
+from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.compiler.recursion import Tensor
@@ -19,7 +20,7 @@ _TABLES = (_logprob, _logcdf, _icdf, _support_point, _change_dist_size)
 Entry = tuple[int, type, Any]
 
 
-def _ops(tensors: Iterable[Tensor]) -> Iterator[Any]:
+def _ops(tensors: Iterable[Tensor]) -> Iterator[Op]:
     for op in {v.owner.op for v in ancestors(tensors) if v.owner}:
         yield op
         yield getattr(op, "base_rv_op", op)

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Json, Options
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.compiler.scalar.program import fold
 from bayesvol.distributions.priors import pickling
@@ -56,7 +57,7 @@ class Prior:
     """
 
     kind: str
-    arguments: Mapping[str, Any] = field(default_factory=dict)
+    arguments: Options = field(default_factory=dict)
     parts: tuple["Prior", ...] = ()
     original: Any = None
 
@@ -71,7 +72,9 @@ class Prior:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in self.__dict__.items() if name != "_sampler"}
-        return state | {"carried": pickling.entries([self.original] * (self.original is not None))}
+        return state | {
+            "carried": pickling.entries([self.original] if self.original is not None else [])
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         pickling.restore(state.pop("carried"))
@@ -178,7 +181,7 @@ class Prior:
         parts = tuple(part.as_once_recorded() for part in self.parts)
         return replace(self, arguments=arguments, parts=parts)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> Json:
         return {
             "kind": self.kind if self.recordable else f"<{self.kind.strip('<>')}>",
             "arguments": dict(self.arguments),
@@ -186,7 +189,7 @@ class Prior:
         }
 
     @classmethod
-    def from_json(cls, record: Mapping[str, Any]) -> "Prior":
+    def from_json(cls, record: Json) -> "Prior":
         return cls(record["kind"], record["arguments"], tuple(map(cls.from_json, record["parts"])))
 
 
@@ -216,7 +219,7 @@ def refuse_point_mass(name: str, dist: Tensor) -> None:
         )
 
 
-def _model_variable(given: Any) -> str | None:
+def _model_variable(given: Tensor) -> str | None:
     """The name of a model's random variable in an expression; those from ``dist`` have none."""
     if not isinstance(given, pt.TensorVariable):
         return None
@@ -224,7 +227,7 @@ def _model_variable(given: Any) -> str | None:
     return next((v.name for v in random if v.name and isinstance(v.type, pt.TensorType)), None)
 
 
-def _from_preliz(name: str, given: Any) -> Tensor:
+def _from_preliz(name: str, given: Tensor) -> Tensor:
     if not getattr(given, "is_frozen", True):
         raise InputError(f"The prior of {name}, {given}, has no arguments yet. Give them.")
     # Inside an open model PreliZ makes a named variable, and only this one is to have it.
@@ -234,7 +237,7 @@ def _from_preliz(name: str, given: Any) -> Tensor:
     return made
 
 
-def as_prior(name: str, given: Any) -> Prior:
+def as_prior(name: str, given: Tensor) -> Prior:
     """The record of a user's distribution, checked against the distribution itself."""
     if isinstance(given, Prior):
         return given

@@ -54,17 +54,21 @@ def _figures(start: Forecaster, inputs: np.ndarray) -> pd.DataFrame:
     roots, variance = np.hsplit(np.vstack(found), [1])
     half_life = np.where(roots >= 1, np.inf, start.filter.half_life(inputs, roots[:, 0])[:, None])
     volatility = np.sqrt(variance)
-    names = ["long_run_volatility" + f"_{name}" * bool(name) for name in start.process.variances]
+    names = [
+        "long_run_volatility" + (f"_{name}" if name else "") for name in start.process.variances
+    ]
     columns = ["persistence", "half_life", *names]
     return pd.DataFrame(np.hstack([roots, half_life, volatility]), columns=columns)
 
 
 def warnings(found: float) -> list[str]:
+    if not found >= _UNIT_ROOT:  # It may be NaN.
+        return []
     return [
         f"The persistence is {found:.3f}, counting any feedback through the measures, so a shock "
         "never dies out and forecasts of many days drift or explode. Trust only the first few "
         "days, or look for a break in the sample."
-    ] * bool(found >= _UNIT_ROOT)
+    ]
 
 
 def table(start: Forecaster, estimate: Estimate, prob: float) -> tuple[pd.DataFrame, list[str]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesvol.common.errors import InputError
 from bayesvol.definition.columns import JUMPS, Column
-from bayesvol.distributions.base import Array
+from bayesvol.distributions.maths import Array
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 
 

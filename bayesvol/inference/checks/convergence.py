@@ -1,11 +1,11 @@
 """What in a run of chains should not be trusted, or could surprise, and what to try."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from bayesvol.common import compat
+from bayesvol.common.records import Json
 from bayesvol.inference.chains import Chains
 from bayesvol.inference.modes.report import BINDING_SHARE, misjudged
 from bayesvol.posterior.posterior import Posterior
@@ -38,7 +38,9 @@ def chain_warnings(
         longer += ', or use sampler="nuts", which mixes far better'
     if count := int(np.sum(draws.stats.get("diverging", 0))):
         smaller = (settings.get("target_accept") or 0) < 0.99
-        advice = f"Try {'target_accept=0.99, ' * smaller}tighter priors, or a simpler model."
+        advice = (
+            f"Try {'target_accept=0.99, ' if smaller else ''}tighter priors, or a simpler model."
+        )
         found.append(
             f"{count} of {len(draws.flat)} draws diverged, so the posterior may be biased. "
             + " ".join([*(_unidentified_memory(draws, posterior) if posterior else []), advice])
@@ -63,7 +65,7 @@ def chain_warnings(
 
 def listed(names: np.ndarray) -> str:
     more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def shape_warnings(draws: Chains, picture: str = "bv.plot.prior_posterior(fit)") -> list[str]:
@@ -103,13 +105,15 @@ def _runaway(draws: Chains, posterior: Posterior) -> list[str]:
     ]
     flat = np.isin(posterior.names, improper + posterior.prior.joint.given)
     names = ", ".join(np.array(posterior.names)[far & flat])
+    if not names:
+        return []
     return [
         f"The posterior seems improper: under flat priors {names} ran off to {reach.max():.0e}. "
         "Its figures mean nothing. Give proper priors."
-    ] * bool(names)
+    ]
 
 
-def _shortfall(mode: Mapping[str, Any]) -> str:
+def _shortfall(mode: Json) -> str:
     return "missed all or most of" if 2 * mode["drawn"] < mode["share"] else "gave too few draws to"
 
 

@@ -21,7 +21,7 @@ def of_search(posterior: Posterior, point: ByColumn, converged: bool) -> list[st
     if runs_away(posterior, point)[0]:
         found.append(
             "At the estimate a regime's variance runs away while it is out of use, since it takes "
-            "the other regime's shocks over its own volatility. This is a false peak, and its "
+            "the other regime's shocks over its own volatility. This is a false maximum, and its "
             'forecasts can overflow. Use sampler="nuts", GJR, or one regime.'
         )
     return found
@@ -32,14 +32,14 @@ def of_higher_edge(edge: Settings | None) -> list[str]:
         return []
     if edge.get("runaway"):
         return [
-            "The estimate is the highest peak found at which every regime's variance is steady. "
-            f"The log-likelihood is at least {edge['gain']:.1f} higher at a false peak, where a "
+            "The estimate is the highest maximum found at which every regime's variance is steady. "
+            f"The log-likelihood is at least {edge['gain']:.1f} higher at a false maximum, where a "
             'regime\'s variance runs away while it is out of use. Try sampler="nuts" or GJR.'
         ]
     return [
-        f"The estimate is the highest peak at which the filter forgets its start. That "
+        f"The estimate is the highest maximum at which the filter forgets its start. That "
         f"condition binds: the log-likelihood is {edge['gain']:.1f} higher at its edge "
-        f"({place(edge['point'], list(edge['point']))}), where it has no peak and is jagged. "
+        f"({place(edge['point'], list(edge['point']))}), where it has no maximum and is jagged. "
         'Try dist="t" or another family.'
     ]
 
@@ -74,7 +74,7 @@ def of_edges(
     if (flat := unknown & ~bounded).any():
         found.append(
             f"There is no standard error for {listed(np.array(posterior.names)[flat])}: the "
-            "likelihood is flat or not at a peak there, so the value shown says little. "
+            "likelihood is flat or not at a maximum there, so the value shown says little. "
             + ("" if unknown.all() else "The other errors and the bands hold that fixed. ")
             + 'Fix what is not identified, or use sampler="nuts".'
         )
@@ -90,6 +90,6 @@ def _ran_off(parameter: Parameter, value: float, rose: bool) -> str:
     meaning = f" {parameter.at_ends[int(rose)]}" if isinstance(parameter, Shape) else ""
     return (
         f"{name} is at an edge: the likelihood still rises as {name} {'grows' if rose else 'falls'}"
-        f", and has no peak in it. It is held at {value:.3g}, and the other standard errors and "
+        f", and has no maximum in it. It is held at {value:.3g}, and the other standard errors and "
         f"the bands are given that.{meaning}"
     )

@@ -1,4 +1,4 @@
-"""The climb from a point to the likelihood's nearest peak, which may lie on an edge."""
+"""The climb from a point to the likelihood's nearest maximum, which may lie on an edge."""
 
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ class Ascent:
     def moved(self, point: np.ndarray, which: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The point with ``which`` at ``values``, and the rest moved if a limit needs it."""
         trial, densities = np.where(which, values, point), self.posterior.densities
-        if (slack(self.posterior, trial[None], wall=False) > 0).all():
+        if (slack(self.posterior, trial[None], with_invertibility=False) > 0).all():
             return trial
         return np.where(which, values, densities.constrain(densities.unconstrain(trial)))
 

@@ -50,7 +50,7 @@ class LocalMaximum:
 
     @cached_property
     def information(self) -> np.ndarray:
-        """Long steps smooth a kink, and short ones suit a narrow ridge or a sharp peak."""
+        """Long steps smooth a kink, and short ones suit a narrow ridge or a sharp maximum."""
         found = self.face.information(self.ascent.likelihood, _STEP)
         if _least(found) > _WEAK or self.posterior.densities.has_slow_likelihood:
             return found
@@ -65,7 +65,7 @@ class LocalMaximum:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """NaN for what is held, which includes what the likelihood has no peak in."""
+        """NaN for what is held, which includes what the likelihood has no maximum in."""
         kept = np.arange(len(self.information))
         while _least(block := self.information[np.ix_(kept, kept)]) <= _FLAT:
             kept = np.delete(kept, np.abs(np.linalg.eigh(block)[1][:, 0]).argmax())
@@ -87,7 +87,7 @@ class LocalMaximum:
 
     @property
     def is_maximum(self) -> bool:
-        """By the slopes alone. SLSQP can fail at a peak, where an idle parameter misleads it."""
+        """By the slopes alone. SLSQP can fail at a maximum, where an idle parameter misleads it."""
         if self.limits or _least(self.information) <= _FLAT:
             return False
         ascent, gradient = self.ascent, self.ascent.likelihood.at(self.point)[1]
@@ -110,7 +110,7 @@ class LocalMaximum:
             yield i, ends[i] if np.isfinite(ends[i]) else _FURTHER * point[i]
 
     def at_end(self, i: int, end: float) -> "LocalMaximum | None":
-        """The peak with a parameter at an end, if it is as high as this one."""
+        """The maximum with a parameter at an end, if it is as high as this one."""
         ascent, which = self.ascent, np.arange(len(self.point)) == i
         at_guess = ascent.height(np.where(which, self.posterior.likelihood.guess, self.point))
         if ascent.lower[i] < end < ascent.upper[i] and at_guess > self.loglik - 10 * _TIE:
@@ -121,8 +121,8 @@ class LocalMaximum:
         if ascent.height(trial) < self.loglik - _MOST_LOSS:
             return None
         found = ascent.climb(trial, pinned | self.idle)
-        walled = is_barely_invertible(self.posterior, np.array([self.point, found.point]))
-        if found.loglik < self.loglik - _TIE or walled[1] > walled[0]:
+        at_edge = is_barely_invertible(self.posterior, np.array([self.point, found.point]))
+        if found.loglik < self.loglik - _TIE or at_edge[1] > at_edge[0]:
             return None
         tied = self.converged and found.loglik < self.loglik + _TIE
         return LocalMaximum(
@@ -166,7 +166,7 @@ def _least(information: np.ndarray) -> float:
 
 
 def settled(ascent: Ascent, climb: Climb) -> LocalMaximum:
-    """The peak of a ``climb``, with every parameter that belongs at an end taken there."""
+    """The maximum of a ``climb``, with every parameter that belongs at an end taken there."""
     none = np.zeros(len(climb.point), bool)
     maximum, tried = LocalMaximum(ascent, climb, none, none), set[int]()
     while True:

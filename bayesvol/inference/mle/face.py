@@ -15,10 +15,10 @@ _FAR = 1e3
 _NUDGE, _MOST_STEPS = 1e-4, 12
 
 
-def slack(posterior: Posterior, points: np.ndarray, wall: bool = True) -> np.ndarray:
-    """How far each row is inside each limit, and last inside the ``wall`` of invertibility."""
+def slack(posterior: Posterior, points: np.ndarray, with_invertibility: bool = True) -> np.ndarray:
+    """How far each row is inside each limit, and last inside the condition of invertibility."""
     gaps = posterior.densities.slack(points)
-    if wall and posterior.process.recursion.growth is not None:
+    if with_invertibility and posterior.process.recursion.growth is not None:
         gaps = np.column_stack([gaps, -posterior.likelihood.lyapunov_exponent(points)])
     return np.minimum(np.fmax(gaps, -_FAR), _FAR)
 
@@ -54,8 +54,10 @@ class Face:
         self.free = np.setdiff1d(moving, self.following)
 
     def _gaps(self, points: np.ndarray) -> np.ndarray:
-        wall = self.limits.max() >= len(self.posterior.densities.limit_texts)
-        gaps = slack(self.posterior, points.reshape(-1, len(self.point)), wall)[:, self.limits]
+        with_invertibility = self.limits.max() >= len(self.posterior.densities.limit_texts)
+        gaps = slack(self.posterior, points.reshape(-1, len(self.point)), with_invertibility)[
+            :, self.limits
+        ]
         return gaps.reshape(*points.shape[:-1], -1)
 
     def _slopes(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -93,7 +95,7 @@ class Face:
         return found * self.units
 
     def information(self, likelihood: CompiledDensity, step: float) -> np.ndarray:
-        """Minus the Hessian along the face, per unit of the free parameters; one-sided at a wall.
+        """Minus the Hessian along the face, per unit of the free parameters; one-sided at a bound.
 
         The steps follow the face, so the curvature of a limit counts.
         """

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from bayesvol.common.records import Json
 from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.mle.ascent import Ascent, Climb
 from bayesvol.inference.mle.edges import settled
@@ -14,7 +14,7 @@ from bayesvol.inference.modes import optimisation
 from bayesvol.inference.modes.report import is_barely_invertible
 from bayesvol.posterior.posterior import Posterior
 
-# The rough peaks that are climbed to the end: so many, and so far below the highest.
+# The rough maxima that are climbed to the end: so many, and so far below the highest.
 _MOST_MAXIMA, _DEEPEST = 4, 3.0
 _MOST_ROUNDS = 3
 
@@ -32,7 +32,7 @@ class Optimum:
     converged: bool
     covariance: np.ndarray
     edges: list[str]
-    higher_edge: dict[str, Any] | None
+    higher_edge: Json | None
 
 
 def _rough_maxima(ascent: Ascent, starts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -48,9 +48,9 @@ def _rough_maxima(ascent: Ascent, starts: Sequence[np.ndarray]) -> tuple[np.ndar
 
 
 def _climbs(ascent: Ascent, points: np.ndarray, heights: np.ndarray) -> list[Climb]:
-    """From the highest few at the wall of invertibility, and the highest few away from it."""
-    walled, chosen = is_barely_invertible(ascent.posterior, points), []
-    for side in (walled, ~walled):
+    """From the highest few at the edge of invertibility, and the highest few away from it."""
+    at_edge, chosen = is_barely_invertible(ascent.posterior, points), []
+    for side in (at_edge, ~at_edge):
         high = side & (heights > heights[side].max(initial=-np.inf) - _DEEPEST)
         chosen += list(points[high][:_MOST_MAXIMA])
     return [ascent.climb(ascent.within_spans(point)) for point in chosen]
@@ -70,17 +70,17 @@ def _steady_climbs(ascent: Ascent, points: np.ndarray, heights: np.ndarray) -> l
     return sorted(astray or _climbs(ascent, points, heights), key=lambda climb: -climb.loglik)
 
 
-def _higher(posterior: Posterior, point: np.ndarray, gain: float) -> dict[str, Any] | None:
+def _higher(posterior: Posterior, point: np.ndarray, gain: float) -> Json | None:
     place = dict(zip(posterior.names, point.tolist(), strict=True))
     return {"gain": float(gain), "point": place} if gain > 0 else None
 
 
 def maximise(posterior: Posterior, starts: Sequence[np.ndarray] = (), cores: int = 1) -> Optimum:
-    """The highest peak, sought from all over the region and from ``starts``. Priors play no part.
+    """The highest maximum, sought from all over the region and from ``starts``, without priors.
 
-    The wall of invertibility is no part of the region, and the likelihood has false peaks along it.
-    So the estimate lies there only if there is no peak elsewhere. The same goes for the peaks at
-    which a regime runs away.
+    The edge of invertibility is no part of the region, and the likelihood has false maxima along
+    it. So the estimate lies there only if there is no maximum elsewhere. The same goes for the
+    maxima at which a regime runs away.
     """
     ascent = Ascent(posterior.without_priors, cores)
     starts = [x[: len(posterior.names)] for x in starts]

@@ -11,7 +11,7 @@ from bayesvol.posterior.posterior import Posterior
 
 # Further lots are drawn until this share of one lot is kept. After the first few, each is narrower.
 _ENOUGH, _FULL_LOTS, _MOST_LOTS, _NARROWER = 0.1, 8, 40, 0.7
-# A draw may lie so many times as far below the peak as the approximation says, and so much more.
+# A draw may lie so many times as far below the maximum as the approximation says, and so much more.
 _TIMES, _MORE = 10.0, 25.0
 
 
@@ -47,7 +47,7 @@ def normal_draws(
 def _plausible(
     posterior: Posterior, mode: np.ndarray, points: np.ndarray, falls: np.ndarray
 ) -> np.ndarray:
-    """The admissible points whose log-likelihood is less than their ``falls`` below the peak's."""
+    """The admissible points whose log-likelihood is within their ``falls`` of the maximum."""
     admitted = [p.admits(x) for p, x in zip(posterior.parameters, points.T, strict=True)]
     inside = np.all(admitted, axis=0) & (slack(posterior, points) >= 0).all(axis=1)
     points, falls = points[inside], falls[inside]

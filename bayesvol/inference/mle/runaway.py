@@ -2,7 +2,7 @@
 
 A regime takes every shock over its own volatility, also while another regime holds. If shocks
 lower its log variance, the next ones look larger, and lower it further. The likelihood hardly minds
-what a regime does while it is out of use, and has sharp false peaks where such a run happens to
+what a regime does while it is out of use, and has sharp false maxima where such a run happens to
 suit the sample. Forecasts from them overflow.
 """
 

@@ -147,7 +147,7 @@ def find(
             starts.append(chain[search.likelihood(parameters(chain))[0].argmax()])
         climbs = sorted(map(search.climb, starts), key=lambda climb: -climb.loglik)
         climbs = [climb for climb in climbs if climb.loglik > -np.inf] or climbs
-        # The likelihood has false peaks along the wall of invertibility.
+        # The likelihood has false maxima along the edge of invertibility.
         clear = [c for c in climbs if not is_barely_invertible(free, parameters(c.position))[0]]
     best = (clear or climbs)[0]
     converged = any(c.converged and abs(c.loglik - best.loglik) < 1e-3 for c in climbs)

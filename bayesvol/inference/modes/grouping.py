@@ -1,4 +1,4 @@
-"""Tell which pieces of a mixture belong to the same mode."""
+"""Tell which components of a mixture belong to the same mode."""
 
 from itertools import combinations
 
@@ -24,15 +24,15 @@ def gaps(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarra
 
 
 def membership(
-    density: CompiledDensity, starts: np.ndarray, values: np.ndarray, claims: np.ndarray
+    density: CompiledDensity, starts: np.ndarray, values: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
-    """As (pieces, modes). Each piece has a start to climb from, and claims on the ``values``."""
+    """As (components, modes). Each component has a start, and weights on the ``values``."""
     with np.errstate(all="ignore"):
         tops, heights, _ = climb(density, starts, 50)
     labels, way = np.arange(len(tops)), np.linspace(0, 1, 20)[:, None]
     for i, j in combinations(range(len(tops)), 2):
         lowest = density(tops[i] + way * (tops[j] - tops[i]))[0].min()
         joined = lowest > min(heights[i], heights[j]) - _LEAST_DIP
-        if joined or gaps(values, claims[:, i], claims[:, j]).max() < _LEAST_GAP:
+        if joined or gaps(values, shares[:, i], shares[:, j]).max() < _LEAST_GAP:
             labels[labels == labels[j]] = labels[i]
     return labels[:, None] == np.unique(labels)

@@ -11,8 +11,8 @@ from bayesvol.jobs.workers import core_count
 from bayesvol.posterior.posterior import Posterior
 
 _BATCH, _MOST_BATCHES = 20_000, 20
-# A costly density stops sooner.
-_COSTLY_BATCH = 5000
+# A slow likelihood stops sooner.
+_SLOW_BATCH = 5000
 
 
 def thorough_search(posterior: Posterior, seed: int, draws: np.ndarray) -> ModeSearch:
@@ -32,7 +32,7 @@ def weighted_points(
     points, log_weights = [], np.empty(0)
     for _ in range(_MOST_BATCHES):
         more, log_more = mode_search.fresh(
-            _COSTLY_BATCH if mode_search.interpolation else _BATCH, rng
+            _SLOW_BATCH if mode_search.interpolation else _BATCH, rng
         )
         points.append(more)
         log_weights = np.append(log_weights, log_more)

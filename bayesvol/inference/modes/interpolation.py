@@ -1,4 +1,4 @@
-"""A costly density at thousands of points, from its exact values at a few hundred.
+"""A slow likelihood at thousands of points, from its exact values at a few hundred.
 
 A log-likelihood of a few parameters is so smooth that a Gaussian process interpolates it far closer
 than a sample could show. The priors stay exact. So does every point at which the process is in
@@ -16,11 +16,11 @@ from bayesvol.inference.modes.optimisation import Mode
 from bayesvol.inference.proposal import box_cox
 from bayesvol.inference.proposal.coordinates import AffineMap
 
-# The mean error in the log density that is borne, over the posterior; and at any one point.
+# The error allowed in the log density: its mean over the posterior, and its SD at any one point.
 TOLERANCE, _MOST_SD = 0.003, 0.3
 _NO_WEIGHT = -3.0
 _CHECKS, _CHECK_MARGIN, _MOST_CAUTION = 8, 4.0, 16.0
-# In the standard deviations of the peak's normal approximation.
+# In the standard deviations of the mode's normal approximation.
 _LONGEST, _SHORTER, _REACH = 9.0, 0.7, 14.0
 # A density that needs a shorter length scale has a kink or a jump, which the checks could miss.
 _SHORTEST = 2.0
@@ -54,7 +54,7 @@ def _most_telling(x: np.ndarray, known: np.ndarray, weights: np.ndarray, count: 
 
 
 class _AboutMode(NamedTuple):
-    """The peak's normal approximation, with the log-likelihood at its ``top``."""
+    """The mode's normal approximation, with the log-likelihood at its ``top``."""
 
     affine_map: AffineMap
     top: float
@@ -70,7 +70,7 @@ class Interpolation:
     """``errors`` are those found by the checks that passed.
 
     After one that fails, the batch is done again with more doubt; after three, all are exact.
-    If the peak's coordinates serve badly, it starts once more in those of `box_cox`.
+    If the mode's coordinates serve badly, it starts once more in those of `box_cox`.
     """
 
     def __init__(

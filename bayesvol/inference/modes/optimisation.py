@@ -1,4 +1,4 @@
-"""The peaks of a density in unconstrained space, climbed to from all over the region at once."""
+"""The modes of a density in unconstrained space, climbed to from all over the region at once."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,23 +8,25 @@ import numpy as np
 from bayesvol.common.errors import InputError
 from bayesvol.filters.choice import filter_of
 from bayesvol.inference.compiled_density import CompiledDensity
-from bayesvol.inference.modes.starting_points import from_priors, ladders, short_ladders
+from bayesvol.inference.modes.starting_points import few_held_starts, from_priors, held_starts
 from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.posterior.target import Target
 
 _PRIOR_STARTS, _FURTHER_STARTS = 8, 64
 _HELD_STEPS, _FREE_STEPS, _ROUNDS = 12, 25, 6
-# For a costly density: the held steps; in the top's SDs, how far off a hint may be; and by how much
-# it must beat the top's normal approximation.
-_SPARING_STEPS, _FURTHEST, _LEAST_EXCESS = 6, 30.0, 5.0
+# With a slow likelihood, a start with one coordinate held takes only this many steps.
+_SPARING_STEPS = 6
+# A point may then lead to another mode if it is within so many SDs of the known one, and its log
+# density exceeds that mode's normal approximation by so much.
+_FURTHEST, _LEAST_EXCESS = 30.0, 5.0
 _LONGEST_STEP = 2.0
 # A climb ends when a Newton step would gain less log density than this.
 _LEAST_GAIN = 1e-3
 # A flat direction in unconstrained space is given a standard deviation of about 2.
 _LEAST_CURVATURE = 0.25
-# A jagged likelihood can curve so sharply that the peak's coordinates could not be inverted.
+# A jagged likelihood can curve so sharply that the mode's coordinates could not be inverted.
 _MOST_CURVATURE = 1e16
-# Peaks further below the highest than this hold no mass, however wide they are.
+# Modes further below the highest than this hold no mass, however wide they are.
 _DEPTH = 25.0
 
 
@@ -36,7 +38,7 @@ class Mode(NamedTuple):
 
     @property
     def log_mass(self) -> float:
-        """Up to a constant that all peaks share."""
+        """Up to a constant that all modes share."""
         return self.logp + self.affine_map.log_volume
 
 
@@ -95,7 +97,7 @@ def climb(
     """BFGS from every point at once. Gives the points, their log densities, and which have ended.
 
     SciPy's takes ten times as long over its own book-keeping as over the density. The first
-    curvature is each point's own, or that of the frame ``like``.
+    curvature is each point's own, or that of the affine map ``like``.
     """
     points, free = points.copy(), np.ones_like(points) if held is None else 1.0 - held
     logp, slope = density(points)
@@ -159,7 +161,7 @@ def distinct(
 
 
 def maxima(density: CompiledDensity, points: np.ndarray, depth: float = _DEPTH) -> list[Mode]:
-    """The distinct peaks that climbs from ``points`` reach, highest first."""
+    """The distinct modes that climbs from ``points`` reach, highest first."""
     logps, on = np.empty(len(points)), np.arange(len(points))
     points = points.copy()
     for _ in range(_ROUNDS):
@@ -176,9 +178,9 @@ def search(
     near: np.ndarray | None = None,
     depth: float = _DEPTH,
 ) -> tuple[list[Mode], list[Mode]]:
-    """The peaks, highest first, and points on the ridges that run from them.
+    """The modes, highest first, and points on the ridges that run from them.
 
-    ``near`` has rows of natural values from which to set out too. Peaks more than ``depth`` below
+    ``near`` has rows of natural values from which to set out too. Modes more than ``depth`` below
     the highest are left out.
     """
     known = np.empty((0, len(posterior.columns))) if near is None else np.atleast_2d(near)
@@ -193,9 +195,9 @@ def search(
         if posterior.densities.has_slow_likelihood:
             starts = np.vstack([base, posterior.densities.unconstrain(known[:1])])
             return _search_sparingly(posterior, density, rng, starts, depth), []
-        rungs, held = ladders(posterior, base)
+        spaced, held = held_starts(posterior, base)
         drawn = from_priors(posterior, base, _PRIOR_STARTS, rng)
-        starts = np.vstack([rungs, base, posterior.densities.unconstrain(known), drawn])
+        starts = np.vstack([spaced, base, posterior.densities.unconstrain(known), drawn])
         held = np.vstack([held, np.zeros((len(starts) - len(held), len(base)))]).astype(bool)
         _made_finite(density, starts, base, held)
         points, logps, _ = climb(density, starts, _HELD_STEPS, held)
@@ -211,16 +213,16 @@ def _search_sparingly(
     starts: np.ndarray,
     depth: float,
 ) -> list[Mode]:
-    """Climb from the starts, then look for other peaks: at another memory, or in the priors."""
+    """Climb from the starts, then look for other modes: at another memory, or in the priors."""
     modes = maxima(density, starts[np.isfinite(density(starts)[0])], depth)
     top, axes = modes[0], np.eye(density.size, dtype=bool)
-    rungs, held = short_ladders(posterior, top.affine_map.centre)
-    rungs, heights, _ = climb(density, rungs, _SPARING_STEPS, held, top.affine_map)
+    spaced, held = few_held_starts(posterior, top.affine_map.centre)
+    spaced, heights, _ = climb(density, spaced, _SPARING_STEPS, held, top.affine_map)
     drawn = from_priors(posterior, top.affine_map.centre, _PRIOR_STARTS // 2, rng)
     moved = np.where(axes, drawn[:, None], top.affine_map.centre).reshape(-1, density.size)
     moved = moved[np.linalg.norm(top.affine_map.of(moved), axis=1) < _FURTHEST]
-    hints, heights = np.vstack([rungs, moved]), np.append(heights, density(moved)[0])
-    # Only what stands well above the top's own flank can lead elsewhere.
+    hints, heights = np.vstack([spaced, moved]), np.append(heights, density(moved)[0])
+    # Only a point well above that mode's normal approximation can lead to another.
     excess = heights - top.logp + 0.5 * np.square(top.affine_map.of(hints)).sum(axis=1)
     hopeful = np.flatnonzero((heights > top.logp - _DEPTH) & (excess > _LEAST_EXCESS))
     if not hopeful.size:
@@ -241,7 +243,7 @@ def search_further(
     known: list[Mode],
     hints: np.ndarray,
 ) -> list[Mode]:
-    """New peaks, from many more draws of the priors and from the unconstrained ``hints``."""
+    """New modes, from many more draws of the priors and from the unconstrained ``hints``."""
     base = known[0].affine_map.centre
     with np.errstate(all="ignore"):
         if posterior.densities.has_slow_likelihood:
@@ -249,13 +251,13 @@ def search_further(
                 density, _search_sparingly(posterior, density, rng, hints[:2], _DEPTH), known
             )
         drawn = from_priors(posterior, base, _FURTHER_STARTS, rng)
-        # Half of them are set on a rung, where a long memory makes the narrowest peaks.
-        rungs, held = ladders(posterior, base)
-        chosen = rng.integers(max(len(rungs), 1), size=len(drawn) // 2 * bool(len(rungs)))
+        # Half of them have their memory held, since a long one makes the narrowest modes.
+        spaced, held = held_starts(posterior, base)
+        chosen = rng.integers(max(len(spaced), 1), size=len(drawn) // 2 if len(spaced) else 0)
         holds = np.zeros((len(drawn) + len(hints), len(base)), bool)
         holds[: len(chosen)] = held[chosen]
         starts = np.vstack([drawn, hints])
-        starts[holds] = rungs[chosen][held[chosen]]
+        starts[holds] = spaced[chosen][held[chosen]]
         _made_finite(density, starts, base, holds)
         found = maxima(density, climb(density, starts, _HELD_STEPS, holds)[0])
         return _new(density, found, known)

@@ -1,10 +1,10 @@
-"""What a fit should tell of its posterior's shape: separate modes, and a wall that it leans on."""
+"""What a fit tells of its posterior's shape: separate modes, and the edge of invertibility."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from bayesvol.common.records import Json
 from bayesvol.inference.modes.grouping import gaps, moments
 from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.posterior.target import Target
@@ -28,13 +28,13 @@ def barely_invertible_share(posterior: Target, values: np.ndarray) -> float:
     return float(is_barely_invertible(posterior, many).mean())
 
 
-def modes(mode_search: ModeSearch, draws: np.ndarray) -> list[dict[str, Any]]:
+def modes(mode_search: ModeSearch, draws: np.ndarray) -> list[Json]:
     """Heaviest first: each mode's share of the mass and of the draws, and its means."""
     mixture, posterior = mode_search.mixture, mode_search.posterior
     if len(mixture.maps) == 1:
         return []
-    values, claims, members = mode_search.grouped()
-    by_mode = claims @ members
+    values, shares, members = mode_search.grouped()
+    by_mode = shares @ members
     drawn = np.nanmean(mixture.shares(posterior.densities.unconstrain(draws)), axis=0) @ members
     order = np.argsort(-by_mode.sum(axis=0))
     found = []
@@ -52,7 +52,7 @@ def modes(mode_search: ModeSearch, draws: np.ndarray) -> list[dict[str, Any]]:
     return found if len(found) > 1 else []
 
 
-def misjudged(found: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
+def misjudged(found: list[Json], count: int) -> list[Json]:
     """Those of the `modes` that have far too few of ``count`` draws."""
 
     def is_missed(share: float, drawn: float) -> bool:
@@ -62,7 +62,7 @@ def misjudged(found: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
     return [mode for mode in found if is_missed(mode["share"], mode["drawn"])]
 
 
-def of(mode_search: ModeSearch, draws: np.ndarray) -> dict[str, Any]:
+def of(mode_search: ModeSearch, draws: np.ndarray) -> Json:
     """For a fit's settings."""
     thinned = draws[:: 1 + len(draws) // 8001]
     return {

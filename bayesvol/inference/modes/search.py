@@ -1,6 +1,6 @@
-"""Map a whole posterior before sampling it: find its peaks, then fit a mixture to it.
+"""Map a whole posterior before sampling it: find its modes, then fit a mixture to it.
 
-The mixture is adapted by importance sampling, and gains a piece wherever the posterior has mass
+The mixture is adapted by importance sampling, and gains a component wherever the posterior has mass
 that it does not cover. The weighted points are also a check on a sampler, with other blind spots.
 """
 
@@ -18,18 +18,18 @@ from bayesvol.inference.proposal.mixture import Mixture
 from bayesvol.posterior.target import Target
 
 MOST_COMPONENTS = 8
-# A peak with less of the mass than this gets no piece.
+# A mode with less of the mass than this gets no component.
 _LEAST_SHARE = 2e-4
 # A point is uncovered if the posterior is this many times the mixture there; more in many
 # dimensions, where the ratio varies more.
 _UNCOVERED_RATIO = 20.0
-# The uncovered share of the mass that is borne, or a third of that of a parameter's variance.
+# This share of the mass may stay uncovered, and three times it of a parameter's variance.
 _MOST_UNCOVERED = 0.01
 _POINTS_A_ROUND, _POINTS_A_COMPONENT, _MOST_ROUNDS = 800, 200, 10
 _EFFECTIVE_A_COMPONENT = 500
-# So many of the heaviest points are climbed from, as each may be on the flank of a missed peak.
+# So many of the heaviest points are climbed from, as each may lie near a missed mode.
 _HINTS = 8
-# With more parameters, weights are too uneven to fit to, and the peaks' curvature must do.
+# With more parameters, weights are too uneven to fit to, and the modes' curvature must do.
 MOST_PARAMETERS = 24
 
 
@@ -54,7 +54,7 @@ class ModeSearch:
         masses = np.exp(log_masses - log_masses.max()) + 1e-300
         maps = [mode.affine_map for mode in [*self.modes, *ridges]]
         self.mixture = Mixture.of(maps[: len(self.modes)], masses[: len(self.modes)])
-        # The curvature may understate a peak's mass by far, so the light ones get a look too.
+        # The curvature may understate a mode's mass by far, so the light ones are tried too.
         worthy = np.flatnonzero(masses > _LEAST_SHARE / 1000)
         self._draw_from(
             Mixture.of([maps[i] for i in worthy], masses[worthy] + 0.15), _POINTS_A_ROUND
@@ -90,7 +90,7 @@ class ModeSearch:
 
     @property
     def middle(self) -> np.ndarray:
-        """A point of the posterior near the middle of the heaviest piece."""
+        """A point of the posterior near the middle of the heaviest component."""
         likely = systematic(self.weights, 100)
         parts = self.mixture.log_parts(self.points[likely])
         return self.points[likely[parts[:, 0].argmax()]]
@@ -109,18 +109,17 @@ class ModeSearch:
         return points, log_weights
 
     def grouped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Natural values, each piece's weights on them, and which pieces make up each mode."""
+        """Natural values, each component's weights on them, and the components of each mode."""
         weighty = self.weights > 1e-9
         points = self.points[weighty]
         values = self.posterior.densities.constrain(points)
-        claims = self.mixture.shares(points) * self.weights[weighty, None] + 1e-300
-        starts = points[claims.argmax(axis=0)]
-        # A piece may reach from its own peak to the foot of a higher one.
+        shares = self.mixture.shares(points) * self.weights[weighty, None] + 1e-300
+        starts = points[shares.argmax(axis=0)]
+        # A component may reach from its own mode towards a higher one.
         for mode in sorted(self.modes, key=lambda mode: mode.log_mass):
-            starts[self.mixture.shares(mode.affine_map.centre[None]).argmax()] = (
-                mode.affine_map.centre
-            )
-        return values, claims, membership(self.density, starts, values, claims)
+            centre = mode.affine_map.centre
+            starts[self.mixture.shares(centre[None]).argmax()] = centre
+        return values, shares, membership(self.density, starts, values, shares)
 
     def refine(self) -> None:
         """Search further and fit the mixture closer, for a posterior that has proved hard."""
@@ -141,7 +140,7 @@ class ModeSearch:
         """Refit and look again, until little of the mass is left uncovered."""
         for turn in range(_MOST_ROUNDS):
             self._refit()
-            # A piece is fitted to points of its own before it is judged.
+            # A component is fitted to points of its own before it is judged.
             grown = self.is_adaptable and len(self._proposals) > 1 and self._grow(most_uncovered)
             enough = self.effective > _EFFECTIVE_A_COMPONENT * min(len(self.mixture.maps), 3)
             if turn and not grown and (enough or not self.is_adaptable):
@@ -150,9 +149,9 @@ class ModeSearch:
         self._refit()
 
     def _simplify(self) -> None:
-        """Keep the fewest pieces that will do: each costs NUTS as much again as the first.
+        """Keep the fewest components that will do: each costs NUTS as much again as the first.
 
-        One piece may cover two modes, but NUTS could not cross the valley inside it.
+        One component may cover two modes, but NUTS could not cross the valley inside it.
         """
         full = self.mixture
         if len(full.maps) == 1 or not self.is_adaptable:
@@ -186,7 +185,7 @@ class ModeSearch:
         self.weights = np.exp(self._logp - self._log_proposed - self.log_evidence)
 
     def _fitted(self, weights: np.ndarray) -> AffineMap | None:
-        """The largest weights are cut down, so that a few points cannot collapse a piece."""
+        """The largest weights are cut down, so that a few points cannot collapse a component."""
         size = self.density.size
         if not self.is_adaptable or np.count_nonzero(weights) < (least := 10 + 4 * size):
             return None
@@ -196,11 +195,11 @@ class ModeSearch:
 
     def _refit(self) -> None:
         """One step of EM."""
-        claims = self.mixture.shares(self.points) * self.weights[:, None]
-        kept = np.flatnonzero(claims.sum(axis=0) > _LEAST_SHARE)
-        kept = kept[np.argsort(-claims.sum(axis=0)[kept])[:MOST_COMPONENTS]]
-        maps = [self._fitted(claims[:, k]) or self.mixture.maps[k] for k in kept]
-        self.mixture = Mixture.of(maps, claims.sum(axis=0)[kept])
+        shares = self.mixture.shares(self.points) * self.weights[:, None]
+        kept = np.flatnonzero(shares.sum(axis=0) > _LEAST_SHARE)
+        kept = kept[np.argsort(-shares.sum(axis=0)[kept])[:MOST_COMPONENTS]]
+        maps = [self._fitted(shares[:, k]) or self.mixture.maps[k] for k in kept]
+        self.mixture = Mixture.of(maps, shares.sum(axis=0)[kept])
 
     def _uncovered(self) -> np.ndarray:
         """How much each point matters if the mixture does not cover it, else 0."""
@@ -228,7 +227,7 @@ class ModeSearch:
         return True
 
     def _component_at(self, missed: np.ndarray) -> AffineMap:
-        """A narrower copy of the nearest piece, moved to where most is missed."""
+        """A narrower copy of the nearest component, moved to where most is missed."""
         heavy = np.argsort(-missed)[: min(50, np.count_nonzero(missed))]
         owner = self.mixture.maps[self.mixture.log_parts(self.points[heavy[:1]])[0].argmax()]
         x = owner.of(self.points[heavy])

@@ -1,4 +1,4 @@
-"""Points all over the region, its corners too, from which to climb to peaks."""
+"""Points all over the region, its corners too, from which to climb to modes."""
 
 from collections.abc import Iterator
 
@@ -7,13 +7,13 @@ import numpy as np
 from bayesvol.posterior.target import Embedded, Target
 
 # Logits of a memory's share of its range: from 0.4% to 99.9%.
-_RUNGS = np.array([-5.5, -3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0])
+_MEMORY_LOGITS = np.array([-5.5, -3.0, -1.0, 0.5, 2.0, 3.5, 5.0, 7.0])
 _CORNER, _END, _LOWERED = -9.0, 7.0, 2.5
 # Steps from its start for a variable of the user's that has no bounds.
 _STRIDES = np.array([-4.0, -2.0, -0.5, 0.5, 2.0, 4.0])
 _MOST_SOURCES = 4
 # A coordinate, the values at which it is held, and a second point to set out from.
-_Ladder = tuple[int, np.ndarray, np.ndarray]
+_Axis = tuple[int, np.ndarray, np.ndarray]
 
 
 def _memories(part: Embedded) -> set[str]:
@@ -27,7 +27,7 @@ def _memories(part: Embedded) -> set[str]:
 
 
 def _corner(part: Embedded, own: dict[str, int], base: np.ndarray) -> np.ndarray:
-    """Where the variance hardly responds to news. A crash day can put a narrow peak there."""
+    """Where the variance hardly responds to news. A crash day can put a narrow mode there."""
     region, corner = part.region, base.copy()
     for name, place in own.items():
         lower, bounded = region.boxes[name][0], np.isfinite(region.boxes[name]).any()
@@ -39,9 +39,9 @@ def _corner(part: Embedded, own: dict[str, int], base: np.ndarray) -> np.ndarray
     return corner
 
 
-def _ladders(
+def _held_starts(
     target: Target, part: Embedded, base: np.ndarray, memories_only: bool = False
-) -> Iterator[_Ladder]:
+) -> Iterator[_Axis]:
     (posterior, prefix, region), densities = part, target.densities
     variables = {v.rv.name: v for v in densities.moving if v.is_parameter}
     present = {name: variables.get(prefix + name) for name in posterior.names}
@@ -56,18 +56,18 @@ def _ladders(
             bounded = [densities.point_places[v] for v in densities.moving if v.transform]
             for place in np.flatnonzero(densities.sources(column))[:_MOST_SOURCES].tolist():
                 is_bounded = any(place in each for each in bounded)
-                yield place, _RUNGS if is_bounded else base[place] + _STRIDES, corner
+                yield place, _MEMORY_LOGITS if is_bounded else base[place] + _STRIDES, corner
         elif name in memories and name in region.two_ended:
-            yield own[name], _RUNGS, corner
+            yield own[name], _MEMORY_LOGITS, corner
         elif name in memories:
-            rows = np.tile(target.first_row, (len(_RUNGS), 1))
-            rows[:, column] = 1 / (1 + np.exp(-_RUNGS))
+            rows = np.tile(target.first_row, (len(_MEMORY_LOGITS), 1))
+            rows[:, column] = 1 / (1 + np.exp(-_MEMORY_LOGITS))
             yield own[name], densities.unconstrain(rows)[:, own[name]], corner
         elif memories and name in own and name in region.two_ended and name not in region.summed:
             yield own[name], np.array([-_END, _END]), lowered
 
 
-def ladders(target: Target, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def held_starts(target: Target, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Unconstrained starts, and which coordinate each holds at first.
 
     Each memory, or each variable that it is made of, is spread over its range, from ``base`` and
@@ -76,21 +76,21 @@ def ladders(target: Target, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     starts, held = [], []
     for part in target.parts:
-        for place, rungs, other in _ladders(target, part, base):
+        for place, values, other in _held_starts(target, part, base):
             own = np.arange(len(base)) == place
-            for point in [base, other][: 1 + (other != base)[~own].any()]:
-                starts += [np.where(own, rung, point) for rung in rungs]
-                held += [own] * len(rungs)
+            for point in [base, other] if (other != base)[~own].any() else [base]:
+                starts += [np.where(own, value, point) for value in values]
+                held += [own] * len(values)
     return np.reshape(starts, (-1, len(base))), np.array(held, bool).reshape(-1, len(base))
 
 
-def short_ladders(target: Target, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For a costly density: each memory is short or long, and nothing else is moved."""
+def few_held_starts(target: Target, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a slow likelihood: each memory is short or long, and nothing else is moved."""
     starts, held = [], []
     for part in target.parts:
-        for place, rungs, _ in _ladders(target, part, base, memories_only=True):
+        for place, values, _ in _held_starts(target, part, base, memories_only=True):
             own = np.arange(len(base)) == place
-            starts += [np.where(own, rung, base) for rung in rungs[[len(rungs) // 2 - 1, -2]]]
+            starts += [np.where(own, value, base) for value in values[[len(values) // 2 - 1, -2]]]
             held += [own] * 2
     return np.reshape(starts, (-1, len(base))), np.array(held, bool).reshape(-1, len(base))
 

@@ -1,28 +1,29 @@
 """Coordinates in which a posterior is close to a standard normal, so that NUTS has it easy.
 
-A point ``x`` is first mixed, ``w = centre + factor @ x``. Each component may then be bent:
+A point ``x`` is first mixed, ``w = centre + factor @ x``. Each axis may then be bent:
 ``u = sign * (shift + log softplus(sign * w))``. That is the identity far on one side and a
-logarithm on the other, which undoes the steep wall that the log of a parameter near its bound has.
+logarithm on the other, which undoes the steep side that the log of a parameter near its bound has.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bayesvol.inference.proposal.funnels import Funnel, undone
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-# A bend must gain this much log-likelihood a draw, or the component stays straight.
+# A bend must gain this much log-likelihood a draw, or the axis stays straight.
 _LEAST_GAIN = 0.02
-# Beyond these the logarithm of a bent component would underflow, or its square overflow.
+# Beyond these the logarithm of a bent axis would underflow, or its square overflow.
 LOG_SIZES = (-600.0, 200.0)
-# A wider component is no logarithm, and a bend would cut it off at those sizes.
+# A wider axis is no logarithm, and a bend would cut it off at those sizes.
 _WIDEST_BENT = 150.0
 
 
-def _straightened(u: Any, sign: Any, shift: Any) -> tuple[np.ndarray, np.ndarray]:
+def _straightened(
+    u: np.ndarray, sign: np.ndarray, shift: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The ``w`` of ``u``, and the log of its slope."""
     log_size = np.clip(sign * u - shift, *LOG_SIZES)
     size = np.exp(log_size)
@@ -45,7 +46,7 @@ def _best_bend(u: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class AffineMap:
-    """``bends`` has each component's sign, 0 for none, and its shift.
+    """``bends`` has each axis's sign, 0 for none, and its shift.
 
     Only a proposal has ``funnels``, which act between the mixing and the bends.
     """

@@ -7,7 +7,7 @@ import numpy as np
 _RATES = np.linspace(-1, 1, 21)
 # In standard deviations: beyond this the spread stops changing.
 _FURTHEST = 4.0
-# A flare must gain this much log-likelihood a draw.
+# A funnel must gain this much log-likelihood a draw.
 _LEAST_GAIN = 0.02
 
 
@@ -33,7 +33,7 @@ class Funnel(NamedTuple):
 
 
 def undone(w: np.ndarray) -> tuple[Funnel, ...]:
-    """Take out of the draws, in place, each component's strongest flare; give them in order."""
+    """Take out of the draws, in place, each axis's strongest funnel; give them in order."""
     found = []
     for wide in range(w.shape[1]):
         middle, centres, sds = float(np.median(w[:, wide])), w.mean(axis=0), w.std(axis=0)

@@ -1,4 +1,4 @@
-"""A mixture of Student-t pieces, each in coordinates of its own, that approximates a posterior."""
+"""A Student-t mixture that approximates a posterior, each component in its own coordinates."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from bayesvol.inference.pareto import log_sum
 from bayesvol.inference.proposal.coordinates import AffineMap
 
-# The tails by which a piece claims a point, and the heavier ones with which it proposes.
+# A component's degrees of freedom when points are shared out, and when it proposes them.
 FREEDOM, PROPOSAL_FREEDOM = 12.0, 4.0
 
 
@@ -26,19 +26,19 @@ class Mixture:
         return cls(tuple(maps[i] for i in order), np.asarray(masses)[order] / np.sum(masses))
 
     def log_parts(self, u: np.ndarray, freedom: float = FREEDOM) -> np.ndarray:
-        """The log of each piece's weighted density, as (points, pieces)."""
+        """The log of each component's weighted density, as (points, components)."""
         size = u.shape[-1]
-        mode = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2)
-        mode -= size / 2 * math.log(freedom * math.pi)
+        constant = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2)
+        constant -= size / 2 * math.log(freedom * math.pi)
         columns = []
         for affine_map in self.maps:
             x, log_jacobian = affine_map.located(u)
             squares = np.einsum("ij,ij->i", x, x)
             columns.append(log_jacobian - (freedom + size) / 2 * np.log1p(squares / freedom))
-        return np.column_stack(columns) + np.log(self.weights) + mode
+        return np.column_stack(columns) + np.log(self.weights) + constant
 
     def shares(self, u: np.ndarray) -> np.ndarray:
-        """How much of each point each piece claims, as (points, pieces)."""
+        """Each component's share of the density at each point, as (points, components)."""
         if len(self.maps) == 1:
             return np.ones((len(u), 1))
         parts = self.log_parts(u)
@@ -59,7 +59,7 @@ class Mixture:
         return np.clip(np.vstack(points), -1e12, 1e12)
 
     def spanning(self, count: int) -> "Mixture":
-        """The heaviest piece, then each time the one that those before it cover least."""
+        """The heaviest component, then each time the one that those before it cover least."""
         centres = np.array([f.unconstrained(np.zeros_like(f.centre)) for f in self.maps])
         parts, kept = self.log_parts(centres), [0]
         while len(kept) < count:
@@ -74,5 +74,5 @@ class Mixture:
         )
 
     def evened(self) -> "Mixture":
-        """With more weight on the light pieces, so that their mass is measured well too."""
+        """With more weight on the light components, so that their mass is measured well too."""
         return Mixture(self.maps, np.sqrt(self.weights) / np.sqrt(self.weights).sum())

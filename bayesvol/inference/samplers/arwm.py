@@ -1,6 +1,6 @@
 """Adaptive random-walk Metropolis as a PyMC step method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Options
 from bayesvol.inference.samplers.natural_scale import NaturalScale, Point
 from bayesvol.inference.samplers.random_walk import State, Widths, adapt, step
 
@@ -87,7 +88,7 @@ class ARWM(BlockedStep):
         *,
         model: pm.Model | None = None,
         initial_point: Point | None = None,
-        compile_kwargs: Mapping[str, Any] | None = None,
+        compile_kwargs: Options | None = None,
         rng: int | np.random.Generator | None = None,
     ) -> None:
         model = pm.modelcontext(model)

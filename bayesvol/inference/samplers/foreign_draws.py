@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesvol.common import compat
+from bayesvol.common.compat import InferenceData
 from bayesvol.common.errors import DataWarning, InputError, warn
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers.pymc_nuts import draws_of
@@ -22,7 +24,7 @@ def _differs(theirs: Any, ours: np.ndarray) -> bool:
 
 
 def _held(
-    groups: Mapping[str, Any], group: str, prefix: str, ours: Mapping[str, Any]
+    groups: Mapping[str, xr.Dataset], group: str, prefix: str, ours: Mapping[str, Any]
 ) -> list[bool]:
     """For each of our arrays that a group has too, whether the two agree."""
     theirs = groups.get(group, {})
@@ -30,14 +32,14 @@ def _held(
     return [not _differs(theirs[prefix + n].to_numpy(), np.asarray(ours[n])) for n in shared]
 
 
-def _by_variable(table: pd.DataFrame) -> dict[str, Any]:
+def _by_variable(table: pd.DataFrame) -> dict[str, xr.DataArray]:
     return {name: table[column] for column, name in variable_names(table.columns).items()}
 
 
-def checked_draws(posterior: Posterior, idata: Any, prefix: str) -> Draws:
+def checked_draws(posterior: Posterior, idata: InferenceData, prefix: str) -> Draws:
     if not (hasattr(idata, "children") or hasattr(idata, "groups")):
         raise InputError(f"fit_from takes ArviZ data, not a {type(idata).__name__}.")
-    prefix, groups = f"{prefix}::" * bool(prefix), compat.groups_of(idata)
+    prefix, groups = (f"{prefix}::" if prefix else ""), compat.groups_of(idata)
     names, name = [prefix + each for each in posterior.names], posterior.process.name
     if missing := [each for each in names if each not in groups.get("posterior", {})]:
         raise InputError(f"The posterior has no {missing[0]!r}. Check the prefix and the model.")

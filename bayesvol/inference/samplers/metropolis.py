@@ -23,7 +23,7 @@ def sample_log(posterior: Posterior, request: Request) -> Draws:
 
 
 def sample_block(posterior: Posterior, request: Request) -> Draws:
-    """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's peak."""
+    """Robust adaptive Metropolis, whose first proposal has the shape of the posterior's mode."""
     shape, densities = heaviest_mode(posterior, request), posterior.densities
     ends = shape.centre + np.array([shape.factor.T, -shape.factor.T])
     spread = np.subtract(*densities.position(densities.constrain(ends))) / 2

@@ -13,6 +13,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Options
 from bayesvol.compiler.array.widening import widened
 from bayesvol.posterior.priors.reading import is_elementwise
 
@@ -37,7 +38,7 @@ class NaturalScale:
         model: pm.Model,
         chosen: Sequence[Variable],
         point: Point,
-        compile_kwargs: Mapping[str, Any],
+        compile_kwargs: Options,
     ) -> None:
         others = [value for value in model.value_vars if value not in chosen]
         self._other_names = [value.name for value in others]

@@ -71,7 +71,7 @@ def sample(function: Callable[..., Any], posterior: Posterior, request: Request)
 
 
 def _checked(returned: Any, density: LogDensity, together: bool, draws: int) -> np.ndarray:
-    shape = f"({'chains, ' * together}{draws or 'draws'}, {len(density.names)})"
+    shape = f"({'chains, ' if together else ''}{draws or 'draws'}, {len(density.names)})"
     try:
         points = np.asarray(returned, float)
     except (TypeError, ValueError):

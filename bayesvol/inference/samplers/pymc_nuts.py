@@ -7,11 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
 from bayesvol.common import compat
+from bayesvol.common.compat import InferenceData
 from bayesvol.common.errors import InputError
 from bayesvol.compiler.scalar import counter
-from bayesvol.inference.chains import stacked
+from bayesvol.inference.chains import Settings, stacked
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.samplers.starts import starting_points
@@ -21,7 +24,7 @@ from bayesvol.posterior.posterior import Posterior
 _TARGET_ACCEPT = 0.9
 
 
-def draws_of(idata: Any, names: Sequence[str], settings: dict[str, Any]) -> Draws:
+def draws_of(idata: InferenceData, names: Sequence[str], settings: Settings) -> Draws:
     groups = compat.groups_of(idata)
     values = stacked(groups["posterior"], names)
     recorded = groups["sample_stats"].items() if "sample_stats" in groups else ()
@@ -61,7 +64,7 @@ def sample(posterior: Posterior, request: Request) -> Draws:
     return draws
 
 
-def nuts_step(model: Any) -> Any:
+def nuts_step(model: pm.Model) -> BlockedStep:
     """The step method that `sample` has PyMC make."""
     import pymc as pm
 
@@ -71,7 +74,7 @@ def nuts_step(model: Any) -> Any:
 
 
 def sample_by_steps(
-    make_step: Callable[[Any], Any], posterior: Posterior, request: Request
+    make_step: Callable[[pm.Model], BlockedStep], posterior: Posterior, request: Request
 ) -> Draws:
     from bayesvol.posterior.pymc_model import build
 
@@ -81,7 +84,9 @@ def sample_by_steps(
 class StepRunner:
     """Runs a step method many times on one core. ``pm.sample`` would compile again for each."""
 
-    def __init__(self, posterior: Posterior, model: Any, make_step: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, posterior: Posterior, model: pm.Model, make_step: Callable[[pm.Model], BlockedStep]
+    ) -> None:
         import pymc as pm
         from pymc.step_methods.compound import flatten_steps
 
@@ -110,7 +115,7 @@ class StepRunner:
         for x in variables:
             self._stretch[places[x.name]] = getattr(model.rvs_to_transforms[x], "stretch", 1.0)
 
-    def _begin(self, methods: list[Any], rng: np.random.Generator, request: Request) -> Any:
+    def _begin(self, methods: list[BlockedStep], rng: np.random.Generator, request: Request) -> Any:
         import pymc as pm
 
         for method, state in zip(methods, self._fresh, strict=True):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ import numpy as np
 from bayesvol.common.arguments import checked_values, choose, resolve_seed, whole_number
 from bayesvol.common.errors import InputError
 from bayesvol.common.limits import check_product
+from bayesvol.common.records import Keywords, Options
 from bayesvol.inference import ties
+from bayesvol.inference.chains import Settings
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.estimates.maximum import Maximum
 from bayesvol.inference.mle import maximisation
@@ -65,12 +67,12 @@ SAMPLERS = {
 POSTERIOR_SAMPLERS = [name for name in SAMPLERS if name != "mle"]
 
 
-def label_of(sampler: Any) -> str:
+def label_of(sampler: str | Callable) -> str:
     function = getattr(sampler, "func", sampler)
     return sampler if isinstance(sampler, str) else getattr(function, "__name__", "step")
 
 
-def resolve(sampler: Any) -> tuple[str, Sampler]:
+def resolve(sampler: str | Callable) -> tuple[str, Sampler]:
     """A name, a function of the log density, or what makes a PyMC step method."""
     if not callable(sampler):
         name = choose("sampler", sampler, SAMPLERS)
@@ -81,15 +83,15 @@ def resolve(sampler: Any) -> tuple[str, Sampler]:
     return OWN, Sampler(partial(pymc_nuts.sample_by_steps, sampler), 5000, 2000)
 
 
-def is_quick(sampler: Any) -> bool:
+def is_quick(sampler: object) -> bool:
     """False also for what is no sampler, which `request` refuses in its turn."""
     known = SAMPLERS.get(str(sampler).lower())
     return known is not None and known.is_quick
 
 
 def options_to_repeat(
-    posterior: Posterior, earlier: Estimate, own_sampler: Any, asked: Mapping[str, Any]
-) -> dict[str, Any]:
+    posterior: Posterior, earlier: Estimate, own_sampler: Callable | None, asked: Options
+) -> Keywords:
     """The options that made an ``earlier`` estimate, under those that are ``asked`` for now."""
     sampler = asked.get("sampler", own_sampler or earlier.settings["sampler"])
     if sampler != "mle":
@@ -126,7 +128,7 @@ def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
     return row
 
 
-def check_target_accept(value: Any) -> None:
+def check_target_accept(value: object) -> None:
     if not (value is None or (isinstance(value, Real) and 0 < float(value) < 1)):
         raise InputError(f"target_accept must lie between 0 and 1, not {value!r}.")
 
@@ -146,7 +148,7 @@ def _has_columns(draws: Estimate, posterior: Posterior) -> bool:
 
 def request(
     posterior: Posterior,
-    sampler: Any = "nuts",
+    sampler: str | Callable = "nuts",
     *,
     draws: int | None = None,
     tune: int | None = None,
@@ -195,14 +197,14 @@ def request(
     return sampler, asked
 
 
-def run(posterior: Posterior, sampler: Any = "nuts", **options: Any) -> Estimate:
+def run(posterior: Posterior, sampler: str | Callable = "nuts", **options: Any) -> Estimate:
     """Run a sampler, and record what it ran with."""
     name, asked = request(posterior, sampler, **options)
     began = time.perf_counter()
     mode_search = None if name == "mle" else asked.searched(posterior)
     asked = dataclasses.replace(asked, mode_search=mode_search, own_method=True)
     result = resolve(sampler)[1].sample(posterior, asked)
-    record: dict[str, Any] = {"sampler": name}
+    record: Settings = {"sampler": name}
     if name == OWN:
         record["method"] = label_of(sampler)
     if mode_search and posterior.prior.joint.acts:

@@ -1,6 +1,6 @@
 """Sequential Monte Carlo: draws from the prior, tempered to the posterior.
 
-It uses no gradient and no search for peaks, so its blind spots are not those of NUTS.
+It uses no gradient and no search for modes, so its blind spots are not those of NUTS.
 """
 
 import math

@@ -23,7 +23,7 @@ def heaviest_mode(posterior: Posterior, request: Request) -> AffineMap:
 
 
 def scattered(density: CompiledDensity, rng: np.random.Generator, inside: np.ndarray) -> np.ndarray:
-    """A start on a roughly standard normal surface, spread wide so that R-hat means something.
+    """A start on a roughly standard normal density, spread wide so that R-hat means something.
 
     ``inside`` is a point of high density.
     """
@@ -36,7 +36,7 @@ def scattered(density: CompiledDensity, rng: np.random.Generator, inside: np.nda
 def starting_points(
     posterior: Posterior, request: Request, rngs: list, affine_map: AffineMap | None = None
 ) -> list[np.ndarray]:
-    """A start on the natural scale for each chain: the user's, or scattered about a peak."""
+    """A start on the natural scale for each chain: the user's, or scattered about a mode."""
     if request.start is not None:
         return [request.start] * len(rngs)
     affine_map = affine_map or heaviest_mode(posterior, request)

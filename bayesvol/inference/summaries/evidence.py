@@ -1,4 +1,4 @@
-"""The marginal likelihood, by importance sampling from a survey's mixture."""
+"""The marginal likelihood, by importance sampling from the mode search's mixture."""
 
 import math
 from typing import NamedTuple

@@ -1,10 +1,11 @@
 """Draws as the xarray datasets that make up ArviZ data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesvol._version import __version__
 from bayesvol.inference.chains import INDEPENDENCE
@@ -18,9 +19,7 @@ _SHORTEST_TAIL = 5
 _SAMPLE = ("chain", "draw")
 
 
-def _sampled(estimate: Estimate, arrays: dict[str, np.ndarray], **last: Any) -> Any:
-    import xarray as xr
-
+def _sampled(estimate: Estimate, arrays: dict[str, np.ndarray], **last: Any) -> xr.Dataset:
     dims = (*_SAMPLE, *last)
     coords = {
         dim: np.arange(size) for dim, size in zip(_SAMPLE, estimate.values.shape, strict=False)
@@ -39,22 +38,20 @@ def variable_names(columns: Iterable[str], dims: Sequence[str] = ("date",)) -> d
     return names
 
 
-def by_date(table: pd.DataFrame) -> Any:
-    import xarray as xr
-
+def by_date(table: pd.DataFrame) -> xr.Dataset:
     names = variable_names(table.columns)
     columns = {names[n]: ("date", column.to_numpy(copy=True)) for n, column in table.items()}
     return xr.Dataset(columns, {"date": table.index.to_numpy()})
 
 
-def _labels(labels: Sequence[Any]) -> Any:
+def _labels(labels: Sequence[Hashable]) -> np.ndarray | list[Hashable]:
     """NumPy would read tuples as a second dimension."""
     if any(isinstance(label, tuple) for label in labels):
         return np.fromiter(labels, object)
     return list(labels)
 
 
-def of_blocks(estimate: Estimate, arrays: Iterable[tuple[Block, np.ndarray]]) -> Any:
+def of_blocks(estimate: Estimate, arrays: Iterable[tuple[Block, np.ndarray]]) -> xr.Dataset:
     """Variables that may have dimensions of their own, after the chain and the draw."""
     dataset = _sampled(estimate, {})
     for block, values in arrays:
@@ -74,11 +71,11 @@ def public_statistics(estimate: Estimate) -> dict[str, np.ndarray]:
     return estimate.stats | {name: np.full(shape, x) for name, x in blanks.items()}
 
 
-def statistics(estimate: Estimate, coordinates: Sequence[str] = ()) -> Any:
+def statistics(estimate: Estimate, coordinates: Sequence[str] = ()) -> xr.Dataset:
     return _sampled(estimate, public_statistics(estimate), parameter=list(coordinates))
 
 
-def basic(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
+def basic(posterior: Posterior, estimate: Estimate) -> dict[str, xr.Dataset]:
     sample, values = posterior.data, posterior.by_name(estimate.flat)
     arrays = [*zip(posterior.variables, values.values(), strict=False)]
     if len(values) == len(posterior.variables):
@@ -95,7 +92,7 @@ def basic(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
     return groups
 
 
-def pointwise(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
+def pointwise(posterior: Posterior, estimate: Estimate) -> dict[str, xr.Dataset]:
     terms = posterior.process.recursion.terms
     if len(estimate.flat) * len(posterior.rows) * len(terms) > _MOST_POINTWISE_VALUES:
         return {}
@@ -108,16 +105,14 @@ def pointwise(posterior: Posterior, estimate: Estimate) -> dict[str, Any]:
     return {"log_likelihood": by_day(posterior, estimate, outputs)}
 
 
-def by_day(posterior: Posterior, estimate: Estimate, series: dict[str, np.ndarray]) -> Any:
+def by_day(posterior: Posterior, estimate: Estimate, series: dict[str, np.ndarray]) -> xr.Dataset:
     """From arrays of (estimate, days)."""
     names = variable_names(series, (*_SAMPLE, "date"))
     arrays = {names[n]: x.reshape(*estimate.values.shape[:2], -1) for n, x in series.items()}
     return _sampled(estimate, arrays, date=posterior.data.rows.index.to_numpy())
 
 
-def by_path(series: dict[str, np.ndarray]) -> Any:
-    import xarray as xr
-
+def by_path(series: dict[str, np.ndarray]) -> xr.Dataset:
     count, horizon = next(iter(series.values())).shape
     coords = {"path": np.arange(count), "step": np.arange(1, horizon + 1)}
     names = variable_names(series, list(coords))

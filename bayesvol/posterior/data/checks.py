@@ -1,12 +1,12 @@
 """Refuse a table that would give a wrong fit, naming the column and the first day at fault."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError
+from bayesvol.data.daily.given import Daily
 from bayesvol.data.daily.units import VARIANCES
 from bayesvol.data.record import day_name
 
@@ -14,7 +14,7 @@ FEWEST_DAYS = 30
 _DAYS_PER_PARAMETER = 5
 
 
-def as_table(daily: Any) -> pd.DataFrame:
+def as_table(daily: Daily) -> pd.DataFrame:
     """A table in date order; a lone series is taken to be the returns."""
     if isinstance(daily, pd.Series) or (isinstance(daily, np.ndarray) and daily.ndim == 1):
         daily = pd.Series(daily).to_frame("ret")
@@ -58,7 +58,7 @@ def _as_days(index: pd.Index) -> pd.Index:
 def _how_to_get(name: str) -> str:
     if name not in ("ret", *VARIANCES):
         return "Add it"
-    closes = ", or 'close' for prices" * (name == "ret")
+    closes = ", or 'close' for prices" if name == "ret" else ""
     return f"Say which column it is with columns={{{name!r}: 'NAME'}} in read_daily{closes}"
 
 

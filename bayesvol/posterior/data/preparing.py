@@ -1,7 +1,7 @@
 """From a user's table, or a dict of them, to the rows that a process reads."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
-from bayesvol.data.daily.given import is_lone
+from bayesvol.data.daily.given import Daily, is_lone
 from bayesvol.data.daily.units import Units, rescaled, unit_factors
 from bayesvol.definition.columns import RETURNS, Column
 from bayesvol.definition.family import blamed
@@ -20,7 +20,7 @@ from bayesvol.posterior.data import checks
 from bayesvol.posterior.data.prepared import Data
 
 
-def series_names(daily: Mapping[Any, Any]) -> tuple[str, ...]:
+def series_names(daily: Mapping[Any, pd.DataFrame]) -> tuple[str, ...]:
     """The names of several series as they appear in columns and parameters."""
     names = tuple(str(name).replace("/", "_").replace(":", "_").replace(".", "_") for name in daily)
     if not names or len(set(names)) < len(names) or not all(names):
@@ -28,7 +28,7 @@ def series_names(daily: Mapping[Any, Any]) -> tuple[str, ...]:
     return names
 
 
-def on_common_days(tables: Mapping[Any, Any]) -> dict[Any, pd.DataFrame]:
+def on_common_days(tables: Mapping[Any, pd.DataFrame]) -> dict[Hashable, pd.DataFrame]:
     """Keep the days on which every series has a row."""
     tables = {name: checks.as_table(table) for name, table in tables.items()}
     first, *others = tables.values()
@@ -45,7 +45,7 @@ def on_common_days(tables: Mapping[Any, Any]) -> dict[Any, pd.DataFrame]:
     return {name: table.loc[common] for name, table in tables.items()}
 
 
-def flattened(process: Process, daily: Any) -> Any:
+def flattened(process: Process, daily: Daily) -> Any:
     """Several series' tables as one, with the columns ``<series>.<column>``."""
     series = tuple(process.family.series)
     if not isinstance(daily, Mapping):
@@ -65,7 +65,7 @@ def _prefixes(process: Process) -> list[str]:
 
 
 def table_for(
-    process: Process, daily: Any, units: Units = None, judged_days: int | None = None
+    process: Process, daily: Daily, units: Units = None, judged_days: int | None = None
 ) -> pd.DataFrame:
     """The columns that the model reads, checked and in percent.
 
@@ -130,7 +130,7 @@ def _read(column: Column, values: pd.DataFrame) -> np.ndarray:
 
 def prepare(
     process: Process,
-    daily: Any,
+    daily: Daily,
     units: Units = None,
     fitting: bool = True,
     initial_variance: Any = None,

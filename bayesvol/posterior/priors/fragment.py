@@ -4,7 +4,7 @@ The function itself is not kept: called again, it might read a global that has c
 """
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import clone_get_equiv
@@ -35,7 +36,7 @@ class Entry(NamedTuple):
     role: str
     tensor: Tensor
     dims: tuple[str | None, ...] | None
-    transform: Any = None
+    transform: Transform | None = None
     value: Any = None
 
 
@@ -62,7 +63,7 @@ class Fragment:
     needs: Mapping[str, Tensor]
     entries: tuple[Entry, ...]
     gives: Mapping[str, Tensor]
-    coords: Mapping[str, tuple[Any, ...]]
+    coords: Mapping[str, tuple[Hashable, ...]]
 
     @classmethod
     def of(
@@ -162,5 +163,5 @@ class Fragment:
         return dict(zip(names, map(np.array, zip(*found, strict=True)), strict=True))
 
 
-def digest(*parts: Any) -> str:
+def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -33,10 +33,12 @@ class Block(NamedTuple):
     """A variable's name, with the labels along each of its dimensions."""
 
     name: str
-    coords: Mapping[str, Sequence[Any]]
+    coords: Mapping[str, Sequence[Hashable]]
 
     @classmethod
-    def of(cls, name: str, shape: Sequence[int], dims: Any, coords: Mapping[str, Any]) -> "Block":
+    def of(
+        cls, name: str, shape: Sequence[int], dims: Any, coords: Mapping[str, Sequence[Hashable]]
+    ) -> "Block":
         axes = list(enumerate(zip(dims or [None] * len(shape), shape, strict=True)))
         labels = {dim or f"{name}_dim_{i}": coords.get(dim) or range(n) for i, (dim, n) in axes}
         return cls(name, {dim: tuple(each) for dim, each in labels.items()})
@@ -177,7 +179,7 @@ def _line(model: pm.Model, name: str, role: str) -> str:
     with suppress(InputError):
         if role == FREE and (prior := as_prior(name, dist)).recordable:
             return f"{name} ~ {prior}"
-    return str_for_dist(model[name]) + ", observed" * (role == OBSERVED)
+    return str_for_dist(model[name]) + (", observed" if role == OBSERVED else "")
 
 
 def _shape(model: pm.Model, name: str, blank: Tensor, hyper: Sequence[Block]) -> tuple[int, ...]:

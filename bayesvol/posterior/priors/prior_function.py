@@ -20,7 +20,7 @@ from bayesvol.posterior.priors.fragment import copied
 from bayesvol.posterior.priors.joint import Joint
 
 
-def call(function: Callable[[], Any], process: Process) -> tuple[dict[str, Any], Joint]:
+def call(function: Callable[[], Any], process: Process) -> tuple[dict[str, Tensor], Joint]:
     """The parameters that have one distribution of their own, and the rest as a joint prior."""
     try:
         inspect.signature(function).bind()
@@ -40,7 +40,7 @@ def call(function: Callable[[], Any], process: Process) -> tuple[dict[str, Any],
     for name, value in gives.items():
         check_variable(name, value, model)
     names = _names(model, returned, parameters, process)
-    # These move in the region's own coordinates, which have no wall, and can be saved.
+    # These move in the region's own coordinates, which have no boundary, and can be saved.
     for name in [name for name in gives if _stands_alone(name, gives, model)]:
         (plain[name],) = copied([gives.pop(name)], {})
         plain[name].name = None
@@ -70,7 +70,7 @@ def check_variable(name: str, value: Tensor, model: pm.Model) -> None:
 
 
 def _names(
-    model: pm.Model, returned: Mapping[str, Any], parameters: Sequence[str], process: Process
+    model: pm.Model, returned: Mapping[str, Tensor], parameters: Sequence[str], process: Process
 ) -> dict[str, str]:
     """Each variable's name beside the parameters: ``nu`` in ``2 + nu`` becomes ``nu_raw``."""
     names, taken = {}, {*model.named_vars, *parameters}

@@ -16,6 +16,7 @@ from pymc.logprob.transforms import (
     IntervalTransform,
     LogOddsTransform,
     LogTransform,
+    Transform,
 )
 
 from bayesvol.compiler.array.foreign import only_if
@@ -30,7 +31,7 @@ from bayesvol.posterior.priors.parameter_variables import AxisTransform
 _ELEMENTWISE = (IntervalTransform, LogExpM1, LogOddsTransform, LogTransform)
 
 
-def is_elementwise(transform: Any) -> bool:
+def is_elementwise(transform: Transform | None) -> bool:
     if isinstance(transform, ChainedTransform):
         return all(is_elementwise(link) for link in transform.transform_list)
     return isinstance(transform, _ELEMENTWISE)
