@@ -1,7 +1,7 @@
 import pytest
 
+from bayesvol import InputError
 from bayesvol.cli.prior_flags import parse_priors
-from bayesvol.common.errors import InputError
 
 
 @pytest.mark.parametrize(

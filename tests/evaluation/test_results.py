@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayesvol.common.errors import DataWarning, InputError
+from bayesvol import DataWarning, InputError
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import checked_levels, suffix
 

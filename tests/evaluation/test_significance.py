@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 from statsmodels.stats.multitest import multipletests
 
-from bayesvol.common.errors import FitWarning, InputError
+from bayesvol import FitWarning, InputError
 from bayesvol.evaluation import significance
 from bayesvol.evaluation.significance import confidence_pvalues, diebold_mariano
 

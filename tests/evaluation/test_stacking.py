@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import optimize, special, stats
 
-from bayesvol.common.errors import InputError
+from bayesvol import InputError
 from bayesvol.evaluation.stacking import earlier_weights
 
 

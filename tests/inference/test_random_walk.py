@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesvol.common.errors import InputError
+from bayesvol import InputError
 from bayesvol.inference.samplers import random_walk
 from bayesvol.inference.samplers.random_walk import Widths, adapt, run_chain
 

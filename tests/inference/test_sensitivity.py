@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol import FitWarning
 from bayesvol.common import compat
-from bayesvol.common.errors import FitWarning
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.summaries.sensitivity import power_scaling
 

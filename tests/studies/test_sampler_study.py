@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import bayesvol as bv
-from bayesvol.common.errors import FitWarning, InputError
+from bayesvol import FitWarning, InputError
 from bayesvol.inference.samplers import registry
 from bayesvol.studies.samplers import compare_samplers
 
