@@ -21,12 +21,12 @@ def effective(log_weights):
     return 1 / np.square(softmax(log_weights)).sum()
 
 
-def tempered(surface, centre, rng):
+def tempered(density, centre, rng):
     """Points near the posterior, moved by differential evolution between the temperatures."""
     size = len(centre)
     wide = stats.t(3, centre, np.where(np.abs(centre) > 1, 2.0, 0.5))
     points = wide.rvs((8 * PARTICLES, size), rng)
-    logp, log_wide = surface(points)[0], wide.logpdf(points).sum(axis=1)
+    logp, log_wide = density(points)[0], wide.logpdf(points).sum(axis=1)
     inside, heat = np.isfinite(logp), 0.0
     points, logp, log_wide = points[inside], logp[inside], log_wide[inside]
     while heat < 1:
@@ -43,7 +43,7 @@ def tempered(surface, centre, rng):
         for _ in range(MOVES):
             reach = rng.choice([0.1, 0.4, 1], (PARTICLES, 1)) * 1.7 / np.sqrt(size)
             trial = points + reach * (rng.permutation(points) - rng.permutation(points))
-            new, new_wide = surface(trial)[0], wide.logpdf(trial).sum(axis=1)
+            new, new_wide = density(trial)[0], wide.logpdf(trial).sum(axis=1)
             gain = heat * (new - logp) + (1 - heat) * (new_wide - log_wide)
             moved = gain > -rng.exponential(size=PARTICLES)
             points[moved], logp[moved], log_wide[moved] = trial[moved], new[moved], new_wide[moved]
@@ -65,18 +65,18 @@ def kernels(points, rng):
 
 def moments(posterior, draws, seed):
     """Means and SDs as (2, parameters), their errors, and the effective number of points."""
-    rng, surface, densities = (
+    rng, density, densities = (
         np.random.default_rng(seed),
         CompiledDensity.of(posterior),
         posterior.densities,
     )
     with np.errstate(all="ignore"):
-        found = tempered(surface, densities.unconstrain(posterior.likelihood.guess), rng)
+        found = tempered(density, densities.unconstrain(posterior.likelihood.guess), rng)
     parts = [*kernels(found, rng), *kernels(densities.unconstrain(draws), rng)]
     each = POINTS // len(parts)
     points = np.vstack([c + s * t.rvs(each, rng).reshape(each, -1) for c, s, t in parts])
     proposed = [t.logpdf((points - c) / s) - np.log(s).sum() for c, s, t in parts]
-    log_weights = surface(points)[0] - logsumexp(proposed, axis=0)
+    log_weights = density(points)[0] - logsumexp(proposed, axis=0)
     weights = softmax(log_weights)
     values, weights = densities.constrain(points[weights > 0]), weights[weights > 0]
     mean = weights @ values

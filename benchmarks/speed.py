@@ -85,16 +85,16 @@ def our_gradient(model):
     from bayesvol.inference.compiled_density import CompiledDensity
 
     posterior = model._posterior
-    surface, point = (
+    density, point = (
         CompiledDensity.of(posterior),
         posterior.densities.unconstrain(posterior.likelihood.guess),
     )
     gradient, logp = np.empty_like(point), np.empty(1)
-    arrays = (point, gradient, logp, surface.context)
+    arrays = (point, gradient, logp, density.context)
     addresses = [array.ctypes.data for array in arrays]
 
     def call():
-        surface.kernel.call(surface.size, *addresses)
+        density.kernel.call(density.size, *addresses)
         return arrays[2][0], gradient.copy()
 
     assert np.isfinite(call()[0])

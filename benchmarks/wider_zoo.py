@@ -25,7 +25,7 @@ def regimes(folder, seeds):
     posterior, densities = model._posterior, model._posterior.densities
     data = {
         "ret": model.data["ret"],
-        "usual": [posterior._means[n] for n in ("variance", "rounding")],
+        "usual": [posterior.prior.sample_means[n] for n in ("variance", "rounding")],
     }
     inside = densities.constrain(densities.unconstrain(posterior.likelihood.guess))
     given = "gjr-regimes", data, dict(zip(model.parameters, inside, strict=True))

@@ -15,8 +15,10 @@ DAYS = 12
 
 @pytest.mark.parametrize("name", bv.models().index)
 def test_the_kernels_have_the_scans_values_and_slope(name, simulated):
-    other = simulated[::-1].set_axis(simulated.index).bfill().ffill()
-    daily = {"a": simulated, "b": other} if name.startswith("VHAR") else simulated
+    rv, falls = simulated["rv"], np.linspace(0.2, 0.8, len(simulated))
+    daily = simulated.assign(rq=simulated["tq"], rs_neg=falls * rv, rs_pos=(1 - falls) * rv)
+    if name.startswith("VHAR"):
+        daily = {"a": daily, "b": daily[::-1].set_axis(daily.index).bfill().ffill()}
     posterior = bv.model(name, daily)._posterior
     densities, rows = posterior.densities, posterior.rows[:DAYS]
     op, inputs = FastScan(posterior.process.recursion), pt.dvector()

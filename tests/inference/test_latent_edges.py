@@ -85,12 +85,12 @@ def test_a_plateau_is_interpolated_from_few_values():
         return x[:, 0] - noise / 2 - 0.5 * ((x[:, 1:] - noise[:, None]) ** 2).sum(axis=1)
 
     peak = Mode(-0.5, AffineMap.straight(np.array([0.0, 1, 1]), np.eye(3)))
-    surface = interpolation.Interpolation(exact, lambda x: x[:, 0], peak, rng)
+    density = interpolation.Interpolation(exact, lambda x: x[:, 0], peak, rng)
     for _ in range(3):
         points = rng.standard_t(5, (2000, 3)) + np.array([-1, 1, 1])
         proposal = stats.t.logpdf(points - [-1, 1, 1], 5).sum(axis=1)
         calls.clear()
-        found, count = surface(points, proposal), sum(calls)
+        found, count = density(points, proposal), sum(calls)
     weights = special.softmax(exact(points) - proposal)
     assert weights @ abs(found - exact(points)) < interpolation.TOLERANCE
     assert count < 400

@@ -178,10 +178,10 @@ def interpolated(exact):
         return exact(points)
 
     peak = Mode(0.0, AffineMap.straight(np.zeros(3), np.eye(3)))
-    surface = interpolation.Interpolation(counted, lambda x: np.zeros(len(x)), peak, rng)
+    density = interpolation.Interpolation(counted, lambda x: np.zeros(len(x)), peak, rng)
     points = rng.standard_t(5, (4000, 3))
     proposal = stats.t.logpdf(points, 5).sum(axis=1)
-    errors = abs(surface(points, proposal) - exact(points))
+    errors = abs(density(points, proposal) - exact(points))
     return special.softmax(exact(points) - proposal) @ errors, sum(calls)
 
 

@@ -80,8 +80,8 @@ def test_an_estimate_on_the_edge_warns():
 def test_the_one_run_after_the_pilots_is_reported_whatever_it_shows(monkeypatch):
     runs, real = [], nuts.run_chains
 
-    def spoilt(surface, request, *rest):
-        runs.append(chains := real(surface, request, *rest))
+    def spoilt(density, request, *rest):
+        runs.append(chains := real(density, request, *rest))
         chains.stats["diverging"][:] = False
         chains.stats["diverging"][0, 0] = request.draws == 1000
         return chains

@@ -63,10 +63,10 @@ def test_the_folded_density_and_its_gradient(seed, pieces):
         terms.append(
             known_posterior().at(u)[0] + np.log(claims[k] / sum(claims)) + log_jacobian(frame, x)
         )
-    surface = WarpU(known_posterior(), mixture).density
-    logp, gradient = surface.at(x)
+    density = WarpU(known_posterior(), mixture).density
+    logp, gradient = density.at(x)
     assert logp == pytest.approx(logsumexp(terms), abs=1e-5)
-    assert gradient == pytest.approx(slopes(lambda y: surface.at(y)[0], x), rel=1e-4, abs=1e-4)
+    assert gradient == pytest.approx(slopes(lambda y: density.at(y)[0], x), rel=1e-4, abs=1e-4)
 
 
 def test_a_mixture_draws_from_the_density_that_it_states():

@@ -126,15 +126,15 @@ def test_density_and_slopes_are_pymcs(name):
     with pm.Model() as model:
         MODELS[name]()
     whole = WholeModel(model)
-    surface, places = CompiledDensity.of(whole), whole.densities.point_places
+    density, places = CompiledDensity.of(whole), whole.densities.point_places
     own = Reference([model.rvs_to_values[v.rv] for v in places], [model.logp()], stable=True)
 
     def logp(point):
         return own(*(point[place] for place in places.values()))[0]
 
-    for point in np.random.default_rng(0).normal(0, 0.7, (3, surface.size)):
-        moves = 1e-6 * np.eye(surface.size)
+    for point in np.random.default_rng(0).normal(0, 0.7, (3, density.size)):
+        moves = 1e-6 * np.eye(density.size)
         slopes = [(logp(point + move) - logp(point - move)) / 2e-6 for move in moves]
-        found = surface.at(point)
+        found = density.at(point)
         assert np.isfinite(found[0]) and found[0] == pytest.approx(logp(point), rel=1e-7)
         np.testing.assert_allclose(found[1], slopes, 1e-5, 1e-5)

@@ -75,15 +75,15 @@ def custom():
 
 def agree(model, rtol):
     whole = WholeModel(model)
-    surface, places = CompiledDensity.of(whole), whole.densities.point_places
+    density, places = CompiledDensity.of(whole), whole.densities.point_places
     values = [model.rvs_to_values[variable.rv] for variable in places]
     outputs = [model.logp(), model.dlogp([variable.rv for variable in places])]
     mode = Mode("py", "fast_compile")
     theirs = model.compile_fn(outputs, inputs=values, mode=mode, point_fn=False)
-    for point in np.random.default_rng(0).normal(0, 0.7, (3, surface.size)):
+    for point in np.random.default_rng(0).normal(0, 0.7, (3, density.size)):
         logp, gradient = theirs(*(np.asarray(point[place]) for place in places.values()))
         assert np.isfinite(logp)
-        np.testing.assert_allclose(np.r_[surface.at(point)], np.r_[logp, gradient], rtol, 1e-7)
+        np.testing.assert_allclose(np.r_[density.at(point)], np.r_[logp, gradient], rtol, 1e-7)
 
 
 @pytest.mark.parametrize(
