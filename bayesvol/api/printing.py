@@ -12,7 +12,7 @@ from bayesvol.posterior.prior import UNKNOWN_PRIOR
 
 def _heading(posterior: Posterior) -> str:
     name, days = posterior.process.name, posterior.data.rows.index
-    return f"{name} on {len(days)} days, {day_name(days[0])} to {day_name(days[-1])}"
+    return f"{name} on {len(days)} {posterior.data.period.name}s, {day_name(days[0])} to {day_name(days[-1])}"
 
 
 def _priors(posterior: Posterior) -> tuple[pd.DataFrame, list[str]]:
@@ -31,7 +31,7 @@ def _priors(posterior: Posterior) -> tuple[pd.DataFrame, list[str]]:
 def as_text(posterior: Posterior) -> str:
     process, (priors, more) = posterior.process, _priors(posterior)
     width = max(map(len, priors.index))
-    lines = [_heading(posterior), "", *(f"  {line}" for line in equations(process))]
+    lines = [_heading(posterior), "", *(f"  {posterior.data.period.worded(x)}" for x in equations(process))]
     lines += [f"  {n} = {v:.6g}" for n, v in posterior.data.settings.items() if n in process.used]
     lines += ["", "Priors, restricted to the admissible region"]
     lines += [f"  {n:<{width}} {prior:<38} {m}".rstrip() for n, prior, m in priors.itertuples()]

@@ -66,3 +66,8 @@ class Column(NamedTuple):
         if self.transform == "sqrt":
             return mean**2 + variance
         return self.backward(mean + variance / 2 if normal and self.transform else mean)
+
+
+def span_names(lengths: Sequence[int]) -> dict[str, int]:
+    """HAR's three past means are its day, week and month. Any others go by their lengths."""
+    return dict(zip("dwm" if len(lengths) == 3 else map(str, lengths), lengths, strict=True))

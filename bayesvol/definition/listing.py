@@ -71,11 +71,12 @@ _OF_A_MEAN = {"mean": one_of("zero", MEANS), **RICHER_MEAN}
 _OF_A_STEP = {"order": Option((1, 1), partial(_lags, 1)), "regimes": Option(1, _regimes)}
 _OF_A_PROCESS = _OF_A_MEAN | _OF_A_STATE | _OF_A_STEP
 # At their defaults these stay out of saved fits and of jobs' keys, which so stay as they were.
-_UNRECORDED = {**RICHER_MEAN, **_OF_A_STEP, "known": NAMES}
+_UNRECORDED = {k: v.default for k, v in (RICHER_MEAN | _OF_A_STEP).items()}
+_UNRECORDED |= {"known": (), "lags": (1, 5, 22)}
 
 
 def recorded(options: Options) -> Keywords:
-    kept = {k: v for k, v in options.items() if k not in _UNRECORDED or v != _UNRECORDED[k].default}
+    kept = {k: v for k, v in options.items() if k not in _UNRECORDED or v != _UNRECORDED[k]}
     if "slow" in kept:
         kept["slow"] = tuple(series.as_given for series in kept["slow"])
     return kept

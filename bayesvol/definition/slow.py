@@ -1,5 +1,6 @@
-"""Weekly and monthly series. A day reads only periods that ended before its own began."""
+"""Slow series. A day reads only periods that ended, and were published, before its own began."""
 
+from bayesvol.data.periods import next_dates, period_of, steps_of
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.data.record import day_name
 
 # Weeks run from Sunday to Saturday.
-_PERIODS = {"week": "W-SAT", "month": "M"}
+PERIODS = {"week": "W-SAT", "month": "M", "quarter": "Q", "year": "Y"}
 _EXACT_TO = 1e-9
 
 
@@ -38,85 +39,90 @@ def basis(lags: int) -> np.ndarray:
 class Slow(NamedTuple):
     """A column whose mean over each of the last ``lags`` periods is known on every day.
 
-    With the ``transform`` "log", a period's value is the logarithm of its mean.
+    With the ``transform`` "log", a period's value is the logarithm of its mean. It comes out
+    ``delay`` periods late. A series that was given on its own periods has its ``values`` here, from
+    the period of the date ``first`` on, so it reaches back before any table's first day.
     """
 
     name: str
     period: str
     lags: int
     transform: str = ""
+    delay: int = 0
+    first: str = ""
+    values: tuple[float, ...] = ()
 
     @property
-    def as_given(self) -> tuple[str | int, ...]:
-        """As a user writes it, and as saved fits and the keys of stored jobs hold it."""
-        return tuple(self) if self.transform else self[:3]
+    def as_given(self) -> tuple[object, ...]:
+        """As saved fits and the keys of stored jobs hold it, without the defaults at its end."""
+        return self[: 7 if self.values else 5 if self.delay else 4 if self.transform else 3]
 
     @property
     def columns(self) -> list[str]:
         """They hold those means in the `basis`."""
         return [f"{self.name}_{self.period}s_{i}" for i in range(basis(self.lags).shape[1])]
 
-    def _numbers(self, days: pd.Index) -> np.ndarray:
-        """Each day's period, counting from 0 those that have a day."""
+    def numbers(self, days: pd.Index) -> np.ndarray:
+        """Each day's period, from 0. In a column, only the periods that have a day count."""
         if not isinstance(days, pd.DatetimeIndex):
             raise InputError("slow= needs to know the weeks and months. Index the table by date.")
-        return pd.factorize(days.to_period(_PERIODS[self.period]))[0]
+        periods = days.to_period(PERIODS[self.period])
+        if self.values:
+            return periods.asi8 - pd.Period(self.first, periods.freq).ordinal
+        return pd.factorize(periods)[0]
+
+    def on_days(self, days: pd.Index) -> pd.Series:
+        """The given ``values`` as a column, which is missing outside their periods."""
+        return pd.Series(self.values).reindex(self.numbers(days)).set_axis(days)
 
     def lead(self, days: pd.Index) -> int:
         """How many days only supply lags."""
-        return int(np.searchsorted(self._numbers(days), self.lags))
+        return int(np.searchsorted(self.numbers(days), self.lags + self.delay))
 
-    def by_period(self, values: pd.Series) -> np.ndarray:
-        """Each period's value. One that has none yet keeps the one before's."""
-        numbers = self._numbers(values.index)
-        means = values.groupby(numbers).mean().ffill().to_numpy()
+    def by_period(self, column: pd.Series) -> np.ndarray:
+        """Each period's value, up to the column's last. One that has none keeps the one before's."""
+        numbers = self.numbers(column.index)
+        means = column.groupby(numbers).mean().reindex(range(numbers.max(initial=-1) + 1))
+        # The given values fill in only where the table has no day.
+        given = pd.Series(self.values, dtype=float).drop(np.unique(numbers), errors="ignore")
+        means = means.fillna(given).ffill().to_numpy()
         if not self.transform:
             return means
-        if (undefined := means[numbers] <= 0).any():
+        if (undefined := np.flatnonzero(means <= 0)).size:
+            day = column.index[min(np.searchsorted(numbers, undefined[0]), len(column) - 1)]
             raise InputError(
                 f"The mean of {self.name!r} is not above zero in the {self.period} of "
-                f"{day_name(values.index[undefined][0])}, so it has no logarithm. Mend those days, "
+                f"{day_name(day)}, so it has no logarithm. Mend those days, "
                 f"or read it in levels: slow={{{self.name!r}: {self[1:3]}}}."
             )
         return np.log(means)
 
-    def lagged(self, values: pd.Series) -> pd.DataFrame:
+    def lagged(self, column: pd.Series) -> pd.DataFrame:
         """What each day reads."""
-        padded = np.concatenate([np.full(self.lags, np.nan), self.by_period(values)])
-        places = self._numbers(values.index)[:, None] + self.lags - np.arange(1, self.lags + 1)
-        return pd.DataFrame(padded[places] @ basis(self.lags), values.index, self.columns)
+        padded = np.append(np.nan, self.by_period(column))
+        read = self.numbers(column.index)[:, None] - self.delay - np.arange(1, self.lags + 1)
+        lags = padded[np.maximum(read + 1, 0)]
+        return pd.DataFrame(lags @ basis(self.lags), column.index, self.columns)
 
-    def held(self, values: pd.Series) -> dict[str, float]:
-        """What a forecast reads once the last period's value has filled every lag."""
-        read = self.by_period(values)[-1] * basis(self.lags).sum(axis=0)
-        return dict(zip(self.columns, read, strict=True))
+    def as_known(self, column: pd.Series, tomorrow: pd.Index) -> pd.Series:
+        """Without the periods that are not yet out. A column with no delay is seen day by day."""
+        if not (self.delay or self.values):
+            return column
+        *numbers, coming = self.numbers(column.index.append(tomorrow))
+        return column.where(np.array(numbers) < coming - self.delay)
 
-
-def checked_slow(option: str, given: Any) -> tuple[Slow, ...]:
-    try:
-        if isinstance(given, Mapping):
-            given = [(name, *each) for name, each in given.items()]
-        found = [Slow(*each) for each in given]
-    except TypeError:
-        found = []
-    if not found or not all(isinstance(each.name, str) for each in found):
-        raise InputError(
-            f"{option}= gives each column its period and lags, and for a variance its transform: "
-            '{"nfci": ("week", 52), "rv": ("month", 12, "log")}.'
-        )
-    return tuple(
-        Slow(
-            name,
-            choose("period", period, _PERIODS),
-            whole_number("The number of lags in slow", lags, 1, "slow"),
-            "" if transform in ("", None) else choose("transform", transform, ["log"]),
-        )
-        for name, period, lags, transform in found
-    )
+    def held(self, column: pd.Series) -> dict[str, float]:
+        """What a forecast reads once the last known period's value has filled every lag."""
+        last = self.by_period(self.as_known(column, coming_days(column.index, 1)))[-1]
+        return dict(zip(self.columns, last * basis(self.lags).sum(axis=0), strict=True))
 
 
 def coming_days(days: pd.Index, count: int) -> pd.DatetimeIndex:
-    """The next days on the weekdays that have lately been traded."""
+    """The next days on the weekdays that have lately been traded, or the next weeks or months."""
+    if period_of(days).name != "day":
+        step = pd.Timedelta(days=float(np.median(steps_of(days)))).round("min")
+        regular = next_dates(days, count)
+        return pd.date_range(days[-1], periods=count + 1, freq=step)[1:] if regular is None else regular
     recent = pd.DatetimeIndex(days[-250:])
     traded = np.bincount(recent.day_of_week, minlength=7) > len(recent) / 25
     ahead = pd.date_range(recent[-1], periods=7 * count + 1)[1:]
@@ -129,7 +135,8 @@ def coming_lags(
     """What each of the ``coming`` days reads, if no later value is known than those in it."""
     found: dict[str, np.ndarray] = {}
     for each in slow:
-        values = pd.concat([seen[each.name], coming.reindex(columns=[each.name])[each.name]])
+        known = each.as_known(seen[each.name], coming.index[:1])
+        values = pd.concat([known, coming.reindex(columns=[each.name])[each.name]])
         lagged = each.lagged(values).to_numpy()[len(seen) :]
         found |= dict(zip(each.columns, lagged.T, strict=True))
     return found

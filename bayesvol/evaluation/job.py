@@ -1,5 +1,6 @@
 """One job of a backtest: a model's forecasts for a run of days."""
 
+from bayesvol.data.periods import period_of
 import math
 from dataclasses import asdict, dataclass
 
@@ -98,6 +99,7 @@ def run(
             "This far ahead its variance has no finite mean, so the median is scored"
             f"{forecast_kind(tracker.forecaster).without_mean}."
         )
+    notes = [*map(period_of(table.index).worded, notes)]
     columns = {f"out.{name}": column.to_numpy() for name, column in rows.items()}
     mixtures = {"components": np.array(components)} if components else {}
     return {**payload, **columns, **mixtures, "notes": notes}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.evaluation import losses
-from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.levels import side, suffix, tail_probability
 
 _RISK_LOSSES = ("rql", "sts", "fz")
 
@@ -57,9 +57,10 @@ class Panel:
         return pd.DataFrame(values[kept], index=self.dates[kept], columns=self.models)
 
     def _risk_loss(self, loss: str, ending: str) -> np.ndarray:
-        ret, var, es = (self.column(n).to_numpy() for n in ("ret", f"var_{ending}", f"es_{ending}"))
+        level, names = self._levels[ending], ("ret", f"var_{ending}", f"es_{ending}")
+        ret, var, es = (side(level) * self.column(name).to_numpy() for name in names)
         if loss == "fz":
-            return losses.fissler_ziegel(ret, var, es, self._levels[ending])
+            return losses.fissler_ziegel(ret, var, es, tail_probability(level))
         return losses.lopez(ret, var) if loss == "rql" else losses.sarma_thomas_shah(ret, var)
 
     def _days_with_proxy(self, proxy: pd.DataFrame, name: str) -> np.ndarray:

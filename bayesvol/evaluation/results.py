@@ -1,5 +1,6 @@
 """What a backtest returns: its forecasts, and their scores and tests."""
 
+from bayesvol.data.periods import period_of
 from __future__ import annotations
 
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from bayesvol.common.records import Json
 from bayesvol.common.tables import html_block
 from bayesvol.evaluation import losses, significance, var_tests
 from bayesvol.evaluation.panel import Panel
-from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.levels import is_breach, suffix
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -230,8 +231,8 @@ class Backtest:
     def _repr_html_(self) -> str:
         table = self.losses()[["qlike", "mse", "log_score", "rank_sum"]]
         for level in self.levels:
-            breached = self.forecasts["ret"] < self.forecasts[f"var_{suffix(level)}"]
-            known = self.forecasts[f"var_{suffix(level)}"].notna()
+            var = self.forecasts[f"var_{suffix(level)}"]
+            breached, known = pd.Series(is_breach(self.forecasts["ret"], var, level)), var.notna()
             table[f"breaches_{suffix(level)}"] = (
                 breached[known].groupby("model").sum().astype(object)
             )
@@ -243,7 +244,7 @@ class Backtest:
     def __repr__(self) -> str:
         models, days = (self.forecasts.index.unique(level) for level in (0, 1))
         summed = ", summed" if self.settings.get("cumulative") else ""
-        lines = [f"Backtest: {len(days)} days, horizon {self.horizon}{summed}"]
+        lines = [f"Backtest: {len(days)} {period_of(days).name}s, horizon {self.horizon}{summed}"]
         for model in models:
             refits = f"  refits: {self.refits[model]}" if model in self.refits else ""
             notes = f"  notes: {len(self.notes[model])}" if self.notes.get(model) else ""

@@ -205,6 +205,8 @@ def all_tests(
     horizon: int = 1,
 ) -> dict[str, float | str]:
     """Return a row of ``COLUMNS``. Under a right model, days a horizon apart are independent."""
+    if level > 0.5:
+        ret, var, es, pit, level = -ret, -var, -es, 1 - pit, round(1 - level, 15)
     breached = ret < var
     days, count = len(ret), int(breached.sum())
     apart = [slice(first, None, horizon) for first in range(min(horizon, days))]

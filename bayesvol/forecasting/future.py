@@ -1,5 +1,7 @@
 """The coming values of columns that a user knows."""
 
+from bayesvol.data.daily.given import in_order
+from bayesvol.data.periods import LONGEST_HOLIDAY, next_dates
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -16,7 +18,7 @@ from bayesvol.definition.slow import coming_days, coming_lags
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.posterior.data import checks
 
-_LONGEST_HOLIDAY, _SHORTEST_WEEK = 14, 6
+_SHORTEST_WEEK = 6
 
 # The coming values of some columns.
 Future: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
@@ -28,12 +30,10 @@ def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame
     days = start.posterior.data.table.index
     if isinstance(table.index, pd.DatetimeIndex) and len(table):
         given = checks.as_table(table).index
-        if given[0] <= days[-1]:
-            raise InputError(f"future= must begin after {day_name(days[-1])}, the fit's last day.")
         gaps = np.diff(days[-1:].append(given)) / np.timedelta64(1, "D")
         is_daily = (days[-1] - days[0]).days / len(days) < 2
         by_period = len(gaps) > 1 and gaps[1:].min() >= _SHORTEST_WEEK
-        if is_daily and (by_period or gaps.max() > _LONGEST_HOLIDAY):
+        if is_daily and (by_period or gaps.max() > LONGEST_HOLIDAY):
             raise InputError(
                 f"future= takes a row for each trading day after {day_name(days[-1])}, and its "
                 "dates skip some. Repeat a week's or a month's value on all its days."
@@ -44,6 +44,28 @@ def _dated(table: pd.DataFrame, start: Forecaster, horizon: int) -> pd.DataFrame
     return table.reset_index(drop=True).reindex(range(horizon)).set_axis(coming)
 
 
+def coming_rows(start: Forecaster, horizon: int, future: Future) -> pd.DataFrame:
+    """A row a step. Dated rows are put in order, and those of fitted days are passed over."""
+    table, days = in_order(pd.DataFrame(future)), start.posterior.data.table.index
+    if len(table) and all(isinstance(x, pd.DatetimeIndex) for x in (table.index, days)):
+        table = checks.as_table(table)
+        if not (table.index > days[-1]).any():
+            raise InputError(
+                f"future= must begin after {day_name(days[-1])}, the fit's last day, or go on "
+                "beyond it."
+            )
+        table = table[table.index > days[-1]]
+    return table.iloc[:horizon]
+
+
+def coming_dates(start: Forecaster, horizon: int, future: Future) -> pd.DatetimeIndex | None:
+    """The steps' dates, if ``future`` or a calendar without holidays gives them all."""
+    given = coming_rows(start, horizon, future).index
+    if isinstance(given, pd.DatetimeIndex) and len(given) == horizon:
+        return given
+    return next_dates(start.posterior.data.table.index, horizon)
+
+
 def checked_future(start: Forecaster, horizon: int, future: Future) -> dict[str, np.ndarray]:
     """A value a step for each column given, by source."""
     process = start.process
@@ -51,14 +73,15 @@ def checked_future(start: Forecaster, horizon: int, future: Future) -> dict[str,
     lags = [name for series in slow for name in series.columns]
     daily = [column.source for column in process.unexplained if column.source not in lags]
     open_to = list(dict.fromkeys([*daily, *(series.name for series in slow)]))
-    table = pd.DataFrame(future).iloc[:horizon]
+    table = coming_rows(start, horizon, future)
     names = [name for name in open_to if name in table]
-    if future is not None and not names:
+    has_dates_alone = isinstance(table.index, pd.DatetimeIndex) and table.columns.empty
+    if future is not None and not (names or has_dates_alone):
         raise InputError(
             f"future= gives coming values of the columns that {process.name} reads and does not "
             f"explain: {', '.join(open_to) or 'it has none'}. Name one, or leave future= out."
         )
-    table = checks.numeric_columns(table, names, "future=")
+    table = checks.numeric_columns(table, names, "future=").set_axis(table.index) if names else table.iloc[:, :0]
     checks.require_finite(table)
     # What only the step reads acts on the day after, so the last step can do without.
     read = set(ancestors([x for each in graph.observed for x in each.distribution.arguments]))

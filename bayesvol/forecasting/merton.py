@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.levels import beyond, shortfall, suffix
 from bayesvol.forecasting.walk import walk
 from bayesvol.measures.sampling import IntradayReturns
 
@@ -68,14 +68,14 @@ class Merton:
         )
         z = (var - means) / spreads
         below = means * special.ndtr(z) - spreads * np.exp(-(z**2) / 2) / _ROOT_TWO_PI
-        return var, weights @ below / level
+        return var, shortfall(weights @ means, weights @ below, level)
 
     def simulated_risks(
         self, levels: Sequence[float], paths: int, rng: np.random.Generator
     ) -> list[tuple[float, float]]:
         """Give VaR and ES at each level from that many simulated days."""
         draws = rng.normal(*self._given(rng.poisson(self.rate, paths)))
-        return [(var, draws[draws <= var].mean()) for var in np.quantile(draws, levels)]
+        return [(var, beyond(draws, var, level).mean()) for level, var in zip(levels, np.quantile(draws, levels), strict=True)]
 
 
 def rolling_risk(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayesvol.distributions.base import Distribution
-from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.levels import shortfall, suffix
 from bayesvol.inference.pareto import log_sum, systematic
 
 _MOST_STEPS, _NEWTON_STEPS, _FEW_PARTS = 200, 12, 200
@@ -32,6 +32,9 @@ class Predictive(ABC):
 
     @abstractmethod
     def partial_mean(self, x: float) -> float: ...
+
+    @abstractmethod
+    def mean(self) -> float: ...
 
     @abstractmethod
     def rough_quantile(self, level: float) -> tuple[float, float]:
@@ -59,7 +62,7 @@ class Predictive(ABC):
         """VaR and ES at each level."""
         var = {level: self.quantile(level) for level in levels}
         es = {
-            level: self.quantile(level / 2) if median_shortfall else self.partial_mean(x) / level
+            level: self.quantile((level + 1) / 2 if level > 0.5 else level / 2) if median_shortfall else shortfall(self.mean(), self.partial_mean(x), level)
             for level, x in var.items()
         }
         return {f"var_{suffix(a)}": x for a, x in var.items()} | {
@@ -107,6 +110,9 @@ class Mixture(Predictive):
     def partial_mean(self, x: float) -> float:
         return float((self.weights * self.parts.partial_mean(x)).sum())
 
+    def mean(self) -> float:
+        return float((self.weights * self.parts.arguments[0]).sum())
+
     def rough_quantile(self, level: float) -> tuple[float, float]:
         mean, sd = self.parts.arguments[:2]
         size = float(np.median(sd))
@@ -138,6 +144,9 @@ class Pool(Predictive):
 
     def partial_mean(self, x: float) -> float:
         return float(self.weights @ [member.partial_mean(x) for member in self.members])
+
+    def mean(self) -> float:
+        return float(self.weights @ [member.mean() for member in self.members])
 
     def rough_quantile(self, level: float) -> tuple[float, float]:
         return self.members[int(self.weights.argmax())].rough_quantile(level)

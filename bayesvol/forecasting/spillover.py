@@ -17,7 +17,6 @@ from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.summaries.bands import mean_and_band
 from bayesvol.posterior.posterior import Posterior
 
-_SPANS = {1: "d", 5: "w", 22: "m"}
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,7 @@ def _figures(
     for (i, to), (j, source) in ((a, b) for a in series for b in series if a != b):
         for k, column in enumerate(lagged):
             if column.series == source:
-                span = _SPANS.get(column.days, column.days)
+                span = spans[column.days]
                 cross[to, source, f"{column.name}_{span}"] = weights[:, i, k]
         cross[to, source, "total"] = lags[:, :, i, j].sum(axis=0)
     others = shares * (1 - np.eye(len(series)))

@@ -1,5 +1,7 @@
 """HAR and vector HAR: each series' measure follows the recent means of every series'."""
 
+from bayesvol.common.arguments import whole_number
+from bayesvol.definition.columns import span_names
 import math
 from collections.abc import Iterator, Sequence
 
@@ -16,8 +18,9 @@ from bayesvol.distributions.innovations.innovation import Correlated
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import Prior, half_normal, normal
 
-SPANS = {"d": 1, "w": 5, "m": 22}
+USUAL_LAGS = (1, 5, 22)
 SCALES = {"volatility": "sqrt", "variance": "", "log": "log"}
+_MOST_TERMS = 10
 ROBUST = ("medrv", "bv", "minrv")
 TERMS = {
     "": {"rv": "dwm"},
@@ -29,9 +32,29 @@ TERMS = {
 VARIANTS = {"SHAR": {"rs_pos": "d", "rs_neg": "d", "rv": "wm"}, "HARQ": TERMS[""]}
 
 
-def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None) -> Family:
+def checked_lags(option: str, given: object) -> tuple[int, ...]:
+    if isinstance(given, list | tuple | range | np.ndarray) and 0 < len(given) <= _MOST_TERMS:
+        lags = tuple(whole_number(f"Each of {option}", lag, 1, "lags") for lag in given)
+        if list(lags) == sorted(set(lags)):
+            return lags
+    raise InputError(
+        f"{option} takes up to {_MOST_TERMS} rising numbers of periods, such as (1, 7, 30)."
+    )
+
+
+def har(
+    terms: str,
+    scale: str,
+    series: Sequence[str],
+    robust: str | None = None,
+    lags: Sequence[int] = USUAL_LAGS,
+) -> Family:
+    windows = span_names(lags)
+    shortest, *longer = windows
+    chosen = {"d": [shortest], "wm": longer, "dwm": [shortest, *longer]}
     spans = {
-        (robust or "medrv") if s == "robust" else s: x for s, x in (TERMS | VARIANTS)[terms].items()
+        (robust or "medrv") if name == "robust" else name: chosen[which]
+        for name, which in (TERMS | VARIANTS)[terms].items()
     }
     split = robust if JUMPS in spans else None
 
@@ -44,9 +67,9 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
 
     everyone = series or [""]
     targets = [column("rv", each).label for each in everyone]
-    lags = {
+    past_means = {
         named(name if name.startswith("rs_") else f"{name}_{span}", each): column(
-            name, each, SPANS[span]
+            name, each, windows[span]
         )
         for each in everyone
         for name in spans
@@ -55,7 +78,7 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
     # HARQ trusts yesterday's rv the less, the larger its error was.
     errors = {named("rv_q", x): (Column("rq", "sqrt", 1, x), column("rv", x, 1)) for x in everyone}
     errors = errors if terms == "HARQ" else {}
-    weights = [[named(term, each) for term in ("intercept", *lags, *errors)] for each in everyone]
+    weights = [[named(term, each) for term in ("intercept", *past_means, *errors)] for each in everyone]
     sigmas = [named("sigma", each) for each in everyone]
     rhos = correlation_names(everyone)
 
@@ -63,14 +86,14 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
         def read(lag: Column) -> Tensor:
             return day.past(lag.today.label, lag.days)
 
-        past = [1.0, *map(read, lags.values())]
+        past = [1.0, *map(read, past_means.values())]
         past += [(read(q) - p.sample_mean(q.today.label)) * read(x) for q, x in errors.values()]
         means = [pt.add(*(p[n] * x for n, x in zip(row, past, strict=True))) for row in weights]
         yield targets, day.innovation.jointly(means, cholesky(sigmas, rhos, p))
 
     def defaults(s: SampleStatistics) -> dict[str, tuple[Prior, float]]:
         """Each parameter's prior, and its least-squares value."""
-        y, x = (s.rows[labels].to_numpy() for labels in (targets, [c.label for c in lags.values()]))
+        y, x = (s.rows[labels].to_numpy() for labels in (targets, [c.label for c in past_means.values()]))
         noisy = [
             (s.rows[q.label] - s.rows[q.label].mean()) * s.rows[v.label] for q, v in errors.values()
         ]
@@ -96,17 +119,19 @@ def har(terms: str, scale: str, series: Sequence[str], robust: str | None = None
         f"{target}[t] = {first} + "
         + "".join(
             f"{name} * {lag.upper()}[t] + "
-            for name, lag in zip(names, [*lags, *errors], strict=True)
+            for name, lag in zip(names, [*past_means, *errors], strict=True)
         )
         + "e[t]"
         for target, (first, *names) in zip(targets, weights, strict=True)
     ]
-    lines += [f"_D, _W, _M: means over the last 1, 5 and 22 days, on the {scale} scale"]
+    marks = ", ".join(f"_{span.upper()}" for span in windows)
+    lengths = " and ".join(", ".join(map(str, lags)).rsplit(", ", 1))
+    lines += [f"{marks}: means over the last {lengths} days, on the {scale} scale"]
     if errors:
         lines.append("RV_Q = (sqrt(rq[t-1]) - mean_sqrt_rq) * RV_D")
     if split:
         lines.append(f"j = max(rv - {split}, 0), c = rv - j")
-    lines += ["e[t] = sigma * z[t]" + ", with correlations rho" * (len(everyone) > 1)]
+    lines += ["e[t] = sigma * z[t]" + (", with correlations rho" if len(everyone) > 1 else "")]
     parts = {
         "c": lambda table: np.minimum(table["rv"], table[split]),
         JUMPS: lambda table: np.maximum(table["rv"] - table[split], 0),

@@ -22,7 +22,8 @@ from bayesvol.definition.listing import (
     with_drives,
 )
 from bayesvol.definition.process import Process
-from bayesvol.definition.slow import Slow, checked_slow
+from bayesvol.definition.slow import Slow
+from bayesvol.definition.slow_options import checked_slow, with_delays
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.models import har
 from bayesvol.models.aparch import APARCH, TGARCH
@@ -52,6 +53,7 @@ def _egarch(listing: Listing) -> Listing:
 def _har(terms: str, reads_all: bool) -> Listing:
     options = {"dist": one_of("normal", ("normal", "t")), "series": NAMES}
     options |= {"scale": one_of("volatility", har.SCALES)}
+    options |= {"lags": Option(har.USUAL_LAGS, har.checked_lags)}
     options |= {"robust": one_of(None, har.ROBUST)} if terms and terms in har.TERMS else {}
     return Listing(partial(har.har, terms), options, reads_all=reads_all)
 
@@ -177,8 +179,9 @@ def among(names: Collection[str], name: str, options: Options) -> Keywords:
 
 def _check_options(name: str, listing: Listing, given: Collection[str]) -> None:
     def takes(each: Listing) -> list[str]:
-        has_start = "invertible" in each.options and "slow" not in each.options
-        return [*each.options, *(["initial_variance"] if has_start else []), "units"]
+        has_start = "invertible" in each.options
+        extras = ["delay"] if "slow" in each.options else ["initial_variance"] if has_start else []
+        return [*each.options, *extras, "units"]
 
     for option in (option for option in given if option not in takes(listing)):
         if others := [other for other, each in BUILT_IN.items() if option in takes(each)]:
@@ -215,6 +218,8 @@ def specify(
             f"First define the innovation {given['dist']!r}, with bv.define_innovation."
         )
     chosen = {k: checked(k, given.get(k, usual)) for k, (usual, checked) in listing.options.items()}
+    if given.get("delay") is not None:
+        chosen["slow"] = with_delays(chosen["slow"], given["delay"])
     if own is None:
         mine = {"model": name in OWN, "dist": chosen["dist"] in OWN_INNOVATIONS}
         own = [part for part, is_mine in mine.items() if is_mine]

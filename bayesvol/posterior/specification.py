@@ -1,5 +1,6 @@
 """A user's choices for a model, apart from the data, so that they can be used on other days."""
 
+from bayesvol.posterior.data import slow_columns
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -71,6 +72,7 @@ class Specification:
         data = prepare(self.process, daily, units, **self.settings)
         posterior = Posterior(self.process, data, self.priors, self.fixed, self.joint)
         if not checked:
+            slow_columns.warn_of_slower(self.process.family.slow, data.table)
             posterior.prior.check([name for name, prior in self.priors.items() if prior.is_known])
         if not checked and "model" in self.own:
             soundness.check_densities(posterior)
@@ -117,7 +119,7 @@ def _in_short(value: object) -> str:
     if not isinstance(value, tuple):
         return str(value)
     if isinstance(value, Slow):
-        return ":".join(map(str, value.as_given))
+        return ":".join(map(str, value.as_given[:5]))
     mark = "," if value and isinstance(value[0], int) else "+"
     return mark.join(map(_in_short, value))
 

@@ -7,7 +7,7 @@ from scipy.stats import binom
 
 from bayesvol.common.errors import InputError
 from bayesvol.evaluation.results import Backtest
-from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.levels import is_breach, suffix, tail_probability
 from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days, require
 
 _BINS = 10
@@ -49,15 +49,15 @@ def var(
     if level not in run.levels:
         raise InputError(f"The backtest has no level {level}. Choose from {run.levels}.")
     (model, rows), ax, name = _rows(run, model, f"var_{suffix(level)}"), axes(ax), suffix(level)
-    breaches = rows["ret"][rows["ret"] < rows[f"var_{name}"]]
+    breaches = rows["ret"][is_breach(rows["ret"], rows[f"var_{name}"], level)]
     ax.plot(rows["ret"], ".", color=GREY, markersize=3, label="return")
     ax.plot(rows[f"var_{name}"], color=BLUE, linewidth=1, label=f"{name}% VaR")
     ax.plot(rows[f"es_{name}"], color=BLUE, linewidth=0.7, linestyle=":", label="ES")
     ax.plot(
         breaches,
-        "v",
+        "^" if level > 0.5 else "v",
         color=RED,
-        label=f"breaches: {len(breaches)} ({level * len(rows):.3g} expected)",
+        label=f"breaches: {len(breaches)} ({tail_probability(level) * len(rows):.3g} expected)",
     )
     return dress(ax, over_days(ax, rows.index), "return (%)", model, True)
 

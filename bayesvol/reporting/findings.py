@@ -1,5 +1,6 @@
 """What a study found, in plain words."""
 
+from bayesvol.forecasting.levels import tail_probability
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -255,9 +256,10 @@ def warnings(asset: Asset, checks: pd.DataFrame) -> list[str]:
         found += [
             f"{label} backtest: {text}" for label, notes in run.notes.items() for text in notes
         ]
-        if (expected := run.settings["test_days"] * min(run.levels)) < FEW_BREACHES:
+        rarest = min(run.levels, key=tail_probability)
+        if (expected := run.settings["test_days"] * tail_probability(rarest)) < FEW_BREACHES:
             found.append(
-                f"Only {expected:.3g} breaches of the {100 * min(run.levels):g}% VaR are "
+                f"Only {expected:.3g} breaches of the {100 * rarest:g}% VaR are "
                 "expected, so its tests have little power."
             )
         if run.horizon > 1:

@@ -1,5 +1,7 @@
 """Plots of one fit."""
 
+from bayesvol.data.periods import periods_a_year
+from bayesvol.data.record import day_name
 from dataclasses import replace
 
 import numpy as np
@@ -78,14 +80,21 @@ def _first_series(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[table.index[0][0]] if table.index.nlevels > 1 else table
 
 
-def volatility(fit: Fit, *, smoothed: bool = False, ax: Axes | None = None) -> Axes:
+def _unit(fit: Fit, annualise: bool | float) -> tuple[float, str]:
+    """The factor of a volatility, and the unit that it then has."""
+    data = record_of(fit).posterior.data
+    unit = data.period.worded("% a day") if annualise is False else "% a year"
+    return periods_a_year(data.table.index, annualise) ** 0.5, unit
+
+
+def volatility(fit: Fit, *, smoothed: bool = False, annualise: bool | float = False, ax: Axes | None = None) -> Axes:
     """Plot the conditional volatility with its 95% band, over the absolute returns.
 
     Parameters
     ----------
     fit : Fit
         For a HAR model, the first series is drawn over its realized volatility.
-    smoothed : bool, default False
+    smoothed, annualise : optional
         As for `Fit.volatility`.
     ax : matplotlib.axes.Axes, optional
         It may hold other fits already.
@@ -95,19 +104,20 @@ def volatility(fit: Fit, *, smoothed: bool = False, ax: Axes | None = None) -> A
     matplotlib.axes.Axes
     """
     require_fit(fit)
-    table, data, ax = _first_series(fit.volatility(smoothed=smoothed)), fit.model.data, axes(ax)
+    table, data, ax = _first_series(fit.volatility(smoothed=smoothed, annualise=annualise)), fit.model.data, axes(ax)
+    factor, unit = _unit(fit, annualise)
     name = fit.name + (", smoothed" if smoothed else "")
     seen, label = (
         (data["ret"].abs(), "|return|") if "ret" in data else (data.iloc[:, 0] ** 0.5, "realized")
     )
     if not fits_on(ax):
-        ax.vlines(seen.index, 0, seen, "#C4C4C4", linewidth=0.7, label=label, zorder=1)
+        ax.vlines(seen.index, 0, factor * seen, "#C4C4C4", linewidth=0.7, label=label, zorder=1)
     ends = table["volatility_low"], table["volatility_high"]
     alone = fit_curve(ax, name, table.index, table["volatility"], ends, "volatility", 0.7)
     ax.autoscale(axis="y")
     ax.set_ylim(bottom=0)
     title = name if alone else "Volatility"
-    return dress(ax, over_days(ax, table.index), "% a day", title, True)
+    return dress(ax, over_days(ax, table.index), unit, title, True)
 
 
 def traces(fit: Fit) -> Figure:
@@ -228,10 +238,12 @@ def news_impact(fit: Fit, *, ax: Axes | None = None) -> Axes:
     )
     alone = fit_curve(ax, fit.name, shocks, centre, ends, label, 1.5)
     title = f"{fit.name}: news impact" if alone else "News impact"
-    return dress(ax, "today's shock (%)", "tomorrow's variance (%²)", title, True)
+    name = start.posterior.data.period.name
+    now, then = ("today", "tomorrow") if name == "day" else (f"this {name}", f"next {name}")
+    return dress(ax, f"{now}'s shock (%)", f"{then}'s variance (%²)", title, True)
 
 
-def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, ax: Axes | None = None) -> Axes:
+def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, annualise: bool | float = False, ax: Axes | None = None) -> Axes:
     """Plot the fan of simulated volatilities after the last fitted days.
 
     Parameters
@@ -241,6 +253,8 @@ def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, ax: Axes | N
     horizon : int, default 20
     future : DataFrame, optional
         As for `Fit.forecast`.
+    annualise : bool or float, default False
+        As for `Fit.volatility`.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -249,8 +263,9 @@ def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, ax: Axes | N
     """
     require_fit(fit)
     paths, ax = fit.simulate(horizon, future=future), axes(ax)
-    ahead = np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
-    past = _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
+    factor, unit = _unit(fit, annualise)
+    ahead = factor * np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
+    past = factor * _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
     # One step is drawn a day wide, or its bands would have no area.
     steps = np.arange(1, horizon + 1) if horizon > 1 else np.array([0.5, 1.5])
     ahead = np.broadcast_to(ahead, (len(ahead), len(steps)))
@@ -261,8 +276,9 @@ def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, ax: Axes | N
     ax.plot(steps, np.median(ahead, axis=0), color=BLUE, label="median")
     ax.set_ylim(bottom=0)
     last = past.index[-1]
-    since = f"{last:%Y-%m-%d}" if isinstance(last, pd.Timestamp) else "the sample"
-    return dress(ax, f"trading days after {since}", "volatility (% a day)", fit.name, True)
+    since = day_name(last) if isinstance(last, pd.Timestamp) else "the sample"
+    after = record_of(fit).worded(f"trading days after {since}")
+    return dress(ax, after, f"volatility ({unit})", fit.name, True)
 
 
 def residuals(fit: Fit) -> Figure:

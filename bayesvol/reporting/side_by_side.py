@@ -133,7 +133,7 @@ def _criteria_lines(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]
         for name, label in _CRITERIA.items()
         if table[name].notna().any() and not (alike and name.endswith("_returns"))
     ]
-    lines.append(_line("Days", [_aligned(days, 0) for days in table["n"]]))
+    lines.append(_line(record_of(fits[0]).worded("Days"), [_aligned(days, 0) for days in table["n"]]))
     dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
     described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
     if len({*map(_is_mle, fits)}) > 1:
@@ -168,7 +168,7 @@ def _notes(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list
     if len({fit.name for fit in fits}) > 1:
         notes.append("Symbols are as in each model's own equations.")
     if layout.per_observation:
-        notes.append("The log-likelihood and the criteria are per day.")
+        notes.append(record_of(fits[0]).worded("The log-likelihood and the criteria are per day."))
     if len(set(explains)) > 1:
         notes.append("Criteria compare only between models that explain the same data.")
     if any(each.endswith(")") for each in explains):

@@ -111,10 +111,7 @@ def warn_of_spacing(index: pd.Index, from_closes: bool) -> None:
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 10:
         return
     steps = index[1:] - index[:-1]
-    if (usual := steps.median().days) >= 5:
-        span = "weeks" if usual < 10 else "months" if usual < 45 else f"spans of {usual} days"
-        warn(f"The rows are {span}, not days. Wherever a result says a day, read one of those.")
-    elif from_closes and (long := steps > _LONGEST_HOLIDAY).any():
+    if from_closes and steps.median().days < 5 and (long := steps > _LONGEST_HOLIDAY).any():
         warn(
             f"Over {_LONGEST_HOLIDAY.days} days are missing before {list_days(index[1:][long])}. "
             "A return that spans the gap was kept; drop its row unless the market was shut."

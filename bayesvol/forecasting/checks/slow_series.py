@@ -46,7 +46,7 @@ def of_sample(start: Forecaster) -> list[str]:
 
 def _out_of_range(series: Slow, start: Forecaster, latest: np.ndarray) -> list[str]:
     """``latest`` is the last period's value, as each coming day reads it."""
-    fitted = series.by_period(start.posterior.data.table[series.name])[:-1]
+    fitted = series.by_period(start.posterior.data.table[series.name])[: -1 - series.delay]
     low, high = fitted.min(), fitted.max()
     beyond = np.maximum(low - latest, latest - high)
     if not beyond.max() > _MARGIN * (high - low):

@@ -13,7 +13,7 @@ from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import RETURNS, Column
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.forecasting.checks import extreme_days, plausibility, slow_series, zeros
-from bayesvol.forecasting.levels import suffix
+from bayesvol.forecasting.levels import beyond, shortfall, suffix
 from bayesvol.forecasting.mixture import Mixture, weighted_median
 from bayesvol.forecasting.persistence.figures import explosive_share
 from bayesvol.forecasting.responses.base import Forecast, Scored
@@ -97,6 +97,13 @@ class ReturnForecast(Forecast):
             day = day.at(day.arguments[0] + earlier, *day.arguments[1:])
         return Mixture.even(day)
 
+    def mean(self, step: int) -> float:
+        """That day's expected return; a median if the variance, which it may hold, has no mean."""
+        if step == 0:
+            return self._first_day.weighty.mean()
+        means = self.steps[step].outputs["mean:0"]
+        return float(np.median(means) if self.is_median(step) else np.mean(means))
+
     def variance(self, step: int, summed: bool = False) -> float:
         days = range(0 if summed else step, step + 1)
         if step == 0:
@@ -175,7 +182,7 @@ def conditional_risk(day: Any, levels: Sequence[float]) -> dict[str, np.ndarray]
         {"variance": day.sd**2}
         | {f"var_{suffix(a)}": day.mean + day.sd * z for a, z in cuts.items()}
         | {
-            f"es_{suffix(a)}": day.mean + day.sd * day.z.partial_mean(z) / a
+            f"es_{suffix(a)}": day.mean + day.sd * shortfall(0.0, day.z.partial_mean(z), a)
             for a, z in cuts.items()
         }
     )
@@ -195,7 +202,7 @@ def _empirical_risk(totals: np.ndarray, levels: Sequence[float], median: bool) -
     var = dict(zip(levels, np.quantile(totals, levels), strict=True))
     centre = np.median if median else np.mean
     return {f"var_{suffix(a)}": x for a, x in var.items()} | {
-        f"es_{suffix(a)}": float(centre(totals[totals <= x])) for a, x in var.items()
+        f"es_{suffix(a)}": float(centre(beyond(totals, x, a))) for a, x in var.items()
     }
 
 
@@ -213,7 +220,7 @@ def _of_returns(
             summed["ret_variance"] = ahead.variance_of_sum(step)
         row = {"variance": ahead.variance(step), **risk, **_bands(mixture.weighty, levels, ends)}
         rows.append(row | {f"cumulative_{name}": value for name, value in summed.items()})
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows).assign(mean=[*map(ahead.mean, range(ahead.horizon))])
     share, fault = ahead.out_of_bounds()
     if share >= _MOST_OUT_OF_BOUNDS:
         warn(

@@ -1,5 +1,6 @@
 """Refuse a table that would give a wrong fit, naming the column and the first day at fault."""
 
+from bayesvol.data.periods import period_of
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -110,9 +111,10 @@ def require_enough(table: pd.DataFrame, parameters: int, model: str, lead: int =
     needed = lead + max(FEWEST_DAYS, _DAYS_PER_PARAMETER * parameters)
     if len(table) < needed:
         since = f" from {day_name(table.index[0])}" if len(table) else ""
+        rows = f"{period_of(table.index).name}s"
         raise InputError(
-            f"Too few days: column {table.columns[0]!r} has {len(table)}{since}, and {model} needs "
-            f"at least {needed}. Give a longer sample; 250 days or more is usual."
+            f"Too few {rows}: column {table.columns[0]!r} has {len(table)}{since}, and {model} "
+            f"needs at least {needed}. Give a longer sample; 250 {rows} or more is usual."
         )
 
 

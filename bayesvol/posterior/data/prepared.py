@@ -1,5 +1,6 @@
 """A table made ready for one model."""
 
+from bayesvol.data.periods import Period, period_of
 from dataclasses import dataclass
 
 import pandas as pd
@@ -13,6 +14,7 @@ class Data:
 
     ``rows`` has what the recursion reads on each day that enters the likelihood, and ``observed``
     the series that it explains. ``settings`` are the recursion's inputs after the parameters.
+    The user's columns were multiplied by the ``factors``, to put them in percent.
     """
 
     table: pd.DataFrame
@@ -21,6 +23,11 @@ class Data:
     observed: pd.DataFrame
     settings: dict[str, float]
     statistics: SampleStatistics
+    factors: dict[str, float]
+
+    @property
+    def period(self) -> Period:
+        return period_of(self.table.index)
 
     @property
     def lead(self) -> int:

@@ -16,7 +16,7 @@ from bayesvol.definition.family import blamed
 from bayesvol.definition.graph import floor_name
 from bayesvol.definition.process import Process
 from bayesvol.definition.statistics import SampleStatistics
-from bayesvol.posterior.data import checks
+from bayesvol.posterior.data import checks, slow_columns
 from bayesvol.posterior.data.prepared import Data
 
 
@@ -71,7 +71,14 @@ def table_for(
 
     The units are judged from the rows ``[:judged_days]``.
     """
-    names, parts = process.columns, []
+    return _converted(process, daily, units, judged_days)[0]
+
+
+def _converted(
+    process: Process, daily: Daily, units: Units, judged_days: int | None = None
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """That table, and what each of its columns was multiplied by."""
+    names, slow, parts, applied = process.columns, process.family.slow, [], {}
     daily = daily.to_frame(names[0]) if isinstance(daily, pd.Series) else daily
     if (
         isinstance(daily, pd.DataFrame)
@@ -79,25 +86,26 @@ def table_for(
         and _prefixes(process)[0] + names[0] not in daily
     ):
         daily = daily.set_axis(names[:1], axis=1)
-    whole = checks.as_table(flattened(process, daily))
+    whole = slow_columns.with_given_series(slow, checks.as_table(flattened(process, daily)))
     for prefix in _prefixes(process):
         part = checks.numeric_columns(whole, [prefix + name for name in names], process.name)
+        part = slow_columns.filled(slow, part) if slow else part
         if RETURNS in part:
             # A close-to-close return cannot exist on the first day.
             part = part.iloc[int(part[RETURNS].iloc[:1].isna().sum()) :]
-        for series in process.family.slow:
-            advice = f"Repeat each {series.period}'s value on all its days, or cut the table."
-            checks.refuse(part[series.name].isna(), series.name, "is missing", advice)
-        checks.require_finite(part)
+        slow_columns.require_values(slow, part)
+        checks.require_finite(part.drop(columns=[x.name for x in slow if x.name != RETURNS]))
         _check_measures(process, part)
         part = part.set_axis(names, axis=1)
-        judged = part.copy()
+        # A series on its own periods is read as it was given.
+        judged = part.drop(columns=[series.name for series in slow if series.values])
         if RETURNS not in part and prefix + RETURNS in whole:
             judged[RETURNS] = whole[prefix + RETURNS]
         judged.attrs = whole.attrs
         factors = unit_factors(judged.iloc[:judged_days], units, process.family.measures)
         parts.append(rescaled(part, factors).add_prefix(prefix))
-    return pd.concat(parts, axis=1) if len(parts) > 1 else parts[0]
+        applied |= {prefix + name: x for name, x in factors.items() if name in part}
+    return pd.concat(parts, axis=1) if len(parts) > 1 else parts[0], applied
 
 
 def _check_measures(process: Process, table: pd.DataFrame) -> None:
@@ -136,7 +144,7 @@ def prepare(
     initial_variance: Any = None,
 ) -> Data:
     """``fitting=False`` allows a table that is too poor to estimate from."""
-    graph, table = process.graph, table_for(process, daily, units)
+    graph, (table, factors) = process.graph, _converted(process, daily, units)
     lead = max([process.lead, *(series.lead(table.index) for series in process.family.slow)])
     if fitting:
         lags = sum(column.days > 0 for column in graph.row)
@@ -167,5 +175,5 @@ def prepare(
     settings |= {floor_name(c): rows[c.label].min() for c, *_ in graph.leading}
     settings |= {name: np.mean(_read(c, values)) for name, c in graph.sample_means.items()}
     return Data(
-        table, values, rows, observed, {n: float(settings[n]) for n in graph.settings}, statistics
+        table, values, rows, observed, {n: float(settings[n]) for n in graph.settings}, statistics, factors
     )

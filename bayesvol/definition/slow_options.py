@@ -1,0 +1,95 @@
+"""The options ``slow=`` and ``delay=``, checked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.common.arguments import choose, whole_number
+from bayesvol.common.errors import InputError
+from bayesvol.data.periods import period_of
+from bayesvol.definition.slow import PERIODS, Slow
+
+_BY_LETTER = {"W": "week", "M": "month", "Q": "quarter", "Y": "year", "A": "year"}
+_MOST_PERIODS = 20_000
+_SUNDAY = 6
+
+
+def checked_slow(option: str, given: Any) -> tuple[Slow, ...]:
+    try:
+        if isinstance(given, Mapping):
+            given = [_entry(name, each) for name, each in given.items()]
+        found = [Slow(*each) for each in given]
+    except TypeError:
+        found = []
+    if not found or not all(isinstance(each.name, str) for each in found):
+        raise InputError(
+            f"{option}= gives each column its period and lags, and for a variance its transform: "
+            '{"nfci": ("week", 52), "rv": ("month", 12, "log")}. A Series on its own periods '
+            'stands in place of the period: {"output": (series, 12)}.'
+        )
+    return tuple(
+        each._replace(
+            period=choose("period", each.period, PERIODS),
+            lags=whole_number("The number of lags in slow", each.lags, 1, "slow"),
+            transform="" if each.transform in ("", None) else choose("transform", each.transform, ["log"]),
+            values=tuple(map(float, each.values)),
+        )
+        for each in found
+    )
+
+
+def with_delays(slow: Sequence[Slow], delay: object) -> tuple[Slow, ...]:
+    names = [each.name for each in slow]
+    if not isinstance(delay, Mapping) or not set(delay) <= set(names):
+        raise InputError(
+            "delay= gives the periods by which a slow series comes out late, as in "
+            f"{{{names[0]!r}: 1}}. The slow series are {', '.join(names)}."
+        )
+    return tuple(
+        each._replace(delay=whole_number("delay", delay.get(each.name, each.delay), 0, "slow"))
+        for each in slow
+    )
+
+
+def _entry(name: str, given: Any) -> tuple[object, ...]:
+    if not isinstance(given, list | tuple) or len(given) not in (2, 3):
+        raise TypeError
+    series, lags, transform = (*given, "")[:3]
+    if not isinstance(series, pd.Series):
+        return name, series, lags, transform
+    period, values = _on_own_periods(name, series)
+    return name, period, lags, transform, 0, str(values.index[0].start_time.date()), tuple(values)
+
+
+def _on_own_periods(name: str, series: pd.Series) -> tuple[str, pd.Series]:
+    """The name of its period, and its values on every one of ours from its first to its last."""
+    series = series.sort_index()
+    index, period = series.index, ""
+    if isinstance(index, pd.PeriodIndex):
+        period, index = _BY_LETTER.get(index.freqstr[0], ""), index.end_time.normalize()
+    elif isinstance(index, pd.DatetimeIndex):
+        period, index = period_of(index).name, index.tz_localize(None)
+    if period not in PERIODS or series.dtype.kind not in "fiub" or not series.notna().any():
+        raise InputError(
+            f"The slow series {name!r} must have a number for each week, month, quarter or year, "
+            "on dates or periods, as bv.read_slow gives it. Put a daily one in the table, and give "
+            'its period, as in ("month", 12).'
+        )
+    if period == "week":
+        # A week that ends on a Sunday is out before the next trading week.
+        index = index - pd.to_timedelta((index.day_of_week == _SUNDAY).astype(int), "D")
+    values = series.astype(float).set_axis(index.to_period(PERIODS[period])).dropna()
+    if values.index.has_duplicates:
+        twice = values.index[values.index.duplicated()][0]
+        raise InputError(f"The slow series {name!r} has two values for {twice}. Keep one.")
+    values = values.reindex(pd.period_range(values.index[0], values.index[-1]))
+    if len(values) > _MOST_PERIODS:
+        raise InputError(f"The slow series {name!r} may have at most {_MOST_PERIODS:,} periods.")
+    if (lacking := ~np.isfinite(values)).any():
+        raise InputError(
+            f"The slow series {name!r} has no value for {lacking.idxmax()}. Fill it in, or cut "
+            "the series to the periods after it."
+        )
+    return period, values

@@ -1,0 +1,65 @@
+"""A table's columns of slow series: filled in, and checked against their periods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.common.errors import InputError, warn
+from bayesvol.data.record import day_name
+from bayesvol.definition.slow import PERIODS, Slow
+from bayesvol.posterior.data import checks
+
+_FEWEST_PERIODS = 3
+
+
+def with_given_series(slow: Sequence[Slow], table: pd.DataFrame) -> pd.DataFrame:
+    given = {each.name: each.on_days(table.index) for each in slow if each.values}
+    return table.assign(**given) if given else table
+
+
+def filled(slow: Sequence[Slow], table: pd.DataFrame) -> pd.DataFrame:
+    """A period's one value stands on all its days. A row that held nothing else is dropped."""
+    is_empty = table.drop(columns=[each.name for each in slow]).isna().all(axis=1)
+    is_idle = pd.Series(False, table.index)
+    for each in (each for each in slow if not each.values and table[each.name].isna().any()):
+        column = table[each.name]
+        by_period = column.groupby(each.numbers(table.index))
+        is_patchy = column.isna() & ~is_empty & (by_period.transform("nunique") > 1)
+        advice = f"Give one value for each {each.period}, or one on every day."
+        checks.refuse(is_patchy, each.name, "is missing", advice)
+        is_idle |= is_empty & column.notna() & (by_period.transform("count") == 1)
+        table = table.assign(**{each.name: column.fillna(by_period.transform("first"))})
+    return table[~is_idle] if is_idle.any() else table
+
+
+def require_values(slow: Sequence[Slow], table: pd.DataFrame) -> None:
+    """Only the periods that some day reads need one."""
+    for each in slow if len(table) else ():
+        column, numbers = table[each.name], each.numbers(table.index)
+        checks.refuse(np.isinf(column), each.name, "is not finite", "Mend it.")
+        lacking = column.isna() & (numbers >= 0) & (numbers < numbers[-1] - each.delay)
+        if each.values and (len(each.values) < numbers[-1] - each.delay):
+            last = pd.Period(each.first, PERIODS[each.period]) + len(each.values) - 1
+            raise InputError(
+                f"The slow series {each.name!r} ends in {last}, and {day_name(table.index[-1])} "
+                "reads a later value. Give a longer series in slow=, say with delay= how late it "
+                "comes out, or cut the table."
+            )
+        advice = f"Give a value for each {each.period}, or cut the table."
+        checks.refuse(lacking, each.name, "is missing", advice)
+
+
+def warn_of_slower(slow: Sequence[Slow], table: pd.DataFrame) -> None:
+    """Its lags would then hold the figure of the period that a day is still in."""
+    for each in (each for each in slow if not each.values):
+        column, names = table[each.name].dropna(), list(PERIODS)
+        for period in reversed(names[names.index(each.period) + 1 :]):
+            counts = column.groupby(column.index.to_period(PERIODS[period])).nunique()
+            if counts.max() == 1 and column.nunique() >= _FEWEST_PERIODS:
+                warn(
+                    f"{each.name!r} changes only once a {period}, and is read by the "
+                    f"{each.period}. So most days read the figure of their own {period}, which "
+                    f'is not yet known. Give it as ("{period}", lags) in slow=.'
+                )
+                break
