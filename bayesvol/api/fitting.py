@@ -3,32 +3,36 @@
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesvol.api import updating
 from bayesvol.api.record import SCALED_PRIORS, FitRecord
 from bayesvol.common import compat
 from bayesvol.common.arguments import check_probability, true_or_false, whole_number
 from bayesvol.common.compat import InferenceData
+from bayesvol.common.errors import InputError
+from bayesvol.common.portable import Portable
 from bayesvol.common.tables import html_block
 from bayesvol.data.daily.given import Daily
 from bayesvol.data.daily.units import Units
+from bayesvol.data.periods import periods_a_year
+from bayesvol.data.provenance import Provenance
 from bayesvol.forecasting import fit_warnings, forecast, residuals
-from bayesvol.forecasting.future import Future
+from bayesvol.forecasting.future import Future, coming_dates
 from bayesvol.forecasting.levels import DEFAULT_LEVELS, checked_levels
-from bayesvol.forecasting.new_days import joined_days
 from bayesvol.forecasting.persistence import figures
 from bayesvol.forecasting.simulation import replicas
 from bayesvol.forecasting.spillover import Spillover, r_squared, spillover
+from bayesvol.forecasting.updating.joining import joined
 from bayesvol.inference.chains import Settings
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.samplers import registry
 from bayesvol.inference.summaries import criteria, groups, regime_probabilities
 from bayesvol.inference.summaries.bands import path_bands, variance_bands
-from bayesvol.posterior.data.preparing import flattened
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
 from bayesvol.storage import fits
@@ -39,8 +43,11 @@ class Fittable(Protocol):
 
     _spec: Specification
     _posterior: Posterior
+    _origin: Provenance
 
-    def _on(self, table: pd.DataFrame) -> Self: ...
+    def _with_slow(self, slow: Mapping[str, Any] | None) -> Specification: ...
+
+    def _like(self, spec: Specification, posterior: Posterior, origin: Provenance) -> Self: ...
 
     def _fit(self, progress: bool = True, **options: Any) -> "Fit[Any]": ...
 
@@ -163,7 +170,9 @@ class Fit(Generic[M]):
             {"log_ml": self._record.evidence.log_ml, "se": self._record.evidence.se}, name=self.name
         )
 
-    def volatility(self, prob: float = 0.95, *, smoothed: bool = False) -> pd.DataFrame:
+    def volatility(
+        self, prob: float = 0.95, *, smoothed: bool = False, annualise: bool | float = False
+    ) -> pd.DataFrame:
         """Each day's conditional volatility, given the days before it.
 
         Parameters
@@ -174,6 +183,9 @@ class Fit(Generic[M]):
         smoothed : bool, default False
             Condition on all the days, the later ones too. That changes only a latent volatility:
             in the GARCH family the parameters and the earlier days determine it.
+        annualise : bool or float, default False
+            Scale to a year. With True, the periods a year come from the dates: about 252 for a
+            stock exchange, 365 for a market that never closes, and 52 for weeks. Or give them.
 
         Returns
         -------
@@ -184,9 +196,23 @@ class Fit(Generic[M]):
             smoothed, have posterior medians.
         """
         check_probability("prob", prob)
-        return variance_bands(
-            self._record.posterior, self._record.estimate, prob, true_or_false("smoothed", smoothed)
-        )
+        posterior, estimate = self._record.posterior, self._record.estimate
+        year = periods_a_year(posterior.data.table.index, annualise)
+        bands = variance_bands(posterior, estimate, prob, true_or_false("smoothed", smoothed))
+        return bands * [year**0.5 if name.startswith("volatility") else year for name in bands]
+
+    def residuals(self) -> pd.DataFrame:
+        """Each day's return against its distribution given the days before, at the posterior mean.
+
+        Returns
+        -------
+        DataFrame
+            A row a day: the conditional ``mean``; the ``shock``, which is the return less that;
+            ``z``, the shock over its conditional SD; and ``pit``, the chance of a lower return.
+            A HAR model gives those of its measure, on its own scale, and a vector HAR model those
+            of each series.
+        """
+        return residuals.table(self._record.forecaster(plug_in=True))
 
     def states(self, prob: float = 0.95) -> pd.DataFrame:
         """The path of each named component, such as the ``long_run`` of MIDAS and CGARCH.
@@ -287,7 +313,7 @@ class Fit(Generic[M]):
         horizon : int, default 1
             The number of trading days.
         levels : float or list of float, default (0.01, 0.05)
-            Tail probabilities for VaR and ES.
+            For VaR and ES. One above 0.5, such as 0.99, is in the upper tail, for a short position.
         prob : float, default 0.95
             The mass of the equal-tailed bands.
         paths : int, default 20000
@@ -301,7 +327,7 @@ class Fit(Generic[M]):
         future : DataFrame, optional
             The coming values of regressors and other columns that the model reads and does not
             explain, a row a step, with measures in percent squared. Those that are known in
-            advance must be here.
+            advance must be here. Dated rows are matched by date, and past ones are passed over.
 
         Returns
         -------
@@ -310,7 +336,9 @@ class Fit(Generic[M]):
             with ``_low`` and ``_high``; ``cumulative_var_1`` and so on for the return up to that
             step; ``cumulative_variance``, the sum of the variances; ``cumulative_ret_variance``,
             the variance of that return, in which the mean moves too; and ``statistic``, which is
-            "median" where the model gives variance and ES no finite mean. A HAR model gives
+            "median" where the model gives variance and ES no finite mean. ``mean`` is the expected
+            return. ``date`` is there if ``future`` has the dates, or if the fitted ones keep to a
+            calendar without holidays. A HAR model gives
             ``forecast`` on its own scale and ``variance``, with predictive bands.
 
         Warns
@@ -330,7 +358,9 @@ class Fit(Generic[M]):
             self._record.warn(
                 ["shocks= acts beyond one day only, so this is the innovation's forecast."]
             )
-        table = forecast.table(ahead, levels, prob)
+        table = forecast.table(
+            ahead, levels, prob, coming_dates(ahead.start, ahead.horizon, future)
+        )
         variances = dict(enumerate(table["variance"].to_numpy().reshape(-1, ahead.horizon).T))
         self._record.warn(
             self._record.sample_warnings
@@ -386,32 +416,69 @@ class Fit(Generic[M]):
         group = groups.by_day(self._record.posterior, self._record.estimate, drawn)
         return compat.inference_data(compat.groups_of(self.idata) | {"posterior_predictive": group})
 
-    def update(self, new_days: Daily, *, units: Units = None, **sampling: Any) -> "Fit[M]":
+    def update(
+        self,
+        new_days: Daily | str | os.PathLike[str],
+        *,
+        refit: bool | Literal["auto"] = True,
+        window: int | None = None,
+        units: Units = None,
+        slow: Mapping[str, Any] | None = None,
+        **sampling: Any,
+    ) -> "Fit[M]":
         """Bring the fit up to date, reusing its compiled model.
 
         Parameters
         ----------
-        new_days : DataFrame
-            The days that follow the sample. Days that the fit has already may be there too, if
-            they are unchanged.
+        new_days : DataFrame, Series or path
+            The days that follow the sample, in the form that the fitted ones first came in: rows of
+            the daily table, closes, intraday prices or a file. Days that the fit has already may be
+            there too, if they are unchanged.
+        refit : bool or "auto", default True
+            True samples again. False holds the draws as they are. "auto" reweights them by the new
+            days, and samples again only when the weights will no longer do, as a backtest does.
+        window : int, optional
+            Keep only so many of the latest days.
         units : {"percent", "decimal"} or dict, optional
-            Those of the new days, if they are not in percent.
+            Those of the new days; by default those that the fitted days came in.
+        slow : dict, optional
+            For MIDAS: a longer Series, by name, for each slow series that was given as one.
         **sampling
             Options of `Model.fit`; by default those of this fit.
 
         Returns
         -------
         Fit
-            A new fit of all the days, as exact as a first one. This one is unchanged.
+            A new fit of all the days. This one is unchanged.
+
+        Warns
+        -----
+        DataWarning
+            If days are missing before the new ones, or these were measured in another way.
         """
-        posterior, estimate = self._record.posterior, self._record.estimate
-        options = registry.options_to_repeat(posterior, estimate, self._own_sampler, sampling)
-        new_days, measures = (
-            flattened(posterior.process, new_days),
-            posterior.process.family.measures,
+        record, refit = self._record, updating.checked_refit(refit)
+        if refit is False and set(sampling) - {"progress"}:
+            raise InputError(
+                "With refit=False nothing is sampled. Leave out the sampler's options."
+            )
+        spec = self.model._with_slow(slow)
+        table, origin = joined(
+            spec.process, record.posterior.data.table, self.model._origin, new_days, units
         )
-        model = self.model._on(joined_days(posterior.data.table, new_days, units, measures))
-        return model._fit(earlier=estimate, **options)
+        table = updating.last_days(table, window)
+        if refit is not True or not record.posterior.names:
+            carry = updating.reweighted if refit else updating.held
+            if carried := carry(record, spec, table):
+                fit = Fit(self.model._like(spec, carried.posterior, origin), carried.estimate)
+                fit._record, fit._own_sampler = carried, self._own_sampler
+                carried.warn(carried.data_warnings)
+                return fit
+        options = registry.options_to_repeat(
+            record.posterior, record.estimate, self._own_sampler, sampling
+        )
+        spec.require_portable()
+        model = self.model._like(spec, spec.posterior(table, "percent"), origin)
+        return model._fit(earlier=record.estimate, **options)
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """Show by power scaling which parameters lean on the prior.
@@ -464,11 +531,26 @@ class Fit(Generic[M]):
         ----------
         path : str or Path
         """
-        held = compat.groups_of(self.idata) if "idata" in self.__dict__ else self._other_groups
         fits.write(
             path,
-            fits.Stored(self.model._spec, self._record.posterior, self._record.estimate, held),
+            fits.Stored(
+                self.model._spec,
+                self._record.posterior,
+                self._record.estimate,
+                self._groups,
+                self.model._origin,
+            ),
         )
+
+    @property
+    def _groups(self) -> Mapping[str, xr.Dataset]:
+        """With whatever has been added to `idata`."""
+        return compat.groups_of(self.idata) if "idata" in self.__dict__ else self._other_groups
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # What was worked out from the draws is left behind, and can be worked out again.
+        arguments = (self.model, self._record.estimate, fits.added_groups(self._groups))
+        return Fit, arguments, {"_own_sampler": Portable(self._own_sampler)}
 
     def __repr__(self) -> str:
         return "\n".join([self._record.printed_table, *self._record.notes])

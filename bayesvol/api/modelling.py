@@ -16,11 +16,15 @@ from bayesvol.api.fitting import Fit, record_of
 from bayesvol.common.arguments import resolve_seed, whole_number
 from bayesvol.common.compat import InferenceData
 from bayesvol.common.errors import InputError
+from bayesvol.common.portable import Portable
 from bayesvol.common.records import Keywords, Options
 from bayesvol.compiler.recursion import Tensor
 from bayesvol.data.daily.given import Daily, taken_in
+from bayesvol.data.provenance import Provenance
+from bayesvol.definition.slow_options import with_later_values
 from bayesvol.distributions.priors.prior import UNKNOWN
 from bayesvol.forecasting.prior_predictive import prior_predictive
+from bayesvol.forecasting.simulation.tables import simulated_table
 from bayesvol.inference.log_density import LogDensity
 from bayesvol.inference.samplers import registry
 from bayesvol.inference.samplers.foreign_draws import checked_draws
@@ -40,8 +44,10 @@ class Model:
     Printing it shows its equations, its admissible region and its priors.
     """
 
-    def __init__(self, spec: Specification, posterior: Posterior) -> None:
-        self._spec, self._posterior = spec, posterior
+    def __init__(
+        self, spec: Specification, posterior: Posterior, origin: Provenance | None = None
+    ) -> None:
+        self._spec, self._posterior, self._origin = spec, posterior, origin or Provenance()
         self._built: set[str] = set()
 
     @property
@@ -81,6 +87,33 @@ class Model:
             ``loglik_returns``. Then the path of each component that the model names.
         """
         return filtered_table(self._posterior.likelihood, parameters)
+
+    def simulate(
+        self,
+        values: Mapping[str, float] | None = None,
+        days: int | None = None,
+        *,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Draw a daily table from known parameters, to which the model can be fitted again.
+
+        Parameters
+        ----------
+        values : dict or Series, optional
+            A value for each free parameter, inside the admissible region.
+        days : int, optional
+            By default as many as the model's data have.
+        seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            The columns that the model reads. Measures and regressors that it does not explain are
+            drawn from its data, as forecasts draw them. Slow series, and columns that are known
+            in advance, repeat its data. A vector HAR model gives a dict of tables.
+        """
+        rng = np.random.default_rng(resolve_seed(seed))
+        return simulated_table(self._posterior, {} if values is None else values, days, rng)
 
     def fit(
         self,
@@ -210,7 +243,9 @@ class Model:
         """
         spec = replace(self._spec, priors=dict.fromkeys(self.parameters, UNKNOWN), joint=Joint())
         posterior = Posterior(spec.process, self._posterior.data, spec.priors, spec.fixed)
-        return _warned(Fit(Model(spec, posterior), checked_draws(posterior, idata, prefix)))
+        return _warned(
+            Fit(Model(spec, posterior, self._origin), checked_draws(posterior, idata, prefix))
+        )
 
     def _fit(self, progress: bool = True, **options: Any) -> "Fit[Model]":
         if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
@@ -219,17 +254,25 @@ class Model:
                 f"{', '.join(SAMPLING_OPTIONS)}."
             )
         with progress_bar(
-            f"Fitting {self.name}", wanted=progress and not registry.is_quick(options["sampler"])
+            f"Fitting {self.name}",
+            wanted=progress and bool(self.parameters) and not registry.is_quick(options["sampler"]),
         ):
             result = registry.run(self._posterior, **options)
         fit = Fit(self, result)
         fit._own_sampler = options["sampler"] if callable(options["sampler"]) else None
         return _warned(fit)
 
-    def _on(self, table: pd.DataFrame) -> "Model":
-        """The same model on another table that is in percent."""
-        self._spec.require_portable()
-        return Model(self._spec, self._spec.posterior(table, "percent"))
+    def _like(self, spec: Specification, posterior: Posterior, origin: Provenance) -> "Model":
+        return Model(spec, posterior, origin)
+
+    def _with_slow(self, slow: Mapping[str, Any] | None) -> Specification:
+        """With later values of the slow series that were given on their own periods."""
+        spec = self._spec
+        if slow is None:
+            return spec
+        options = {**spec.options, "slow": with_later_values(spec.process.family.slow, slow)}
+        made = zoo.specify(spec.name, options, own=spec.own)
+        return replace(spec, process=made.process, options=made.options)
 
     def _current(self) -> "Model":
         """The model as it now stands, with whatever has been added to `pymc`."""
@@ -247,13 +290,21 @@ class Model:
         was = self._posterior
         joint = was.prior.joint.extended(self.pymc, added, {}, self._built)
         posterior = Posterior(was.process, was.data, was.prior.separate, was.fixed, joint)
-        return Model(replace(self._spec, joint=joint), posterior)
+        return Model(replace(self._spec, joint=joint), posterior, self._origin)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        current = self._with_additions()
+        return _unpickled, (Portable((current._spec, current._posterior, current._origin)),)
 
     def __repr__(self) -> str:
         return printing.as_text(self._with_additions()._posterior)
 
     def _repr_html_(self) -> str:
         return printing.as_html(self._with_additions()._posterior)
+
+
+def _unpickled(parts: tuple[Specification, Posterior, Provenance]) -> Model:
+    return Model(*parts)
 
 
 def _warned(fit: "Fit[Model]") -> "Fit[Model]":
@@ -297,13 +348,15 @@ def model(
         Or a function of PyMC code that makes variables and returns parameters by name. The prior
         is restricted to the admissible region, and "flat" is uniform over that.
     fixed : dict, optional
-        Parameters to hold at given values.
+        Parameters to hold at given values. If that is all of them, a fit only filters.
     dist : {"normal", "t", "skewt", "ged", "jsu"}
         The innovation, or one from `define_innovation`. HAR models take the first two.
     news : {"absolute", "quadratic"}
         For EGARCH.
     scale : {"volatility", "variance", "log"}
         For HAR models.
+    lags : list of int, default (1, 5, 22)
+        For HAR models: the lengths of the past means.
     robust : {"medrv", "bv", "minrv"}, optional
         For HAR models with jumps: the measure that splits ``rv``, in place of ``c`` and ``j``.
     mean : {"zero", "constant", "ar1"}
@@ -321,8 +374,11 @@ def model(
     leverage : bool, default False
         For SV, RSV and RSV-CJ: let a return's shock move the next log variance, by ``rho``.
     slow : dict, default {"rv": ("month", 12, "log")}
-        For MIDAS: each column's period, "week" or "month", its number of lags, and "log" to read
-        the log of each period's mean.
+        For MIDAS: each column's period, "week", "month", "quarter" or "year", its number of lags,
+        and "log" to read the log of each period's mean. In place of the period, give a Series on
+        its own periods, as from `read_slow`.
+    delay : dict, optional
+        For MIDAS: the periods by which a slow series comes out late, such as ``{"gdp": 1}``.
     measures : list of str, default ["rv"]
         For REGARCH. HEAVY takes one, as ``measure``.
     regressors : list of str, optional
@@ -352,7 +408,8 @@ def model(
     """
     daily = taken_in(daily, options.get("units"))
     spec = zoo.specify(name, options, priors, fixed, daily)
-    return Model(spec, spec.posterior(daily, options.get("units")))
+    posterior = spec.posterior(daily, options.get("units"))
+    return Model(spec, posterior, Provenance.of(daily, posterior.data.factors))
 
 
 SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]
@@ -401,4 +458,6 @@ def load(path: str | os.PathLike[str], *, priors: Any = None) -> "Fit[Model]":
     """
     stored = fits.read(path)
     stored = stored if priors is None else fits.with_priors(stored, priors)
-    return Fit(Model(stored.spec, stored.posterior), stored.estimate, stored.other_groups)
+    return Fit(
+        Model(stored.spec, stored.posterior, stored.origin), stored.estimate, stored.other_groups
+    )

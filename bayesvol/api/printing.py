@@ -31,7 +31,11 @@ def _priors(posterior: Posterior) -> tuple[pd.DataFrame, list[str]]:
 def as_text(posterior: Posterior) -> str:
     process, (priors, more) = posterior.process, _priors(posterior)
     width = max(map(len, priors.index))
-    lines = [_heading(posterior), "", *(f"  {posterior.data.period.worded(x)}" for x in equations(process))]
+    lines = [
+        _heading(posterior),
+        "",
+        *(f"  {posterior.data.period.worded(x)}" for x in equations(process)),
+    ]
     lines += [f"  {n} = {v:.6g}" for n, v in posterior.data.settings.items() if n in process.used]
     lines += ["", "Priors, restricted to the admissible region"]
     lines += [f"  {n:<{width}} {prior:<38} {m}".rstrip() for n, prior, m in priors.itertuples()]

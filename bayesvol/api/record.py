@@ -1,16 +1,18 @@
 """All that is known of one fit, for `Fit` and for the plots, tables and studies to read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from bayesvol.common.errors import FitWarning, warn
+from bayesvol.common.shapes import ByDraw, DrawByColumn
 from bayesvol.common.tables import shown_columns
 from bayesvol.data.record import day_name
 from bayesvol.forecasting import fit_warnings
 from bayesvol.forecasting.persistence import figures
 from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.forecasting.updating.carrying import Filtering
 from bayesvol.inference.estimate import Estimate, Scores
 from bayesvol.inference.pareto import HIGH_PARETO_K
 from bayesvol.inference.summaries.evidence import Evidence, evidence
@@ -32,6 +34,8 @@ class FitRecord:
     spec: Specification
     posterior: Posterior
     estimate: Estimate
+    # An update hands this on, so that only the new days are filtered.
+    _filtering: Filtering | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -60,8 +64,16 @@ class FitRecord:
         """After the last fitted day; with ``plug_in``, at the estimate's centre alone."""
         if plug_in:
             return Forecaster.of(self.posterior, self.estimate.centre)[0]
-        most = self.posterior.likelihood.filter.most_draws
-        return Forecaster.of(self.posterior, *self.estimate.weighted(most))[0]
+        return replace(self.filtering.forecaster, weights=self._weighted[1])
+
+    @cached_property
+    def _weighted(self) -> tuple[DrawByColumn, ByDraw]:
+        return self.estimate.weighted(self.posterior.likelihood.filter.most_draws)
+
+    @property
+    def filtering(self) -> Filtering:
+        """The draws over which forecasts are averaged, after the last day."""
+        return self._filtering or Filtering.of(self.posterior, self._weighted[0])
 
     @cached_property
     def typical(self) -> Forecaster:
@@ -116,6 +128,11 @@ class FitRecord:
     @property
     def score_warnings(self) -> list[str]:
         found, daily = [], self.scores.daily
+        if since := self.estimate.settings.get("held_since"):
+            found.append(
+                f"The parameters were held since {since}, and the criteria take them as fitted to "
+                "all the days. Update with refit=True before you compare them."
+            )
         if not self.scores.converged:
             found.append(
                 "The likelihood's maximum was not found, so AIC and BIC may be too high. Go by LOO."
@@ -130,11 +147,18 @@ class FitRecord:
 
     def warn(self, warnings: list[str], label: str | None = None) -> None:
         for warning in warnings:
-            warn(f"{label or self.spec.name}: {warning}", FitWarning)
+            warn(f"{label or self.spec.name}: {self.worded(warning)}", FitWarning)
+
+    def worded(self, text: str) -> str:
+        """With the name of the rows' own period in place of "day"."""
+        return self.posterior.data.period.worded(text)
 
     @property
     def heading(self) -> str:
-        return f"{self.spec.name} on {len(self.posterior.rows)} days ({self.estimate.method})"
+        rows = self.worded(f"{len(self.posterior.rows)} days")
+        since = self.estimate.settings.get("held_since")
+        held = f", held since {since}" if since else ""
+        return f"{self.spec.name} on {rows} ({self.estimate.method}{held})"
 
     @property
     def printed_table(self) -> str:
@@ -144,4 +168,6 @@ class FitRecord:
     def notes(self) -> list[str]:
         """What is printed beneath the table."""
         persistence = figures.in_words(self.forecaster(plug_in=True), self.estimate)
-        return persistence + self.estimate.notes(self.posterior) + self.warnings
+        return [
+            *map(self.worded, persistence + self.estimate.notes(self.posterior) + self.warnings)
+        ]

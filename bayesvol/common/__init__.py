@@ -7,6 +7,7 @@ __all__ = [
     "files",
     "latex",
     "limits",
+    "portable",
     "records",
     "shapes",
     "tables",

@@ -22,7 +22,9 @@ _CALENDAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 LONGEST_HOLIDAY = 14
 _RECENT_ROWS = 250
 # The words, but not an argument such as days=, nor a quoted name.
-_DAY_WORDS = re.compile(r"(?<![\w'\".])(a )?(?:trading )?([Dd]ay|[Dd]aily)(?=(?:s|'s|s')?\b(?![=.]\w|=))")
+_DAY_WORDS = re.compile(
+    r"(?<![\w'\".])(a )?(?:trading )?([Dd]ay|[Dd]aily)(?=(?:s|'s|s')?\b(?![=.]\w|=))"
+)
 
 
 class Period(NamedTuple):

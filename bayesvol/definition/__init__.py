@@ -17,6 +17,7 @@ __all__ = [
     "responses",
     "roles",
     "slow",
+    "slow_options",
     "statistics",
     "typesetting",
 ]

@@ -1,6 +1,7 @@
 """A column of the daily table, as a model reads it."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayesvol.distributions.maths import Array, library

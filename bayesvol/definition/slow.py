@@ -1,16 +1,15 @@
 """Slow series. A day reads only periods that ended, and were published, before its own began."""
 
-from bayesvol.data.periods import next_dates, period_of, steps_of
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.errors import InputError
+from bayesvol.data.periods import next_dates, period_of, steps_of
 from bayesvol.data.record import day_name
 
 # Weeks run from Sunday to Saturday.
@@ -122,7 +121,11 @@ def coming_days(days: pd.Index, count: int) -> pd.DatetimeIndex:
     if period_of(days).name != "day":
         step = pd.Timedelta(days=float(np.median(steps_of(days)))).round("min")
         regular = next_dates(days, count)
-        return pd.date_range(days[-1], periods=count + 1, freq=step)[1:] if regular is None else regular
+        return (
+            pd.date_range(days[-1], periods=count + 1, freq=step)[1:]
+            if regular is None
+            else regular
+        )
     recent = pd.DatetimeIndex(days[-250:])
     traded = np.bincount(recent.day_of_week, minlength=7) > len(recent) / 25
     ahead = pd.date_range(recent[-1], periods=7 * count + 1)[1:]

@@ -33,7 +33,9 @@ def checked_slow(option: str, given: Any) -> tuple[Slow, ...]:
         each._replace(
             period=choose("period", each.period, PERIODS),
             lags=whole_number("The number of lags in slow", each.lags, 1, "slow"),
-            transform="" if each.transform in ("", None) else choose("transform", each.transform, ["log"]),
+            transform=""
+            if each.transform in ("", None)
+            else choose("transform", each.transform, ["log"]),
             values=tuple(map(float, each.values)),
         )
         for each in found
@@ -51,6 +53,25 @@ def with_delays(slow: Sequence[Slow], delay: object) -> tuple[Slow, ...]:
         each._replace(delay=whole_number("delay", delay.get(each.name, each.delay), 0, "slow"))
         for each in slow
     )
+
+
+def with_later_values(slow: Sequence[Slow], given: object) -> tuple[Slow, ...]:
+    """``given`` has a Series by name, alone or as ``slow=`` takes it. Its values come first."""
+    own = {each.name: each for each in slow if each.values}
+    if not isinstance(given, Mapping) or not set(given) <= set(own):
+        raise InputError(
+            "slow= here gives later values of the slow series that were given as a Series: "
+            f"{', '.join(own) or 'this fit has none'}."
+        )
+    for name, entry in given.items():
+        series, was = entry[0] if isinstance(entry, list | tuple) else entry, own[name]
+        period, values = _on_own_periods(name, pd.Series(series))
+        if period != was.period:
+            raise InputError(f"The slow series {name!r} was fitted by the {was.period}.")
+        periods = pd.period_range(was.first, periods=len(was.values), freq=PERIODS[period])
+        _, values = _on_own_periods(name, values.combine_first(pd.Series(was.values, periods)))
+        own[name] = was._replace(first=str(values.index[0].start_time.date()), values=tuple(values))
+    return tuple(own.get(each.name, each) for each in slow)
 
 
 def _entry(name: str, given: Any) -> tuple[object, ...]:

@@ -1,6 +1,5 @@
 """One job of a backtest: a model's forecasts for a run of days."""
 
-from bayesvol.data.periods import period_of
 import math
 from dataclasses import asdict, dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.records import Json, Options
+from bayesvol.data.periods import period_of
 from bayesvol.definition.slow import coming_lags
 from bayesvol.evaluation.tracking import Tracker
 from bayesvol.forecasting import fit_warnings

@@ -1,6 +1,5 @@
 """What a backtest returns: its forecasts, and their scores and tests."""
 
-from bayesvol.data.periods import period_of
 from __future__ import annotations
 
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.records import Json
 from bayesvol.common.tables import html_block
+from bayesvol.data.periods import period_of
 from bayesvol.evaluation import losses, significance, var_tests
 from bayesvol.evaluation.panel import Panel
 from bayesvol.forecasting.levels import is_breach, suffix

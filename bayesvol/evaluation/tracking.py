@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.records import Keywords, Options
-from bayesvol.common.shapes import DrawByColumn
 from bayesvol.forecasting import fit_warnings
 from bayesvol.forecasting.simulation.forecaster import Forecaster
+from bayesvol.forecasting.updating.carrying import (
+    DAYS_BETWEEN_SEARCHES,
+    MOST_DRAWS,
+    misses_a_mode,
+    seed_after,
+)
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.estimates.reweighted import Reweighted
-from bayesvol.inference.modes import report
-from bayesvol.inference.modes.search import ModeSearch
 from bayesvol.inference.samplers import registry
 from bayesvol.posterior.data.preparing import prepare
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
-
-_MOST_DRAWS = 4000
-# Weights cannot show a mode that has grown where there are no draws, so it is looked for.
-_DAYS_BETWEEN_SEARCHES = 10
 
 
 class Tracker:
@@ -47,8 +46,11 @@ class Tracker:
         pareto_k = np.nan
         if self._estimate is None:
             due = True
-        elif self.refit_every is not None:
-            due = stop - self._fitted[1] >= self.refit_every
+        elif not self.forecaster.posterior.names and start == self._fitted[0]:
+            self._add_day(stop)
+            due = False
+        elif self.refit_every is not None or not self.forecaster.posterior.names:
+            due = stop - self._fitted[1] >= (self.refit_every or 1)
             self._add_day(stop)
             due = due or not self.forecaster.is_finite
         else:
@@ -64,8 +66,8 @@ class Tracker:
                 weighted.pareto_k,
                 not (weighted.is_reliable and self.forecaster.is_finite),
             )
-            if not due and (stop - self._fitted[1]) % _DAYS_BETWEEN_SEARCHES == 0:
-                due = self._misses_a_mode(start, stop, weighted.flat)
+            if not due and (stop - self._fitted[1]) % DAYS_BETWEEN_SEARCHES == 0:
+                due = misses_a_mode(self._posterior(start, stop), self._seed(stop), weighted.flat)
         if due:
             self._refit(start, stop)
         return float(pareto_k), due
@@ -90,11 +92,7 @@ class Tracker:
         return loglik + posterior.log_prior(self._kept)
 
     def _seed(self, stop: int) -> int:
-        return int(np.random.SeedSequence([self.sampling["seed"], stop]).generate_state(1)[0])
-
-    def _misses_a_mode(self, start: int, stop: int, draws: DrawByColumn) -> bool:
-        mode_search = ModeSearch(self._posterior(start, stop), self._seed(stop), near=draws[:1])
-        return bool(report.misjudged(report.modes(mode_search, draws), len(draws)))
+        return seed_after(self.sampling["seed"], stop)
 
     def _refit(self, start: int, stop: int) -> None:
         posterior, seed = self._posterior(start, stop), self._seed(stop)
@@ -103,7 +101,7 @@ class Tracker:
         )
         self._estimate = estimate = registry.run(posterior, earlier=self._estimate, **options)
         self.warnings.append(estimate.forecast_warnings(posterior))
-        self._kept, _ = estimate.weighted(min(_MOST_DRAWS, posterior.likelihood.filter.most_draws))
+        self._kept, _ = estimate.weighted(min(MOST_DRAWS, posterior.likelihood.filter.most_draws))
         self._fitted = start, stop
         self._fitted_logp = self._log_posterior(posterior)
         self._log_weights = np.zeros(len(self._kept))

@@ -8,7 +8,6 @@ __all__ = [
     "levels",
     "merton",
     "mixture",
-    "new_days",
     "persistence",
     "phases",
     "prior_predictive",
@@ -16,5 +15,6 @@ __all__ = [
     "responses",
     "simulation",
     "spillover",
+    "updating",
     "walk",
 ]

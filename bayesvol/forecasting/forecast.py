@@ -30,7 +30,9 @@ def checked_forecast(
     return forecast_kind(start)(start, horizon, paths, rng, choose("shocks", shocks, SHOCKS), known)
 
 
-def table(ahead: Forecast, levels: Sequence[float], prob: float, dates: pd.DatetimeIndex | None) -> pd.DataFrame:
+def table(
+    ahead: Forecast, levels: Sequence[float], prob: float, dates: pd.DatetimeIndex | None
+) -> pd.DataFrame:
     statistic = ["median" if ahead.is_median(step) else "mean" for step in range(ahead.horizon)]
     steps = pd.RangeIndex(1, ahead.horizon + 1, name="step")
     tables = ahead.tables(levels, [0.5 - prob / 2, 0.5 + prob / 2])

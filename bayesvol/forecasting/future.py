@@ -1,7 +1,5 @@
 """The coming values of columns that a user knows."""
 
-from bayesvol.data.daily.given import in_order
-from bayesvol.data.periods import LONGEST_HOLIDAY, next_dates
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -12,7 +10,9 @@ from pytensor.graph.traversal import ancestors
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import check_number
+from bayesvol.data.daily.given import in_order
 from bayesvol.data.daily.units import FAR_SMALLER
+from bayesvol.data.periods import LONGEST_HOLIDAY, next_dates
 from bayesvol.data.record import day_name
 from bayesvol.definition.slow import coming_days, coming_lags
 from bayesvol.forecasting.simulation.forecaster import Forecaster
@@ -81,7 +81,11 @@ def checked_future(start: Forecaster, horizon: int, future: Future) -> dict[str,
             f"future= gives coming values of the columns that {process.name} reads and does not "
             f"explain: {', '.join(open_to) or 'it has none'}. Name one, or leave future= out."
         )
-    table = checks.numeric_columns(table, names, "future=").set_axis(table.index) if names else table.iloc[:, :0]
+    table = (
+        checks.numeric_columns(table, names, "future=").set_axis(table.index)
+        if names
+        else table.iloc[:, :0]
+    )
     checks.require_finite(table)
     # What only the step reads acts on the day after, so the last step can do without.
     read = set(ancestors([x for each in graph.observed for x in each.distribution.arguments]))

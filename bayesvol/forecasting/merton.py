@@ -75,7 +75,10 @@ class Merton:
     ) -> list[tuple[float, float]]:
         """Give VaR and ES at each level from that many simulated days."""
         draws = rng.normal(*self._given(rng.poisson(self.rate, paths)))
-        return [(var, beyond(draws, var, level).mean()) for level, var in zip(levels, np.quantile(draws, levels), strict=True)]
+        return [
+            (var, beyond(draws, var, level).mean())
+            for level, var in zip(levels, np.quantile(draws, levels), strict=True)
+        ]
 
 
 def rolling_risk(

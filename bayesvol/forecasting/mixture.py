@@ -62,7 +62,9 @@ class Predictive(ABC):
         """VaR and ES at each level."""
         var = {level: self.quantile(level) for level in levels}
         es = {
-            level: self.quantile((level + 1) / 2 if level > 0.5 else level / 2) if median_shortfall else shortfall(self.mean(), self.partial_mean(x), level)
+            level: self.quantile((level + 1) / 2 if level > 0.5 else level / 2)
+            if median_shortfall
+            else shortfall(self.mean(), self.partial_mean(x), level)
             for level, x in var.items()
         }
         return {f"var_{suffix(a)}": x for a, x in var.items()} | {

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from bayesvol.common.arguments import whole_number
 from bayesvol.common.errors import InputError
+from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.scaled import Scaled
 from bayesvol.forecasting.responses.choice import forecast_kind
 from bayesvol.forecasting.simulation.forecaster import Forecaster
@@ -30,6 +31,33 @@ def residuals(start: Forecaster) -> Residuals:
     seen = start.rows[:, list(graph.row).index(graph.observed[0].column)]
     scores = special.ndtri(np.clip(day.cdf(seen), _LEAST_TAIL, 1 - _LEAST_TAIL))
     return Residuals(day.residual(seen) if isinstance(day, Scaled) else scores, scores)
+
+
+def table(start: Forecaster) -> pd.DataFrame:
+    """That of `bayesvol.Fit.residuals`."""
+    graph, data = start.process.graph, start.posterior.data
+    if len(graph.leading) == 1:
+        return _against(data.rows[graph.observed[0].column.label], one_day_ahead(start))
+    # Each series given the earlier days alone, and not given the day's other series.
+    shock = one_day_ahead(start).z  # type: ignore[attr-defined]
+    tables = {}
+    for i, each in enumerate(graph.leading):
+        found = start.filter.run([f"mean:{i}", f"spread:{i}"], start.centre, start.rows).outputs
+        mean, variance = (values[0] for values in found.values())
+        day = Scaled(shock, mean, variance**0.5)
+        tables[each.column.series] = _against(data.rows[each.column.label], day)
+    return pd.concat(tables, names=["series"])
+
+
+def _against(seen: pd.Series, day: Distribution) -> pd.DataFrame:
+    if not isinstance(day, Scaled):
+        raise InputError(
+            f"The model gives {seen.name} a distribution without a stated mean and SD, so it has "
+            "no residuals. fit.diagnostics() tests its PIT."
+        )
+    x = seen.to_numpy()
+    columns = {"mean": day.mean, "shock": x - day.mean, "z": day.residual(x), "pit": day.cdf(x)}
+    return pd.DataFrame(columns, seen.index)
 
 
 def _lagrange(z: np.ndarray, *before: np.ndarray) -> float:

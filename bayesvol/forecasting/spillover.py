@@ -11,12 +11,11 @@ from pytensor import grad
 from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import double
 from bayesvol.compiler.scalar.maps import Map
-from bayesvol.definition.columns import Column
+from bayesvol.definition.columns import Column, span_names
 from bayesvol.definition.graph import DayGraph
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.summaries.bands import mean_and_band
 from bayesvol.posterior.posterior import Posterior
-
 
 
 @dataclass(frozen=True)
@@ -126,6 +125,8 @@ def _figures(
     lags = _lag_matrices(posterior, weights, lagged)
     shares = _variance_shares(lags, factor, horizon)
     series = list(enumerate(graph.variances))
+    named = span_names(sorted({column.days for column in lagged}))
+    spans = {days: name for name, days in named.items()}
     cross: dict[tuple[str, ...], np.ndarray] = {}
     for (i, to), (j, source) in ((a, b) for a in series for b in series if a != b):
         for k, column in enumerate(lagged):

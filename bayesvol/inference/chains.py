@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayesvol.common import compat
-from bayesvol.common.shapes import ChainByDrawByColumn, DrawByColumn
+from bayesvol.common.shapes import ByDraw, ChainByDrawByColumn, DrawByColumn
 from bayesvol.filters.base import MOST_DRAWS
 
 # What a sampler ran with and what it found, as plain values that a file can hold.
@@ -34,6 +34,11 @@ class Chains:
         stride = math.ceil(len(self.flat) / most)
         return self.values[:, ::stride].reshape(-1, self.values.shape[-1])
 
+    def importance_sample(self, most: int) -> tuple[DrawByColumn, ByDraw]:
+        """Draws with their raw log weights, to which those of further days can be added."""
+        kept = self.thinned(most)
+        return kept, np.zeros(len(kept))
+
     @cached_property
     def mixing(self) -> np.ndarray:
         """Bulk ESS and R-hat (Vehtari and others, 2021), as (2, columns)."""
@@ -43,6 +48,8 @@ class Chains:
 def stacked(dataset: xr.Dataset, names: Sequence[str]) -> np.ndarray:
     """The named variables of an xarray dataset, as (chains, draws, columns)."""
     arrays = [dataset[name].transpose("chain", "draw", ...).to_numpy() for name in names]
+    if not arrays:
+        return np.empty((dataset.sizes["chain"], dataset.sizes["draw"], 0))
     return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=-1, dtype=float)
 
 

@@ -98,5 +98,8 @@ class Estimate(Protocol):
     def notes(self, posterior: Posterior) -> list[str]:
         """What a printed fit says of it, beside the warnings."""
 
+    def held(self, posterior: Posterior, since: str) -> "Estimate":
+        """As it stands, for use on other days than those of ``posterior``, which end ``since``."""
+
     def stored(self) -> Settings:
         """The arguments of `bayesvol.inference.estimates.restoring.restored` that make it again."""

@@ -82,6 +82,8 @@ def _too_little(posterior: Posterior) -> InputError:
 
 def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
     """So many draws, by rejection; under a Potential, resampled from more."""
+    if not posterior.columns:
+        return np.empty((count, 0))
     posterior.prior.require_known()
     if not posterior.has_proper_prior:
         raise InputError(

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import limited_list
 from bayesvol.data.daily.units import mark_percent
+from bayesvol.data.provenance import MEASURED, note_closes
 from bayesvol.measures import estimators, noise
 from bayesvol.measures.intraday import Intraday, Repair, prepare
 from bayesvol.measures.jumps import JumpTest
@@ -87,7 +88,8 @@ def realized_measures(
         ``rv``, ``bv``, ``medrv`` and ``minrv`` in percent squared; the quarticities ``medrq``
         and ``tq``; the jump statistic ``z``; the continuous and jump parts ``c`` and ``j``;
         ``n``, the number of intraday returns; then the extras. ``attrs["repairs"]`` lists
-        the repairs, and ``attrs["looks_ahead"]`` the columns that use the whole sample.
+        the repairs, ``attrs["looks_ahead"]`` the columns that use the whole sample, and
+        ``attrs["measured"]`` these options, by which `Fit.update` measures new days.
 
     Raises
     ------
@@ -126,6 +128,14 @@ def realized_measures(
     windowed = [*_WINDOWED, *(SCALED_COLUMNS if overnight == "scale" else ())]
     table.attrs["repairs"] = intraday.repairs
     table.attrs["looks_ahead"] = [name for name in table if window is None and name in windowed]
+    table.attrs[MEASURED] = {
+        "every": every if isinstance(every, str) else f"{parse_interval(every) / 1e9:g}s", "session": session, "tz": None if tz is None else str(tz),
+        "robust": robust, "level": level and float(level), "theta": theta and float(theta),
+        "returns": returns, "staggered": bool(staggered), "overnight": overnight,
+        "repair": repair if isinstance(repair, bool | str) else [*repair],
+        "extra": extras, "window": window and int(window), "share": float(share),
+    }  # fmt: skip
+    note_closes(table, intraday.days.prices[intraday.days.last])
     _warn_of_missing(table, fewest)
     return mark_percent(table)
 

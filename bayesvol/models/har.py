@@ -1,16 +1,15 @@
 """HAR and vector HAR: each series' measure follows the recent means of every series'."""
 
-from bayesvol.common.arguments import whole_number
-from bayesvol.definition.columns import span_names
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesvol.common.arguments import whole_number
 from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.columns import JUMPS, Column
+from bayesvol.definition.columns import JUMPS, Column, span_names
 from bayesvol.definition.family import Day, Family, Values
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.correlations import cholesky, correlation_names
@@ -78,7 +77,9 @@ def har(
     # HARQ trusts yesterday's rv the less, the larger its error was.
     errors = {named("rv_q", x): (Column("rq", "sqrt", 1, x), column("rv", x, 1)) for x in everyone}
     errors = errors if terms == "HARQ" else {}
-    weights = [[named(term, each) for term in ("intercept", *past_means, *errors)] for each in everyone]
+    weights = [
+        [named(term, each) for term in ("intercept", *past_means, *errors)] for each in everyone
+    ]
     sigmas = [named("sigma", each) for each in everyone]
     rhos = correlation_names(everyone)
 
@@ -93,7 +94,10 @@ def har(
 
     def defaults(s: SampleStatistics) -> dict[str, tuple[Prior, float]]:
         """Each parameter's prior, and its least-squares value."""
-        y, x = (s.rows[labels].to_numpy() for labels in (targets, [c.label for c in past_means.values()]))
+        y, x = (
+            s.rows[labels].to_numpy()
+            for labels in (targets, [c.label for c in past_means.values()])
+        )
         noisy = [
             (s.rows[q.label] - s.rows[q.label].mean()) * s.rows[v.label] for q, v in errors.values()
         ]

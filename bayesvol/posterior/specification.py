@@ -1,6 +1,5 @@
 """A user's choices for a model, apart from the data, so that they can be used on other days."""
 
-from bayesvol.posterior.data import slow_columns
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from bayesvol.definition.slow import Slow
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import Prior, as_prior
 from bayesvol.posterior import soundness
+from bayesvol.posterior.data import slow_columns
 from bayesvol.posterior.data.preparing import prepare
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.priors import prior_function
@@ -69,7 +69,8 @@ class Specification:
 
     def posterior(self, daily: Daily, units: Units = None, checked: bool = False) -> Posterior:
         """``checked`` says that the priors and fixed values have passed on other days."""
-        data = prepare(self.process, daily, units, **self.settings)
+        is_fitted = len(self.fixed) < len(self.process.parameters)
+        data = prepare(self.process, daily, units, is_fitted, **self.settings)
         posterior = Posterior(self.process, data, self.priors, self.fixed, self.joint)
         if not checked:
             slow_columns.warn_of_slower(self.process.family.slow, data.table)

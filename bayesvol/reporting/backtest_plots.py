@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from bayesvol.common.errors import InputError
+from bayesvol.data.periods import period_of
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import is_breach, suffix, tail_probability
 from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days, require
@@ -85,4 +86,6 @@ def pit(run: Backtest, model: str | None = None, *, ax: Axes | None = None) -> A
     ax.hlines(
         [low, high], 0, 1, RED, "dashed", linewidth=1, label="95% range of a bar, if calibrated"
     )
-    return dress(ax, "chance of a lower return (PIT)", "days", model, True)
+    return dress(
+        ax, "chance of a lower return (PIT)", f"{period_of(rows.index).name}s", model, True
+    )

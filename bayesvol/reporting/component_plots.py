@@ -41,7 +41,8 @@ def regimes(fit: "Fit", kind: str = "smoothed") -> Figure:
         ax.sharex(top)
         ax.set_ylim(-0.02, 1.02)
         title = f"Regime {regime}, the " + ("most volatile" if ax is panels[-1] else "middle one")
-        dress(ax, over_days(ax, table.index) * (ax is panels[-1]), f"{kind} probability", title)
+        label = over_days(ax, table.index)
+        dress(ax, label if ax is panels[-1] else "", f"{kind} probability", title)
     return whole
 
 
@@ -70,4 +71,10 @@ def long_run(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     band(ax, table.index, table[f"{LONG_RUN}_low"], table[f"{LONG_RUN}_high"], "95%")
     ax.plot(table.index, table[LONG_RUN], color=BLUE, linewidth=1.2, label="long run")
     ax.set_ylim(bottom=0)
-    return dress(ax, over_days(ax, table.index), "% a day", f"{fit.name}: long run", True)
+    return dress(
+        ax,
+        over_days(ax, table.index),
+        record_of(fit).worded("% a day"),
+        f"{fit.name}: long run",
+        True,
+    )

@@ -1,6 +1,5 @@
 """What a study found, in plain words."""
 
-from bayesvol.forecasting.levels import tail_probability
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -13,6 +12,7 @@ from bayesvol.evaluation.assembly import STACK
 from bayesvol.evaluation.results import Backtest
 from bayesvol.evaluation.significance import holm
 from bayesvol.evaluation.var_tests import FEW_BREACHES, HELD, REJECTED, SIZE, UNTOLD, WEIGHED
+from bayesvol.forecasting.levels import tail_probability
 from bayesvol.forecasting.responses.returns import RESIDUAL_ADVICE
 from bayesvol.jobs.running import Failure
 from bayesvol.models import zoo

@@ -1,7 +1,5 @@
 """Plots of one fit."""
 
-from bayesvol.data.periods import periods_a_year
-from bayesvol.data.record import day_name
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +10,8 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from bayesvol.api.fitting import Fit, record_of
 from bayesvol.common.errors import InputError
+from bayesvol.data.periods import periods_a_year
+from bayesvol.data.record import day_name
 from bayesvol.definition.typesetting import symbols
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.innovations.normal import Normal
@@ -87,7 +87,9 @@ def _unit(fit: Fit, annualise: bool | float) -> tuple[float, str]:
     return periods_a_year(data.table.index, annualise) ** 0.5, unit
 
 
-def volatility(fit: Fit, *, smoothed: bool = False, annualise: bool | float = False, ax: Axes | None = None) -> Axes:
+def volatility(
+    fit: Fit, *, smoothed: bool = False, annualise: bool | float = False, ax: Axes | None = None
+) -> Axes:
     """Plot the conditional volatility with its 95% band, over the absolute returns.
 
     Parameters
@@ -104,7 +106,11 @@ def volatility(fit: Fit, *, smoothed: bool = False, annualise: bool | float = Fa
     matplotlib.axes.Axes
     """
     require_fit(fit)
-    table, data, ax = _first_series(fit.volatility(smoothed=smoothed, annualise=annualise)), fit.model.data, axes(ax)
+    table, data, ax = (
+        _first_series(fit.volatility(smoothed=smoothed, annualise=annualise)),
+        fit.model.data,
+        axes(ax),
+    )
     factor, unit = _unit(fit, annualise)
     name = fit.name + (", smoothed" if smoothed else "")
     seen, label = (
@@ -243,7 +249,14 @@ def news_impact(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return dress(ax, f"{now}'s shock (%)", f"{then}'s variance (%²)", title, True)
 
 
-def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, annualise: bool | float = False, ax: Axes | None = None) -> Axes:
+def forecast(
+    fit: Fit,
+    horizon: int = 20,
+    *,
+    future: Future = None,
+    annualise: bool | float = False,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the fan of simulated volatilities after the last fitted days.
 
     Parameters
@@ -264,7 +277,9 @@ def forecast(fit: Fit, horizon: int = 20, *, future: Future = None, annualise: b
     require_fit(fit)
     paths, ax = fit.simulate(horizon, future=future), axes(ax)
     factor, unit = _unit(fit, annualise)
-    ahead = factor * np.sqrt(paths["variance" if "variance" in paths else next(iter(paths))].to_numpy())
+    ahead = factor * np.sqrt(
+        paths["variance" if "variance" in paths else next(iter(paths))].to_numpy()
+    )
     past = factor * _first_series(fit.volatility())["volatility"].iloc[-max(3 * horizon, 30) :]
     # One step is drawn a day wide, or its bands would have no area.
     steps = np.arange(1, horizon + 1) if horizon > 1 else np.array([0.5, 1.5])
@@ -314,5 +329,5 @@ def residuals(fit: Fit) -> Figure:
         ax.bar(lags, [x[lag:] @ x[:-lag] / (x @ x) for lag in lags], color=BLUE)
         for side in (-1, 1):
             ax.axhline(side * 1.96 / len(z) ** 0.5, color=RED, linewidth=1, linestyle="--")
-        dress(ax, "lag (days)", f"autocorrelation of {name}")
+        dress(ax, record_of(fit).worded("lag (days)"), f"autocorrelation of {name}")
     return whole

@@ -133,7 +133,9 @@ def _criteria_lines(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]
         for name, label in _CRITERIA.items()
         if table[name].notna().any() and not (alike and name.endswith("_returns"))
     ]
-    lines.append(_line(record_of(fits[0]).worded("Days"), [_aligned(days, 0) for days in table["n"]]))
+    lines.append(
+        _line(record_of(fits[0]).worded("Days"), [_aligned(days, 0) for days in table["n"]])
+    )
     dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
     described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
     if len({*map(_is_mle, fits)}) > 1:

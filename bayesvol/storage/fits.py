@@ -8,7 +8,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ import xarray as xr
 from bayesvol._version import __version__
 from bayesvol.common.errors import DataWarning, InputError, warn
 from bayesvol.common.records import Json
+from bayesvol.data.provenance import Provenance
 from bayesvol.definition.listing import recorded
 from bayesvol.distributions.priors.prior import CODE, UNKNOWN, Prior
 from bayesvol.inference import ties
@@ -33,8 +34,15 @@ from bayesvol.posterior.priors.joint import Block, Joint, Tied
 from bayesvol.posterior.specification import Specification, chosen_priors
 from bayesvol.storage import damage, netcdf, recognition
 
-FORMAT_VERSION = 2
-_OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data", "log_likelihood")
+FORMAT_VERSION = 3
+_OWN_GROUPS = (
+    "posterior",
+    "sample_stats",
+    "observed_data",
+    "constant_data",
+    "log_likelihood",
+    "reweighting",
+)
 # A file that does not say whose model it holds is from a release with only these built in.
 _FIRST_MODELS = re.compile(
     r"(GARCH|GJR|EGARCH|APARCH|TGARCH)(-X|-CJ)?|LRG(-CJ)?|V?HAR(-JR|-RV-J|-CJ)?"
@@ -48,6 +56,12 @@ class Stored(NamedTuple):
     posterior: Posterior
     estimate: Estimate
     other_groups: Mapping[str, xr.Dataset]
+    origin: Provenance
+
+
+def added_groups(held: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Without the daily log-likelihood, which is large and can be worked out again."""
+    return {name: group for name, group in held.items() if name != "log_likelihood"}
 
 
 def _prior_record(stored: Stored) -> Json:
@@ -75,7 +89,7 @@ def _prior_record(stored: Stored) -> Json:
 
 
 def _record(stored: Stored) -> Json:
-    spec, posterior, draws, _ = stored
+    spec, posterior, draws, *_ = stored
     covariance = draws.stored()["covariance"]
     # Releases without this option open the file too, as long as it is not written.
     options = {k: v for k, v in recorded(spec.options).items() if (k, v) != ("invertible", True)}
@@ -92,11 +106,37 @@ def _record(stored: Stored) -> Json:
         "statistics": list(groups.public_statistics(draws)),
         "covariance": None if covariance is None else covariance.tolist(),
         "checksums": True,
+        "origin": asdict(stored.origin),
+        **({"data_settings": posterior.data.settings} if _is_carried(draws) else {}),
     }
+
+
+def _is_carried(estimate: Estimate) -> bool:
+    """Whether it may have come from fewer days, whose first variance the fit then keeps."""
+    return (
+        bool({"held_since", "reweighted_days"} & set(estimate.settings)) or not estimate.centre.size
+    )
+
+
+def _format(stored: Stored) -> int:
+    """The oldest that can hold the fit, so that more releases open it."""
+    slow, options = stored.spec.process.family.slow, recorded(stored.spec.options)
+    has_new_slow = any(x.delay or x.values or x.period not in ("week", "month") for x in slow)
+    has_gaps = stored.posterior.data.table.isna().any(axis=None)
+    if _is_carried(stored.estimate) or has_new_slow or has_gaps or "lags" in options:
+        return 3
+    return 2 if stored.posterior.prior.joint.acts else 1
 
 
 def write(path: str | os.PathLike[str], stored: Stored) -> None:
     datasets = groups.basic(stored.posterior, stored.estimate)
+    if "proposal" in (arrays := stored.estimate.stored()):
+        datasets["reweighting"] = xr.Dataset(
+            {
+                "proposal": (("sample", "column"), arrays["proposal"]),
+                "log_weights": ("sample", arrays["log_weights"]),
+            }
+        )
     for name, held in stored.other_groups.items():
         if name not in _OWN_GROUPS:
             datasets[name] = held
@@ -104,8 +144,7 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
             added = [variable for variable in held.data_vars if variable not in datasets[name]]
             datasets[name] = datasets[name].assign({v: held[v] for v in added})
     attrs = {
-        # The oldest that can hold the fit, so that more releases open it.
-        "bayesvol_format": 2 if stored.posterior.prior.joint.acts else 1,
+        "bayesvol_format": _format(stored),
         "bayesvol_version": __version__,
         netcdf.RECORD: json.dumps(_record(stored), default=float),
     }
@@ -163,7 +202,7 @@ def _lost_joint(record: Json, drawn: Any) -> Joint:
 
 def with_priors(stored: Stored, priors: Any) -> Stored:
     """With the code that the file could not hold, if that is the code of its draws."""
-    spec, was, draws, _ = stored
+    spec, was, draws, *_ = stored
     if UNKNOWN in was.prior.separate.values():
         was.prior.require_known()
     chosen, _, joint = chosen_priors(spec.process, priors, spec.fixed)
@@ -201,6 +240,7 @@ def _restore(
         if spec.own:
             raise
         raise _damaged(path, "its data are not such as could have been fitted") from error
+    prepared = replace(prepared, settings=record.get("data_settings", prepared.settings))
     # The stored defaults, not today's, are what the draws came from.
     posterior = Posterior(spec.process, prepared, priors, spec.fixed, spec.joint)
     changed = InputError(
@@ -214,6 +254,7 @@ def _restore(
         {name: datasets["sample_stats"][name].to_numpy() for name in record["statistics"]},
         record["sampling"],
         record["covariance"],
+        **{str(n): x.to_numpy() for n, x in datasets.get("reweighting", xr.Dataset()).items()},
     )
     if spec.own and not recognition.has_likelihood(posterior, draws, record):
         raise changed
@@ -221,8 +262,9 @@ def _restore(
     checked = {**record, "loglik": None} if spec.own else record
     if not is_verified and (sign := next(damage.signs(checked, datasets, posterior, draws), None)):
         raise _damaged(path, sign)
-    if (posterior.likelihood.lyapunov_exponent(draws.flat) >= 0).any():
+    if not _is_carried(draws) and (posterior.likelihood.lyapunov_exponent(draws.flat) >= 0).any():
         # Such draws were made without the condition, so it is no part of their model.
         options = record["options"] | {"invertible": False}
         return _restore(path, {**record, "options": options}, datasets, is_verified=True)
-    return Stored(spec, posterior, draws, datasets)
+    others = {name: group for name, group in datasets.items() if name != "reweighting"}
+    return Stored(spec, posterior, draws, others, Provenance(**record.get("origin", {})))

@@ -17,7 +17,7 @@ from bayesvol.data.daily import faults
 from bayesvol.data.daily.columns import derive, renamed
 from bayesvol.data.daily.ranges import ranges_of
 from bayesvol.data.daily.repairs import Mender, checked_splits, split_closes, split_returns
-from bayesvol.data.daily.units import RANGES, Units, in_percent, mark_percent
+from bayesvol.data.daily.units import RANGES, Units, mark_percent, rescaled, unit_factors
 from bayesvol.data.files.sections import chosen_section
 from bayesvol.data.files.sources import Source
 from bayesvol.data.files.table import Columns, FileOptions, Table, is_text
@@ -29,8 +29,10 @@ from bayesvol.data.parsing.dated import load_dated, read_each, stamp_columns
 from bayesvol.data.parsing.dates import DAY
 from bayesvol.data.parsing.numbers import parse_numbers
 from bayesvol.data.parsing.zones import Stamps, on_exchange_clock
+from bayesvol.data.provenance import READ
 from bayesvol.data.record import Repair, day_name
 
+_FEWEST_TO_JUDGE = 5
 _PRICED = ("adjusted", "close", "price", "mid", "measure")
 
 
@@ -95,19 +97,26 @@ def read_daily(
     mender = Mender(repair)
     rows = _rows(source, options, symbol, tz, mender)
     daily, names = renamed(rows, chosen or None)
-    daily = _mended(daily, names, units, splits, mender)
+    daily, factors = _mended(daily, names, units, splits, mender)
     if ranges is not None:
         daily = _with_ranges(daily, rows, choose("ranges", ranges, RANGES), mender)
     made = [*daily.attrs.get("repairs", []), *mender.record.report()]
     derive(daily, robust)
-    daily.attrs = {**daily.attrs, "repairs": made}
+    road = {
+        "columns": {name: str(column) for name, column in names.items()},
+        "factors": factors,
+        "options": {"robust": robust, "ranges": ranges},
+        # A few rows do not show that they are in percent.
+        "is_judged": units is not None or len(daily) >= _FEWEST_TO_JUDGE,
+    }
+    daily.attrs = {READ: road, **daily.attrs, "repairs": made}
     return mark_percent(daily)
 
 
 def _mended(
     daily: pd.DataFrame, names: Mapping[str, str], units: Units, splits: Any, mender: Mender
-) -> pd.DataFrame:
-    """In percent, with returns from the closes if it has none."""
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """In percent, with returns from the closes if it has none; and each column's factor."""
     used, from_closes = list(names), "ret" not in names and "close" in names
     daily = mender.one_row_a_day(daily, used or daily.columns).copy()
     if splits and not (from_closes or "ret" in names):
@@ -123,7 +132,8 @@ def _mended(
         units = {key: unit for key, unit in stated.items() if key != "returns"} | {"ret": "percent"}
     elif "ret" in names:
         daily = mender.without_fillers(daily, "ret")
-    daily = in_percent(daily, units)
+    factors = unit_factors(daily, units)
+    daily = rescaled(daily, factors)
     if from_closes or "ret" in names:
         split_returns(daily, {} if from_closes else splits)
         mender.mend_percent(daily, used)
@@ -131,7 +141,7 @@ def _mended(
         used = ["ret", *(name for name in used if name not in ("ret", "close"))]
     daily = mender.without_empty(daily, used) if used else daily
     faults.warn_of_spacing(daily.index, from_closes)
-    return daily
+    return daily, factors
 
 
 def _with_ranges(

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvol.common.errors import FitWarning, warn
 from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import Column
 from bayesvol.forecasting.levels import suffix
@@ -63,6 +64,10 @@ class Forecast(ABC):
         first = self.graph.observed[0]
         logged = first.column.transform.startswith("log")
         return (step > 0 or logged) and not self._has_mean
+
+    def warn(self, warning: str) -> None:
+        period = self.start.posterior.data.period
+        warn(f"{self.start.process.name}: {period.worded(warning)}", FitWarning)
 
     def by_path(self, output: str) -> np.ndarray:
         return np.column_stack([step.outputs[output] for step in self.steps])

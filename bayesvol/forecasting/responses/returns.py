@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesvol.common.errors import FitWarning, warn
 from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import RETURNS, Column
 from bayesvol.distributions.scaled import Scaled
@@ -44,11 +43,10 @@ class ReturnForecast(Forecast):
     def tables(self, levels: Sequence[float], ends: Sequence[float]) -> list[pd.DataFrame]:
         if any(map(self.is_median, range(self.horizon))):
             advice = 'For means, try shocks="residuals".' if self.shocks == "model" else ""
-            warn(
-                f"{self.start.process.name}: beyond one day its variance has no finite mean under "
+            self.warn(
+                f"beyond one day its variance has no finite mean under "
                 "these shocks, and so there is no ES. The columns of variance and ES hold medians; "
-                f"see 'statistic'. {advice}",
-                FitWarning,
+                f"see 'statistic'. {advice}"
             )
         return [_of_returns(self, levels, ends)]
 
@@ -223,21 +221,19 @@ def _of_returns(
     table = pd.DataFrame(rows).assign(mean=[*map(ahead.mean, range(ahead.horizon))])
     share, fault = ahead.out_of_bounds()
     if share >= _MOST_OUT_OF_BOUNDS:
-        warn(
-            f"{ahead.start.process.name}: on {share:.0%} of the paths {fault}. Use a shorter "
-            "horizon, or compare GJR, which has no such paths.",
-            FitWarning,
+        ahead.warn(
+            f"on {share:.0%} of the paths {fault}. Use a shorter "
+            "horizon, or compare GJR, which has no such paths."
         )
     if (lost := ~np.isfinite(table["cumulative_variance"])).any():
         table.loc[lost, table.columns.drop("variance")] = np.nan
-        warn(
-            f"{ahead.start.process.name}: by step {lost.argmax() + 1} the variance or a measure "
+        ahead.warn(
+            f"by step {lost.argmax() + 1} the variance or a measure "
             "overflowed or turned negative on some path, so there are no figures from there on. "
-            "Use a shorter horizon, or limits and distributions that keep them positive.",
-            FitWarning,
+            "Use a shorter horizon, or limits and distributions that keep them positive."
         )
     elif warning := _decided_by_few_paths(ahead):
-        warn(f"{ahead.start.process.name}: {warning}", FitWarning)
+        ahead.warn(warning)
     return table
 
 

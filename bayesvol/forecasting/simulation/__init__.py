@@ -1,3 +1,3 @@
 """Any model a day at a time, on many paths, from the state after its last day."""
 
-__all__ = ["fitted_days", "forecaster", "replicas", "simulator", "tails"]
+__all__ = ["fitted_days", "forecaster", "replicas", "simulator", "tables", "tails"]

@@ -1,6 +1,6 @@
 """The fitted days in the order of their residuals: what a simulation borrows from the data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,10 +16,10 @@ class FittedDays:
     A measure ``x`` without an equation is ``U * anchor**slope``, with the ``U`` of a fitted day.
     The anchor is the variance, and the slope that of ``log x`` on its log, within 0 to 1. In a
     model of measures alone, the anchor is the series' own first measure, and the slope 1, or 2
-    for a quarticity.
+    for a quarticity. ``others`` are columns that the recursion does not read itself.
     """
 
-    def __init__(self, start: Forecaster) -> None:
+    def __init__(self, start: Forecaster, others: Sequence[Column] = ()) -> None:
         self.process = process = start.process
         graph, count = process.graph, len(start.rows)
         names = [name for name in graph.recursion.outputs if name.startswith("z:")]
@@ -32,7 +32,7 @@ class FittedDays:
         order = np.argsort(found["z:0"][0] if names else values[first] / found["variance"][0])
         self.count, self._residuals = count, {name: found[name][0, order] for name in names}
         self._parts = {}
-        for column in process.unexplained:
+        for column in [*process.unexplained, *others]:
             seen, anchor = values[column.source], anchors[column.series]
             slope = self._slope(column, seen, anchor)
             self._parts[column] = (seen / np.maximum(anchor, 1e-300) ** slope)[order], slope

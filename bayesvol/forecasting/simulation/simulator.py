@@ -132,8 +132,7 @@ class Simulator:
                 ranks = np.minimum(level * self.fitted.count, self.fitted.count - 1).astype(int)
             values = {column.source: column.backward(value) for column, value in drawn.items()}
             anchors = self.fitted.anchors(getattr(first, "sd", np.nan) ** 2, values)
-            for column in missing:
-                self._put(column, self.fitted.value(column, ranks, anchors[column.series]))
+            self._borrow(missing, ranks, anchors)
         r = self.graph.recursion
         names = [n for n in r.outputs if n not in r.terms and not n.startswith(("z:", "state:"))]
         found = self._evaluate("day", [*(r.outputs[name] for name in names), *r.next_state])
@@ -144,6 +143,12 @@ class Simulator:
             recent.append(self.today[column])
         self._look_back()
         return Step(first, drawn, dict(zip(names, found, strict=False)))
+
+    def _borrow(
+        self, columns: Sequence[Column], ranks: np.ndarray, anchors: Mapping[str, np.ndarray]
+    ) -> None:
+        for column in columns:
+            self._put(column, self.fitted.value(column, ranks, anchors[column.series]))
 
     def noise_sds(self) -> np.ndarray:
         """The SDs of the state's own noise, as (components, paths)."""

@@ -1,3 +1,3 @@
 """The kinds of `Estimate`, a file each."""
 
-__all__ = ["draws", "maximum", "restoring", "reweighted"]
+__all__ = ["draws", "given", "maximum", "restoring", "reweighted"]

@@ -1,7 +1,7 @@
 """Draws from the posterior."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ class Draws(Chains):
     @property
     def method(self) -> str:
         chains, draws, _ = self.values.shape
+        chains, draws = self.settings.get("chains", chains), self.settings.get("draws", draws)
         return f"{sampler_run(self.settings)}, {chains} x {draws} draws"
 
     @property
@@ -87,6 +88,9 @@ class Draws(Chains):
             method = f"NUTS at target_accept {aim:g}" if aim else self.settings["method"]
             notes.append(f"Sampled by {method}, because {reason}.")
         return notes
+
+    def held(self, posterior: Posterior, since: str) -> "Draws":
+        return replace(self, settings={"held_since": since} | self.settings)
 
     def stored(self) -> Settings:
         return {

@@ -14,13 +14,15 @@ from bayesvol.inference.estimates.draws import COLUMNS
 from bayesvol.inference.summaries import criteria
 from bayesvol.posterior.posterior import Posterior
 
+GIVEN = "given"
+
 
 @dataclass(frozen=True)
 class Given:
     """An `Estimate` with no spread, whose figures are those at its ``centre``."""
 
     centre: ByColumn
-    settings: Settings = field(default_factory=lambda: {"sampler": "given"})
+    settings: Settings = field(default_factory=lambda: {"sampler": GIVEN})
 
     centre_name = "given values"
     method = "given values"
@@ -52,8 +54,11 @@ class Given:
         return at_centre()
 
     def summary(self, posterior: Posterior, prob: float) -> pd.DataFrame:
-        index = pd.Index(posterior.names, name="parameter")
-        return pd.DataFrame(dict.fromkeys(COLUMNS, np.nan) | {"mean": self.centre}, index)
+        values = posterior.fixed | dict(zip(posterior.names, self.centre, strict=True))
+        index = pd.Index([each.name for each in posterior.process.parameters], name="parameter")
+        return pd.DataFrame(
+            dict.fromkeys(COLUMNS, np.nan) | {"mean": index.map(values)}, index, dtype=float
+        )
 
     def counts(self, posterior: Posterior) -> Counts:
         return Counts(len(posterior.names), len(posterior.likelihood.names_in("ret")))
@@ -76,6 +81,9 @@ class Given:
 
     def notes(self, posterior: Posterior) -> list[str]:
         return []
+
+    def held(self, posterior: Posterior, since: str) -> "Given":
+        return self
 
     def stored(self) -> Settings:
         return {"values": self.values, "stats": {}, "settings": self.settings, "covariance": None}

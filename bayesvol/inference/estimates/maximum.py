@@ -1,6 +1,6 @@
 """The maximum of the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -31,13 +31,30 @@ class Maximum(Given):
     centre_name = "estimate"
     method = "maximum likelihood"
 
+    def _sandwich(self, posterior: Posterior) -> ColumnByColumn:
+        """A held estimate keeps that of the days on which it was made."""
+        if "sandwich" in self.settings:
+            return np.array(self.settings["sandwich"], float)
+        return robust_covariance(posterior, self.centre, self.covariance)
+
+    def held(self, posterior: Posterior, since: str) -> "Maximum":
+        kept = {"held_since": since, "sandwich": self._sandwich(posterior).tolist()}
+        return replace(self, settings=kept | self.settings)
+
     def spread(self, posterior: Posterior) -> DrawByColumn:
         count = min(_NORMAL_DRAWS, posterior.likelihood.filter.most_draws)
-        return normal_draws(posterior, self.centre, self.covariance, self.settings["edges"], count)
+        return normal_draws(
+            posterior,
+            self.centre,
+            self.covariance,
+            self._sandwich(posterior),
+            self.settings["edges"],
+            count,
+        )
 
     def summary(self, posterior: Posterior, prob: float) -> pd.DataFrame:
         x, reach = self.centre, ndtri(0.5 + prob / 2)
-        sandwich = robust_covariance(posterior, x, self.covariance)
+        sandwich = self._sandwich(posterior)
         sd, se = np.sqrt([np.diag(self.covariance), np.diag(sandwich)])
         hessians = dict(zip(COLUMNS, [x, sd, x - reach * sd, x + reach * sd], strict=False))
         robust = {"robust_se": se, "z": x / se, "p_value": 2 * ndtr(-np.abs(x / se))}

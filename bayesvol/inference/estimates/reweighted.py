@@ -22,7 +22,7 @@ class Reweighted(Draws):
     proposal: DrawByColumn
     weights: ByDraw
     pareto_k: float
-    is_finite: bool
+    log_weights: ByDraw
 
     @classmethod
     def of(cls, proposal: DrawByColumn, log_weights: ByDraw, settings: Settings) -> Self:
@@ -34,7 +34,7 @@ class Reweighted(Draws):
             proposal=proposal,
             weights=weights,
             pareto_k=float(pareto_k),
-            is_finite=bool(np.isfinite(log_weights).all()),
+            log_weights=log_weights,
         )
 
     @property
@@ -45,7 +45,9 @@ class Reweighted(Draws):
     @property
     def is_reliable(self) -> bool:
         is_even = self.effective_share >= _LEAST_EFFECTIVE_SHARE
-        return self.is_finite and self.pareto_k <= HIGH_PARETO_K and is_even
+        return (
+            bool(np.isfinite(self.log_weights).all()) and self.pareto_k <= HIGH_PARETO_K and is_even
+        )
 
     @property
     def centre(self) -> ByColumn:
@@ -55,6 +57,24 @@ class Reweighted(Draws):
         return (
             (self.proposal, self.weights) if len(self.weights) <= most else super().weighted(most)
         )
+
+    def importance_sample(self, most: int) -> tuple[DrawByColumn, ByDraw]:
+        return self.proposal, self.log_weights
+
+    @property
+    def method(self) -> str:
+        return f"{super().method}, reweighted"
+
+    def notes(self, posterior: Posterior) -> list[str]:
+        days = self.settings.get("reweighted_days", 0)
+        return [
+            *super().notes(posterior),
+            f"The draws were made {days} day{'s' if days > 1 else ''} ago, and reweighted since "
+            f"(Pareto k {self.pareto_k:.2f}, effective share {self.effective_share:.0%}).",
+        ]
+
+    def stored(self) -> Settings:
+        return super().stored() | {"proposal": self.proposal, "log_weights": self.log_weights}
 
     def warnings(self, posterior: Posterior) -> list[str]:
         if self.is_reliable:

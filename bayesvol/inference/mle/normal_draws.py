@@ -6,7 +6,7 @@ from bayesvol.inference.compiled_density import CompiledDensity
 from bayesvol.inference.mle.edges import bound_of
 from bayesvol.inference.mle.face import face_of, slack
 from bayesvol.inference.mle.runaway import runs_away
-from bayesvol.inference.mle.sandwich import robust_covariance, root_of
+from bayesvol.inference.mle.sandwich import root_of
 from bayesvol.posterior.posterior import Posterior
 
 # Further lots are drawn until this share of one lot is kept. After the first few, each is narrower.
@@ -17,15 +17,20 @@ _TIMES, _MORE = 10.0, 25.0
 
 @np.errstate(all="ignore")
 def normal_draws(
-    posterior: Posterior, point: np.ndarray, covariance: np.ndarray, edges: list[str], count: int
+    posterior: Posterior,
+    point: np.ndarray,
+    covariance: np.ndarray,
+    sandwich: np.ndarray,
+    edges: list[str],
+    count: int,
 ) -> np.ndarray:
-    """Up to ``count`` admissible ones, with the sandwich covariance, on the edges that are held.
+    """Up to ``count`` admissible ones, with the ``sandwich`` covariance, on the edges that are held.
 
     A narrow ridge that bends, as APARCH's does at a low power, leaves a normal's straight axis at
     once. The data rule out the draws that miss it, and their variances are absurd, so they go.
     """
     posterior = posterior.without_priors
-    root = root_of(robust_covariance(posterior, point, covariance))
+    root = root_of(sandwich)
     if not len(root):
         # An estimate in a corner has no spread. One with no errors has no bands.
         cornered = all(bound_of(name) in edges for name in posterior.names)

@@ -16,6 +16,7 @@ from bayesvol.common.records import Keywords, Options
 from bayesvol.inference import ties
 from bayesvol.inference.chains import Settings
 from bayesvol.inference.estimate import Estimate
+from bayesvol.inference.estimates.given import GIVEN, Given
 from bayesvol.inference.estimates.maximum import Maximum
 from bayesvol.inference.mle import maximisation
 from bayesvol.inference.modes import report
@@ -94,6 +95,8 @@ def options_to_repeat(
 ) -> Keywords:
     """The options that made an ``earlier`` estimate, under those that are ``asked`` for now."""
     sampler = asked.get("sampler", own_sampler or earlier.settings["sampler"])
+    if sampler == GIVEN:
+        return {"sampler": "mle", **asked}
     if sampler != "mle":
         posterior.prior.require_known()
     if "sampler" in asked or sampler == "mle":
@@ -101,6 +104,7 @@ def options_to_repeat(
     if sampler == OWN:
         raise InputError("A sampler of your own is not saved with its fit. Give sampler=.")
     chains, draws, _ = earlier.values.shape
+    chains, draws = earlier.settings.get("chains", chains), earlier.settings.get("draws", draws)
     length = {"draws": draws} if draws != resolve(sampler)[1].draws else {}
     return {
         "sampler": sampler,
@@ -171,8 +175,6 @@ def request(
     else:
         ties.require_untied(posterior)
         posterior = posterior.without_priors if posterior.prior.joint.acts else posterior
-    if not posterior.names:
-        raise InputError("Every parameter is fixed, so there is nothing to fit. Use model.filter.")
     if target_accept is not None:
         if sampler not in ("nuts", "pymc"):
             raise InputError(f"target_accept is for NUTS. Leave it out with sampler={sampler!r}.")
@@ -200,6 +202,10 @@ def request(
 def run(posterior: Posterior, sampler: str | Callable = "nuts", **options: Any) -> Estimate:
     """Run a sampler, and record what it ran with."""
     name, asked = request(posterior, sampler, **options)
+    if not posterior.names:
+        return Given(
+            np.empty(0), {"sampler": GIVEN} | posterior.likelihood.accuracy(np.empty((1, 0)))
+        )
     began = time.perf_counter()
     mode_search = None if name == "mle" else asked.searched(posterior)
     asked = dataclasses.replace(asked, mode_search=mode_search, own_method=True)

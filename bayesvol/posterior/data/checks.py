@@ -1,6 +1,5 @@
 """Refuse a table that would give a wrong fit, naming the column and the first day at fault."""
 
-from bayesvol.data.periods import period_of
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from bayesvol.common.errors import InputError
 from bayesvol.data.daily.given import Daily
 from bayesvol.data.daily.units import VARIANCES
+from bayesvol.data.periods import period_of
 from bayesvol.data.record import day_name
 
 FEWEST_DAYS = 30

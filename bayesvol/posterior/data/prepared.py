@@ -1,10 +1,10 @@
 """A table made ready for one model."""
 
-from bayesvol.data.periods import Period, period_of
 from dataclasses import dataclass
 
 import pandas as pd
 
+from bayesvol.data.periods import Period, period_of
 from bayesvol.definition.statistics import SampleStatistics
 
 

@@ -150,6 +150,8 @@ def prepare(
         lags = sum(column.days > 0 for column in graph.row)
         count = lags + 2 if lags and not graph.first_state else len(process.parameters)
         checks.require_enough(table, count, process.name, lead)
+    elif len(table) <= lead:
+        raise InputError(f"{process.name} needs at least {lead + 1} rows, not {len(table)}.")
     values = _with_derived(process, table)
     rows = pd.DataFrame({c.label: _read(c, values) for c in graph.row}, table.index)
     rows = rows.iloc[lead:]
@@ -175,5 +177,11 @@ def prepare(
     settings |= {floor_name(c): rows[c.label].min() for c, *_ in graph.leading}
     settings |= {name: np.mean(_read(c, values)) for name, c in graph.sample_means.items()}
     return Data(
-        table, values, rows, observed, {n: float(settings[n]) for n in graph.settings}, statistics, factors
+        table,
+        values,
+        rows,
+        observed,
+        {n: float(settings[n]) for n in graph.settings},
+        statistics,
+        factors,
     )

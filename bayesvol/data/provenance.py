@@ -1,0 +1,79 @@
+"""How a daily table was made, which its readers note in ``attrs`` for the days that follow it."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.common.records import Json
+from bayesvol.data.names import role
+
+READ, MEASURED, _CLOSES = "read", "measured", "closes"
+_PRICE_ROLES = ("adjusted", "close", "price", "mid")
+
+
+def is_price_name(name: object) -> bool:
+    return role(str(name)) in _PRICE_ROLES
+
+
+def note_closes(table: pd.DataFrame, closes: np.ndarray) -> None:
+    """By date, since the table may be cut; as text, since pandas copies attrs at every step."""
+    dates = table.index.strftime("%Y-%m-%d")
+    table.attrs[_CLOSES] = json.dumps(dict(zip(dates, closes.tolist(), strict=True)))
+
+
+def closes_of(table: pd.DataFrame) -> pd.Series | None:
+    """Those from which its returns were taken, on its own index."""
+    if "close" in table.attrs.get(READ, {}).get("columns", ()) and "close" in table:
+        return table["close"]
+    if _CLOSES in table.attrs and isinstance(table.index, pd.DatetimeIndex):
+        noted = json.loads(table.attrs[_CLOSES])
+        return pd.Series(table.index.strftime("%Y-%m-%d").map(noted), table.index, float)
+    return None
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a model knows of where its table came from. A saved fit keeps it.
+
+    Attributes
+    ----------
+    factors
+        What the model itself multiplied each column by, to put it in percent.
+    read
+        If `bayesvol.read_daily` made the table: its ``columns``, its own ``factors``, and the
+        ``options`` that shape the measures.
+    measured
+        If `bayesvol.realized_measures` made it: that call's options.
+    returns_a_day
+        The usual number of intraday returns behind its measures.
+    last_close
+        The price at which its last return ends.
+    """
+
+    factors: dict[str, float] = field(default_factory=dict)
+    read: Json | None = None
+    measured: Json | None = None
+    returns_a_day: float | None = None
+    last_close: float | None = None
+
+    @classmethod
+    def of(cls, given: object, factors: dict[str, float]) -> "Provenance":
+        factors = {name: factor for name, factor in factors.items() if factor != 1}
+        if isinstance(given, pd.Series):
+            given = given.to_frame()
+        if not isinstance(given, pd.DataFrame):
+            return cls(factors)
+        closes = closes_of(given.iloc[-1:])
+        last = np.nan if closes is None else float(closes.iloc[0])
+        read, measured = given.attrs.get(READ), given.attrs.get(MEASURED)
+        return cls(factors, read, measured, returns_a_day(given), last if last > 0 else None)
+
+
+def returns_a_day(table: pd.DataFrame) -> float | None:
+    """Also for a table of ours that has been through a file, and has lost its attrs."""
+    counts = table.get("n") if "rv" in table else None
+    if not isinstance(counts, pd.Series) or counts.dtype.kind not in "fiu" or counts.isna().all():
+        return None
+    return float(counts.median())

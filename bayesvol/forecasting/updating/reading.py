@@ -1,0 +1,174 @@
+"""New days, read as the fitted ones were: from the same kind of source, and in the same unit."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.common.errors import InputError, warn
+from bayesvol.data.daily.given import is_lone, taken_in
+from bayesvol.data.daily.reading import read_daily
+from bayesvol.data.daily.units import VARIANCES, Units
+from bayesvol.data.periods import period_of
+from bayesvol.data.provenance import (
+    MEASURED,
+    READ,
+    Provenance,
+    closes_of,
+    is_price_name,
+    returns_a_day,
+)
+from bayesvol.data.record import day_name
+from bayesvol.forecasting.updating.units import in_fitted_units
+from bayesvol.measures.sampling import parse_interval
+from bayesvol.measures.table import realized_measures
+from bayesvol.posterior.data import checks
+
+_RECENT_DAYS = 250
+# In the recent returns' SDs: prices that go on from the last close move by less than the first of
+# these a day, and returns that are all above the second are prices.
+_LARGEST_MOVE, _LARGEST_RETURN = 8, 25
+# The options of `realized_measures` that change what its columns mean.
+_DEFINING = ("every", "session", "robust", "level", "theta", "returns", "staggered", "overnight")
+
+
+def new_table(
+    given: Any, fitted: pd.DataFrame, origin: Provenance, units: Units, measures: Sequence[str]
+) -> tuple[pd.DataFrame, float | None]:
+    """The new days in percent, and their last close if it is among them.
+
+    ``fitted`` has the fitted days, in the columns that the new ones need.
+    """
+    recent = fitted.iloc[-_RECENT_DAYS:]
+    if isinstance(given, str | os.PathLike):
+        new, units = _read_again(given, origin, units), None
+    elif _holds_intraday_prices(given, fitted):
+        new, units = _measured_again(given, origin), None
+    else:
+        new = _named(_as_rows(given, fitted, units), recent, origin)
+        lacking = set(fitted.columns) - set(new.columns) - ({"ret"} if "close" in new else set())
+        if lacking and origin.read and READ not in new.attrs:
+            new, units = _read_again(new, origin, units), None
+    new = checks.as_table(new)
+    _warn_of_other_measures(new, origin)
+    closes = new["close"] if "close" in new and "ret" not in new else closes_of(new)
+    new = in_fitted_units(new, recent, origin, units, measures)
+    if closes is None or closes.empty or "ret" not in fitted:
+        return new, None
+    returns = _returns_from(closes, fitted.index[-1], origin)
+    if "ret" not in new and returns[returns.index > fitted.index[-1]].iloc[:1].isna().any():
+        raise InputError(
+            "The new days hold prices, and the fit does not know its last close. Give returns, or "
+            f"let the prices begin on {day_name(fitted.index[-1])}, the fit's last day."
+        )
+    new = new.assign(ret=new["ret"].fillna(returns.iloc[:1]) if "ret" in new else returns)
+    return new, float(closes.iloc[-1])
+
+
+def _holds_intraday_prices(given: object, fitted: pd.DataFrame) -> bool:
+    if not isinstance(given, pd.Series) or not isinstance(given.index, pd.DatetimeIndex):
+        return False
+    is_daily = isinstance(fitted.index, pd.DatetimeIndex) and period_of(fitted.index).name == "day"
+    return is_daily and len(given) > 3 * given.index.normalize().nunique()
+
+
+def _measured_again(prices: pd.Series, origin: Provenance) -> pd.DataFrame:
+    if origin.measured is None:
+        raise InputError(
+            "The new days are intraday prices, and the fitted table does not say how it was "
+            "measured. Give bv.realized_measures(prices), with the options of the first call."
+        )
+    return realized_measures(prices, **origin.measured)
+
+
+def _read_again(source: Any, origin: Provenance, units: Units) -> pd.DataFrame:
+    if origin.read is None:
+        return read_daily(source, units=units)
+    columns, factors = origin.read["columns"], origin.read["factors"]
+    if isinstance(source, pd.DataFrame):
+        columns = {ours: theirs for ours, theirs in columns.items() if theirs in source}
+    stated = {
+        name: "percent" if factor == 1 else "decimal"
+        for name, factor in factors.items()
+        if name in ("ret", *VARIANCES)
+    }
+    return read_daily(source, columns=columns, units=units or stated, **origin.read["options"])
+
+
+def _as_rows(given: Any, fitted: pd.DataFrame, units: Units) -> pd.DataFrame:
+    if isinstance(given, pd.Series) and set(fitted.columns) <= set(given.index):
+        given = given.to_frame().T.infer_objects()
+    rows = taken_in(given, units)
+    if isinstance(rows, pd.Series):
+        return rows.to_frame("values" if rows.name is None else rows.name)
+    return rows if isinstance(rows, pd.DataFrame) else checks.as_table(rows)
+
+
+def _named(new: pd.DataFrame, recent: pd.DataFrame, origin: Provenance) -> pd.DataFrame:
+    """With a column ``ret`` or ``close``, if one of them goes by another name."""
+    if "ret" not in recent:
+        return (
+            new.set_axis(recent.columns, axis=1) if is_lone(new) and recent.shape[1] == 1 else new
+        )
+    theirs = origin.read["columns"] if origin.read else {}
+    named = [name for name in ("ret", "close") if theirs.get(name) in new]
+    prices = [name for name in new if is_price_name(name)]
+    if "ret" not in new and "close" not in new:
+        if named:
+            new = new.rename(columns={theirs[named[0]]: named[0]})
+        elif len(prices) == 1 and (pd.to_numeric(new[prices[0]], errors="coerce") > 0).all():
+            new = new.rename(columns={prices[0]: "close"})
+        elif is_lone(new):
+            is_close = _go_on_from_close(new.iloc[:, 0], recent, origin)
+            new = new.set_axis(["close" if is_close else "ret"], axis=1)
+    values = pd.to_numeric(new["ret"], errors="coerce") if "ret" in new else pd.Series()
+    if len(values) and (values > _LARGEST_RETURN * max(recent["ret"].std(), 2)).all():
+        raise InputError(
+            f"The new returns start at {values.iloc[0]:g}, so they seem to be prices. Give log "
+            "returns, or name the column 'close'."
+        )
+    return new
+
+
+def _go_on_from_close(values: pd.Series, recent: pd.DataFrame, origin: Provenance) -> bool:
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float)
+    if origin.last_close is None or not len(numbers) or not (numbers > 0).all():
+        return False
+    largest = _LARGEST_MOVE * recent["ret"].std() / 100
+    is_near = abs(np.log(numbers / origin.last_close)).min() < largest
+    return bool(
+        is_near and np.median(abs(np.diff(np.log(numbers), prepend=np.log(numbers[0])))) < largest
+    )
+
+
+def _returns_from(closes: pd.Series, last_day: object, origin: Provenance) -> pd.Series:
+    closes = pd.to_numeric(closes, errors="coerce")
+    checks.refuse(closes <= 0, "close", "is not a positive price", "Mend it.")
+    before = closes.shift()
+    first_new = np.flatnonzero(closes.index > last_day)[:1]
+    if last_day not in closes.index:
+        before.iloc[first_new] = origin.last_close or np.nan
+    return 100 * np.log(closes / before)
+
+
+def _warn_of_other_measures(new: pd.DataFrame, origin: Provenance) -> None:
+    ours, theirs, count = origin.measured, new.attrs.get(MEASURED), returns_a_day(new)
+    if ours and theirs:
+        differ = [name for name in _DEFINING if _meaning(ours, name) != _meaning(theirs, name)]
+        if differ:
+            now, then = (", ".join(f"{n}={x[n]!r}" for n in differ) for x in (theirs, ours))
+            warn(
+                f"The new days were measured with {now}, and the fitted ones with {then}. Their "
+                "figures are not alike. Measure them the same way, or give update the prices."
+            )
+    elif count and origin.returns_a_day and not 1 / 3 < count / origin.returns_a_day < 1.5:
+        warn(
+            f"The new days have {count:g} intraday returns each, and the fitted ones "
+            f"{origin.returns_a_day:g}. Check that they were measured with the same every=."
+        )
+
+
+def _meaning(options: dict[str, Any], name: str) -> object:
+    return parse_interval(options[name]) if name == "every" else options[name]

@@ -1,0 +1,104 @@
+"""The unit of a few new days, which their values alone cannot show."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.common.errors import InputError, warn
+from bayesvol.data.daily.units import FAR_SMALLER, QUARTICITIES, Units, in_percent, rescaled
+from bayesvol.data.provenance import MEASURED, READ, Provenance
+from bayesvol.posterior.data import checks
+
+# Real days are never this small beside the recent ones; decimals are 100 or 10,000 times smaller.
+_FAR_SMALLER = {"ret": 0.03, "rv": FAR_SMALLER, "c": FAR_SMALLER}
+_FAR_LARGER = 2000
+_FEWEST_RETURNS_TO_JUDGE = 5
+# Beside the recent volatility, a run of days is never as large as the first of these, nor a single
+# return as large as the second.
+_LARGEST_RUN, _LARGEST_RETURN = 12, 50
+_SHORTEST_RUN = 3
+
+
+def in_fitted_units(
+    new: pd.DataFrame,
+    recent: pd.DataFrame,
+    origin: Provenance,
+    units: Units,
+    measures: Sequence[str],
+) -> pd.DataFrame:
+    """Unless ``units`` says otherwise, each column is converted as the fitted one was."""
+    shared = [name for name in recent if name in new]
+    new = new.assign(**checks.numeric_columns(new, shared, "The fit"))
+    if units is None:
+        new = rescaled(new, _factors(new, recent, origin))
+        _refuse_decimals(recent, new)
+    else:
+        new = new.assign(**in_percent(new[shared], units, measures))
+    named = units if isinstance(units, Mapping) else {}
+    others = [name for name in measures if name in shared and name not in ("rv", "c", "j", *named)]
+    _refuse_other_units(recent, new[shared], others)
+    return new
+
+
+def _factors(new: pd.DataFrame, recent: pd.DataFrame, origin: Provenance) -> dict[str, float]:
+    read = new.attrs.get(READ)
+    is_converted = MEASURED in new.attrs or bool(read and read["is_judged"])
+    by_reader = origin.read["factors"] if origin.read and not is_converted else {}
+    done = read["factors"] if read and not is_converted else {}
+    factors = {
+        name: origin.factors.get(name, 1) * by_reader.get(name, 1) / done.get(name, 1)
+        for name in recent
+        if name in new
+    }
+    factors = {name: factor for name, factor in factors.items() if factor > 1}
+    # Jumps are mostly zero, so they follow the other measures.
+    judged = [name for name in factors if name != "j"]
+    # Whoever has seen only the reader's table may well think in percent.
+    is_strict = len(new) >= _SHORTEST_RUN or not origin.factors
+    kept = [
+        n for n in judged if _is_too_large(new[n] * factors[n], recent[n], factors[n], is_strict)
+    ]
+    if "j" in factors and set(kept) - {"ret"}:
+        kept.append("j")
+    if kept and not is_converted:
+        warn(
+            f"The fitted days came in decimals, but the new days' {', '.join(kept)} would be far "
+            "too large if read so, and were taken as percent. Say which they are with units=."
+        )
+    return {name: factor for name, factor in factors.items() if name not in kept}
+
+
+def _is_too_large(converted: pd.Series, recent: pd.Series, factor: float, is_strict: bool) -> bool:
+    power = round(np.log(factor) / np.log(100))
+    size = converted.abs().median() ** (1 / power)
+    usual = np.sqrt(np.mean(recent.abs() ** (2 / power)))
+    return bool(size > usual * (_LARGEST_RUN if is_strict or power > 1 else _LARGEST_RETURN))
+
+
+def _refuse_decimals(recent: pd.DataFrame, new: pd.DataFrame) -> None:
+    for name, share in _FAR_SMALLER.items():
+        is_shared = name in new and name in recent
+        judged = is_shared and (name != "ret" or len(new) >= _FEWEST_RETURNS_TO_JUDGE)
+        if judged and new[name].abs().median() < share * recent[name].abs().median():
+            raise InputError(
+                f"The new days' {name!r} is far smaller than the fit's, which is in percent. Say "
+                'which they are in with units="decimal" or units="percent".'
+            )
+
+
+def _refuse_other_units(recent: pd.DataFrame, new: pd.DataFrame, measures: Sequence[str]) -> None:
+    """One measure may be left in decimals while the rest are converted, so each is set by rv."""
+
+    def growth(name: str) -> float:
+        before, after = (days[name][days[name] > 0].median() for days in (recent, new))
+        return (after / before) ** (0.5 if name in QUARTICITIES else 1)
+
+    for name in measures:
+        times = growth(name) / (growth("rv") if "rv" in new else 1)
+        if times < FAR_SMALLER or times > _FAR_LARGER:
+            raise InputError(
+                f"The new days' {name!r} is far {'smaller' if times < 1 else 'larger'} than the "
+                f"fit's. Give units={{{name!r}: 'decimal'}} to convert it, or 'percent' there to "
+                "take it as it is."
+            )
