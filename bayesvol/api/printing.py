@@ -12,7 +12,8 @@ from bayesvol.posterior.prior import UNKNOWN_PRIOR
 
 def _heading(posterior: Posterior) -> str:
     name, days = posterior.process.name, posterior.data.rows.index
-    return f"{name} on {len(days)} {posterior.data.period.name}s, {day_name(days[0])} to {day_name(days[-1])}"
+    span = f"{day_name(days[0])} to {day_name(days[-1])}"
+    return f"{name} on {len(days)} {posterior.data.period.name}s, {span}"
 
 
 def _priors(posterior: Posterior) -> tuple[pd.DataFrame, list[str]]:

@@ -1,6 +1,7 @@
 """The work of `Fit.update` that needs no sampler."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,12 @@ from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
 
 
-def checked_refit(refit: object) -> bool | str:
+def checked_refit(refit: object) -> bool | Literal["auto"]:
     if isinstance(refit, bool | np.bool_):
         return bool(refit)
     if not isinstance(refit, str) or refit != "auto":
         raise InputError(f'refit must be True, False or "auto", not {refit!r}.')
-    return refit
+    return "auto"
 
 
 def last_days(table: pd.DataFrame, window: int | None) -> pd.DataFrame:

@@ -79,7 +79,7 @@ class Slow(NamedTuple):
         return int(np.searchsorted(self.numbers(days), self.lags + self.delay))
 
     def by_period(self, column: pd.Series) -> np.ndarray:
-        """Each period's value, up to the column's last. One that has none keeps the one before's."""
+        """Each period's value, up to the column's last. One with none keeps the one before's."""
         numbers = self.numbers(column.index)
         means = column.groupby(numbers).mean().reindex(range(numbers.max(initial=-1) + 1))
         # The given values fill in only where the table has no day.

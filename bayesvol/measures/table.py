@@ -129,12 +129,20 @@ def realized_measures(
     table.attrs["repairs"] = intraday.repairs
     table.attrs["looks_ahead"] = [name for name in table if window is None and name in windowed]
     table.attrs[MEASURED] = {
-        "every": every if isinstance(every, str) else f"{parse_interval(every) / 1e9:g}s", "session": session, "tz": None if tz is None else str(tz),
-        "robust": robust, "level": level and float(level), "theta": theta and float(theta),
-        "returns": returns, "staggered": bool(staggered), "overnight": overnight,
+        "every": every if isinstance(every, str) else f"{parse_interval(every) / 1e9:g}s",
+        "session": session,
+        "tz": None if tz is None else str(tz),
         "repair": repair if isinstance(repair, bool | str) else [*repair],
-        "extra": extras, "window": window and int(window), "share": float(share),
-    }  # fmt: skip
+        "robust": robust,
+        "level": level and float(level),
+        "theta": theta and float(theta),
+        "returns": returns,
+        "staggered": bool(staggered),
+        "overnight": overnight,
+        "extra": extras,
+        "window": window and int(window),
+        "share": float(share),
+    }
     note_closes(table, intraday.days.prices[intraday.days.last])
     _warn_of_missing(table, fewest)
     return mark_percent(table)

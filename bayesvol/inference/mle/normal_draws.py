@@ -24,7 +24,7 @@ def normal_draws(
     edges: list[str],
     count: int,
 ) -> np.ndarray:
-    """Up to ``count`` admissible ones, with the ``sandwich`` covariance, on the edges that are held.
+    """Up to ``count`` admissible ones, with the ``sandwich`` covariance, on the edges held.
 
     A narrow ridge that bends, as APARCH's does at a low power, leaves a normal's straight axis at
     once. The data rule out the draws that miss it, and their variances are absurd, so they go.

@@ -78,7 +78,7 @@ def _converted(
     process: Process, daily: Daily, units: Units, judged_days: int | None = None
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """That table, and what each of its columns was multiplied by."""
-    names, slow, parts, applied = process.columns, process.family.slow, [], {}
+    names, slow, parts, applied = process.columns, process.family.slow, [], dict[str, float]()
     daily = daily.to_frame(names[0]) if isinstance(daily, pd.Series) else daily
     if (
         isinstance(daily, pd.DataFrame)
