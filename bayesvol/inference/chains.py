@@ -28,7 +28,8 @@ class Chains:
 
     @property
     def flat(self) -> DrawByColumn:
-        return self.values.reshape(-1, self.values.shape[-1])
+        chains, draws, columns = self.values.shape
+        return self.values.reshape(chains * draws, columns)
 
     def thinned(self, most: int = MOST_DRAWS) -> DrawByColumn:
         stride = math.ceil(len(self.flat) / most)
