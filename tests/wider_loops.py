@@ -1,6 +1,6 @@
 """The further models and options as plain loops. Nothing here comes from bayesvol.
 
-Each is a generator. It yields a day's mean and its (chance, variance) pairs, is sent that day's
+Each is a generator. It yields a day's (probability, variance) for each regime, is sent that day's
 row, and puts the log density of any measure that it explains into the row.
 """
 
@@ -175,7 +175,7 @@ def _switching(family, p, first):
 
 
 _LOOPS = {"EWMA": _ewma, "CGARCH": _cgarch, "HEAVY": _heavy, "REGARCH": _regarch, "Beta": _beta_t}
-_LOOPS["FIGARCH"] = _figarch
+_LOOPS |= {"FIGARCH": _figarch} | dict.fromkeys(["GARCH", "GJR", "NGARCH", "EGARCH"], _lagged)
 
 
 def long_runs(daily, p, slow):
@@ -199,7 +199,7 @@ def long_runs(daily, p, slow):
 def _walk(name, p, rows, first, before):
     """Fill each row in. One that has ``rng`` is drawn; ``before`` stands for the days before."""
     family, z = name.partition("-")[0], innovation(p)
-    loop = _midas if "MIDAS" in name else _switching if "p_11" in p else _LOOPS.get(family, _lagged)
+    loop = _midas if "MIDAS" in name else _switching if "p_11" in p else _LOOPS[family]
     loop, past = loop(family, p, first), [before] * 3
     parts = next(loop)
     for day in rows:

@@ -317,7 +317,7 @@ def model(
     order : pair of int, default (1, 1)
         The lags of the news and of the variance.
     regimes : {1, 2, 3}
-        For GARCH, GJR and EGARCH: Markov switching between so many recursions.
+        For GARCH, GJR, EGARCH and Beta-t-EGARCH: Markov switching between so many recursions.
     leverage : bool, default False
         For SV, RSV and RSV-CJ: let a return's shock move the next log variance, by ``rho``.
     slow : dict, default {"rv": ("month", 12, "log")}

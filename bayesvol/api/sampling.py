@@ -85,8 +85,8 @@ def sample(
         cores=checked_cores(cores),
         seed=resolve_seed(seed),
         target_accept=target_accept,
-        own_length=draws is None,
-        own_method=True,
+        may_thin=draws is None,
+        may_switch=True,
     )
     check_length(request, len(model.root.free_RVs), is_nuts=True)
     began = time.perf_counter()

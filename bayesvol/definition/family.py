@@ -103,7 +103,10 @@ class Roles(NamedTuple):
 
 
 class MeanStep(NamedTuple):
-    """On returns of a given variance, the state settles at ``(intercept + news) / reversion``."""
+    """The state's expected step, on returns of a given variance.
+
+    The state then settles at ``(intercept + news) / reversion``.
+    """
 
     news: Tensor
     reversion: Tensor

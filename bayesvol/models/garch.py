@@ -5,6 +5,7 @@ from bayesvol.definition.family import Day, Family, MeanStep, Roles, Values
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import half_normal
 
+# With memory=, the intercept is sampled in units that shrink as beta nears 1.
 OMEGA = Parameter(
     "omega", lambda s: half_normal(s.variance / 2), lambda s: 0.05 * s.variance, lower=0.0,
     closed=False, meaning="intercept", memory="beta",

@@ -48,8 +48,10 @@ def chosen_priors(
 
 @dataclass(frozen=True)
 class Specification:
-    """``options`` made the process, where the family has ``defaults``; it takes the ``settings``.
+    """A process with its priors and fixed values, ready for any table.
 
+    The ``options`` made the process, and ``defaults`` has their usual values. ``settings`` has
+    ``initial_variance``, if that was given.
     ``own`` names what the user defined: the "model", its "dist", or both.
     """
 

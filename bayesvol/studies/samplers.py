@@ -221,7 +221,7 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
         runner = pymc_nuts.StepRunner(posterior, model.pymc, make_step)
     # Much is compiled on its first call. A fixed target leaves one pilot run.
     short = max(10, asked.chains)
-    runner(replace(asked, draws=short, tune=10, seed=0, own_length=False, target_accept=0.8))
+    runner(replace(asked, draws=short, tune=10, seed=0, may_thin=False, target_accept=0.8))
     return runner
 
 

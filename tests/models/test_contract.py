@@ -9,6 +9,7 @@ from plain_loops import simulate, simulate_har, typical, typical_har
 
 import bayesvol as bv
 from bayesvol.inference.compiled_density import CompiledDensity
+from bayesvol.posterior import soundness
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")]
 ZOO = bv.models()
@@ -47,6 +48,9 @@ def assert_gradient_is_right(model, values):
 def assert_contract(model, truth, folder):
     assert set(model.parameters) == set(truth)
     assert_gradient_is_right(model, truth)
+    # Users' models get this check when they are built. Built-in ones get it here.
+    if not model._posterior.process.recursion.lag:
+        soundness.check_linear(model._posterior)
 
     fit = model.fit(draws=150, tune=150, chains=2, seed=0)
     found = fit.summary()

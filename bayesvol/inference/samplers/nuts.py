@@ -46,7 +46,7 @@ def needed_thinning(pilot: Draws, request: Request) -> int:
     slowest = Draws(pilot.values[..., [np.nan_to_num(moves).argmin()]])
     share = float(np.nan_to_num(slowest.mixing[0, 0])) / len(pilot.flat)
     thin = _WANTED_ESS / max(share * request.chains * request.draws, 1)
-    return min(math.ceil(thin), _MOST_THINNING) if request.own_length else 1
+    return min(math.ceil(thin), _MOST_THINNING) if request.may_thin else 1
 
 
 class WarpedNuts:

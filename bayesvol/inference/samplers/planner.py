@@ -93,7 +93,7 @@ _LEAST_BUDGETED_DRAWS = 1000
 
 def plan(target: Target, request: Request) -> Plan:
     is_wide = target.densities.size > MOST_PARAMETERS
-    if is_wide and request.own_method and request.mode_search is None:
+    if is_wide and request.may_switch and request.mode_search is None:
         wide, aim = WideNuts(target, request), request.target_accept or _USUAL_TARGET
         thin = wide.pilot()
         return Plan(
@@ -125,7 +125,7 @@ class _Planner:
         search, request = self.mode_search, self.request
         if request.target_accept is not None:
             return self._nuts(Reason.GIVEN, request.target_accept)
-        if not request.own_method:
+        if not request.may_switch:
             allowed, pilot = self._try_nuts()
             return allowed or self._nuts(Reason.PILOTS_FAILED, _HIGHEST_TARGET, pilot)
         if search.interpolation and search.is_adaptable:

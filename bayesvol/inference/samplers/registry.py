@@ -188,7 +188,7 @@ def request(
         cores=checked_cores(cores),
         seed=resolve_seed(seed),
         target_accept=target_accept,
-        own_length=draws is None,
+        may_thin=draws is None,
         start=_starting_row(posterior, start),
         earlier=earlier if earlier and _has_columns(earlier, posterior) else None,
     )
@@ -202,7 +202,7 @@ def run(posterior: Posterior, sampler: str | Callable = "nuts", **options: Any) 
     name, asked = request(posterior, sampler, **options)
     began = time.perf_counter()
     mode_search = None if name == "mle" else asked.searched(posterior)
-    asked = dataclasses.replace(asked, mode_search=mode_search, own_method=True)
+    asked = dataclasses.replace(asked, mode_search=mode_search, may_switch=True)
     result = resolve(sampler)[1].sample(posterior, asked)
     record: Settings = {"sampler": name}
     if name == OWN:

@@ -13,7 +13,7 @@ from bayesvol.posterior.target import Target
 class Request:
     """``start`` is a row of free parameters on their natural scale.
 
-    ``own_length`` says that the user left the run's length to the sampler, and ``own_method``
+    ``may_thin`` says that the user left the run's length to the sampler, and ``may_switch``
     that NUTS may give way to another. ``earlier`` are draws of the same model on nearly the same
     days.
     """
@@ -25,8 +25,8 @@ class Request:
     seed: int
     target_accept: float | None = None
     start: np.ndarray | None = None
-    own_length: bool = False
-    own_method: bool = False
+    may_thin: bool = False
+    may_switch: bool = False
     earlier: Estimate | None = None
     mode_search: ModeSearch | None = None
 

@@ -72,7 +72,7 @@ class WideNuts:
             self.affine_map = _affine_map(self.density, self.starts) or self.affine_map
         thin = needed_thinning(Draws(self.target.densities.constrain(points)), request)
         # Among so many variables, some have a slow tail that a short pilot does not reach.
-        return min(thin + 1 if request.own_length else thin, _MOST_THINNING)
+        return min(thin + 1 if request.may_thin else thin, _MOST_THINNING)
 
     def sample(self, target_accept: float, thin: int) -> Draws:
         request = replace(self.request, tune=shortened_tune(self.request.tune))
