@@ -34,6 +34,7 @@ def with_roles(family: Family, given: object, graph: DayGraph) -> Family:
 
 
 def _checked(given: object, names: list[str]) -> Roles:
+    given = given._asdict() if isinstance(given, Roles) else given
     if not isinstance(given, Mapping) or set(given) != set(Roles._fields):
         raise InputError(f"roles= must name all three, as in {_EXAMPLE}, not {given!r}.")
     roles = Roles(given["intercept"], column_names("roles['news']", given["news"]), given["memory"])

@@ -43,7 +43,11 @@ class WholeModel:
         labels = [label for block in self.variables for label in block.labels]
         self.columns = [*labels, *list(named)[len(starts) :]]
         self.densities = Densities(reading, compiled, list(named.values()))
-        own = [p.prefix + name for p in self.parts for name in agreement.in_own_code(p[0].priors)]
+        own = [
+            part.prefix + name
+            for part in self.parts
+            for name in agreement.in_own_code(part.posterior.prior.separate)
+        ]
         agreement.check_model(self.densities, own)
 
     def block(self, name: str, shape: tuple[int, ...]) -> Block:

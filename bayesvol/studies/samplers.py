@@ -20,7 +20,7 @@ from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers import pymc_nuts
 from bayesvol.inference.samplers.own_sampler import takes_density
-from bayesvol.inference.samplers.registry import POSTERIOR_SAMPLERS, label_of, request, resolve
+from bayesvol.inference.samplers.registry import label_of, posterior_samplers, request, resolve
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.summaries.criteria import classical
 from bayesvol.jobs.progress import progress_bar
@@ -172,7 +172,7 @@ def _built(model: Model | str, daily: Daily, options: Options) -> Model:
 def _labelled(samplers: Any) -> dict[str, str | Callable]:
     def checked(sampler: str | Callable) -> Any:
         if isinstance(sampler, str):
-            return choose("sampler", sampler, POSTERIOR_SAMPLERS)
+            return choose("sampler", sampler, posterior_samplers())
         if not callable(sampler):
             raise InputError(
                 f"{sampler!r} is no sampler. Give a name, a step method's class, or a function "

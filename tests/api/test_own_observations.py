@@ -45,20 +45,19 @@ def test_the_manuals_models_against_loops(manual, simulated):
     found = bv.model("Realized-EGARCH", simulated).filter(own)
     np.testing.assert_allclose(found[expected.columns], expected)
 
-    variance, h, in_mean, scored = ret.var(), np.log(ret.var()), [], []
+    variance, bounded, in_mean, scored = ret.var(), ret.var(), [], []
     for r in ret:
         in_mean.append(stats.norm.logpdf(r, 0.1 * variance**0.5, variance**0.5))
         variance = 0.1 + 0.1 * (r - 0.1 * variance**0.5) ** 2 + 0.8 * variance
-        scale = np.sqrt(np.exp(h) * 4 / 6)
+        scale = np.sqrt(bounded * 4 / 6)
         scored.append(stats.t.logpdf(r, 6, scale=scale))
-        score = 7 * r**2 / (6 * scale**2 + r**2) - 1
-        h = 0.9 * h + 0.05 * score - 0.02 * np.sign(r) * (score + 1)
+        bounded = 0.1 + bounded * (0.05 * 7 * r**2 / (6 * scale**2 + r**2) + 0.85)
     values = {"kappa": 0.1, "omega": 0.1, "alpha": 0.1, "beta": 0.8}
     np.testing.assert_allclose(bv.model("GARCH-M", simulated).filter(values)["loglik"], in_mean)
-    values = {"omega": 0, "beta": 0.9, "kappa": 0.05, "leverage": 0.02, "nu": 6}
-    fit = fit_at("Beta-t-EGARCH", simulated, values)
+    values = {"w": 0.1, "a": 0.05, "b": 0.85, "nu": 6}
+    fit = fit_at("Beta-t-GARCH", simulated, values)
     np.testing.assert_allclose(fit.model.filter(values)["loglik"], scored)
-    # Its news is bounded, so unlike EGARCH's its variance has a mean under Student-t shocks.
+    # Its news is bounded, so its variance has a mean under Student-t shocks.
     assert (fit.forecast(3, paths=100)["statistic"] == "mean").all()
 
     names = {"intercept": "intercept", "d": "rv_d", "w": "rv_w", "m": "rv_m", "sigma": "sigma"}
@@ -73,7 +72,7 @@ def test_the_manuals_models_against_loops(manual, simulated):
     [
         ("Realized-EGARCH", {}),
         pytest.param("GARCH-M", {}, marks=pytest.mark.thorough),
-        pytest.param("Beta-t-EGARCH", {}, marks=pytest.mark.thorough),
+        pytest.param("Beta-t-GARCH", {}, marks=pytest.mark.thorough),
         ("EGARCH-X", {"dist": "my-ged"}),
     ],
 )

@@ -120,7 +120,10 @@ def test_a_crash_that_comes_after_the_filter_has_stopped():
     p = TYPICAL["SV"] | {"sigma": 0.12}
     daily = rough_days(p)
     posterior = bv.model("SV", daily)._posterior
-    inputs, run = posterior.likelihood.inputs(np.array([*p.values()])), posterior.process.run
+    inputs, run = (
+        posterior.likelihood.inputs(np.array([*p.values()])),
+        posterior.likelihood.filter.run,
+    )
     state = run(["ret"], inputs, posterior.rows[:70])[1]
     found = run(["ret"], inputs, posterior.rows[70:], state)[0]["ret"][0]
     np.testing.assert_allclose(found, on_a_grid(p, daily).terms[70:, 0], atol=1e-4)

@@ -126,7 +126,7 @@ def pits(fit, origins):
     outcome = column.forward(whole.values[column.source])[process.lead :]
     state, done = None, 0
     for origin in range(len(outcome) - 22 * origins, len(outcome), 22):
-        state, done = process.totals(whole.inputs, whole.rows[done:origin], state)[1], origin
+        state, done = whole.filter.loglik(whole.inputs, whole.rows[done:origin], state)[1], origin
         days = slice(origin - 1500, origin)
         seen = {name: x[days.start : origin + process.lead] for name, x in whole.values.items()}
         start = replace(whole, state=state, rows=whole.rows[days], values=seen)

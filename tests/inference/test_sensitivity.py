@@ -11,6 +11,7 @@ import bayesvol as bv
 from bayesvol import FitWarning
 from bayesvol.common import compat
 from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.estimates.maximum import Maximum
 from bayesvol.inference.summaries.sensitivity import power_scaling
 
 RETURNS = np.random.default_rng(0).normal(size=100)
@@ -82,6 +83,6 @@ def test_weights_that_rest_on_a_few_draws_warn():
 def test_maximum_likelihood_and_stuck_draws_are_refused():
     posterior = posterior_with(pm.Normal.dist(0, 1))
     with pytest.raises(bv.InputError, match="no prior"):
-        power_scaling(posterior, Draws(np.zeros((1, 1, 1)), covariance=np.eye(1)))
+        power_scaling(posterior, Maximum(np.zeros(1), covariance=np.eye(1)))
     with pytest.raises(bv.InputError, match="never move"):
         power_scaling(posterior, Draws(np.full((2, 100, 1), 0.1)))

@@ -31,11 +31,20 @@ def test_the_maximum_on_real_returns(real_data, series, loglik):
     assert (fit.forecast(5, paths=2000)["statistic"] == "mean").all()
 
 
-@pytest.mark.parametrize("dist", ["normal", "skewt", "ged", "jsu"])
-def test_the_score_of_each_innovation_has_a_gradient_on_unchanged_closes(dist):
+@pytest.mark.parametrize(
+    ("dist", "shape"),
+    [
+        ("normal", {}),
+        ("skewt", {"nu": 7, "skew": -0.2}),
+        ("ged", {"shape": 0.8}),
+        ("jsu", {"skew": -0.2, "shape": 2}),
+    ],
+)
+def test_the_score_of_each_innovation_has_a_gradient_on_unchanged_closes(dist, shape):
     daily = simulate(NAME, TYPICAL[NAME], 300, seed=0)
     daily.iloc[::17, 0] = 0.0
     density = bv.model(NAME, daily, dist=dist).log_density()
-    point, steps = density.start + 0.01, 1e-6 * np.eye(len(density.names))
+    values = {n: x for n, x in TYPICAL[NAME].items() if n != "nu"} | shape
+    point, steps = density.from_natural(values), 1e-6 * np.eye(len(density.names))
     slopes = (density(point + steps)[0] - density(point - steps)[0]) / 2e-6
     np.testing.assert_allclose(density(point)[1], slopes, rtol=1e-4, atol=1e-4)

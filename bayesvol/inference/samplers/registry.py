@@ -64,7 +64,10 @@ SAMPLERS = {
     "smc": Sampler(smc.sample, 2000, 0),
     "mle": Sampler(_maximum, 1, 0, 1, is_quick=True),
 }
-POSTERIOR_SAMPLERS = [name for name in SAMPLERS if name != "mle"]
+
+
+def posterior_samplers() -> list[str]:
+    return [name for name in SAMPLERS if name != "mle"]
 
 
 def label_of(sampler: str | Callable) -> str:
