@@ -20,7 +20,7 @@ from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers import pymc_nuts
 from bayesvol.inference.samplers.own_sampler import takes_density
-from bayesvol.inference.samplers.registry import POSTERIOR_SAMPLERS, label_of, request, resolve
+from bayesvol.inference.samplers.registry import label_of, posterior_samplers, request, resolve
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.summaries.criteria import classical
 from bayesvol.jobs.progress import progress_bar
@@ -172,7 +172,7 @@ def _built(model: Model | str, daily: Daily, options: Options) -> Model:
 def _labelled(samplers: Any) -> dict[str, str | Callable]:
     def checked(sampler: str | Callable) -> Any:
         if isinstance(sampler, str):
-            return choose("sampler", sampler, POSTERIOR_SAMPLERS)
+            return choose("sampler", sampler, posterior_samplers())
         if not callable(sampler):
             raise InputError(
                 f"{sampler!r} is no sampler. Give a name, a step method's class, or a function "
@@ -221,7 +221,7 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
         runner = pymc_nuts.StepRunner(posterior, model.pymc, make_step)
     # Much is compiled on its first call. A fixed target leaves one pilot run.
     short = max(10, asked.chains)
-    runner(replace(asked, draws=short, tune=10, seed=0, own_length=False, target_accept=0.8))
+    runner(replace(asked, draws=short, tune=10, seed=0, may_thin=False, target_accept=0.8))
     return runner
 
 
