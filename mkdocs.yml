@@ -75,9 +75,10 @@ nav:
       - docs/samplers.md
       - docs/whole-posterior.md
       - docs/sampler-studies.md
+      - docs/simulation.md
       - docs/comparing.md
       - docs/saved-fits.md
-  - Forecasting: [docs/forecasting.md, docs/scores.md, docs/truncated-variance.md]
+  - Forecasting: [docs/forecasting.md, docs/daily-use.md, docs/scores.md, docs/truncated-variance.md]
   - Publishing: [docs/plots.md, docs/papers.md, docs/command-line.md]
   - Notebooks:
       - Overview: docs/notebooks.md

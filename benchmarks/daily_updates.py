@@ -42,15 +42,9 @@ def main(folder, model, days):
         errors.append([(ours - theirs) / sd, (ours - theirs) / sd / error])
     in_sds, in_errors = np.abs(errors).swapaxes(0, 1)
     print(f"{model}, {days} days: {refits} refits")
-    print(
-        f"{seconds[0]:.1f} s against {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.3f} of the time"
-    )
-    print(
-        f"gaps in posterior SDs: root mean square {np.sqrt(np.mean(in_sds**2)):.3f}, most {in_sds.max():.2f}"
-    )
-    print(
-        f"in Monte Carlo errors: root mean square {np.sqrt(np.mean(in_errors**2)):.2f}, most {in_errors.max():.1f}"
-    )
+    print(f"{seconds[0]:.1f} s against {seconds[1]:.1f} s, or {seconds[0] / seconds[1]:.3f}")
+    for unit, gaps in {"posterior SDs": in_sds, "Monte Carlo errors": in_errors}.items():
+        print(f"gaps in {unit}: RMS {np.sqrt(np.mean(gaps**2)):.3f}, most {gaps.max():.2f}")
 
 
 if __name__ == "__main__":

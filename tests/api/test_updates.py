@@ -75,12 +75,12 @@ def test_a_held_estimate_keeps_its_errors(tmp_path):
 
 
 def test_reweighted_draws_have_the_new_days_likelihood_as_weights(sampled, tmp_path):
-    fit = sampled
+    # Wilder days than the fitted ones, so that the weights matter.
+    fit, ret = sampled, DAILY["ret"] * np.where(np.arange(800) < 760, 1, 2)
     for day in range(-40, -32):
-        fit = fit.update(DAILY[day : day + 1], refit="auto")
+        fit = fit.update(ret[day : day + 1], refit="auto")
         fit = saved_and_opened(fit, tmp_path) if day == -36 else fit
     assert fit.settings["reweighted_days"] == 8 and "reweighted" in str(fit)
-    ret = DAILY["ret"]
     variance, loglik = plain_loop(sampled.idata.posterior, ret[:-32], ret[:-40].var(ddof=0))
     expected = np.average(variance, weights=np.exp(loglik[-8:].sum(axis=0)))
     # Pareto smoothing moves the largest weights a little.

@@ -55,7 +55,7 @@ def test_a_forecast_has_the_mean_and_the_upper_tail(given):
 
 def test_a_backtest_of_the_upper_tail_mirrors_that_of_the_lower():
     def run(sign, level):
-        fixed = {"mu": sign * 0.1, "omega": 0.05, "alpha": 0.1, "beta": 0.85}
+        fixed = {"mu": sign * 0.1, "omega": 0.02, "alpha": 0.1, "beta": 0.8}
         models = {
             "a": bv.model("GARCH", sign * DAILY, mean="constant", fixed=fixed),
             "b": bv.model("EWMA", sign * DAILY, fixed={"decay": 0.94}),

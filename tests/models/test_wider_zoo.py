@@ -202,7 +202,11 @@ def test_a_forecast_of_arma_and_two_lags_follows_their_recursions():
     ("name", "options", "said"),
     [
         ("LRG", {"regimes": 2}, "These families have: GARCH, GJR, EGARCH, Beta-t-EGARCH\\."),
-        ("CGARCH", {"order": (1, 2)}, "GARCH, GJR, EGARCH, APARCH, TGARCH, NGARCH, Beta-t-EGARCH\\."),
+        (
+            "CGARCH",
+            {"order": (1, 2)},
+            "GARCH, GJR, EGARCH, APARCH, TGARCH, NGARCH, Beta-t-EGARCH\\.",
+        ),
         ("GJR", {"slow": {"x": ("week", 4)}}, "GARCH-MIDAS, GJR-MIDAS"),
         ("HAR", {"arma": (1, 1)}, "These families have: GARCH"),
         ("GJR-MIDAS", {"initial_variance": 1}, "no option"),
