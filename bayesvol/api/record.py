@@ -43,7 +43,8 @@ class FitRecord:
 
     @property
     def shown_summary(self) -> pd.DataFrame:
-        return shown_columns(self.summary)
+        shown = shown_columns(self.summary)
+        return shown if self.posterior.names else shown[["mean"]].rename(columns={"mean": "value"})
 
     @cached_property
     def scores(self) -> Scores:

@@ -60,10 +60,12 @@ MODELLING: Group = {
         None,
         "For MIDAS: columns, periods and lags, as nfci=week:52 or rv=month:12:log.",
     ),
+    "delay": (str | None, None, "For MIDAS: the periods by which a series is late, as gdp=1."),
     "measures": (str | None, None, "For REGARCH: the measures, as rv,rk."),
     "measure": (str | None, None, "For HEAVY: the measure; rv by default."),
     "news": (str | None, None, "For EGARCH: absolute (default) or quadratic."),
     "scale": (str | None, None, "For HAR: volatility (default), variance or log."),
+    "lags": (str | None, None, "For HAR: the lengths of the past means; 1,5,22 by default."),
     "prior": (list[str] | None, None, 'Such as "beta=Beta(20,5)", or flat. May be repeated.'),
     "fixed": (str | None, None, "Parameters to hold, as alpha=0,gamma_j=0."),
 }
@@ -169,10 +171,14 @@ def model_options(flags: Flags) -> Keywords:
         options["priors"] = parse_priors(texts)
     for name in options.keys() & {"mean_regressors", "regressors", "measures"}:
         options[name] = listed(options[name])
-    for name in options.keys() & {"arma", "order"}:
+    for name in options.keys() & {"arma", "order", "lags"}:
         options[name] = [count(name, part) for part in listed(options[name])]
     if "slow" in options:
         options["slow"] = {n: _slow(text) for n, text in pairs("slow", options["slow"]).items()}
+    if "delay" in options:
+        options["delay"] = {
+            n: count("delay", x) for n, x in pairs("delay", options["delay"]).items()
+        }
     if "fixed" in options:
         options["fixed"] = {
             n: number("fixed", x) for n, x in pairs("fixed", options["fixed"]).items()

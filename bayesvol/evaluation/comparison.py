@@ -10,6 +10,7 @@ from bayesvol.api.fitting import Fit, record_of
 from bayesvol.api.record import SCALED_PRIORS
 from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.common.tables import Ranking
+from bayesvol.data.periods import period_of
 from bayesvol.data.record import day_name
 from bayesvol.inference.summaries.criteria import PENALISED, UNKNOWN_TIE, classical, totals
 from bayesvol.posterior.data.checks import require_same_returns
@@ -141,8 +142,10 @@ def _after_the_lags(
     if not alike or all(len(each) == len(days) for each in observed.values()):
         return observed
     warn(
-        f"In some of these fits the first days only supply lags, so all are scored on the "
-        f"{len(days):,} days from {day_name(days[0])}. Each fit's own criteria keep all its days."
+        period_of(days).worded(
+            f"In some of these fits the first days only supply lags, so all are scored on the "
+            f"{len(days):,} days from {day_name(days[0])}. Each fit's own criteria keep all its days."
+        )
     )
     return {label: each.loc[days] for label, each in observed.items()}
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
+from bayesvol.data.periods import period_of
 from bayesvol.evaluation import losses
 from bayesvol.forecasting.levels import side, suffix, tail_probability
 
@@ -28,11 +29,13 @@ class Panel:
 
         counts = table.groupby(level=1).size()
         self.dates = counts.index[counts == len(self.models)]
+        self._period = period_of(counts.index)
         if self.dates.empty:
             raise InputError("The models have no day in common. Backtest them on the same days.")
         if len(self.dates) < len(counts):
             scored = "Scored in sample" if in_sample else "Scored"
-            warn(f"{scored} on the {len(self.dates)} of {len(counts)} days that all models cover.")
+            rows = f"{len(self.dates)} of {len(counts)} {self._period.name}s"
+            warn(f"{scored} on the {rows} that all models cover.")
 
     def column(self, name: str) -> pd.DataFrame:
         if name not in self._columns:
@@ -83,7 +86,7 @@ class Panel:
             )
 
     def _note(self, cause: str, name: str) -> None:
-        self._left_out.setdefault(cause, []).append(name)
+        self._left_out.setdefault(self._period.worded(cause), []).append(name)
 
     def tell(self) -> None:
         """Warn once for each cause, with all the scores that it touched."""

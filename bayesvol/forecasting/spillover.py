@@ -35,6 +35,8 @@ class Spillover:
     total : Series
         The spillover index: the mean percentage that comes from other series.
     horizon : int
+    period : str
+        What the horizon counts, such as "day".
     """
 
     coefficients: pd.DataFrame
@@ -42,6 +44,7 @@ class Spillover:
     directional: pd.DataFrame
     total: pd.Series
     horizon: int
+    period: str = "day"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -51,7 +54,7 @@ class Spillover:
 
     def __repr__(self) -> str:
         index = "{mean:.1f}% ({low:.1f} to {high:.1f})".format(**self.total)
-        return f"Spillover over {self.horizon} days: {index}\n{self.table.round(1)}"
+        return f"Spillover over {self.horizon} {self.period}s: {index}\n{self.table.round(1)}"
 
 
 def _require_measures(posterior: Posterior, method: str) -> DayGraph:
@@ -162,4 +165,11 @@ def spillover(posterior: Posterior, estimate: Estimate, horizon: int, prob: floa
         )
         for around, middle, names in zip(spread, central, levels, strict=True)
     )
-    return Spillover(coefficients, shares, directional, total.iloc[0].rename("total"), horizon)
+    return Spillover(
+        coefficients,
+        shares,
+        directional,
+        total.iloc[0].rename("total"),
+        horizon,
+        posterior.data.period.name,
+    )

@@ -48,7 +48,7 @@ def _effect(series: Slow, day: Day, p: Values) -> Tensor:
 def _in_words(series: Slow) -> str:
     text = f"{series.name.upper()}[t]: a weighted mean of the last {series.lags} {series.period}s"
     if series.delay:
-        text += f" that are out, which is {series.delay} late"
+        text += f", after a delay of {series.delay}"
     return f"{text}, each as the log of its mean" if series.transform else text
 
 

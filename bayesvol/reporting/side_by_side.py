@@ -20,6 +20,7 @@ _CRITERIA = {"loglik": "Log-likelihood", "loglik_returns": r"\quad of the return
 _CRITERIA |= {"aic": "AIC", "bic": "BIC", "loo": "LOO", "loo_returns": r"\quad of the returns"}
 _INNOVATIONS = {"normal": "normal", "t": "Student-t", "skewt": "skewed t", "ged": "GED"}
 _INNOVATIONS |= {"jsu": "Johnson SU"}
+_ESTIMATORS = {"mle": "ML", "given": "given"}
 _BLANK = "&"
 
 
@@ -57,6 +58,7 @@ def _is_mle(fit: Fit) -> bool:
 
 def _estimates(fit: Fit, prob: float) -> pd.DataFrame:
     table = pd.DataFrame(fit.summary(prob))
+    table = table.drop(list(record_of(fit).posterior.fixed), errors="ignore")
     if not _is_mle(fit):
         table = table.assign(se=table["sd"], low=table["hpd_low"], high=table["hpd_high"])
         return table.assign(p_value=1.0, on_bound=False)
@@ -138,8 +140,9 @@ def _criteria_lines(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]
     )
     dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
     described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
-    if len({*map(_is_mle, fits)}) > 1:
-        described["Estimator"] = ["ML" if _is_mle(fit) else "posterior" for fit in fits]
+    estimators = [_ESTIMATORS.get(fit.settings["sampler"], "posterior") for fit in fits]
+    if len(set(estimators)) > 1:
+        described["Estimator"] = estimators
     if len(set(explains)) > 1:
         described["Explains"] = [each.replace("_", " ") for each in explains]
     return lines + [_line(k, [_centred(latex.text(x)) for x in v]) for k, v in described.items()]
@@ -152,7 +155,10 @@ def _loo_of_returns(fit: Fit, layout: Layout) -> float:
 
 
 def _notes(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list[str]:
-    has_posterior, share = not all(map(_is_mle, fits)), f"{100 * layout.prob:g}\\%"
+    has_posterior, share = (
+        any(record_of(fit).estimate.chains for fit in fits),
+        f"{100 * layout.prob:g}\\%",
+    )
     if layout.beneath == "se":
         beneath = "standard deviations", "robust standard errors"
     else:

@@ -201,7 +201,7 @@ def spillover(result: Any, *, ax: Axes | None = None) -> Axes:
         ax,
         "shocks from",
         "variance of",
-        f"Shares of the {found.horizon}-day forecast error variance",
+        f"Shares of the {found.horizon}-{found.period} forecast error variance",
     )
     ax.grid(False)
     return ax
