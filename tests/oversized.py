@@ -79,6 +79,7 @@ def calls(folder):
     first = {
         "Backtest.confidence_set": [run],
         "Fit.spillover": [bv.fit("VHAR", two, sampler="mle")],
+        "Fit.update": [bv.fit("GARCH", daily[:-1], sampler="mle"), daily],
         "Fit": [fit],
         "Model": [model],
         "TruncationStudy": [study],

@@ -141,11 +141,11 @@ def _after_the_lags(
     )
     if not alike or all(len(each) == len(days) for each in observed.values()):
         return observed
+    rows = f"{period_of(days).name}s"
     warn(
-        period_of(days).worded(
-            f"In some of these fits the first days only supply lags, so all are scored on the "
-            f"{len(days):,} days from {day_name(days[0])}. Each fit's own criteria keep all its days."
-        )
+        f"In some of these fits the first {rows} only supply lags, so all are scored on the "
+        f"{len(days):,} {rows} from {day_name(days[0])}. Each fit's own criteria keep all its "
+        f"{rows}."
     )
     return {label: each.loc[days] for label, each in observed.items()}
 

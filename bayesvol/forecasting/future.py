@@ -109,10 +109,9 @@ def checked_future(start: Forecaster, horizon: int, future: Future) -> dict[str,
                 )
         found[name] = np.append(given, 1.0)
     if horizon > 1 and (drawn := [n for n in process.regressors if n not in found]):
+        rows = f"{start.posterior.data.period.name}s"
         warn(
-            start.posterior.data.period.worded(
-                f"The coming values of {', '.join(drawn)} are drawn from the fitted days. If you know "
-                "them, pass future=, a table with a row a step."
-            )
+            f"The coming values of {', '.join(drawn)} are drawn from the fitted {rows}. If you "
+            "know them, pass future=, a table with a row a step."
         )
     return found

@@ -94,6 +94,8 @@ def compare_samplers(
         If a sampler missed a mode, or mixed too badly for its Monte Carlo errors to be trusted.
     """
     built = _built(model, daily, options)
+    if not built.parameters:
+        raise InputError("Every parameter is fixed, so there is nothing to sample.")
     posterior, chosen = (
         specified(built).posterior,
         _labelled(_DEFAULT if samplers is None else samplers),

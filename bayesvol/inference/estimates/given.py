@@ -42,7 +42,7 @@ class Given:
         return {}
 
     def require_chains(self, refusal: str) -> Chains:
-        raise InputError(refusal)
+        raise InputError("Every parameter was given, so this fit has no prior and no draws.")
 
     def weighted(self, most: int) -> tuple[DrawByColumn, ByDraw]:
         return self.flat, np.ones(1)

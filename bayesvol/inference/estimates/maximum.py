@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from bayesvol.common.errors import InputError
 from bayesvol.common.shapes import ColumnByColumn, DrawByColumn
 from bayesvol.common.tables import WaldSummary
-from bayesvol.inference.chains import Settings
+from bayesvol.inference.chains import Chains, Settings
 from bayesvol.inference.checks import optimum
 from bayesvol.inference.estimates.draws import COLUMNS
 from bayesvol.inference.estimates.given import Given
@@ -40,6 +41,9 @@ class Maximum(Given):
     def held(self, posterior: Posterior, since: str) -> "Maximum":
         kept = {"held_since": since, "sandwich": self._sandwich(posterior).tolist()}
         return replace(self, settings=kept | self.settings)
+
+    def require_chains(self, refusal: str) -> Chains:
+        raise InputError(refusal)
 
     def spread(self, posterior: Posterior) -> DrawByColumn:
         count = min(_NORMAL_DRAWS, posterior.likelihood.filter.most_draws)
