@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayesvol.data.daily.reading import read_daily
     from bayesvol.data.intraday.prices import read_prices
     from bayesvol.data.intraday.simulated import simulate_prices
+    from bayesvol.data.slow.reading import read_slow
     from bayesvol.definition.region import Limit
     from bayesvol.distributions.innovations.innovation import Innovation
     from bayesvol.distributions.priors.parameter import Parameter
@@ -56,6 +57,7 @@ _HOMES = {
     "model": "api.modelling",
     "read_daily": "data.daily.reading",
     "read_prices": "data.intraday.prices",
+    "read_slow": "data.slow.reading",
     "realized_measures": "measures.table",
     "repairs": "measures.repairs",
     "sample": "api.sampling",
@@ -94,6 +96,7 @@ __all__ = [
     "plot",
     "read_daily",
     "read_prices",
+    "read_slow",
     "realized_measures",
     "repairs",
     "sample",

@@ -10,6 +10,7 @@ from bayesvol.data.files import frames
 from bayesvol.data.files.delimited import text_table
 from bayesvol.data.files.layout import Row, find_layout
 from bayesvol.data.files.sources import Content, Source, check_width, contents, format_of
+from bayesvol.data.files.stata import stata
 from bayesvol.data.files.table import HEAD_ROWS, FileOptions, Table, as_arrow
 from bayesvol.data.files.workbooks import sheet_rows, text_of
 from bayesvol.data.names import role
@@ -29,7 +30,7 @@ def _table(content: Content, options: FileOptions, head: bool) -> Table:
         case "parquet":
             return _frame_table(name, frames.parquet(name, data, head))
         case "stata":
-            return _frame_table(name, frames.stata(name, data))
+            return _frame_table(name, stata(name, data))
         case "json":
             return _frame_table(name, frames.records(name, data))
         case "r":

@@ -35,6 +35,26 @@ _WORDS = {
         инструмент 代码 股票代码 证券代码 代碼 代號 銘柄 銘柄コード コード 종목 종목코드""",
     "measure": "ret return returns rv rv5 bv bpv medrv",
 }
+_VOLUMES = """volume vol v volm vlm qty quantity tickvol tickvolume realvolume totalvolume
+    tradevolume tradedvolume volumetraded pxvolume sharestraded totaltradedquantity volumen umsatz
+    stuck stucke stuckzahl volumi volumes quantite titresechanges quantidade cantidad omzet aantal
+    wolumen obrot hacim volym omsattning объем объём 成交量 成交股數 成交股数 交易量 出来高 売買高
+    거래량"""
+# These tell instruments apart only where they share stamps: one series may roll through several.
+_CODES = """instrumentid securityid symbolid contract contractid contractcode contractsymbol conid
+    contractname localsymbol rawsymbol instrumentname instrumentcode instrumenttoken instid
+    stockcode stockid assetid securitycode product productid productcode cusip sedol figi
+    expiry expiration 合约 合约代码"""
+_BAR_PARTS = {
+    "open": """o open openprice opening openingprice pxopen eroffnung eroffnungskurs erster
+        ouverture apertura abertura otwarcie acilis açılış открытие 开盘 开盘价 開盤 開盤價
+        始値 시가""",
+    "high": """h high hoch haut plushaut maximo maxima massimo hoog najwyzszy yuksek максимум 最高
+        最高价 最高價 高値 고가""",
+    "low": """l low tief bas plusbas minimo minima laag najnizszy dusuk минимум 最低 最低价 最低價
+        安値 저가""",
+    "close": "c",
+}
 _NOT_SYMBOLS = ("prev", "previous", "pre", "change", "time", "size", "open", "high", "low")
 
 
@@ -46,10 +66,38 @@ def plain(name: object) -> str:
 _ROLES = {plain(word): kind for kind, words in _WORDS.items() for word in words.split()}
 
 
+_PARTS = {plain(word): part for part, words in _BAR_PARTS.items() for word in words.split()}
+_VOLUME_NAMES = frozenset(map(plain, _VOLUMES.split()))
+
+
+def _without_unit(name: str) -> str:
+    return plain(re.sub(r"[(\[（].*", "", name))
+
+
 @lru_cache(maxsize=4096)
 def role(name: str) -> str | None:
     """What a column of this name holds. A unit in brackets is ignored."""
-    return _ROLES.get(plain(name)) or _ROLES.get(plain(re.sub(r"[(\[（].*", "", name)))
+    return _ROLES.get(plain(name)) or _ROLES.get(_without_unit(name))
+
+
+def bar_part(name: str) -> str | None:
+    """Which of a bar's open, high, low and close it is, also after a symbol, as in AAPL.Open."""
+    suffixed = re.search("(open|high|low|close)(price|last)?$", plain(name))
+    return _PARTS.get(_without_unit(name)) or (suffixed[1] if suffixed else None)
+
+
+def is_code(name: str) -> bool:
+    return plain(name) in _CODES.split()
+
+
+def is_volume(name: str) -> bool:
+    return _without_unit(name) in _VOLUME_NAMES or plain(name).endswith("volume")
+
+
+def says_volatility(name: str) -> bool:
+    return bool(
+        re.search(r"volatili|(vol|vola|sigma|^sd|std|stdev|stddev)\d*$", _without_unit(name))
+    )
 
 
 def split_symbol(name: str) -> tuple[str, str] | None:

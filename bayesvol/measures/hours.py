@@ -3,24 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from bayesvol.common.errors import warn
 from bayesvol.measures.trading_time import DAY, MINUTE, TradingDays
 
-_NEARBY_DAYS = 41
+NEARBY_DAYS = 41
 _SLOT = 5 * MINUTE
 _SHORTEST_PAUSE = 30 * MINUTE
 _SHORTEST_RUN = 10 * MINUTE
 _BEFORE_THE_OPEN = 5 * MINUTE
-_AFTER_THE_CLOSE = 15 * MINUTE  # leaves room for a closing auction
+AFTER_THE_CLOSE = 15 * MINUTE  # leaves room for a closing auction
 _CLOSED = np.timedelta64(8, "h")
-# In half hours: a regular session; the most for a market that shuts; the least that are thin.
-_HALF_HOUR, _REGULAR_SLOTS, _MOST_SLOTS, _FEWEST_THIN = 30 * MINUTE, 13, 40, 3
-_THIN = 0.45
 
 
 def usual(values: np.ndarray, quantile: float = 0.5) -> np.ndarray:
     """Give for each day a quantile of the days around it, since markets change their hours."""
-    window = pd.Series(values, dtype=float).rolling(_NEARBY_DAYS, center=True, min_periods=1)
+    window = pd.Series(values, dtype=float).rolling(NEARBY_DAYS, center=True, min_periods=1)
     return window.quantile(quantile).to_numpy()
 
 
@@ -53,7 +49,7 @@ def outside_usual_hours(days: TradingDays) -> tuple[np.ndarray, np.ndarray]:
     steady = ends - starts >= _SHORTEST_RUN
     opens = usual(np.fmin.reduceat(np.where(steady, starts, np.nan), opening), 0.2)
     closes = usual(np.fmax.reduceat(np.where(steady, ends, np.nan), opening), 0.8)
-    outside = (ends < opens[day] - _BEFORE_THE_OPEN) | (starts > closes[day] + _AFTER_THE_CLOSE)
+    outside = (ends < opens[day] - _BEFORE_THE_OPEN) | (starts > closes[day] + AFTER_THE_CLOSE)
     special = np.logical_and.reduceat(outside, opening)
     return np.repeat(outside & ~special[day], lengths), special
 
@@ -86,26 +82,3 @@ def closed_hours(prices: pd.Series) -> np.ndarray:
             unbroken and np.count_nonzero(waits > 2 * np.median(waits)) < 2
         )
     return marked
-
-
-def warn_of_extended_hours(days: TradingDays) -> None:
-    """Tell of thin trading at the day's ends, where a regular session is at its busiest."""
-    start = days.first[-_NEARBY_DAYS:][0]
-    rows = np.arange(start, len(days.prices), 1 + (len(days.prices) - start) // 200_000)
-    day, slots = days.day_of(rows), days.clock[rows] % DAY // _HALF_HOUR
-    moves = pd.Series(np.abs(np.diff(np.log(days.prices[rows]))) * (day[1:] == day[:-1]))
-    paths = moves.groupby([slots[1:], day[1:]]).sum().groupby(level=0)
-    activity = paths.median()[2 * paths.size() > day[-1] - day[0] + 1]
-    if not _FEWEST_THIN < len(activity) <= _MOST_SLOTS:
-        return
-    busy = activity.index[activity > _THIN * activity.nlargest(_REGULAR_SLOTS).median()]
-    if (
-        len(busy)
-        and np.sum((activity.index < busy[0]) | (activity.index > busy[-1])) >= _FEWEST_THIN
-    ):
-        opens, closes = (f"{slot // 2:02}:{slot % 2 * 30:02}" for slot in (busy[0], busy[-1] + 1))
-        warn(
-            f"Trading is thin before {opens} or after {closes}, so extended hours seem to be "
-            "included. They count in rv, and ret runs between their last prices. For the regular "
-            f"hours give session=, as in session='{opens}-{closes}'."
-        )

@@ -9,19 +9,21 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.records import Json
+from bayesvol.data.intraday.bars import bars_of
 from bayesvol.data.intraday.prices import as_prices
 from bayesvol.data.record import Record, Repair, chosen_rules, list_days
 from bayesvol.measures import bad_days
 from bayesvol.measures.bad_prices import impossible_prices, warn_of_splits
 from bayesvol.measures.breaks import piece_starts
 from bayesvol.measures.estimators import FEWEST_RETURNS, daily_sums
+from bayesvol.measures.extended_hours import warn_of_extended_hours, warn_of_late_prints
 from bayesvol.measures.hours import (
     closed_hours,
     daily_pause,
     outside_usual_hours,
     spacing,
-    warn_of_extended_hours,
 )
+from bayesvol.measures.opens import stamping_of, with_opens
 from bayesvol.measures.repairs import RULES
 from bayesvol.measures.sampling import (
     Interval,
@@ -83,9 +85,17 @@ def prepare(
     """Repair the prices, cut them into trading days and sample them."""
     step, rules, record = parse_interval(every), chosen_rules(repair, RULES), Record(RULES)
     prices = as_prices(prices, repair=repair is not False)
-    days = _cut_into_days(
-        _open_hours(on_clock_of(prices, tz), rules, record), session, rules, record
-    )
+    prices = on_clock_of(prices, tz)
+    bars = bars_of(prices)
+    is_needed = bars.opens is not None or len(bars.volumes)
+    stamping = stamping_of(prices.index, bars.width) if is_needed else None
+    # Bars with opens belong to the day in which they start, and their closes to when they end.
+    span = bars.width if bars.opens is not None and stamping else 0
+    to_start = pd.Timedelta(bars.width if stamping == "end" else 0)
+    if span:
+        prices = prices.set_axis(prices.index.as_unit("ns") - to_start)
+    days = _cut_into_days(_open_hours(prices, rules, record), session, rules, record, bool(span))
+    days = days.later(span)
 
     all_dates = days.dates
     days, lost = _drop_impossible(days, rules, record)
@@ -96,7 +106,13 @@ def prepare(
             record.add("outside", days.dates, days.count(stray))
             days = days.without(stray)
 
-    pieces = piece_starts(days)
+    pieces, closes = piece_starts(days), days
+    if bars.opens is not None:
+        rows = np.searchsorted(prices.index.as_unit("ns").asi8, days.instants[pieces] - span)
+        # An open stands just before its close, so that no interval is empty, unless that would
+        # add an interval to bars that may start at their stamps.
+        lead = int(stamping is not None or bars.width >= step)
+        days, pieces = with_opens(days, pieces, bars.opens[rows], lead, stamping)
     sampled = sample_returns(days, pieces, step)
     if sampled.counts.max() < FEWEST_RETURNS:
         raise InputError(
@@ -108,7 +124,7 @@ def prepare(
         "stub": bad_days.stubs(sampled, lost),
         "flat": bad_days.flat_days(sampled),
     }
-    sparse = _sparse(days, step, every)
+    sparse = _sparse(closes, step, every)
     dropped = _drop_days(days, unfit, rules, record)
     if dropped.all():
         raise InputError(
@@ -137,9 +153,11 @@ def prepare(
     if dropped.any():
         days, pieces = _without_days(days, pieces, dropped)
         sampled = sample_returns(days, pieces, step)
+        closes = closes.without(np.repeat(dropped, closes.sizes))
     bad_days.warn_of_doubtful_days(days, sampled)
-    if session is None:
-        warn_of_extended_hours(days)
+    volumes = bars.volumes.set_axis(bars.volumes.index - to_start)
+    if session is None and not warn_of_extended_hours(closes.later(-span), volumes):
+        warn_of_late_prints(closes, bars.width)
     return Intraday(days, pieces, sampled, previous_close, made)
 
 
@@ -163,9 +181,9 @@ def _open_hours(prices: pd.Series, rules: frozenset[str], record: Record) -> pd.
 
 
 def _cut_into_days(
-    prices: pd.Series, session: str | None, rules: frozenset[str], record: Record
+    prices: pd.Series, session: str | None, rules: frozenset[str], record: Record, at_starts: bool
 ) -> TradingDays:
-    days = trading_days(prices, session)
+    days = trading_days(prices, session, at_starts=at_starts)
     if session is None and "midnight" in rules and (cut := daily_pause(days)) is not None:
         days = trading_days(prices, None, cut)
         record.add("midnight", days.dates, days.count((days.clock < 0) | (days.clock >= DAY)))

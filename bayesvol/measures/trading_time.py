@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,10 @@ class TradingDays:
         rows = rows_after(self.instants, lambda before, after: after - before > longer_than)
         return np.setdiff1d(rows, self.first, assume_unique=True)
 
+    def later(self, by: int) -> "TradingDays":
+        """Give the same days with every stamp moved."""
+        return replace(self, instants=self.instants + by, clock=self.clock + by) if by else self
+
     def without(self, marked: np.ndarray) -> "TradingDays":
         """Drop the marked rows, and any day that is left with none."""
         if not marked.any():
@@ -61,10 +65,13 @@ class TradingDays:
         )
 
 
-def trading_days(prices: pd.Series, session: str | None, cut: int = 0) -> TradingDays:
+def trading_days(
+    prices: pd.Series, session: str | None, cut: int = 0, *, at_starts: bool = False
+) -> TradingDays:
     """Keep the session's prices, and date each session by the day on which it ends.
 
     With no session, days change at the time of day `cut`, and have the date of their larger part.
+    If the stamps are `at_starts` of bars, the bar at the session's close lies after it.
     """
     start = cut if cut < DAY // 2 else cut - DAY
     opens, closes = (start, start + DAY) if session is None else _parse_session(session)
@@ -84,7 +91,7 @@ def trading_days(prices: pd.Series, session: str | None, cut: int = 0) -> Tradin
     days = TradingDays(prices.to_numpy(dtype=float), instants, clock, first[sizes > 0], dates)
     if closes - opens >= DAY:
         return days
-    outside = (clock < opens) | (clock > closes)
+    outside = (clock < opens) | (clock >= closes if at_starts else clock > closes)
     if outside.all():
         raise InputError(
             f"No price falls in the session {session}; the first is at {stamps[0]}. "

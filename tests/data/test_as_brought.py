@@ -65,7 +65,6 @@ def test_daily_files(folder, name, options, expected, said):
         ("yahoo_split.csv", r"likely split.*splits=\{'2020-07-15': 4\}"),
         ("fred_negative.csv", "impossible.*2021-09-08"),
         ("oxford_man_medrv.csv", "j is 55% of the variance.*robust='bv'"),
-        ("yyyymm.csv", "rows are months"),
     ],
 )
 def test_what_is_in_doubt_is_named(folder, name, said):

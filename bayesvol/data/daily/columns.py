@@ -9,7 +9,7 @@ import pandas as pd
 from bayesvol.common.errors import InputError, warn
 from bayesvol.data.daily import column_kinds
 from bayesvol.data.names import plain, role, split_symbol
-from bayesvol.data.parsing.choosing import close_of_bars
+from bayesvol.data.parsing.choosing import ends_of_bars
 
 # Spellings, without case or punctuation, most telling first.
 _SPELLINGS = {
@@ -24,7 +24,12 @@ _SPELLINGS = {
     "rk": "rk|rkparzen|reali[sz]edkernel",
     "c": "c|cv|continuous",
     "j": "j|jv|jumps?",
+    "rq": "rq|reali[sz]edquarticity",
+    "rs_pos": "r[sv](p|pos|plus)",
+    "rs_neg": "r[sv](n|neg|minus)",
 }
+# These only get our names. A model that reads them checks their values and their unit.
+NAMED_ONLY = ("rq", "rs_pos", "rs_neg")
 _PRICE_RANKS = ["adjusted", "close", "price", "mid"]
 _USUAL_MINUTES = 5
 ROBUST = ("medrv", "bv", "minrv")
@@ -109,6 +114,7 @@ def _choose(table: pd.DataFrame, asked: dict[str, str]) -> dict[str, str]:
             name in chosen
             or (name == "ret" and "close" in asked)
             or (name == "close" and "ret" in chosen)
+            or (name in NAMED_ONLY and not {"rv", "rk", "c"} & set(chosen))
         ):
             continue
         free = [c for c in table.columns if c not in chosen.values() and _could_be(name, table[c])]
@@ -116,6 +122,8 @@ def _choose(table: pd.DataFrame, asked: dict[str, str]) -> dict[str, str]:
         fitting = [m for m in matches if minutes is None or m.minutes in (None, minutes)]
         if len(fitting) > 1:
             fitting = [m for m in fitting if m.minutes == (minutes or _USUAL_MINUTES)] or fitting
+        if name in NAMED_ONLY and [table[m.column].dtype.kind in "fiu" for m in fitting] != [True]:
+            continue
         if len(fitting) > 1:
             raise InputError(
                 f"{' and '.join(repr(m.column) for m in fitting)} could each be {name}. Choose "
@@ -157,7 +165,7 @@ def _by_values(table: pd.DataFrame, alone: bool) -> dict[str, str]:
     """The close of bars, or else a table's only column of numbers."""
     numbers = table.select_dtypes("number")
     unknown = [name for name in numbers if role(str(name)) != "other"]
-    place = close_of_bars(
+    _, place = ends_of_bars(
         [column.to_numpy() for _, column in numbers.dropna().iloc[:200, :8].items()]
     )
     if place >= 0 and numbers.columns[place] in unknown:
@@ -171,7 +179,8 @@ def _by_values(table: pd.DataFrame, alone: bool) -> dict[str, str]:
     if column_kinds.like_a_level(values) or (says_volatility and values.min() >= 0):
         raise InputError(
             f"Column {unknown[0]!r} is neither prices nor returns by its values: it may be a "
-            f"volatility or a rate. Say what it is, as in columns={{'rv': {unknown[0]!r}}}."
+            f"volatility or a rate. Say what it is, as in columns={{'rv': {unknown[0]!r}}} for a "
+            "variance; square a volatility first. bv.read_slow reads a monthly or quarterly series."
         )
     return {"ret": unknown[0]}
 

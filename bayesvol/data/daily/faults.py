@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvol.common.errors import warn
 from bayesvol.data.daily.column_kinds import typical_size
-from bayesvol.data.names import plain
+from bayesvol.data.names import bar_part, is_volume
 from bayesvol.data.record import day_name, list_days
 
 NINES = [round(10**digits - last, 2) for digits in range(2, 10) for last in (1, 0.1, 0.01)]
@@ -75,12 +75,12 @@ def fillers(table: pd.DataFrame, unmoved: pd.Series) -> np.ndarray:
         by_weekday = unmoved.groupby(table.index.day_of_week)
         shut = (by_weekday.transform("mean") > 0.9) & (by_weekday.transform("size") >= 3)
         marked |= (shut & (unmoved[~shut].mean() < 0.5)).to_numpy()
-    names = [plain(name) for name in numbers]
-    if "volume" in names:
-        idle = numbers.iloc[:, names.index("volume")] == 0
+    names = [str(name) for name in numbers]
+    for place in (i for i, name in enumerate(names) if is_volume(name)):
+        idle = numbers.iloc[:, place] == 0
         # Indices and currencies often have no volume at all.
         marked |= idle.to_numpy() & (unmoved[idle].mean() > 0.9)
-    if {"open", "high", "low"} <= set(names):
+    if {"open", "high", "low"} <= set(map(bar_part, names)):
         marked |= (numbers.diff() == 0).all(axis=1).to_numpy()
     return marked & unmoved.to_numpy()
 

@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 from bayesvol.common.arguments import choose
 from bayesvol.common.errors import InputError, warn
 from bayesvol.data import cells
-from bayesvol.data.daily import faults
-from bayesvol.data.daily.columns import derive, renamed
+from bayesvol.data.daily import faults, variances
+from bayesvol.data.daily.columns import NAMED_ONLY, derive, renamed
 from bayesvol.data.daily.ranges import ranges_of
 from bayesvol.data.daily.repairs import Mender, checked_splits, split_closes, split_returns
+from bayesvol.data.daily.slower import with_stranded_values
 from bayesvol.data.daily.units import RANGES, Units, mark_percent, rescaled, unit_factors
 from bayesvol.data.files.sections import chosen_section
 from bayesvol.data.files.sources import Source
@@ -26,9 +27,8 @@ from bayesvol.data.intraday.quotes import midpoints
 from bayesvol.data.names import role, unescaped
 from bayesvol.data.parsing import choosing
 from bayesvol.data.parsing.dated import load_dated, read_each, stamp_columns
-from bayesvol.data.parsing.dates import DAY
+from bayesvol.data.parsing.days import dates_of
 from bayesvol.data.parsing.numbers import parse_numbers
-from bayesvol.data.parsing.zones import Stamps, on_exchange_clock
 from bayesvol.data.provenance import READ
 from bayesvol.data.record import Repair, day_name
 
@@ -97,9 +97,13 @@ def read_daily(
     mender = Mender(repair)
     rows = _rows(source, options, symbol, tz, mender)
     daily, names = renamed(rows, chosen or None)
+    daily, names = variances.without_slow_variance(daily, names, units is not None)
+    if "rv" in names and units is None and not {"ret", "close"} & set(names):
+        variances.check_lone_variance(daily["rv"], str(names["rv"]))
     daily, factors = _mended(daily, names, units, splits, mender)
     if ranges is not None:
-        daily = _with_ranges(daily, rows, choose("ranges", ranges, RANGES), mender)
+        as_rv = choose("ranges", ranges, RANGES)
+        daily = _with_ranges(daily, rows, as_rv, names.get("close"), mender)
     made = [*daily.attrs.get("repairs", []), *mender.record.report()]
     derive(daily, robust)
     road = {
@@ -117,8 +121,10 @@ def _mended(
     daily: pd.DataFrame, names: Mapping[str, str], units: Units, splits: Any, mender: Mender
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """In percent, with returns from the closes if it has none; and each column's factor."""
-    used, from_closes = list(names), "ret" not in names and "close" in names
+    used = [name for name in names if name not in NAMED_ONLY]
+    from_closes = "ret" not in names and "close" in names
     daily = mender.one_row_a_day(daily, used or daily.columns).copy()
+    others = daily.drop(columns=list(names))
     if splits and not (from_closes or "ret" in names):
         raise InputError("splits= needs returns or closes. Name them with columns=.")
     splits = checked_splits(splits, daily.index)
@@ -141,15 +147,16 @@ def _mended(
         used = ["ret", *(name for name in used if name not in ("ret", "close"))]
     daily = mender.without_empty(daily, used) if used else daily
     faults.warn_of_spacing(daily.index, from_closes)
-    return daily, factors
+    return with_stranded_values(daily, others), factors
 
 
 def _with_ranges(
-    daily: pd.DataFrame, rows: pd.DataFrame, as_rv: str, mender: Mender
+    daily: pd.DataFrame, rows: pd.DataFrame, as_rv: str, close: str | None, mender: Mender
 ) -> pd.DataFrame:
     if "rv" in daily:
         raise InputError("The table has a realized variance already. Leave ranges= out.")
-    found = ranges_of(rows[~rows.index.duplicated()].loc[daily.index], mender)
+    rows = rows if rows.index.is_unique else rows.groupby(level=0).first()
+    found = ranges_of(rows.loc[daily.index], as_rv, close, mender)
     return daily.assign(**found, rv=found[as_rv])
 
 
@@ -188,7 +195,7 @@ def _read_table(
     table: Table, options: FileOptions, symbol: str | None, tz: str | None, mender: Mender
 ) -> tuple[tuple[pd.DataFrame, list[str]], bool | None]:
     when = stamp_columns(table, options.time)
-    owner = choosing.symbol_column(table, when)
+    owner = choosing.symbol_column(table, when, symbol)
     if when and owner is None:
         table = chosen_section(table, when[0], options.sheet)
     free = [i for i in range(len(table.names)) if i not in when and i != owner]
@@ -203,10 +210,9 @@ def _read_table(
         raise InputError(f"{table.name} has {count} columns named {name!r}. Rename them.")
     numeric = [i for i in free if table.mostly(i, cells.is_number) or not table.sample(i)]
     wanted = free if owner is None else [*free, owner]
-    index, dayfirst = None, None
+    stamps, dayfirst = None, None
     if when:
         stamps, loaded, _, dayfirst = load_dated(table, when, numeric, options.dayfirst, wanted)
-        index = _dates(stamps, tz)
     else:
         loaded = _undated(table, wanted)
     held: list[str] = []
@@ -216,12 +222,14 @@ def _read_table(
             if not own.any():
                 return (pd.DataFrame(), held), dayfirst
             loaded = {i: column.filter(own) for i, column in loaded.items()}
-            index = None if index is None else index[own]
+            stamps = stamps and stamps.of_rows(own)
+    coded = []
     for i in numeric:
         if is_text(loaded[i]):
             letters = pc.match_substring_regex(loaded[i], r"^\s*\.?[A-Z]\s*$").fill_null(False)
-            labels = pd.RangeIndex(len(letters)) if index is None else index
-            loaded[i] = pc.if_else(mender.marks("code", labels, letters), "", loaded[i])
+            if "code" in mender.rules:
+                coded.append(letters)
+                loaded[i] = pc.if_else(letters, "", loaded[i])
     frame = pd.DataFrame(
         {
             table.names[i]: parse_numbers(table, i, loaded[i], options.decimal)
@@ -232,7 +240,12 @@ def _read_table(
     )
     if (sides := _sides(frame)) and not any(role(name) in _PRICED for name in frame):
         frame["mid"] = midpoints(*(frame[side].to_numpy() for side in sides))
-    return (frame if index is None else frame.set_axis(index), held), dayfirst
+    if stamps is not None:
+        valued = frame.select_dtypes("number").notna().any(axis=1).to_numpy()
+        frame = frame.set_axis(dates_of(stamps, tz, valued))
+    for letters in coded:
+        mender.marks("code", frame.index, letters)
+    return (frame, held), dayfirst
 
 
 def _sides(frame: pd.DataFrame) -> list[str]:
@@ -260,14 +273,3 @@ def _undated(table: Table, wanted: list[int]) -> Columns:
 def _text(column: pa.ChunkedArray) -> pd.Series:
     values = column.to_pandas()
     return values.map(unescaped, na_action="ignore") if is_text(column) else values
-
-
-def _dates(stamps: Stamps, tz: str | None) -> pd.DatetimeIndex:
-    """The dates as written: going through UTC would move a midnight in Tokyo to the day before."""
-    wall = stamps.wall
-    if stamps.offset is not None and (wall % DAY).any():
-        if tz is not None:
-            wall = on_exchange_clock(stamps, tz, None).tz_localize(None).as_unit("ns").asi8
-        elif not stamps.offset.any():
-            warn("The dates were taken in UTC. If the exchange's dates differ, give its tz=.")
-    return pd.DatetimeIndex((wall // DAY * DAY).view("M8[ns]"), name="date")

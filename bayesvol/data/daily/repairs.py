@@ -23,7 +23,7 @@ RULES = {
         "Left out {count} impossible value(s) on {days}: not positive, or in another unit.",
         "values not positive, or far off the level",
     ),
-    "missing": ("Skipped {days} with no values, such as holidays.", "empty row skipped"),
+    "missing": ("Skipped {days} with no return or measure, such as holidays.", "empty row skipped"),
     "filler": (
         "Left out {days} on which a close was only carried over, such as weekends.",
         "filler row left out",
@@ -47,6 +47,10 @@ class Mender:
         """Rows of one date are the same if they agree in the ``used`` columns."""
         if table.index.is_unique:
             return table
+        # Markets in one table may each have their own hour, and be blank at the other's.
+        blank = table[list(used)].isna().all(axis=1)
+        is_spare = blank & ~blank.groupby(level=0, dropna=False).transform("all")
+        spare, table = table[is_spare.to_numpy()], table[~is_spare.to_numpy()]
         again = table[list(used)].reset_index(names="\0date").astype(str).duplicated()
         table = table[~self.marks("duplicate", table.index, again)]
         if not table.index.is_unique:
@@ -56,7 +60,9 @@ class Mender:
                 f"{day_name(table.index[table.index.duplicated()][0])} has more than one row. Keep "
                 f"one row a day, or read intraday prices with read_prices.{hint}"
             )
-        return table
+        return (
+            table.fillna(spare.groupby(level=0).first()) if spare.notna().any(axis=None) else table
+        )
 
     def _blank(self, rule: str, daily: pd.DataFrame, name: str, marked: ArrayLike) -> None:
         if (marked := self.marks(rule, daily.index, marked)).any():

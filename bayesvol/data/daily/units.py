@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.data.daily import column_kinds
+from bayesvol.data.periods import period_of, steps_of
 
 Units = str | Mapping[str, str] | None
 
@@ -28,9 +29,16 @@ _KNOWN = "returns_in_percent"
 _INSIST = 'If it is right as it is, pass units="percent".'
 
 
+def spread_of_a_row(index: pd.Index) -> float:
+    """The SD of a row's return over that of a day's: 1, or more for weeks and months."""
+    if not isinstance(index, pd.DatetimeIndex) or period_of(index).name in ("day", "hour"):
+        return 1.0
+    return float(np.sqrt(np.fmax(1, np.median(np.abs(steps_of(index))) * 252 / 365)))
+
+
 def mark_percent(table: pd.DataFrame) -> pd.DataFrame:
     """Remember that a quiet table is in percent, by its values, since attrs outlive rescaling."""
-    if "ret" in table and table["ret"].std() < 2 * _SURELY_PERCENT:
+    if "ret" in table and table["ret"].std() < 2 * _SURELY_PERCENT * spread_of_a_row(table.index):
         table.attrs[_KNOWN] = table["ret"].dropna().tolist()
     return table
 
@@ -129,21 +137,26 @@ def _returns_are_decimal(values: pd.Series) -> bool:
             "or a volatility. Give returns, or name the column with columns= in read_daily. "
             + _INSIST
         )
-    return values.nunique() > 2 and _is_decimal("ret", float(column_kinds.tamed(values).std()))
+    return values.nunique() > 2 and _is_decimal(
+        "ret", column_kinds.tamed(values).std(), values.index
+    )
 
 
-def _is_decimal(name: str, sd: float) -> bool:
-    if sd > _LARGEST_SD:
+def _is_decimal(name: str, sd: float, index: pd.Index) -> bool:
+    daily, worded = sd / spread_of_a_row(index), period_of(index).worded
+    if daily > _LARGEST_SD:
         raise InputError(
-            f"Column {name!r} implies a daily move of {sd:.3g}%, so it looks annualised or in "
-            f"basis points. Convert it to daily figures in percent. {_INSIST}"
+            f"Column {name!r} implies {worded('a daily')} move of {sd:.3g}%, so it looks "
+            f"annualised or in basis points. Convert it to {worded('daily')} figures in percent. "
+            + _INSIST
         )
-    if _SURELY_DECIMAL <= sd < _SURELY_PERCENT:
+    if _SURELY_DECIMAL <= daily < _SURELY_PERCENT:
         raise InputError(
-            f"Column {name!r} implies a daily SD of {sd:.3g}: a wild series in decimals, or a very "
-            'quiet one in percent. Say which with units="decimal" or units="percent".'
+            f"Column {name!r} implies {worded('a daily')} SD of {sd:.3g}: a wild series in "
+            'decimals, or a very quiet one in percent. Say which with units="decimal" or '
+            'units="percent".'
         )
-    return sd < _SURELY_DECIMAL
+    return bool(daily < _SURELY_DECIMAL)
 
 
 def _measure_is_decimal(values: pd.Series, returns: pd.Series | None) -> bool:
@@ -161,7 +174,8 @@ def _variance_is_decimal(values: pd.Series, returns: pd.Series | None) -> bool:
         return False  # The model's own checks name these faults better.
     days = values.index.intersection(returns.index) if returns is not None else []
     if returns is None or len(days) < _FEWEST_TO_COMPARE or returns[days].nunique() < 3:
-        return _is_decimal(name, float(np.sqrt(np.mean(column_kinds.tamed(values**0.5) ** 2))))
+        sd = np.sqrt(np.mean(column_kinds.tamed(values**0.5) ** 2))
+        return _is_decimal(name, sd, values.index)
     values, returns = values[days], returns[days]
     if _grows_like_volatility(values, returns):
         raise InputError(

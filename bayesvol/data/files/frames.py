@@ -1,9 +1,10 @@
-"""Files that hold a typed table: Parquet, Stata, JSON records and R."""
+"""Files that hold a typed table: Parquet, JSON records and R."""
 
-import io
 import json
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,11 @@ from bayesvol.common.errors import InputError
 from bayesvol.data.files.sources import check_size, check_width
 from bayesvol.data.files.table import HEAD_ROWS, listed
 
+if TYPE_CHECKING:
+    from rdata.parser import RObject
 
-def _damaged(name: str) -> InputError:
+
+def damaged(name: str) -> InputError:
     return InputError(f"{name} is cut off or damaged. Download or save it again.")
 
 
@@ -30,14 +34,7 @@ def parquet(name: str, data: bytes, head: bool) -> pd.DataFrame:
         table = next(file.iter_batches(HEAD_ROWS)) if head and about.num_rows else file.read()
         return table.to_pandas()
     except (pa.ArrowException, OSError):
-        raise _damaged(name) from None
-
-
-def stata(name: str, data: bytes) -> pd.DataFrame:
-    try:
-        return pd.read_stata(io.BytesIO(data))
-    except Exception as error:  # pandas lets out whatever unpacking the bytes raises.
-        raise _damaged(name) from error
+        raise damaged(name) from None
 
 
 def records(name: str, data: bytes) -> pd.DataFrame:
@@ -48,7 +45,7 @@ def records(name: str, data: bytes) -> pd.DataFrame:
         except json.JSONDecodeError:
             found = [json.loads(line) for line in data.splitlines() if line.strip()]
     except (ValueError, RecursionError):
-        raise _damaged(name) from None
+        raise damaged(name) from None
     lists = [
         each
         for each in (found.values() if isinstance(found, dict) else [found])
@@ -82,8 +79,27 @@ def _series(matrix: Any, attrs: Any) -> pd.DataFrame:
     """An xts or a zoo object; the first counts seconds, and the second keeps its index's class."""
     index, labels = attrs["index"], attrs.get("dimnames", [None, None])[1]
     if not isinstance(index, pd.DatetimeIndex):
-        index = _instants(index, attrs.get("tzone", ""))
+        zones = ("".join(attrs.get(key, "")) for key in ("tzone", ".indexTZ"))
+        index = _instants(index, next(filter(None, zones), ""))
     return pd.DataFrame(np.asarray(matrix), index.rename("time"), labels)
+
+
+def _pairs(node: "RObject | None") -> Iterator[tuple[bytes, "RObject"]]:
+    """The links of one of R's lists of pairs, each with its name."""
+    while node is not None and node.info.type.name == "LIST":
+        tag = node.tag and (node.tag.referenced_object or node.tag)
+        yield tag.value.value if tag else b"", node
+        node = node.value[1]
+
+
+def _lift_zones(whole: "RObject") -> None:
+    """Xts keeps its zone on a plain vector, whose attributes rdata drops. Put it on the series."""
+    for series in [whole, *(link.value[0] for _, link in _pairs(whole))]:
+        attributes = dict(_pairs(series.attributes))
+        index = attributes[b"index"].value[0] if b"index" in attributes else None
+        zone = index and dict(_pairs(index.attributes)).get(b"tzone")
+        if zone and b"tzone" not in attributes:
+            series.attributes = replace(zone, value=(zone.value[0], series.attributes))
 
 
 def r_object(name: str, data: bytes, wanted: str | int | None) -> pd.DataFrame:
@@ -113,15 +129,20 @@ def r_object(name: str, data: bytes, wanted: str | int | None) -> pd.DataFrame:
     try:
         with warnings.catch_warnings(action="ignore"):
             parsed = rdata.parser.parse_data(data, altrep_constructor_dict=forms)
+            _lift_zones(parsed.object)
             found = rdata.conversion.convert(parsed, makers)
     except InputError:
         raise
     except Exception as error:
-        raise _damaged(name) from error
+        raise damaged(name) from error
     named = found if isinstance(found, dict) else {"": found}
     held = {str(key): each for key, each in named.items() if isinstance(each, pd.DataFrame)}
     if not held:
         raise InputError(f"{name} holds no data.frame, xts or zoo object. Save one of those.")
-    if len(held) > 1 and wanted not in held:
-        raise InputError(f"{name} holds the tables {listed(list(held))}. Choose one with sheet=.")
-    return held.get(str(wanted), next(iter(held.values())))
+    by_position = {str(i): each for i, each in enumerate(held.values())}
+    if len(held) > 1 and str(wanted) not in by_position | held:
+        raise InputError(
+            f"{name} holds the tables {listed(list(held))}. Choose one with sheet=, by name or by "
+            "position from 0."
+        )
+    return (by_position | held).get(str(wanted), by_position["0"])

@@ -100,6 +100,7 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
         if row and role(row[0]) in ("date", "time") and role(names[0]) not in ("date", "time"):
             names[0] = row[0]
     beside = [rows[i] for i in (top + 1, top - 1, top - 2) if 0 <= i < start]
+    names = _unmerged(names, beside)
     return Layout(start, [unescaped(cell) for cell in names], _symbols(names, beside))
 
 
@@ -173,6 +174,20 @@ def _fitted(name: str, header: Row, data: list[Row], width: int, start: int) -> 
             "Name every column, and quote numbers that hold the separator."
         )
     return (header + [""] * width)[:width]
+
+
+def _unmerged(names: Row, beside: list[Row]) -> Row:
+    """A field in one merged cell over its symbols is written above the first of them only."""
+    for row in beside:
+        row = (row + [""] * len(names))[: len(names)]
+        spread = names[:2]
+        for name, symbol in zip(names[2:], row[2:], strict=True):
+            spread.append(name or (spread[-1] if symbol else ""))
+        symbols = [cell for cell in row[1:] if cell]
+        is_header = len(set(symbols)) < len(symbols) or (row and role(row[0]) == "symbol")
+        if spread != names and is_header and _symbols(spread, [row]):
+            return spread
+    return names
 
 
 def _symbols(names: Row, beside: list[Row]) -> list[str] | None:

@@ -83,9 +83,9 @@ class Table:
         )
 
 
-def listed(names: list[str]) -> str:
-    more = f" and {len(names) - 20:,} more" if len(names) > 20 else ""
-    return f"{[name[:60] for name in names[:20]]}{more}"
+def listed(names: list[str], most: int = 20) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return f"{[name[:60] for name in names[:most]]}{more}"
 
 
 def is_text(column: pa.ChunkedArray) -> bool:

@@ -1,3 +1,3 @@
 """Tables to a series of intraday prices."""
 
-__all__ = ["prices", "quotes", "simulated"]
+__all__ = ["bars", "prices", "quotes", "simulated"]

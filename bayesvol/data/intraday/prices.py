@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesvol.common.errors import InputError
+from bayesvol.common.errors import InputError, warn
 from bayesvol.data.files.sources import Source, in_pandas
-from bayesvol.data.files.table import FileOptions, Table
+from bayesvol.data.files.table import Columns, FileOptions, Table
 from bayesvol.data.formats import tables
-from bayesvol.data.intraday import quotes
+from bayesvol.data.intraday import bars, quotes
 from bayesvol.data.intraday.rows import tidy
-from bayesvol.data.names import role
+from bayesvol.data.names import is_volume, role
 from bayesvol.data.parsing import choosing
 from bayesvol.data.parsing.dated import load_dated, read_each, stamp_columns
 from bayesvol.data.parsing.dates import DAY
@@ -30,6 +30,8 @@ class _Part(NamedTuple):
     name: str
     stamps: Stamps
     values: np.ndarray
+    opens: np.ndarray | None
+    volumes: np.ndarray | None
     symbols: list[str]
     rest: Callable[[np.ndarray], np.ndarray]
 
@@ -60,7 +62,8 @@ def read_prices(
         zip, bzip2 or xz.
     column : str or int, optional
         The column of prices; by default the close or the last price. In a file with no header,
-        columns go by number, from 1. ``"2+3"`` is the midpoint of a bid and an ask.
+        columns go by number, from 1. ``"2+3"`` is the midpoint of a bid and an ask. A column
+        that is named is read alone, without the opens of bars.
     tz : str, optional
         The exchange's time zone, such as ``"America/New_York"``. Epochs and stamps with an
         offset are converted to it; other stamps are taken to be in it already.
@@ -86,7 +89,8 @@ def read_prices(
     -------
     pandas.Series
         Floats on a ``DatetimeIndex`` named ``time``, oldest first. ``attrs["repairs"]`` lists
-        what was dropped, by rule and day.
+        what was dropped, by rule and day. Bars give their closes, and keep in ``attrs`` the opens
+        at which `realized_measures` starts each day.
 
     Raises
     ------
@@ -117,6 +121,10 @@ def read_prices(
     prices = pd.Series(values, index=index, name=parts[0].name, copy=False)
     if isinstance(source, pd.Series | pd.DataFrame):
         prices.attrs = source.attrs
+    if any(part.opens is not None or part.volumes is not None for part in parts):
+        opens = _end_to_end(parts, [part.opens for part in parts])
+        volumes = _end_to_end(parts, [part.volumes for part in parts])
+        prices.attrs = {**prices.attrs, **bars.noted(prices, opens, volumes)}
     if made := record.report():
         prices.attrs = {**prices.attrs, "repairs": [*prices.attrs.get("repairs", []), *made]}
     return tidy(prices, repair=repair, others=partial(_rest_of_rows, parts))
@@ -148,20 +156,25 @@ def _read_table(
             f"{table.name} has no column of times among {table.listed(every)}. Prices need a "
             "date and a time of day, or a DatetimeIndex; time= names the column."
         )
-    owner = choosing.symbol_column(table, when)
+    owner = choosing.symbol_column(table, when, symbol)
     free = [i for i in every if i not in when and i != owner]
     if owner is None:
         free = choosing.columns_of_symbol(table, free, symbol)
     priced = choosing.price_columns(table, free, column, options.decimal)
-    dated = load_dated(table, when, priced, options.dayfirst, [] if owner is None else [owner])
-    stamps, columns = dated.stamps, [dated.columns[i] for i in priced]
+    are_closes = column is None and len(priced) == 1
+    opening = choosing.open_column(table, free, priced[0], options.decimal) if are_closes else None
+    volume = next((i for i in free if is_volume(table.names[i]) and len(priced) == 1), None)
+    beside = [i for i in (owner, opening, volume) if i is not None]
+    dated = load_dated(table, when, priced, options.dayfirst, beside)
+    stamps, loaded = dated.stamps, dated.columns
     rows = None if dated.kept is None else np.flatnonzero(dated.kept)
     held = [table.symbols[priced[0]]] if table.symbols else []
     if owner is not None:
         own, held = choosing.rows_of_symbol(table, dated.columns[owner], symbol)
         if own is not None:
             stamps, rows = _some(stamps, rows, own)
-            columns = [cells.filter(own) for cells in columns]
+            loaded = {i: loaded[i].filter(own) for i in (*priced, *beside)}
+    columns = [loaded[i] for i in priced]
     values, *ask = (
         parse_numbers(table, i, cells, options.decimal) if len(cells) else np.empty(0)
         for i, cells in zip(priced, columns, strict=True)
@@ -182,13 +195,32 @@ def _read_table(
     # A nameless column is a row number, which differs even between duplicates.
     others = [i for i in free if i not in priced and table.names[i]]
     rest = partial(_hashes, table if others else None, others, rows)
-    return _Part(table.name, name, stamps, values, held, rest), dated.dayfirst
+    opens, volumes = (_numbers_beside(table, i, loaded, options.decimal) for i in (opening, volume))
+    return _Part(table.name, name, stamps, values, opens, volumes, held, rest), dated.dayfirst
+
+
+def _numbers_beside(
+    table: Table, position: int | None, loaded: Columns, decimal: str | None
+) -> np.ndarray | None:
+    """Faulty opens or volumes do not stop the closes from being read."""
+    if position is None or not len(loaded[position]):
+        return None
+    try:
+        return parse_numbers(table, position, loaded[position], decimal)
+    except InputError as error:
+        if not is_volume(table.names[position]):
+            warn(f"The opens were not read, so each day starts at its first close. {error}")
+        return None
+
+
+def _end_to_end(parts: list[_Part], columns: list[np.ndarray | None]) -> np.ndarray:
+    pairs = zip(parts, columns, strict=True)
+    return np.concatenate([np.full(len(p.values), np.nan) if x is None else x for p, x in pairs])
 
 
 def _some(stamps: Stamps, rows: np.ndarray | None, kept: np.ndarray) -> tuple[Stamps, np.ndarray]:
-    offset = None if stamps.offset is None else stamps.offset[kept]
     rows = np.flatnonzero(kept) if rows is None else rows[kept]
-    return Stamps(stamps.wall[kept], offset, stamps.zone), rows
+    return stamps.of_rows(kept), rows
 
 
 def _hashes(

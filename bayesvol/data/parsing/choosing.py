@@ -8,17 +8,38 @@ import pyarrow.compute as pc
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.data import cells
+from bayesvol.data.files.sources import MAX_COLUMNS
 from bayesvol.data.files.table import Table, listed
-from bayesvol.data.names import plain, role, split_symbol
+from bayesvol.data.names import bar_part, is_code, plain, role, split_symbol
 from bayesvol.data.parsing.numbers import parse_numbers
+from bayesvol.data.parsing.stamps import as_text
 
 # Where open, high, low and close stand in the bars that vendors write without a header.
 _BAR_ORDERS = ((0, 1, 2, 3), (0, 2, 3, 1), (2, 1, 0, 3))
 
 
-def symbol_column(table: Table, stamps: list[int]) -> int | None:
+def symbol_column(table: Table, stamps: list[int], symbol: object = None) -> int | None:
     """The column that says whose row each is."""
     free = [i for i in range(len(table.names)) if i not in stamps]
+    named = _named_column(table, stamps, free)
+    if not stamps or table.symbols is not None:
+        return named
+    for code in (i for i in free if is_code(table.names[i]) and table.sample(i)):
+        loaded = table.load([*stamps, code, *([] if named is None else [named])])
+        rows = pa.table({str(i): as_text(column) for i, column in loaded.items()})
+        if symbol is not None and any(
+            _same(s, symbol) for s in rows[str(code)].unique().to_pylist()
+        ):
+            return code
+        # One series may roll from contract to contract, but two at one time are rivals.
+        others = [name for name in rows.column_names if name != str(code)]
+        distinct = [len(rows.group_by(keys).aggregate([])) for keys in (others, rows.column_names)]
+        if distinct[0] < distinct[1]:
+            return code
+    return named
+
+
+def _named_column(table: Table, stamps: list[int], free: list[int]) -> int | None:
     named = [i for i in free if role(table.names[i]) == "symbol" and _holds_labels(table, i)]
     if named or not stamps:
         return next(iter(named), None)
@@ -56,7 +77,8 @@ def rows_of_symbol(
 
 
 def several_symbols(name: str, held: list[str]) -> InputError:
-    return InputError(f"There are several symbols in {name}: {listed(held)}. Choose with symbol=.")
+    every = listed(held, MAX_COLUMNS)
+    return InputError(f"There are several symbols in {name}: {every}. Choose with symbol=.")
 
 
 def no_such_symbol(symbol: object, held: list[str]) -> InputError:
@@ -91,6 +113,9 @@ def price_columns(table: Table, free: list[int], column: object, decimal: str | 
     if not free:
         raise InputError(f"{table.name} has times but no prices. Add a column named 'close'.")
     roles = {i: role(table.names[i]) for i in free}
+    letters = {table.names[i].lower(): i for i in free}
+    if {"o", "h", "l", "c"} <= set(letters) and "close" not in roles.values():
+        return [letters["c"]]
     for i in free:
         if roles[i] is None and split_symbol(table.names[i]):
             roles[i] = "suffixed"
@@ -114,11 +139,32 @@ def price_columns(table: Table, free: list[int], column: object, decimal: str | 
     unknown = [i for i in numeric if roles[i] != "other" and (table.names[i] or len(numeric) == 1)]
     if len(unknown) == 1:
         return unknown
-    if (close := _close_of_bars(table, numeric, decimal)) in unknown:
+    if (close := _ends_of_bars(table, numeric, decimal)[1]) in unknown:
         if table.named:
             warn(f"Column {table.names[close]!r} was taken as the close. column= overrides that.")
         return [close]
     raise _undecided(table, numeric or free)
+
+
+def open_column(table: Table, free: list[int], close: int, decimal: str | None) -> int | None:
+    """The opens of the bars whose closes are in the column ``close``."""
+    name = table.names[close]
+    if "adj" in plain(name):
+        return None
+    if role(name) is None and (parts := split_symbol(name)):
+        twin = plain(name.replace(parts[1], "open"))
+        return next((i for i, other in enumerate(table.names) if plain(other) == twin), None)
+    named = [i for i in free if bar_part(table.names[i]) == "open"]
+    named = [i for i in named if "adj" not in plain(table.names[i])]
+    if named:
+        return named[0] if len(named) == 1 and role(name) != "mid" else None
+    numeric = [i for i in free if table.mostly(i, cells.is_number)]
+    try:
+        first, last = _ends_of_bars(table, numeric, decimal)
+    except InputError:
+        return None
+    # A bid and an ask enclose a trade too, so a name that is known overrules the values.
+    return first if last == close and not role(table.names[first]) and not role(name) else None
 
 
 def _same(name: str, symbol: object) -> bool:
@@ -143,26 +189,27 @@ def _undecided(table: Table, among: list[int]) -> InputError:
     )
 
 
-def _close_of_bars(table: Table, numeric: list[int], decimal: str | None) -> int:
+def _ends_of_bars(table: Table, numeric: list[int], decimal: str | None) -> tuple[int, int]:
     numeric = numeric[:8]
     rows = [
         r for r in table.head[:200] if all(i < len(r) and cells.is_number(r[i]) for i in numeric)
     ]
     if len(numeric) < 4 or not rows:
-        return -1
+        return -1, -1
     values = [
         parse_numbers(table, i, pa.chunked_array([[row[i] for row in rows]]), decimal)
         for i in numeric
     ]
-    return numeric[place] if (place := close_of_bars(values)) >= 0 else -1
+    first, last = ends_of_bars(values)
+    return (numeric[first], numeric[last]) if last >= 0 else (-1, -1)
 
 
-def close_of_bars(columns: list[np.ndarray]) -> int:
-    """Find four columns in which a high and a low enclose the other two; -1 if there are none."""
+def ends_of_bars(columns: list[np.ndarray]) -> tuple[int, int]:
+    """Find an open and a close, which a high and a low enclose; -1 if there are none."""
     for start in range(len(columns) - 3):
         for order in _BAR_ORDERS:
             first, high, low, last = (columns[start + i] for i in order)
             enclosed = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
             if np.count_nonzero(enclosed & (high < 1.5 * low)) > 0.95 * len(high):
-                return start + order[3]
-    return -1
+                return start + order[0], start + order[3]
+    return -1, -1

@@ -49,6 +49,12 @@ def stamp_columns(table: Table, chosen: object) -> list[int]:
         + written
         + [i for i in numbers if i not in clocks]
     ) or _unnamed_stamps(table, unnamed)
+    # A letter may be a ticker, so t counts only if it holds epochs. A volume may look like them.
+    lettered = [
+        i for i in every if table.names[i].lower() == "t" and table.mostly(i, is_numeric_stamp)
+    ]
+    if lettered and not (written or numbers):
+        dates = sorted(lettered, key=lambda i: table.names[i] != "t")
     if not dates:
         return [i for i in named if role(table.names[i]) == "date"][:1]
     date = dates[0]

@@ -103,12 +103,16 @@ def as_months(written: list[str]) -> list[int]:
     return days if len(set(days)) > 12 or not all(map(str.isdecimal, written)) else []
 
 
+def month_of(word: str) -> int | None:
+    found = (i + 1 for i, stems in enumerate(_MONTHS) if plain(word).startswith(stems))
+    return next(found, None)
+
+
 def _date_parts(text: str) -> tuple[str, ...]:
     """Three numbers; where their order is certain, a four-digit year comes first."""
     text = unicodedata.normalize("NFKC", text)
     numbers = re.findall(r"[0-9]+", text)
-    words = [plain(word) for word in re.findall(r"[^\W\d_]{3,}", text)]
-    months = [i + 1 for word in words for i, stems in enumerate(_MONTHS) if word.startswith(stems)]
+    months = [month for word in re.findall(r"[^\W\d_]{3,}", text) if (month := month_of(word))]
     if months and len(numbers) == 2:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         return str(_year(year)), str(months[-1]), day

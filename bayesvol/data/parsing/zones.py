@@ -22,6 +22,11 @@ class Stamps(NamedTuple):
     offset: np.ndarray | None = None
     zone: datetime.tzinfo | None = None
 
+    def of_rows(self, kept: np.ndarray) -> "Stamps":
+        return Stamps(
+            self.wall[kept], None if self.offset is None else self.offset[kept], self.zone
+        )
+
 
 def from_index(index: pd.DatetimeIndex) -> Stamps:
     index = index.as_unit("ns")

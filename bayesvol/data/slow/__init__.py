@@ -1,0 +1,3 @@
+"""Tables to series on weeks, months, quarters or years."""
+
+__all__ = ["reading"]
