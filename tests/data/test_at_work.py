@@ -119,7 +119,7 @@ def test_measures_in_upper_case(folder, name, ours, theirs):
 def test_a_months_value_on_a_weekend(folder):
     daily = bv.read_daily(folder / "midas_month_start_join.csv")
     fit = bv.fit("GJR-MIDAS", daily, slow={"x": ("month", 6)}, sampler="mle")
-    assert fit.loglik == pytest.approx(-1924.089, abs=6e-4)
+    assert fit.criteria()["loglik"] == pytest.approx(-1924.089, abs=6e-4)
     assert len(bv.model("GARCH", daily).data) == 1500
 
 

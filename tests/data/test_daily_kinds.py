@@ -64,10 +64,8 @@ def test_two_markets_at_their_own_hours(bars, hours):
 @pytest.mark.parametrize("levels", [[0, 1], [1, 0]])
 def test_merged_header_cells(bars, tmp_path, fields, count, levels):
     tickers = [f"T{chr(65 + i // 26)}{chr(65 + i % 26)}" for i in range(count)]
-    wide = pd.concat(
-        {(f, t): bars["close"][:40] + i + 9 * (f != "Close") for f in fields for i, t in enumerate(tickers)},
-        axis=1, names=["Price", "Ticker"],
-    )  # fmt: skip
+    columns = pd.MultiIndex.from_product([fields, tickers], names=["Price", "Ticker"])
+    wide = pd.DataFrame(bars[["close"]].to_numpy() + np.arange(len(columns)), DAYS, columns)[:40]
     wide.reorder_levels(levels, axis=1).sort_index(axis=1).to_excel(path := tmp_path / "wide.xlsx")
     with pytest.raises(bv.InputError, match=".*".join(tickers)):
         bv.read_daily(path)

@@ -86,6 +86,11 @@ def test_stata_periods(frequency, code, tmp_path):
     check(bv.read_slow(tmp_path / "slow.dta").rename(columns={"x": "My Index"}), frequency)
 
 
+def test_local_midnights_in_utc():
+    local = periods("M").to_timestamp().tz_localize("Asia/Tokyo")
+    check(read(pd.Series(VALUES, local.tz_convert("UTC"), name="My Index").to_csv()), "M")
+
+
 def test_files_of_other_series_are_joined():
     first = pd.Series([1.5, 2.5, 3.5], periods("M")[:3], name="a")
     slow = bv.read_slow([first, first[1:].rename("b") * 2])

@@ -132,7 +132,11 @@ def test_one_letter_names_in_any_order(unit, write, tmp_path):
     pieces = paths(days=2)
     bars = bars_of(pieces).set_axis([*"ohlc"], axis=1)
     bars = bars.assign(t=bars.index.as_unit(unit).asi8, v=1_200_000_000, n=3)
-    options = {"orient": "records", "double_precision": 15} if write == "to_json" else {}
+    options = (
+        {"orient": "records", "double_precision": 15, "date_format": "iso"}
+        if write == "to_json"
+        else {}
+    )
     for order in itertools.islice(itertools.permutations(bars), 0, None, 719):
         getattr(bars[list(order)], write)(tmp_path / "bars", index=False, **options)
         daily = bv.realized_measures(bv.read_prices(tmp_path / "bars"))
@@ -186,8 +190,8 @@ def test_prints_that_trail_the_close():
     assert set(bv.realized_measures(prices, session="09:15-15:30")["n"]) == {75}
 
 
-@pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
 def test_the_raw_niftys_late_prints(real_data):
+    warnings.simplefilter("ignore", bv.DataWarning)
     prices = bv.read_prices(real_data / "intraday" / "nifty50_1min_raw.csv.gz")
     with pytest.warns(bv.DataWarning, match=r"trail the close at 15:30.*session='09:15-15:30'"):
         assert (bv.realized_measures(prices)["n"] == 76).sum() == 988

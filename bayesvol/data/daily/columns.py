@@ -99,7 +99,7 @@ def _matches(name: str, columns: list[str]) -> list[_Match]:
             minutes = int(match["minutes"]) if match["minutes"] else None
             rank = 0 if column == name and name != "close" else 1
             rank += name == "close" and (not bare.startswith("adj")) + ("clos" not in bare)
-            if not (minutes and name in ("ret", "close")):
+            if not (minutes and name in ("ret", "close", *NAMED_ONLY)):
                 found.append(_Match(column, rank, minutes))
     return [match for match in found if match.rank == min(m.rank for m in found)]
 

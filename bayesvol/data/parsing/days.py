@@ -39,9 +39,7 @@ def _zone_of_dates(utc: pd.DatetimeIndex) -> str:
     if clocks <= _MOST_MIDNIGHTS and (weekends or clocks > 1) and (zone := _midnight_zone(utc)):
         local = _on_clock(utc, zone)
         moved = np.count_nonzero(local != utc.normalize())
-        left = np.count_nonzero(local.day_of_week >= _SATURDAY)
-        # Stamps that follow a zone's clock changes are its midnights even if it never closes.
-        if moved and (2 * left <= weekends or (clocks > 1 and left <= weekends + 2)):
+        if moved and _are_likelier(local, weekends, clocks):
             warn(
                 f"The stamps are a zone's midnights written in UTC, so {moved:,} date(s) were "
                 "moved a day on, to the local ones. tz= names the exchange's zone, or 'UTC'."
@@ -51,6 +49,14 @@ def _zone_of_dates(utc: pd.DatetimeIndex) -> str:
     doubt = f", where {sundays:,} rows fall on a Sunday" if sundays > fridays / 10 else ""
     warn(f"The dates were taken in UTC{doubt}. If the exchange's dates differ, give its tz=.")
     return "UTC"
+
+
+def _are_likelier(local: pd.DatetimeIndex, weekends_in_utc: int, clocks: int) -> bool:
+    weekends = np.count_nonzero(local.day_of_week >= _SATURDAY)
+    # Stamps that follow a zone's clock changes are its midnights even if it never closes.
+    follow_changes = clocks > 1 and weekends <= weekends_in_utc + 2
+    are_months = local.is_month_start.all() or local.is_month_end.all()
+    return bool(2 * weekends <= weekends_in_utc or follow_changes or are_months)
 
 
 def _midnight_zone(utc: pd.DatetimeIndex) -> str | None:

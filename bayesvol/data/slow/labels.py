@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesvol.common.errors import InputError
+from bayesvol.common.errors import InputError, warn
 from bayesvol.data import cells
 from bayesvol.data.daily.slower import FREQUENCIES
 from bayesvol.data.files.table import Table
@@ -31,6 +31,7 @@ _FORMS = [
         rf"{_YEAR}{_GAP}(?P<quarter>[1-4])[qt]",
         rf"[qtk](?P<quarter>[1-4]){_GAP}(?P<year>\d{{4}}|\d\d)",
         rf"(?P<quarter>[1-4])[qt]{_GAP}(?P<year>\d{{4}}|\d\d)",
+        rf"{_YEAR}-(?P<month>\d\d)-(?P<start>\d\d)/\d{{4}}-\d\d-\d\d",
         rf"{_YEAR}{_GAP}w(?P<week>\d\d?)",
         rf"{_YEAR}(?:{_GAP}m|[-/:. 年])(?P<month>\d\d?)月?",
         rf"{_YEAR}(?P<month>0[1-9]|1[0-2])",
@@ -40,6 +41,7 @@ _FORMS = [
         _YEAR,
     )
 ]
+_SUNDAY = 6
 _YEARS = "year|yr|yyyy|jahr|annee|ano|anno|年|年份"
 _PARTS_OF_A_YEAR = {
     "Q": "quarter|qtr|q|quartal|trimestre|季度",
@@ -98,6 +100,9 @@ def label_of(text: str) -> Label | None:
     year = int(parts["year"])
     year += 0 if year > 99 else 2000 if year < 69 else 1900
     try:
+        if "start" in parts:  # pandas writes a week as its first and last days.
+            start = datetime.date(year, int(parts["month"]), int(parts["start"]))
+            return Label(start + datetime.timedelta(days=3), "week")
         if "week" in parts:
             return Label(datetime.date.fromisocalendar(year, int(parts["week"]), 3), "week")
         if "quarter" in parts:
@@ -134,13 +139,13 @@ def periods_of_labels(table: Table, column: int, texts: list[str]) -> pd.PeriodI
 
 
 def periods_of_dates(
-    table: Table, column: int, stamps: pa.ChunkedArray, dayfirst: bool | None
+    table: Table, column: int, stamps: pa.ChunkedArray, dayfirst: bool | None, tz: str | None
 ) -> pd.PeriodIndex:
     """Dates that read both ways are taken in the way that spaces them evenly."""
 
     def read(order: bool | None) -> pd.DatetimeIndex:
         parsed = parse_stamps(table, [column], {column: stamps}, order)[0]
-        return dates_of(parsed, None, np.ones(len(stamps), bool))
+        return dates_of(parsed, tz, np.ones(len(stamps), bool))
 
     try:
         days = read(dayfirst)
@@ -155,6 +160,11 @@ def periods_of_dates(
             f"The dates of {table.name} are not a week, a month, a quarter or a year apart. Give "
             "at least two periods, with a row for each. bv.read_daily reads a row a day."
         )
+    if period == "week" and (days.day_of_week == _SUNDAY).all():
+        warn(
+            "The weeks are dated on Sundays, which were taken to start them. If they end them, "
+            "move each series a week back with .shift(-1)."
+        )
     return days.to_period(FREQUENCIES[period])
 
 
@@ -164,7 +174,7 @@ def _period_of_days(days: pd.DatetimeIndex) -> str | None:
         return None
     # Where many rows are missing, the usual step is no period, but the shortest still is.
     shortest = pd.to_timedelta(steps_of(days).min() * np.arange(3), unit="D") + days[0]
-    names = [period_of(each).name for each in (days, shortest)]
+    names = [period_of(each).name for each in (days if len(days) > 2 else shortest, shortest)]
     if names[0] == "day":
         return None
     found = [name for name in FREQUENCIES if name in names]

@@ -22,6 +22,7 @@ def read_slow(
     source: Source,
     *,
     time: str | Sequence[str] | None = None,
+    tz: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -36,6 +37,8 @@ def read_slow(
         hold other periods or other series.
     time : str or pair of str, optional
         The column of dates or periods, or the columns of years and of months or quarters.
+    tz : str, optional
+        The local time zone, for dates written as epochs or UTC instants.
     dayfirst, decimal, encoding, sheet : optional
         As in `read_prices`.
 
@@ -57,7 +60,7 @@ def read_slow(
         If a row, a column or a missing-value code was left out.
     """
     options = FileOptions(time, dayfirst, decimal, encoding, sheet)
-    frames = [_read_table(table, options) for table in tables(source, options)]
+    frames = [_read_table(table, options, tz) for table in tables(source, options)]
     if len({frame.index.freqstr for frame in frames}) > 1:
         raise InputError("The files have periods of different lengths. Read them separately.")
     slow = _one_row_a_period(pd.concat(frames))
@@ -67,7 +70,7 @@ def read_slow(
     return _without_codes(slow.reindex(every))
 
 
-def _read_table(table: Table, options: FileOptions) -> pd.DataFrame:
+def _read_table(table: Table, options: FileOptions, tz: str | None) -> pd.DataFrame:
     every = list(range(len(table.names)))
     if not (when := labels.label_columns(table, options.time)):
         raise InputError(
@@ -86,7 +89,7 @@ def _read_table(table: Table, options: FileOptions) -> pd.DataFrame:
         index = labels.periods_of_labels(table, when[0], np.array(texts)[dated].tolist())
     else:
         stamps = loaded[when[0]].filter(dated)
-        index = labels.periods_of_dates(table, when[0], stamps, options.dayfirst)
+        index = labels.periods_of_dates(table, when[0], stamps, options.dayfirst, tz)
     values = {
         name: parse_numbers(table, i, loaded[i].filter(dated), options.decimal)
         for i, name in series.items()
