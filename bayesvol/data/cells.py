@@ -26,6 +26,12 @@ _DATE = re.compile(
     rf"|\d{{1,4}}(?:st|nd|rd|th|\.| de)?[- /]?{_WORD}(?: de)?[- /,]*\d{{2,4}}"
     rf"|{_WORD}[- /]\d{{1,2}}(?:st|nd|rd|th)?[- /,]+\d{{2,4}}|\d{{8}}[T _-]+\d)"
 )
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_PERIOD = re.compile(
+    rf"\d{{4}}(?:[-/: ]?[qmw]\d\d?|[-/:]\d\d?|[-/ ]{_MONTH})"
+    rf"|(?:q[1-4]|[1-4]q|{_MONTH})[-/ ]?(?:\d\d){{1,2}}|\d\d?/\d{{4}}",
+    re.IGNORECASE,
+)
 _CLOCK = re.compile(r"(?:[^\W\d]{2} ?)?\d{1,2}[:h時时]\d\d.{0,24}|\d{1,2} ?[ap]m", re.IGNORECASE)
 _NUMBER = re.compile(
     rf"[-+−(]?(?:{CURRENCY})?\s?-?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|%)?[)-]?"
@@ -34,6 +40,11 @@ _NUMBER = re.compile(
 
 def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell))
+
+
+def is_period(cell: str) -> bool:
+    """A week, a month or a quarter, such as 2005Q1 or Jan 2005."""
+    return bool(_PERIOD.fullmatch(cell))
 
 
 def is_clock(cell: str) -> bool:

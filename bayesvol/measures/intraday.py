@@ -16,12 +16,13 @@ from bayesvol.measures import bad_days
 from bayesvol.measures.bad_prices import impossible_prices, warn_of_splits
 from bayesvol.measures.breaks import piece_starts
 from bayesvol.measures.estimators import FEWEST_RETURNS, daily_sums
-from bayesvol.measures.extended_hours import warn_of_extended_hours, warn_of_late_prints
 from bayesvol.measures.hours import (
     closed_hours,
     daily_pause,
     outside_usual_hours,
     spacing,
+    warn_of_extended_hours,
+    warn_of_late_prints,
 )
 from bayesvol.measures.opens import stamping_of, with_opens
 from bayesvol.measures.repairs import RULES
@@ -89,6 +90,10 @@ def prepare(
     bars = bars_of(prices)
     is_needed = bars.opens is not None or len(bars.volumes)
     stamping = stamping_of(prices.index, bars.width) if is_needed else None
+    # Finer bars that end at their stamps lose no return without the open, and published measures
+    # of such bars start at the first close.
+    if stamping == "end" and bars.width < step and not bars.always_opens:
+        bars = bars._replace(opens=None)
     # Bars with opens belong to the day in which they start, and their closes to when they end.
     span = bars.width if bars.opens is not None and stamping else 0
     to_start = pd.Timedelta(bars.width if stamping == "end" else 0)

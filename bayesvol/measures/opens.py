@@ -45,8 +45,8 @@ def with_opens(
             warn(f"{fault}, so each day starts at its first close.")
             return days, pieces
         warn(
-            f"{fault}, so any overnight move counts in rv. To start at the first close, name its "
-            "column with column= in read_prices."
+            f"{fault}, so any overnight move counts in rv. To start at the first close, give "
+            "opens=False to read_prices."
         )
     # A lone bar, or one that is always a single print such as an auction, is a price already.
     flat = pd.Series(opens == days.prices[pieces]).groupby(days.clock[pieces])

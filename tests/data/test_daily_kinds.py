@@ -156,6 +156,8 @@ def test_columns_takes_quarticities_and_semivariances(bars):
     daily = bv.read_daily(table, columns={"rq": "q", "rs_pos": "up", "rs_neg": "down"})
     assert list(daily) == ["rv", "rq", "rs_pos", "rs_neg"]
     np.testing.assert_array_equal(daily, table)
+    with pytest.warns(bv.DataWarning, match="rq was left in decimals"):
+        bv.read_daily(pd.DataFrame({"RV": rv / 1e4, "RQ": rv**2 / 1e8}))
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,13 @@ def test_stata_periods(frequency, code, tmp_path):
     check(bv.read_slow(tmp_path / "slow.dta").rename(columns={"x": "My Index"}), frequency)
 
 
+@pytest.mark.parametrize("pattern", MONTHS)
+def test_a_series_that_starts_later_keeps_the_first_rows(pattern):
+    frame = pd.DataFrame({"late": VALUES, "My Index": VALUES}, periods("M").strftime(pattern))
+    frame.iloc[:4, 0] = np.nan
+    check(read(frame.to_csv(na_rep="n/a", index_label="obs")).drop(columns="late"), "M")
+
+
 def test_local_midnights_in_utc():
     local = periods("M").to_timestamp().tz_localize("Asia/Tokyo")
     check(read(pd.Series(VALUES, local.tz_convert("UTC"), name="My Index").to_csv()), "M")
@@ -109,6 +116,8 @@ def test_files_of_other_series_are_joined():
             [1, 2, 3],
             "factors",
         ),
+        ("quarter,x\ntcode,5\n2005Q1,NA\n2005Q2,2\n2005Q3,3", [np.nan, 2, 3], "tcode"),
+        ("Year,Month,x\n2005.0,1.0,1\n2005.0,2.0,2\nNote,,", [1, 2], "Note"),
         ("date,x\ntcode,5\n2005Q1,1\n2005Q2,2", [1, 2], "tcode"),
     ],
 )

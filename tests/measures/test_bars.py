@@ -43,8 +43,8 @@ def rv_of(pieces, minutes=5):
     return squares.groupby(squares.index.date).sum().to_numpy()
 
 
-def saved(frame, **options):
-    return bv.read_prices(io.StringIO(frame.to_csv(**options)))
+def saved(frame, opens=None, **options):
+    return bv.read_prices(io.StringIO(frame.to_csv(**options)), opens=opens)
 
 
 @pytest.mark.parametrize("stamped", ["start", "end"])
@@ -52,7 +52,7 @@ def saved(frame, **options):
 @pytest.mark.parametrize("hours", [[("09:30", "16:00")], [("09:30", "11:30"), ("13:00", "15:00")]])
 def test_each_piece_starts_at_its_open(hours, width, every, stamped):
     pieces = paths(*hours)
-    prices = saved(bars_of(pieces, width, stamped))
+    prices = saved(bars_of(pieces, width, stamped), (stamped == "end" and width < every) or None)
     for session in (None, f"{hours[0][0]}-{hours[-1][1]}"):
         daily = bv.realized_measures(prices, f"{every}min", session=session)
         np.testing.assert_allclose(daily["rv"], rv_of(pieces, every))
@@ -65,7 +65,9 @@ def test_each_piece_starts_at_its_open(hours, width, every, stamped):
 def test_a_session_takes_the_bars_that_lie_within_it(stamped, width, opens):
     pieces = paths(("04:00", "20:00"))
     daily = bv.realized_measures(
-        saved(bars_of(pieces, width, stamped)), session=f"{opens}-16:00", returns="open-to-close"
+        saved(bars_of(pieces, width, stamped), True),
+        session=f"{opens}-16:00",
+        returns="open-to-close",
     )
     within = [piece.between_time(opens, "16:00") for piece in pieces]
     np.testing.assert_allclose(daily["rv"], rv_of(within))
@@ -104,7 +106,13 @@ def test_one_day_of_bars_and_every_measure():
 
 def test_closes_alone():
     bars = bars_of(paths())
-    assert set(bv.realized_measures(bv.read_prices(bars, column="close"))["n"]) == {77}
+    assert set(bv.realized_measures(bv.read_prices(bars, opens=False))["n"]) == {77}
+    assert set(bv.realized_measures(bv.read_prices(bars, column="high"))["n"]) == {77}
+    assert set(bv.realized_measures(bv.read_prices(bars, column="close"))["n"]) == {78}
+    with pytest.raises(bv.InputError, match="no column of opens"):
+        bv.read_prices(bars["close"], opens=True)
+    fine = bars_of(paths(), 1, "end")
+    pd.testing.assert_frame_equal(bv.realized_measures(fine), bv.realized_measures(fine["close"]))
     so_far = bars.assign(open=bars["open"].groupby(bars.index.date).transform("first"))
     assert set(bv.realized_measures(so_far)["n"]) == {77}
     for changed in (1 / saved(bars), saved(bars)[::2]):

@@ -101,6 +101,7 @@ def read_daily(
     if "rv" in names and units is None and not {"ret", "close"} & set(names):
         variances.check_lone_variance(daily["rv"], str(names["rv"]))
     daily, factors = _mended(daily, names, units, splits, mender)
+    variances.warn_of_decimal_quarticity(daily, factors)
     if ranges is not None:
         as_rv = choose("ranges", ranges, RANGES)
         daily = _with_ranges(daily, rows, as_rv, names.get("close"), mender)

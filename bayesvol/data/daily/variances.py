@@ -1,10 +1,10 @@
-"""Tell of a column that is named as a day's realized variance, and is something else."""
+"""Tell of a column that is named as a day's realized measure, and is something else."""
 
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.data.daily.slower import constant_within
-from bayesvol.data.daily.units import spread_of_a_row
+from bayesvol.data.daily.units import FAR_SMALLER, spread_of_a_row
 from bayesvol.data.names import says_volatility
 
 # Means of a day's column. A variance is under the first in decimals, and mostly within the last
@@ -28,6 +28,16 @@ def without_slow_variance(
         return daily, names
     others = {name: column for name, column in names.items() if name != "rv"}
     return daily.rename(columns={"rv": own}), others
+
+
+def warn_of_decimal_quarticity(daily: pd.DataFrame, factors: dict[str, float]) -> None:
+    """A model scales rq as it scales rv, and will find that rv is in percent already."""
+    is_parted = "rq" in daily.select_dtypes("number") and factors.get("rv", 1) != 1
+    if is_parted and (daily["rq"] / daily["rv"] ** 2).median() < FAR_SMALLER**2:
+        warn(
+            "rv was converted to percent, and rq was left in decimals. Multiply it by 1e8, or "
+            "give the model units={'rq': 'decimal'}."
+        )
 
 
 def check_lone_variance(values: pd.Series, column: str) -> None:

@@ -86,10 +86,20 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
         raise InputError(f"{name} has a header but no rows. Check that it was saved in full.")
     used = max(_filled(row) for row in rows[start : start + 50])
     full = [i for i in range(start) if _could_be_header(rows[i], used)]
+    # A period's row is data, even if its first values are missing.
+    if cells.is_period(rows[start][0]):
+        start = next(
+            i
+            for i, row in enumerate(rows)
+            if i == start or (len(row) == width and cells.is_period(row[0]))
+        )
+        full = [i for i in full if i < start]
     if not full:
         first = next((i for i in range(start) if _is_data(rows[i], width)), start)
         return Layout(first, [str(i + 1) for i in range(width)], named=False)
-    top = max(full, key=lambda i: (_known(rows[i]), sum(map(bool, rows[i])), i))
+    top = max(
+        full, key=lambda i: (_known(rows[i]), sum(map(bool, rows[i])), not _are_codes(rows[i]), i)
+    )
     # Rows under the header whose first value is missing or faulty are data all the same.
     under = (i for i in range(top + 1, start) if _is_data(rows[i], width) or width == 1)
     start = next(under, start)
@@ -130,6 +140,10 @@ def _known(row: Row) -> int:
     if any(map(cells.is_date, row[:4])):
         return 0
     return sum(role(cell) not in (None, "symbol") for cell in row[:200] if len(cell) < 60)
+
+
+def _are_codes(row: Row) -> bool:
+    return all(re.fullmatch(r"\d", cell) for cell in row[1:])
 
 
 def _filled(row: Row) -> int:

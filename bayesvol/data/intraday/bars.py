@@ -34,11 +34,14 @@ class Bars(NamedTuple):
     width: int
     opens: np.ndarray | None
     volumes: pd.Series
+    always_opens: bool = False
 
 
-def noted(closes: pd.Series, opens: np.ndarray, volumes: np.ndarray) -> dict[str, object]:
+def noted(
+    closes: pd.Series, opens: np.ndarray, volumes: np.ndarray, always_opens: bool
+) -> dict[str, object]:
     """The attrs for bars in any order. Only the opens that could start a session are kept."""
-    has_opens, has_volumes = np.isfinite(opens).any(), (volumes > 0).any()
+    has_opens, has_volumes = bool(np.isfinite(opens).any()), (volumes > 0).any()
     if not (has_opens or has_volumes):
         return {}
     order = np.argsort(closes.index.asi8, kind="stable")
@@ -60,7 +63,14 @@ def noted(closes: pd.Series, opens: np.ndarray, volumes: np.ndarray) -> dict[str
     rows["instant"], rows["close"] = instants[kept], values[kept]
     rows["open"], rows["volume"] = opens[kept], by_minute[kept]
     text = base64.b64encode(zlib.compress(rows.tobytes(), 1)).decode()
-    return {BARS: {"width": width, "has_opens": bool(has_opens), "rows": _Note(text)}}
+    return {
+        BARS: {
+            "width": width,
+            "has_opens": has_opens,
+            "always_opens": always_opens,
+            "rows": _Note(text),
+        }
+    }
 
 
 def bars_of(prices: pd.Series) -> Bars:
@@ -87,7 +97,7 @@ def bars_of(prices: pd.Series) -> Bars:
     # Amid trading, a bar opens where the last one closed.
     opens = np.append(np.nan, np.where(np.diff(index.asi8) == width, values[:-1], np.nan))
     opens[places] = found["open"] * (values[places] / found["close"])
-    return Bars(width, opens, volumes)
+    return Bars(width, opens, volumes, note["always_opens"])
 
 
 def _width(instants: np.ndarray) -> int:

@@ -48,6 +48,7 @@ def read_prices(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    opens: bool | None = None,
     repair: bool = True,
 ) -> pd.Series:
     """Read intraday prices, bars or ticks, as vendors and spreadsheets write them.
@@ -62,8 +63,7 @@ def read_prices(
         zip, bzip2 or xz.
     column : str or int, optional
         The column of prices; by default the close or the last price. In a file with no header,
-        columns go by number, from 1. ``"2+3"`` is the midpoint of a bid and an ask. A column
-        that is named is read alone, without the opens of bars.
+        columns go by number, from 1. ``"2+3"`` is the midpoint of a bid and an ask.
     tz : str, optional
         The exchange's time zone, such as ``"America/New_York"``. Epochs and stamps with an
         offset are converted to it; other stamps are taken to be in it already.
@@ -81,6 +81,9 @@ def read_prices(
         The encoding of text with no byte-order mark.
     sheet : str or int, optional
         The sheet of a workbook, by name or by position from 0.
+    opens : bool, optional
+        Whether each day of bars starts at the first bar's open. By default it does, unless the
+        bars are stamped at their end and are finer than the sampling interval.
     repair : bool, default True
         Drop exact duplicates, rows with no price, and wide or crossed quotes, and carry a blank
         side of a quote forward, each with a ``DataWarning``.
@@ -98,8 +101,16 @@ def read_prices(
         If a file is faulty, ambiguous or over a limit.
     """
     options = FileOptions(time, dayfirst, decimal, encoding, sheet)
+    if opens not in (None, True, False):
+        raise InputError(f"opens= is True or False, not {opens!r}.")
     record = Record(quotes.RULES)
-    read = partial(_read_table, column=column, symbol=symbol, record=record if repair else None)
+    read = partial(
+        _read_table,
+        column=column,
+        symbol=symbol,
+        with_opens=opens is None or bool(opens),
+        record=record if repair else None,
+    )
     parts = read_each(tables(source, options), options, read)
     # Arrow would keep the parsed text's memory, which NumPy's work cannot reuse.
     pa.default_memory_pool().release_unused()
@@ -115,6 +126,10 @@ def read_prices(
             f"{parts[0].file} has dates with no time of day. Name the columns of dates and times "
             "with time=, or read a daily table with read_daily."
         )
+    if opens and all(part.opens is None for part in parts):
+        raise InputError(
+            f"{parts[0].file} has no column of opens for its prices. Leave opens= out."
+        )
     _refuse_rival_files(parts)
     index = on_exchange_clock(stamps, tz, file_tz).rename("time")
     values = np.concatenate([part.values for part in parts])
@@ -122,9 +137,9 @@ def read_prices(
     if isinstance(source, pd.Series | pd.DataFrame):
         prices.attrs = source.attrs
     if any(part.opens is not None or part.volumes is not None for part in parts):
-        opens = _end_to_end(parts, [part.opens for part in parts])
+        firsts = _end_to_end(parts, [part.opens for part in parts])
         volumes = _end_to_end(parts, [part.volumes for part in parts])
-        prices.attrs = {**prices.attrs, **bars.noted(prices, opens, volumes)}
+        prices.attrs = {**prices.attrs, **bars.noted(prices, firsts, volumes, bool(opens))}
     if made := record.report():
         prices.attrs = {**prices.attrs, "repairs": [*prices.attrs.get("repairs", []), *made]}
     return tidy(prices, repair=repair, others=partial(_rest_of_rows, parts))
@@ -147,7 +162,12 @@ def as_prices(obj: pd.Series | pd.DataFrame, *, repair: bool = True) -> pd.Serie
 
 
 def _read_table(
-    table: Table, options: FileOptions, column: object, symbol: object, record: Record | None
+    table: Table,
+    options: FileOptions,
+    column: object,
+    symbol: object,
+    with_opens: bool,
+    record: Record | None,
 ) -> tuple[_Part, bool | None]:
     when = stamp_columns(table, options.time)
     every = list(range(len(table.names)))
@@ -161,7 +181,7 @@ def _read_table(
     if owner is None:
         free = choosing.columns_of_symbol(table, free, symbol)
     priced = choosing.price_columns(table, free, column, options.decimal)
-    are_closes = column is None and len(priced) == 1
+    are_closes = with_opens and len(priced) == 1
     opening = choosing.open_column(table, free, priced[0], options.decimal) if are_closes else None
     volume = next((i for i in free if is_volume(table.names[i]) and len(priced) == 1), None)
     beside = [i for i in (owner, opening, volume) if i is not None]

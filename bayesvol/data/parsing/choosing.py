@@ -156,15 +156,16 @@ def open_column(table: Table, free: list[int], close: int, decimal: str | None) 
         return next((i for i, other in enumerate(table.names) if plain(other) == twin), None)
     named = [i for i in free if bar_part(table.names[i]) == "open"]
     named = [i for i in named if "adj" not in plain(table.names[i])]
-    if named:
-        return named[0] if len(named) == 1 and role(name) != "mid" else None
+    if named and (role(name) in ("close", "price") or bar_part(name) == "close"):
+        return named[0] if len(named) == 1 else None
     numeric = [i for i in free if table.mostly(i, cells.is_number)]
     try:
         first, last = _ends_of_bars(table, numeric, decimal)
     except InputError:
         return None
     # A bid and an ask enclose a trade too, so a name that is known overrules the values.
-    return first if last == close and not role(table.names[first]) and not role(name) else None
+    is_open = first in named or not role(table.names[first])
+    return first if last == close and is_open and not role(name) else None
 
 
 def _same(name: str, symbol: object) -> bool:

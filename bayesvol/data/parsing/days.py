@@ -25,7 +25,7 @@ def dates_of(stamps: Stamps, tz: str | None, judged: np.ndarray) -> pd.DatetimeI
             times = on_exchange_clock(stamps, tz, None).tz_localize(None).as_unit("ns")
         elif not stamps.offset.any():
             times = _on_clock(times, _zone_of_dates(times[judged]))
-    return times.normalize().rename("date")
+    return pd.DatetimeIndex(times.normalize(), freq=None, name="date")
 
 
 def _on_clock(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
@@ -39,7 +39,7 @@ def _zone_of_dates(utc: pd.DatetimeIndex) -> str:
     if clocks <= _MOST_MIDNIGHTS and (weekends or clocks > 1) and (zone := _midnight_zone(utc)):
         local = _on_clock(utc, zone)
         moved = np.count_nonzero(local != utc.normalize())
-        if moved and _are_likelier(local, weekends, clocks):
+        if moved and _are_likelier(local, int(weekends), clocks):
             warn(
                 f"The stamps are a zone's midnights written in UTC, so {moved:,} date(s) were "
                 "moved a day on, to the local ones. tz= names the exchange's zone, or 'UTC'."

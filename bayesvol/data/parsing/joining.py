@@ -52,11 +52,12 @@ def _merged(table: Table, parts: Sequence[int], name: str, join: _Join) -> Table
 
 def _padded(mark: str, count: int) -> _Join:
     def join(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+        parts = [pc.replace_substring_regex(part, r"^(\d+)\.0+$", r"\1") for part in parts]
         if mark == "-":
             # A year may stand in one merged cell, beside the first of its months.
-            merged = pc.and_(pc.equal(parts[0], ""), pc.utf8_is_decimal(parts[1]))
-            years = pc.fill_null_forward(pc.if_else(merged, None, parts[0])).fill_null("")
-            parts = [years, *parts[1:]]
+            blank = pc.equal(parts[0], "")
+            above = pc.fill_null_forward(pc.if_else(blank, None, parts[0])).fill_null("")
+            parts[0] = pc.if_else(pc.and_(blank, pc.utf8_is_decimal(parts[1])), above, parts[0])
         padded = [pc.replace_substring_regex(part, r"^(\d(\.\d+)?)$", r"0\1") for part in parts]
         rest = ["01" if mark == "-" else "00"] * (count - len(parts))
         whole = pc.binary_join_element_wise(*padded, *rest, mark)

@@ -198,7 +198,7 @@ def _is_part_of_a_year(cell: str) -> bool:
 
 
 def _is_year(cell: str) -> bool:
-    return bool(re.fullmatch(_YEAR, cell))
+    return bool(re.fullmatch(rf"{_YEAR}(\.0)?", cell))
 
 
 def _is_count(cell: str) -> bool:

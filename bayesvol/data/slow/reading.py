@@ -1,5 +1,6 @@
 """Read series that are published by the week, the month, the quarter or the year."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -94,12 +95,15 @@ def _read_table(table: Table, options: FileOptions, tz: str | None) -> pd.DataFr
         name: parse_numbers(table, i, loaded[i].filter(dated), options.decimal)
         for i, name in series.items()
     }
+    if empty := [name for name, column in values.items() if np.isnan(column).all()]:
+        warn(f"There are no values of {listed(empty)} in {table.name}.")
     return pd.DataFrame(values, index)
 
 
 def _texts(column: pa.ChunkedArray) -> list[str]:
     texts = map(cells.trimmed, as_text(column).to_pylist())
-    return ["" if cells.is_missing(text) else text for text in texts]
+    # Years and months that were saved beside a blank have become floats.
+    return ["" if cells.is_missing(text) else re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
 
 
 def _is_date(text: str) -> bool:
