@@ -40,7 +40,7 @@ _VOLUMES = """volume vol v volm vlm qty quantity tickvol tickvolume realvolume t
     stuck stucke stuckzahl volumi volumes quantite titresechanges quantidade cantidad omzet aantal
     wolumen obrot hacim volym omsattning объем объём 成交量 成交股數 成交股数 交易量 出来高 売買高
     거래량"""
-# These tell instruments apart only where they share stamps: one series may roll through several.
+# These tell instruments apart only where they trade together: one series may roll through several.
 _CODES = """instrumentid securityid symbolid contract contractid contractcode contractsymbol conid
     contractname localsymbol rawsymbol instrumentname instrumentcode instrumenttoken instid
     stockcode stockid assetid securitycode product productid productcode cusip sedol figi

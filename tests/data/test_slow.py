@@ -63,7 +63,16 @@ def test_periods_however_they_are_written(frequency, names, write, tmp_path):
     frame = pd.DataFrame(rows, columns=[*names, "My Index"])
     check(read(frame.to_csv(index=False)), frequency)
     lines = frame.to_csv(index=False, sep=";", decimal=",").splitlines()
-    saved = ["An index, 1990 = 100", "", *lines[:9], "", *lines[9:], "", "Source: made up"]
+    saved = [
+        "An index, 1990 = 100",
+        "Unit;points",
+        "",
+        *lines[:9],
+        "",
+        *lines[9:],
+        "",
+        "Source: made up",
+    ]
     check(read("\r\n".join(saved)), frequency)
     frame.astype(dict.fromkeys(names, str)).to_parquet(tmp_path / "slow.parquet")
     check(bv.read_slow(tmp_path / "slow.parquet"), frequency)
@@ -91,6 +100,18 @@ def test_a_series_that_starts_later_keeps_the_first_rows(pattern):
     frame = pd.DataFrame({"late": VALUES, "My Index": VALUES}, periods("M").strftime(pattern))
     frame.iloc[:4, 0] = np.nan
     check(read(frame.to_csv(na_rep="n/a", index_label="obs")).drop(columns="late"), "M")
+
+
+def test_notes_that_look_like_a_header_or_a_row():
+    rows = pd.Series(VALUES, periods("Q"), name="My Index").to_csv(index_label="quarter")
+    check(read(f"1997Q2\nFrequency,Quarterly\nUpdated,1997-09-04\n\n{rows}"), "Q")
+
+
+def test_a_column_for_each_month():
+    months = periods("M")
+    grid = pd.crosstab(months.year, months.strftime("%b"), VALUES, aggfunc="first")
+    slow = read(grid.to_csv(index_label="Year"))
+    check(slow.rename(columns={"value": "My Index"}), "M")
 
 
 def test_local_midnights_in_utc():

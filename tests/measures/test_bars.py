@@ -4,6 +4,7 @@ import io
 import itertools
 import pickle
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -163,7 +164,10 @@ def test_codes_tell_instruments_apart(name, codes, root):
     with pytest.raises(bv.InputError, match=f"{codes[0]}.*{codes[1]}"):
         saved(both)
     np.testing.assert_array_equal(bv.read_prices(both, symbol=str(codes[1])), far["close"])
-    assert len(saved(pd.concat([near[:156], far[156:]]))) == len(bars)
+    with pytest.raises(bv.InputError, match=f"{codes[0]}.*{codes[1]}"):
+        saved(pd.concat([near, far.shift(1, "s")]))
+    with nullcontext() if root else pytest.warns(bv.DataWarning, match=f"{codes[1]}.* in turn"):
+        assert len(saved(pd.concat([near[:156], far[156:]]))) == len(bars)
 
 
 @pytest.mark.parametrize("stamped", ["start", "end"])

@@ -80,7 +80,9 @@ def _series(matrix: Any, attrs: Any) -> pd.DataFrame:
     index, labels = attrs["index"], attrs.get("dimnames", [None, None])[1]
     if not isinstance(index, pd.DatetimeIndex):
         zones = ("".join(attrs.get(key, "")) for key in ("tzone", ".indexTZ"))
-        index = _instants(index, next(filter(None, zones), ""))
+        # Dates are counted as midnights in UTC, whatever zone the object names.
+        are_dates = not (np.asarray(index, float) % 86_400).any()
+        index = _instants(index, "" if are_dates else next(filter(None, zones), ""))
     return pd.DataFrame(np.asarray(matrix), index.rename("time"), labels)
 
 

@@ -86,14 +86,6 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
         raise InputError(f"{name} has a header but no rows. Check that it was saved in full.")
     used = max(_filled(row) for row in rows[start : start + 50])
     full = [i for i in range(start) if _could_be_header(rows[i], used)]
-    # A period's row is data, even if its first values are missing.
-    if cells.is_period(rows[start][0]):
-        start = next(
-            i
-            for i, row in enumerate(rows)
-            if i == start or (len(row) == width and cells.is_period(row[0]))
-        )
-        full = [i for i in full if i < start]
     if not full:
         first = next((i for i in range(start) if _is_data(rows[i], width)), start)
         return Layout(first, [str(i + 1) for i in range(width)], named=False)
@@ -116,6 +108,10 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
 
 def _first_data_row(rows: list[Row], typical: list[Row], width: int) -> int | None:
     """The first row that has a date, or failing dates a number, where most rows have one."""
+    if 2 * sum(cells.is_period(row[0]) for row in typical) > len(typical):
+        periods = [i for i, row in enumerate(rows) if row and cells.is_period(row[0])]
+        # One that stands above the header is a title.
+        return next((i for i in periods if i + 1 in periods), periods[0])
     for test in (cells.is_date, cells.is_value):
         for column in range(width):
             if 2 * sum(test(row[column]) for row in typical) < len(typical):
@@ -153,11 +149,18 @@ def _filled(row: Row) -> int:
 def _is_data(row: Row, width: int) -> bool:
     if len(row) != width or not any(row) or role(row[0]):
         return False
-    return all(map(cells.is_missing, row)) or any(map(cells.is_number, row))
+    return (
+        cells.is_period(row[0]) or all(map(cells.is_missing, row)) or any(map(cells.is_number, row))
+    )
 
 
 def _could_be_header(row: Row, used: int) -> bool:
-    if not any(row) or any(map(cells.is_date, row)) or row[0].lower().startswith("sep="):
+    if (
+        not any(row)
+        or cells.is_period(row[0])
+        or any(map(cells.is_date, row))
+        or row[0].lower().startswith("sep=")
+    ):
         return False
     if _known(row) >= 2:
         return True

@@ -1,8 +1,11 @@
 """Choose the symbol and the column of prices, in wide and long tables."""
 
 import re
+import warnings
+from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -11,6 +14,7 @@ from bayesvol.data import cells
 from bayesvol.data.files.sources import MAX_COLUMNS
 from bayesvol.data.files.table import Table, listed
 from bayesvol.data.names import bar_part, is_code, plain, role, split_symbol
+from bayesvol.data.parsing.dated import load_dated
 from bayesvol.data.parsing.numbers import parse_numbers
 from bayesvol.data.parsing.stamps import as_text
 
@@ -25,18 +29,32 @@ def symbol_column(table: Table, stamps: list[int], symbol: object = None) -> int
     if not stamps or table.symbols is not None:
         return named
     for code in (i for i in free if is_code(table.names[i]) and table.sample(i)):
-        loaded = table.load([*stamps, code, *([] if named is None else [named])])
-        rows = pa.table({str(i): as_text(column) for i, column in loaded.items()})
-        if symbol is not None and any(
-            _same(s, symbol) for s in rows[str(code)].unique().to_pylist()
-        ):
+        held = [name for name in as_text(table.load([code])[code]).unique().to_pylist() if name]
+        held = [name for name in held if not _same(name, table.names[code])]
+        if symbol is not None and any(_same(name, symbol) for name in held):
             return code
-        # One series may roll from contract to contract, but two at one time are rivals.
-        others = [name for name in rows.column_names if name != str(code)]
-        distinct = [len(rows.group_by(keys).aggregate([])) for keys in (others, rows.column_names)]
-        if distinct[0] < distinct[1]:
+        if len(held) > 1 and _trade_together(table, stamps, code, named):
             return code
+        if len(held) > 1 and named is None and symbol is None:
+            warn(
+                f"{table.names[code]!r} runs through {listed(held)} in turn, and they were read as "
+                "one series. A return across a change joins two of them; symbol= chooses one."
+            )
     return named
+
+
+def _trade_together(table: Table, stamps: list[int], code: int, named: int | None) -> bool:
+    """One series may roll from contract to contract, but two at one time are rivals."""
+    keys, overlaps = [code] if named is None else [named, code], []
+    for dayfirst in (True, False):
+        with warnings.catch_warnings(action="ignore"), suppress(InputError):
+            dated = load_dated(table, stamps, [], dayfirst, keys)
+            owners = [as_text(dated.columns[i]).to_numpy() for i in keys]
+            spans = pd.Series(dated.stamps.wall).groupby(owners).agg(["min", "max"])
+            groups = [spans] if named is None else [each for _, each in spans.groupby(level=0)]
+            ordered = [each.sort_values("min").to_numpy() for each in groups]
+            overlaps.append(any((each[1:, 0] <= each[:-1, 1]).any() for each in ordered))
+    return all(overlaps)
 
 
 def _named_column(table: Table, stamps: list[int], free: list[int]) -> int | None:

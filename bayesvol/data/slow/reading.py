@@ -14,6 +14,7 @@ from bayesvol.data.daily import faults
 from bayesvol.data.files.sources import Source
 from bayesvol.data.files.table import Columns, FileOptions, Table, listed
 from bayesvol.data.formats import tables
+from bayesvol.data.parsing.dates import month_of
 from bayesvol.data.parsing.numbers import parse_numbers
 from bayesvol.data.parsing.stamps import as_text
 from bayesvol.data.slow import labels
@@ -97,7 +98,22 @@ def _read_table(table: Table, options: FileOptions, tz: str | None) -> pd.DataFr
     }
     if empty := [name for name, column in values.items() if np.isnan(column).all()]:
         warn(f"There are no values of {listed(empty)} in {table.name}.")
-    return pd.DataFrame(values, index)
+    return _by_month(pd.DataFrame(values, index))
+
+
+def _by_month(frame: pd.DataFrame) -> pd.DataFrame:
+    """A row a year with a column for each month is one monthly series."""
+    months = {name: month for name in frame if (month := month_of(name))}
+    if not frame.index.freqstr.startswith(("Y", "A")) or sorted(months.values()) != [*range(1, 13)]:
+        return frame
+    others = [name for name in frame if name not in months]
+    warn(
+        "The columns of months were read as one monthly series, 'value'"
+        + (f", without {listed(others)}." if others else ".")
+    )
+    first = frame.index.asfreq("M", "start")
+    parts = (frame[name].set_axis(first + month - 1) for name, month in months.items())
+    return pd.concat(parts).dropna().to_frame("value")
 
 
 def _texts(column: pa.ChunkedArray) -> list[str]:
