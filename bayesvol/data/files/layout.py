@@ -89,7 +89,9 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
     if not full:
         first = next((i for i in range(start) if _is_data(rows[i], width)), start)
         return Layout(first, [str(i + 1) for i in range(width)], named=False)
-    top = max(full, key=lambda i: (_known(rows[i]), sum(map(bool, rows[i])), i))
+    top = max(
+        full, key=lambda i: (_known(rows[i]), sum(map(bool, rows[i])), not _are_codes(rows[i]), i)
+    )
     # Rows under the header whose first value is missing or faulty are data all the same.
     under = (i for i in range(top + 1, start) if _is_data(rows[i], width) or width == 1)
     start = next(under, start)
@@ -100,11 +102,16 @@ def find_layout(name: str, raw: list[Row]) -> Layout:
         if row and role(row[0]) in ("date", "time") and role(names[0]) not in ("date", "time"):
             names[0] = row[0]
     beside = [rows[i] for i in (top + 1, top - 1, top - 2) if 0 <= i < start]
+    names = _unmerged(names, beside)
     return Layout(start, [unescaped(cell) for cell in names], _symbols(names, beside))
 
 
 def _first_data_row(rows: list[Row], typical: list[Row], width: int) -> int | None:
     """The first row that has a date, or failing dates a number, where most rows have one."""
+    if 2 * sum(cells.is_period(row[0]) for row in typical) > len(typical):
+        periods = [i for i, row in enumerate(rows) if row and cells.is_period(row[0])]
+        # One that stands above the header is a title.
+        return next((i for i in periods if i + 1 in periods), periods[0])
     for test in (cells.is_date, cells.is_value):
         for column in range(width):
             if 2 * sum(test(row[column]) for row in typical) < len(typical):
@@ -131,6 +138,10 @@ def _known(row: Row) -> int:
     return sum(role(cell) not in (None, "symbol") for cell in row[:200] if len(cell) < 60)
 
 
+def _are_codes(row: Row) -> bool:
+    return all(re.fullmatch(r"\d", cell) for cell in row[1:])
+
+
 def _filled(row: Row) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
@@ -138,11 +149,18 @@ def _filled(row: Row) -> int:
 def _is_data(row: Row, width: int) -> bool:
     if len(row) != width or not any(row) or role(row[0]):
         return False
-    return all(map(cells.is_missing, row)) or any(map(cells.is_number, row))
+    return (
+        cells.is_period(row[0]) or all(map(cells.is_missing, row)) or any(map(cells.is_number, row))
+    )
 
 
 def _could_be_header(row: Row, used: int) -> bool:
-    if not any(row) or any(map(cells.is_date, row)) or row[0].lower().startswith("sep="):
+    if (
+        not any(row)
+        or cells.is_period(row[0])
+        or any(map(cells.is_date, row))
+        or row[0].lower().startswith("sep=")
+    ):
         return False
     if _known(row) >= 2:
         return True
@@ -173,6 +191,20 @@ def _fitted(name: str, header: Row, data: list[Row], width: int, start: int) -> 
             "Name every column, and quote numbers that hold the separator."
         )
     return (header + [""] * width)[:width]
+
+
+def _unmerged(names: Row, beside: list[Row]) -> Row:
+    """A field in one merged cell over its symbols is written above the first of them only."""
+    for row in beside:
+        row = (row + [""] * len(names))[: len(names)]
+        spread = names[:2]
+        for name, symbol in zip(names[2:], row[2:], strict=True):
+            spread.append(name or (spread[-1] if symbol else ""))
+        symbols = [cell for cell in row[1:] if cell]
+        is_header = len(set(symbols)) < len(symbols) or (row and role(row[0]) == "symbol")
+        if spread != names and is_header and _symbols(spread, [row]):
+            return spread
+    return names
 
 
 def _symbols(names: Row, beside: list[Row]) -> list[str] | None:
