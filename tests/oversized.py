@@ -24,7 +24,7 @@ from bayesvol.studies.truncation import TruncationStudy
 MEMORY = 4 * 2**30
 NO_SIZES = {
     # Positions in a file, which are looked up.
-    "read_daily sheet", "read_prices sheet", "read_prices column",
+    "read_daily sheet", "read_slow sheet", "read_prices sheet", "read_prices column",
     # PyMC and bayesvol call these, with sizes that they have checked.
     "ARWM rng", "ARWM.setup_chain tune", "ARWM.setup_chain draws", "Innovation.draw size",
     "Backtest horizon",

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesvol.api.fitting import record_of
 from bayesvol.cli.options import ASSETS, DAILY, MEASURING, READING, SAMPLING, given, with_options
 from bayesvol.common.errors import InputError
 from bayesvol.common.files import locked, write_csv
@@ -23,6 +22,7 @@ def har(
     **flags: Any,
 ) -> None:
     """Rank the ten vector HAR models, and measure spillover."""
+    from bayesvol.api.fitting import record_of
     from bayesvol.cli.assets import assets_of
     from bayesvol.studies.har import har_study
     from bayesvol.studies.tables import file_names

@@ -88,7 +88,8 @@ def _rows(rule: str, counts: pd.Series, detail: str) -> list[Json]:
             "rule": rule,
             "date": str(dates[0]),
             "count": int(count),
-            "detail": detail + (f", on {len(dates)} days up to {dates[-1]}") * (len(dates) > 1),
+            "detail": detail
+            + (f", on {len(dates)} days up to {dates[-1]}" if len(dates) > 1 else ""),
         }
         for dates, count in zip(
             np.split(days, first[1:]), np.add.reduceat(counts.to_numpy(), first), strict=True

@@ -91,7 +91,10 @@ class Mean:
         names = list(self._lagged)
         ar, ma = names[: self.ar], names[self.ar : self.ar + self.ma]
         # With one lag the parameter's own bounds say it all.
-        return [*stable(ar, p) * (self.ar > 1), *stable(ma, p, sign=-1) * (self.ma > 1)]
+        return [
+            *(stable(ar, p) if self.ar > 1 else []),
+            *(stable(ma, p, sign=-1) if self.ma > 1 else []),
+        ]
 
     def first_state(self, first_return: Tensor, p: Values) -> dict[Tensor, Tensor]:
         firsts = [*[first_return] * self.ar, *[double(0)] * self.ma]

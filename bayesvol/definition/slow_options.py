@@ -98,8 +98,9 @@ def _on_own_periods(name: str, series: pd.Series) -> tuple[str, pd.Series]:
             "on dates or periods, as bv.read_slow gives it. Put a daily one in the table, and give "
             'its period, as in ("month", 12).'
         )
-    if period == "week":
-        # A week that ends on a Sunday is out before the next trading week.
+    if period == "week" and isinstance(series.index, pd.PeriodIndex):
+        # A week that ends on a Sunday is out before the next trading week. A bare date on a
+        # Sunday may as well begin its week, so it is left where it cannot look ahead.
         index = index - pd.to_timedelta((index.day_of_week == _SUNDAY).astype(int), "D")
     values = series.astype(float).set_axis(index.to_period(PERIODS[period])).dropna()
     if values.index.has_duplicates:

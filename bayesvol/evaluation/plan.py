@@ -298,7 +298,8 @@ def plan(
                 fingerprint("backtest", identity, table, design.identity, targets[0], known)
                 for identity in spec.identities(first)
             )
-            part = f" from day {targets[0] - design.targets[0] + 1}" * (len(design.runs()) > 1)
+            day = targets[0] - design.targets[0] + 1
+            part = f" from day {day}" if len(design.runs()) > 1 else ""
             arguments = (spec, table, design, targets, sampling)
             jobs.append(Job(f"{label} backtest{part}", key, run, arguments, earlier))
             owners.append(label)

@@ -153,7 +153,7 @@ def check_workers(executor: Executor | None, workers: int | None) -> None:
 
 
 def _some(labels: Sequence[str]) -> str:
-    return ", ".join(labels[:3]) + f" and {len(labels) - 3} more" * (len(labels) > 3)
+    return ", ".join(labels[:3]) + (f" and {len(labels) - 3} more" if len(labels) > 3 else "")
 
 
 def _stored(jobs: Sequence[Job], shelf: JobStore) -> dict[int, Packed]:

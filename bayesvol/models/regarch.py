@@ -57,7 +57,7 @@ def regarch(measures: Sequence[str]) -> Family:
             f" + u_{n}[t]"
             for n in names
         ),
-        "u[t] ~ Normal(0, eta)" + ", with correlations rho" * (len(names) > 1),
+        "u[t] ~ Normal(0, eta)" + (", with correlations rho" if len(names) > 1 else ""),
     ]
     parameters = [
         *egarch.QUADRATIC_EGARCH.parameters,

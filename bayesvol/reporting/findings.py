@@ -155,7 +155,7 @@ def jumps(asset: Asset, fit_gains: Mapping[str, tuple[float, float]]) -> str:
         for sign, word in [(1, "better"), (-1, "worse")]
         if (names := [name for (kind, name), x in signs.items() if (kind, x) == (verb, sign)])
     ]
-    allowance = f" This allows for making {len(leads)} tests (Holm)." * (len(leads) > 1)
+    allowance = f" This allows for making {len(leads)} tests (Holm)." if len(leads) > 1 else ""
     if not sentences:
         sentences = [
             f"Not measurably. In {_some(count, 'pair')} of models, the split changes the "

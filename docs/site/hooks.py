@@ -17,7 +17,7 @@ PAGES = ["README.md", "docs/*.md", "models/*.md", "benchmarks/README.md"]
 ATTACHMENTS = ["CITATION.cff", "docs/*.png", "models/*.py", "notebooks/*.ipynb"]
 # Calls return these, but their modules are not public.
 RESULTS = ["studies.har.HarStudy", "studies.truncation.TruncationStudy"]
-RESULTS += ["forecasting.spillover.Spillover", "inference.evidence.Evidence"]
+RESULTS += ["forecasting.spillover.Spillover", "inference.summaries.evidence.Evidence"]
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 

@@ -73,9 +73,9 @@ def test_fit_gives_the_same_from_prices_and_from_their_daily_table(run, prices, 
 
 
 def test_an_error_is_one_plain_message(run, prices):
-    code, out, err = run("fit", "FIGARCH", prices)
+    code, out, err = run("fit", "HYGARCH", prices)
     assert (code, out) == (2, "")
-    assert err.startswith("Error: There is no model 'FIGARCH'")
+    assert err.startswith("Error: There is no model 'HYGARCH'")
     assert err.count("\n") == 1
 
 

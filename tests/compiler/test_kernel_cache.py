@@ -16,7 +16,7 @@ from bayesvol.compiler.scalar import jit
 SCRIPT = """
 import json, sys, warnings
 import bayesvol as bv
-from bayesvol.compiler import jit
+from bayesvol.compiler.scalar import jit
 import numpy as np, pandas as pd, pymc as pm  # Last: PyMC 5 alone needs a writable home.
 
 def step(variance, day, p):

@@ -90,7 +90,9 @@ def test_every_listed_model(name, tmp_path):
         truth = typical_har(name)
         tables = {s: table[columns] for s, table in simulate_har(truth, DAYS, seed=0).items()}
         daily = tables.get("", tables)
-    assert_contract(bv.model(name, daily), truth, tmp_path)
+    # A long memory does not forget the start, so it is given the one that the loop had.
+    start = {"initial_variance": 1.0} if name == "FIGARCH" else {}
+    assert_contract(bv.model(name, daily, **start), truth, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_strong_bayes_factors_and_failed_checks_are_said():
     assert "Not measurably" in said
     assert "against the split in GJR-CJ (log Bayes factor -4.0)" in said
     checks = pd.DataFrame({"arch_lm": [0.03, 0.5], "pit": [0.5, 1e-9]}, ["GJR-X", "GJR-CJ"])
-    (doubt,) = findings.doubts(asset, checks)
+    (doubt,) = findings.warnings(asset, checks)
     assert doubt.startswith("The residuals of GJR-CJ fail the check pit.")
 
 

@@ -131,9 +131,8 @@ def _choose(table: pd.DataFrame, asked: dict[str, str]) -> dict[str, str]:
             )
         if fitting:
             chosen[name], minutes = fitting[0].column, minutes or fitting[0].minutes
-            picked += [f"{fitting[0].column} as {name}"] * (
-                len(matches) > 1 or _is_ticker(fitting[0].column)
-            )
+            if len(matches) > 1 or _is_ticker(fitting[0].column):
+                picked.append(f"{fitting[0].column} as {name}")
     if not {"ret", "close"} & set(chosen):
         guessed = _by_values(table.drop(columns=list(chosen.values())), alone=not chosen)
         chosen |= guessed
