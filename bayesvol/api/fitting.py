@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import numpy as np
@@ -14,7 +14,6 @@ from bayesvol.api.record import SCALED_PRIORS, FitRecord
 from bayesvol.common import compat
 from bayesvol.common.arguments import check_probability, true_or_false, whole_number
 from bayesvol.common.compat import InferenceData
-from bayesvol.common.errors import InputError
 from bayesvol.common.portable import Portable
 from bayesvol.common.tables import html_block
 from bayesvol.data.daily.given import Daily
@@ -457,10 +456,16 @@ class Fit(Generic[M]):
             If days are missing before the new ones, or these were measured in another way.
         """
         record, refit = self._record, updating.checked_refit(refit)
-        if refit is False and set(sampling) - {"progress"}:
-            raise InputError(
-                "With refit=False nothing is sampled. Leave out the sampler's options."
-            )
+        updating.check_sampling(sampling, refit)
+        repeat = partial(
+            registry.options_to_repeat,
+            record.posterior,
+            record.estimate,
+            self._own_sampler,
+            sampling,
+        )
+        if refit is True:
+            repeat()  # A fit that cannot be sampled again says so before the days are read.
         spec = self.model._with_slow(slow)
         table, origin = joined(
             spec.process, record.posterior.data.table, self.model._origin, new_days, units
@@ -473,9 +478,7 @@ class Fit(Generic[M]):
                 fit._record, fit._own_sampler = carried, self._own_sampler
                 carried.warn(carried.data_warnings)
                 return fit
-        options = registry.options_to_repeat(
-            record.posterior, record.estimate, self._own_sampler, sampling
-        )
+        options = repeat()
         spec.require_portable()
         model = self.model._like(spec, spec.posterior(table, "percent"), origin)
         return model._fit(earlier=record.estimate, **options)

@@ -1,8 +1,7 @@
 """Build a model from a name and a table, fit it, or load its fit."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -248,11 +247,6 @@ class Model:
         )
 
     def _fit(self, progress: bool = True, **options: Any) -> "Fit[Model]":
-        if unknown := [name for name in options if name not in (*SAMPLING_OPTIONS, "earlier")]:
-            raise InputError(
-                f"{unknown[0]!r} is no option of sampling. Choose from "
-                f"{', '.join(SAMPLING_OPTIONS)}."
-            )
         with progress_bar(
             f"Fitting {self.name}",
             wanted=progress and bool(self.parameters) and not registry.is_quick(options["sampler"]),
@@ -412,12 +406,9 @@ def model(
     return Model(spec, posterior, Provenance.of(daily, posterior.data.factors))
 
 
-SAMPLING_OPTIONS: Sequence[str] = list(inspect.signature(Model.fit).parameters)[1:]
-
-
 def split_options(options: Options) -> tuple[Keywords, Keywords]:
     """Those that shape the model, and those for the sampler."""
-    sampling = {name: value for name, value in options.items() if name in SAMPLING_OPTIONS}
+    sampling = {name: value for name, value in options.items() if name in registry.OPTIONS}
     return {name: value for name, value in options.items() if name not in sampling}, sampling
 
 

@@ -9,9 +9,11 @@ import pandas as pd
 from bayesvol.api.record import FitRecord
 from bayesvol.common.arguments import whole_number
 from bayesvol.common.errors import InputError
+from bayesvol.common.records import Options
 from bayesvol.data.record import day_name
 from bayesvol.forecasting.updating.carrying import MOST_DRAWS, Filtering, must_refit
 from bayesvol.inference.estimates.reweighted import Reweighted
+from bayesvol.inference.samplers import registry
 from bayesvol.posterior.data.preparing import prepare
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
@@ -23,6 +25,13 @@ def checked_refit(refit: object) -> bool | Literal["auto"]:
     if not isinstance(refit, str) or refit != "auto":
         raise InputError(f'refit must be True, False or "auto", not {refit!r}.')
     return "auto"
+
+
+def check_sampling(options: Options, refit: bool | str) -> None:
+    """At once, since "auto" may not sample for many days."""
+    registry.check_option_names(options)
+    if refit is False and set(options) - {"progress"}:
+        raise InputError("With refit=False nothing is sampled. Leave out the sampler's options.")
 
 
 def last_days(table: pd.DataFrame, window: int | None) -> pd.DataFrame:

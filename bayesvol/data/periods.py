@@ -1,6 +1,7 @@
 """How far apart a table's rows are. The code calls a row a day; what users read does not."""
 
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _STEPS = {
     "quarter": (80, 100),
     "year": (350, 380),
 }
+# Weeks run from Sunday to Saturday.
+FREQUENCIES = {"week": "W-SAT", "month": "M", "quarter": "Q", "year": "Y"}
 _CALENDAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 # No market is shut for longer than this many days, so a longer step is a hole in the data.
 LONGEST_HOLIDAY = 14
@@ -80,7 +83,10 @@ def next_dates(index: pd.Index, count: int) -> pd.DatetimeIndex | None:
     """Those of the coming rows, if the recent ones keep to a calendar with no holiday."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return None
-    if (frequency := pd.infer_freq(index[-_RECENT_ROWS:])) is None:
+    # pandas warns that it will give an offset in place of its name. Either will do here.
+    with warnings.catch_warnings(action="ignore"):
+        frequency = pd.infer_freq(index[-_RECENT_ROWS:])
+    if frequency is None:
         return None
     # Weeks with no holiday say nothing of the next, unless they make up a whole year.
     if frequency == "B" and len(index) < _RECENT_ROWS:

@@ -9,11 +9,9 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from bayesvol.common.errors import InputError
-from bayesvol.data.periods import next_dates, period_of, steps_of
+from bayesvol.data.periods import FREQUENCIES, next_dates, period_of, steps_of
 from bayesvol.data.record import day_name
 
-# Weeks run from Sunday to Saturday.
-PERIODS = {"week": "W-SAT", "month": "M", "quarter": "Q", "year": "Y"}
 _EXACT_TO = 1e-9
 
 
@@ -65,7 +63,7 @@ class Slow(NamedTuple):
         """Each day's period, from 0. In a column, only the periods that have a day count."""
         if not isinstance(days, pd.DatetimeIndex):
             raise InputError("slow= needs to know the weeks and months. Index the table by date.")
-        periods = days.to_period(PERIODS[self.period])
+        periods = days.to_period(FREQUENCIES[self.period])
         if self.values:
             return periods.asi8 - pd.Period(self.first, periods.freq).ordinal
         return pd.factorize(periods)[0]

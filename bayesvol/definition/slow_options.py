@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.errors import InputError
-from bayesvol.data.periods import period_of
-from bayesvol.definition.slow import PERIODS, Slow
+from bayesvol.data.periods import FREQUENCIES, period_of
+from bayesvol.definition.slow import Slow
 
 _BY_LETTER = {"W": "week", "M": "month", "Q": "quarter", "Y": "year", "A": "year"}
 _MOST_PERIODS = 20_000
@@ -31,7 +31,7 @@ def checked_slow(option: str, given: Any) -> tuple[Slow, ...]:
         )
     return tuple(
         each._replace(
-            period=choose("period", each.period, PERIODS),
+            period=choose("period", each.period, FREQUENCIES),
             lags=whole_number("The number of lags in slow", each.lags, 1, "slow"),
             transform=""
             if each.transform in ("", None)
@@ -68,7 +68,7 @@ def with_later_values(slow: Sequence[Slow], given: object) -> tuple[Slow, ...]:
         period, values = _on_own_periods(name, pd.Series(series))
         if period != was.period:
             raise InputError(f"The slow series {name!r} was fitted by the {was.period}.")
-        periods = pd.period_range(was.first, periods=len(was.values), freq=PERIODS[period])
+        periods = pd.period_range(was.first, periods=len(was.values), freq=FREQUENCIES[period])
         _, values = _on_own_periods(name, values.combine_first(pd.Series(was.values, periods)))
         own[name] = was._replace(first=str(values.index[0].start_time.date()), values=tuple(values))
     return tuple(own.get(each.name, each) for each in slow)
@@ -92,7 +92,7 @@ def _on_own_periods(name: str, series: pd.Series) -> tuple[str, pd.Series]:
         period, index = _BY_LETTER.get(index.freqstr[0], ""), index.end_time.normalize()
     elif isinstance(index, pd.DatetimeIndex):
         period, index = period_of(index).name, index.tz_localize(None)
-    if period not in PERIODS or series.dtype.kind not in "fiub" or not series.notna().any():
+    if period not in FREQUENCIES or series.dtype.kind not in "fiub" or not series.notna().any():
         raise InputError(
             f"The slow series {name!r} must have a number for each week, month, quarter or year, "
             "on dates or periods, as bv.read_slow gives it. Put a daily one in the table, and give "
@@ -102,7 +102,7 @@ def _on_own_periods(name: str, series: pd.Series) -> tuple[str, pd.Series]:
         # A week that ends on a Sunday is out before the next trading week. A bare date on a
         # Sunday may as well begin its week, so it is left where it cannot look ahead.
         index = index - pd.to_timedelta((index.day_of_week == _SUNDAY).astype(int), "D")
-    values = series.astype(float).set_axis(index.to_period(PERIODS[period])).dropna()
+    values = series.astype(float).set_axis(index.to_period(FREQUENCIES[period])).dropna()
     if values.index.has_duplicates:
         twice = values.index[values.index.duplicated()][0]
         raise InputError(f"The slow series {name!r} has two values for {twice}. Keep one.")

@@ -193,6 +193,7 @@ def test_a_row_that_was_measured_another_way_is_told(how, tmp_path):
     ("options", "words"),
     [
         ({"refit": "yes"}, "refit must be"),
+        ({"refit": "auto", "windw": 100}, "no option"),
         ({"window": 10}, "Too few days"),
         ({"refit": False, "draws": 100}, "nothing is sampled"),
         ({"slow": {"x": DAILY["ret"]}}, "has none"),

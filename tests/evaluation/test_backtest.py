@@ -84,7 +84,7 @@ def test_a_models_own_var_has_the_nominal_breach_rate():
         ({"test_days": 390}, "test_days"),
         ({"window": 1000}, "window"),
         ({"proxy": "nothing"}, "proxy"),
-        ({"levels": 0.99}, "level"),
+        ({"levels": 99}, "level"),
         ({"draws": 1}, "draws"),
         ({"refit_evry": 1}, "refit_evry"),
     ],

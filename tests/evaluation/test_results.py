@@ -137,10 +137,10 @@ def test_levels():
 @pytest.mark.parametrize(
     ("levels", "hint"),
     [
-        (0.99, "give 0.01"),
+        (99, "give 0.01, or 0.99"),
         (5, "give 0.05"),
-        (0, "tail"),
-        (np.nan, "tail"),
+        (0, "between 0 and 1"),
+        (np.nan, "between 0 and 1"),
         ("1%", "number"),
         ([], "empty"),
         ([0.1, 0.1], "once"),

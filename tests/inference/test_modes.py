@@ -14,6 +14,7 @@ from tiers import SEEDS
 import bayesvol as bv
 from bayesvol.common import compat
 from bayesvol.evaluation.tracking import Tracker
+from bayesvol.forecasting.updating.carrying import misses_a_mode, seed_after
 from bayesvol.inference.checks import convergence
 from bayesvol.inference.estimates.draws import Draws
 
@@ -130,9 +131,10 @@ def test_a_backtest_weighs_every_mode(three_modes):
 def test_a_backtest_looks_for_a_mode_that_its_draws_lack(split):
     tracker = Tracker(bv.model("GARCH", split)._spec, split, {"seed": 1}, None)
     tracker.move(0, 1000)
-    assert not tracker._misses_a_mode(0, 1000, tracker._kept)
+    posterior, seed = tracker.forecaster.posterior, seed_after(1, 1000)
+    assert not misses_a_mode(posterior, seed, tracker._kept)
     high = tracker._kept[:, 2] > 0.6
-    assert tracker._misses_a_mode(0, 1000, np.resize(tracker._kept[high], tracker._kept.shape))
+    assert misses_a_mode(posterior, seed, np.resize(tracker._kept[high], tracker._kept.shape))
 
 
 def test_the_papers_sampler_warns_of_a_mode_that_it_missed(split):

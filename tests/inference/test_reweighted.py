@@ -32,7 +32,12 @@ def test_a_forecast_weighs_the_draws(simulated):
     draws = np.repeat([[0.05, 0.05, 0.85], [0.2, 0.1, 0.8]], 50, axis=0)
     weights = np.repeat([0.8, 0.2], 50) / 50
     estimate = Reweighted(
-        draws[None], settings=SETTINGS, proposal=draws, weights=weights, pareto_k=0, is_finite=True
+        draws[None],
+        settings=SETTINGS,
+        proposal=draws,
+        weights=weights,
+        pareto_k=0,
+        log_weights=np.log(weights),
     )
     last = simulated["ret"].iloc[-1]
     tomorrow = [

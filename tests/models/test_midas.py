@@ -83,8 +83,8 @@ def test_a_row_a_period_is_refused():
     weeks = pd.DataFrame({"x": 1.0}, pd.date_range(DAILY.index[-1], periods=5, freq="7D")[1:])
     with pytest.raises(bv.InputError, match="a row for each trading day"):
         bv.fit("GARCH-MIDAS", DAILY, **HELD).forecast(20, future=weeks)
-    with pytest.raises(bv.InputError, match="Repeat each week's value"):
-        bv.model("GARCH-MIDAS", DAILY.assign(x=DAILY["x"].iloc[::5]), slow=SLOW)
+    with pytest.raises(bv.InputError, match="one value for each week, or one on every day"):
+        bv.model("GARCH-MIDAS", DAILY.assign(x=DAILY["x"].iloc[::2]), slow=SLOW)
 
 
 @pytest.mark.parametrize("slow", [None, {"rv": ("week", 5)}, {"rv": ("week", 5, "LOG")}])

@@ -210,7 +210,7 @@ def test_a_forecast_of_arma_and_two_lags_follows_their_recursions():
         ("GJR", {"slow": {"x": ("week", 4)}}, "GARCH-MIDAS, GJR-MIDAS"),
         ("HAR", {"arma": (1, 1)}, "These families have: GARCH"),
         ("GJR-MIDAS", {"initial_variance": 1}, "no option"),
-        ("GJR-MIDAS", {"slow": {"x": ("year", 4)}}, "week, month"),
+        ("GJR-MIDAS", {"slow": {"x": ("decade", 4)}}, "week, month"),
         ("GJR-MIDAS", {"slow": {"x": 4}}, "period and lags"),
         ("GJR-MIDAS", {"slow": {"x": ("month", 40)}}, "Too few days"),
         ("GARCH", {"regimes": 2, "order": (2, 1)}, "not both"),

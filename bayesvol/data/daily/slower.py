@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import warn
-from bayesvol.data.periods import period_of
+from bayesvol.data.periods import FREQUENCIES, period_of
 from bayesvol.data.record import list_days
 
-FREQUENCIES = {"year": "Y", "quarter": "Q", "month": "M", "week": "W-SAT"}
 _FEWEST_PERIODS = 3
 
 
@@ -16,7 +15,7 @@ def constant_within(values: pd.Series) -> str | None:
     values = values.dropna()
     if not isinstance(values.index, pd.DatetimeIndex) or values.nunique() < _FEWEST_PERIODS:
         return None
-    for period, frequency in FREQUENCIES.items():
+    for period, frequency in reversed(FREQUENCIES.items()):
         groups = values.groupby(values.index.to_period(frequency))
         if groups.size().median() > 2 and groups.nunique().max() == 1:
             return period

@@ -29,6 +29,18 @@ from bayesvol.posterior.priors.fragment import FREE, OBSERVED, POTENTIAL
 _WARM_TUNE = 300
 # What a fit records as its sampler when that was a function or a class.
 OWN = "own"
+# Those of `bayesvol.Model.fit`.
+OPTIONS = (
+    "sampler",
+    "draws",
+    "tune",
+    "chains",
+    "cores",
+    "seed",
+    "target_accept",
+    "start",
+    "progress",
+)
 
 
 class Sampler(NamedTuple):
@@ -133,6 +145,13 @@ def _starting_row(posterior: Posterior, start: Any) -> np.ndarray | None:
         shown = ", ".join(f"{name} {x:.4g}" for name, x in zip(columns, row, strict=True))
         raise InputError(f"The start ({shown}) has no density. Move it into the admissible region.")
     return row
+
+
+def check_option_names(options: Options) -> None:
+    if unknown := [name for name in options if name not in OPTIONS]:
+        raise InputError(
+            f"{unknown[0]!r} is no option of sampling. Choose from {', '.join(OPTIONS)}."
+        )
 
 
 def check_target_accept(value: object) -> None:

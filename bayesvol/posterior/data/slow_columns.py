@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
+from bayesvol.data.daily.slower import constant_within
+from bayesvol.data.periods import FREQUENCIES
 from bayesvol.data.record import day_name
-from bayesvol.definition.slow import PERIODS, Slow
+from bayesvol.definition.slow import Slow
 from bayesvol.posterior.data import checks
-
-_FEWEST_PERIODS = 3
 
 
 def with_given_series(slow: Sequence[Slow], table: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def require_values(slow: Sequence[Slow], table: pd.DataFrame) -> None:
         checks.refuse(np.isinf(column), each.name, "is not finite", "Mend it.")
         lacking = column.isna() & (numbers >= 0) & (numbers < numbers[-1] - each.delay)
         if each.values and (len(each.values) < numbers[-1] - each.delay):
-            last = pd.Period(each.first, PERIODS[each.period]) + len(each.values) - 1
+            last = pd.Period(each.first, FREQUENCIES[each.period]) + len(each.values) - 1
             raise InputError(
                 f"The slow series {each.name!r} ends in {last}, and {day_name(table.index[-1])} "
                 "reads a later value. Give a longer series in slow=, say with delay= how late it "
@@ -53,13 +53,10 @@ def require_values(slow: Sequence[Slow], table: pd.DataFrame) -> None:
 def warn_of_slower(slow: Sequence[Slow], table: pd.DataFrame) -> None:
     """Its lags would then hold the figure of the period that a day is still in."""
     for each in (each for each in slow if not each.values):
-        column, names = table[each.name].dropna(), list(PERIODS)
-        for period in reversed(names[names.index(each.period) + 1 :]):
-            counts = column.groupby(column.index.to_period(PERIODS[period])).nunique()
-            if counts.max() == 1 and column.nunique() >= _FEWEST_PERIODS:
-                warn(
-                    f"{each.name!r} changes only once a {period}, and is read by the "
-                    f"{each.period}. So most days read the figure of their own {period}, which "
-                    f'is not yet known. Give it as ("{period}", lags) in slow=.'
-                )
-                break
+        period, rising = constant_within(table[each.name]), list(FREQUENCIES)
+        if period and rising.index(period) > rising.index(each.period):
+            warn(
+                f"{each.name!r} changes only once a {period}, and is read by the {each.period}. So "
+                f"most days read the figure of their own {period}, which is not yet known. Give it "
+                f'as ("{period}", lags) in slow=.'
+            )
