@@ -50,6 +50,8 @@ class Provenance:
         The usual number of intraday returns behind its measures.
     last_close
         The price at which its last return ends.
+    later_in_percent
+        The columns that were fitted in decimals, and whose new days were found to be in percent.
     """
 
     factors: dict[str, float] = field(default_factory=dict)
@@ -57,6 +59,7 @@ class Provenance:
     measured: Json | None = None
     returns_a_day: float | None = None
     last_close: float | None = None
+    later_in_percent: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, given: object, factors: dict[str, float]) -> "Provenance":

@@ -65,6 +65,10 @@ def with_later_values(slow: Sequence[Slow], given: object) -> tuple[Slow, ...]:
         )
     for name, entry in given.items():
         series, was = entry[0] if isinstance(entry, list | tuple) else entry, own[name]
+        if isinstance(entry, list | tuple) and len(entry) > 1 and entry[1] != was.lags:
+            raise InputError(
+                f"The slow series {name!r} was fitted with {was.lags} lags. For others, fit anew."
+            )
         period, values = _on_own_periods(name, pd.Series(series))
         if period != was.period:
             raise InputError(f"The slow series {name!r} was fitted by the {was.period}.")

@@ -12,7 +12,7 @@ from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import check_number
 from bayesvol.data.daily.given import in_order
 from bayesvol.data.daily.units import FAR_SMALLER
-from bayesvol.data.periods import LONGEST_HOLIDAY, next_dates
+from bayesvol.data.periods import LONGEST_HOLIDAY, next_dates, period_of
 from bayesvol.data.record import day_name
 from bayesvol.definition.slow import coming_days, coming_lags
 from bayesvol.forecasting.simulation.forecaster import Forecaster
@@ -49,12 +49,16 @@ def coming_rows(start: Forecaster, horizon: int, future: Future) -> pd.DataFrame
     table, days = in_order(pd.DataFrame(future)), start.posterior.data.table.index
     if len(table) and all(isinstance(x, pd.DatetimeIndex) for x in (table.index, days)):
         table = checks.as_table(table)
-        if not (table.index > days[-1]).any():
+        is_later = table.index > days[-1]
+        if period_of(days).name == "day":
+            # A row may be stamped with the close, and the fitted day with its midnight.
+            is_later &= pd.DatetimeIndex(table.index).normalize() > days[-1].normalize()
+        if not is_later.any():
             raise InputError(
                 f"future= must begin after {day_name(days[-1])}, the fit's last day, or go on "
                 "beyond it."
             )
-        table = table[table.index > days[-1]]
+        table = table[is_later]
     return table.iloc[:horizon]
 
 

@@ -244,3 +244,96 @@ def test_a_fit_made_in_another_process_comes_back_whole():
     with ProcessPoolExecutor(1) as pool:
         fit = pool.submit(model.fit, "mle").result()
     pd.testing.assert_frame_equal(fit.forecast(2), model.fit("mle").forecast(2))
+
+
+def test_once_new_days_were_in_percent_a_quiet_one_is_so_too(tmp_path):
+    fit, new = estimate(DAILY[:-3] / 100), DAILY[-3:].assign(ret=[0.4, 0.02, -2.0])
+    for day in range(3):
+        with pytest.warns(bv.DataWarning, match="taken as percent"):
+            fit = saved_and_opened(fit.update(new.iloc[[day]], refit=False), tmp_path)
+    np.testing.assert_allclose(fit.model.data["ret"][-3:], new["ret"])
+
+
+def test_a_return_that_could_be_in_either_unit_is_told():
+    crash = DAILY[-1:].assign(ret=-0.08 * DAILY["ret"][-251:-1].std())
+    with pytest.warns(bv.DataWarning, match="taken as decimals"):
+        estimate(DAILY[:-1] / 100).update(crash, refit=False)
+    fit = estimate(DAILY[:-2]).update(DAILY[-2:-1].assign(ret=0.004), refit=False)
+    with pytest.warns(bv.DataWarning, match="may be decimals"):
+        fit.update(DAILY[-1:].assign(ret=-0.007), refit=False)
+
+
+@pytest.mark.parametrize("rows", [lambda x: x.iloc[-1:], lambda x: x.iloc[-1]])
+def test_the_column_that_was_read_goes_before_one_with_our_name(rows, simulated):
+    closes = 100 * np.exp(simulated["ret"].dropna().cumsum() / 100)
+    source = pd.DataFrame({"close": closes, "adj_close": 0.97 * closes})
+    source = source.assign(rv=simulated["rv"], kernel=simulated["bv"])
+    fit = estimate(quietly(bv.read_daily, source[:-1], columns={"rv": "kernel"}), "GARCH-X")
+    last = quietly(fit.update, rows(source), refit=False).model.data.iloc[-1]
+    np.testing.assert_allclose(last[["ret", "rv"]], simulated[["ret", "bv"]].iloc[-1])
+
+
+def test_a_files_order_of_day_and_month_is_remembered(tmp_path):
+    days = DAILY.set_axis(pd.bdate_range(end="2020-10-01", periods=800, name="date"))
+    days[:-1].to_csv(tmp_path / "old.csv", date_format="%d/%m/%Y")
+    days[-1:].to_csv(tmp_path / "new.csv", date_format="%d/%m/%Y")
+    fit = estimate(bv.read_daily(tmp_path / "old.csv", dayfirst=True))
+    assert fit.update(tmp_path / "new.csv").model.data.index[-1] == days.index[-1]
+
+
+def test_rows_finer_than_the_fitted_ones_are_refused():
+    with pytest.raises(bv.InputError, match="a row a week"):
+        estimate(DAILY[:-10].resample("W-FRI").sum()[:-1]).update(DAILY[-10:])
+    with pytest.raises(bv.InputError, match="a row a day"):
+        estimate(DAILY[:-1]).update(DAILY[-2:].shift(freq="16h"))
+
+
+def test_prices_that_cannot_give_the_fitted_measures_are_told():
+    prices = bv.simulate_prices(days=120, seed=1)
+    whole = bv.realized_measures(prices, returns="open-to-close")
+    fit, last = estimate(whole[:-1], "GARCH-X"), prices.loc[str(whole.index[-1].date())]
+    np.testing.assert_allclose(fit.update(last.to_frame()).model.data, whole[["ret", "rv"]])
+    with pytest.warns(bv.DataWarning, match="taken as a whole day"):
+        fit.update(last[: len(last) // 2], refit=False)
+    with pytest.raises(bv.InputError, match="open to close"):
+        fit.update(pd.DataFrame({"close": last.iloc[-1]}, whole.index[-1:]))
+
+
+def test_scaled_measures_need_their_window():
+    prices = bv.simulate_prices(days=150, seed=1)
+    whole = bv.realized_measures(prices, overnight="scale", window=20)[21:]
+    fit = estimate(whole[:-1], "GARCH-X")
+    updated = fit.update(prices[whole.index[-25] :], refit=False)
+    np.testing.assert_allclose(updated.model.data, whole[["ret", "rv"]])
+    with pytest.raises(bv.InputError, match="21 days before"):
+        fit.update(prices[whole.index[-21] :])
+    ahead = estimate(bv.realized_measures(prices, overnight="scale", window=None)[:-5], "GARCH-X")
+    with pytest.raises(bv.InputError, match="fit anew"):
+        ahead.update(prices[whole.index[-5] :])
+
+
+def test_a_coming_row_at_the_last_fitted_close_is_passed_over():
+    rows = rows_of("future_whole_table")
+    fit = estimate(rows.dropna(), regressors=["iv"])
+    stamped = fit.forecast(5, future=rows[["iv"]].shift(freq="16h"))
+    np.testing.assert_allclose(
+        stamped["variance"], fit.forecast(5, future=rows[["iv"]])["variance"], rtol=0.01
+    )
+
+
+def test_a_slow_series_is_repeated_in_a_simulation_and_keeps_its_lags_in_an_update():
+    months = DAILY["ret"].pow(2).groupby(DAILY.index.to_period("M")).mean()
+    fit = estimate(DAILY[:-1], "GARCH-MIDAS", slow={"x": (months, 6)})
+    values = fit.summary().iloc[:, 0].to_dict()
+    table = fit.model.simulate(values, days=1500, seed=1)
+    assert len(table) == 1500 and np.isin(table["x"], months).all()
+    with pytest.raises(bv.InputError, match="6 lags"):
+        fit.update(DAILY[-1:], slow={"x": (months, 24)})
+
+
+@pytest.mark.slow
+def test_a_reweighted_latent_fit_opens_again(tmp_path):
+    fit = bv.fit("SV", DAILY[-400:-1], draws=200, tune=200, chains=2, cores=1, seed=1)
+    fit = fit.update(DAILY[-1:], refit="auto")
+    assert fit.settings["reweighted_days"] == 1
+    pd.testing.assert_frame_equal(saved_and_opened(fit, tmp_path).summary(), fit.summary())

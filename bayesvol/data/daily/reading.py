@@ -111,6 +111,11 @@ def read_daily(
         "columns": {name: str(column) for name, column in names.items()},
         "factors": factors,
         "options": {"robust": robust, "ranges": ranges},
+        "parsing": {
+            "dayfirst": None if dayfirst is None else bool(dayfirst),
+            "decimal": decimal,
+            "encoding": encoding,
+        },
         # A few rows do not show that they are in percent.
         "is_judged": units is not None or len(daily) >= _FEWEST_TO_JUDGE,
     }

@@ -119,7 +119,7 @@ class Prior:
 
     def dist(self, adjusted: Sequence[Tensor] = ()) -> Tensor:
         if self.original is not None:
-            return self.original
+            return in_64_bits([self.original])[0]
         if not self.recordable:
             raise InputError(
                 "The prior is not known here, so the model cannot be sampled again. Build it anew "
@@ -159,7 +159,9 @@ class Prior:
     @cached_property
     def _sampler(self) -> tuple[Any, list[Any]]:
         count = pt.lscalar("count")
-        many = change_dist_size(self.dist(), (count,))
+        # PyMC 5 resizes a CustomDist with the literals that it was made with, so that comes first.
+        one = self.dist() if self.original is None else self.original
+        (many,) = in_64_bits([change_dist_size(one, (count,))])
         in_python = Mode(linker="py", optimizer="fast_compile")
         return pm.pytensorf.compile([count], many, mode=in_python), find_rng_nodes([many])
 
@@ -260,8 +262,8 @@ def as_prior(name: str, given: Tensor) -> Prior:
     if given.ndim or not given.dtype.startswith("float"):
         raise InputError(f"The prior of {name} must be a continuous distribution of one number.")
     refuse_point_mass(name, given)
-    (given,) = in_64_bits([given])
     kept = Prior(f"<{type(op).__name__.removesuffix('RV')}>", original=given)
+    given = kept.dist()
     try:
         drawn = kept.draw(40, np.random.default_rng(0)) if kept.proper else [-0.5, 0.5]
         points = double(drawn)

@@ -12,7 +12,7 @@ from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.data.daily.units import mark_percent
 from bayesvol.definition.columns import RETURNS, Column
 from bayesvol.definition.region import Region
-from bayesvol.definition.slow import coming_days
+from bayesvol.definition.slow import Slow, coming_days
 from bayesvol.forecasting.simulation.fitted_days import FittedDays
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.simulator import Simulator
@@ -126,9 +126,17 @@ def _known_columns(posterior: Posterior, index: pd.Index) -> pd.DataFrame:
     for series in (series for series in slow if not series.values):
         means = table[series.name].groupby(series.numbers(table.index)).mean().dropna().to_numpy()
         repeated[series.name] = means[series.numbers(index) % len(means)]
+    slow = tuple(_lengthened(series, index) for series in slow)
     known = slow_columns.with_given_series(slow, pd.DataFrame(repeated, index))
     slow_columns.require_values(slow, known)
     return pd.concat([known, *(series.lagged(known[series.name]) for series in slow)], axis=1)
+
+
+def _lengthened(series: Slow, index: pd.Index) -> Slow:
+    if not series.values:
+        return series
+    count = max(len(series.values), series.numbers(index)[-1] + 1)
+    return series._replace(values=tuple(np.resize(series.values, count)))
 
 
 def _checked(table: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:

@@ -27,13 +27,16 @@ def joined(
     """The fitted ``table`` with the days that follow it, and what is known of the whole."""
     family = process.family
     fitted = table.drop(columns=[series.name for series in family.slow if series.values])
-    new, close = new_table(flattened(process, new_days), fitted, origin, units, family.measures)
+    new, close, origin = new_table(
+        flattened(process, new_days), fitted, origin, units, family.measures
+    )
     new = checks.numeric_columns(new, list(fitted.columns), "The fit")
     if isinstance(new.index, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
         raise InputError("One table has dates and the other none. Index the new days as the old.")
     # A slow series' latest value may come out after its days were fitted.
     fitted = fitted.fillna(new) if family.slow else fitted
     new = _later_days(fitted, new)
+    _refuse_finer_rows(table.index, new.index)
     _warn_of_gaps(table.index, new.index)
     if close is None and origin.last_close and "ret" in new:
         close = origin.last_close * float(np.exp(new["ret"].sum() / 100))
@@ -55,6 +58,24 @@ def _later_days(table: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
         last = day_name(table.index[-1])
         raise InputError(f"No day follows {last}, the fit's last. Give later ones.")
     return later
+
+
+def _refuse_finer_rows(fitted: pd.Index, new: pd.Index) -> None:
+    if not isinstance(fitted, pd.DatetimeIndex):
+        return
+    days, seen, period = (
+        pd.DatetimeIndex(fitted[-1:].append(new)),
+        steps_of(fitted),
+        period_of(fitted),
+    )
+    is_early = steps_of(days) < min(seen.min(), np.median(seen) / 3)
+    if period.name == "day" and fitted.normalize().is_unique:
+        is_early |= days.normalize().duplicated()[1:]
+    for first in np.flatnonzero(is_early)[:1]:
+        raise InputError(
+            f"The fit has a row a {period.name}, and {days[first + 1]} comes too soon after "
+            f"{days[first]} to be the next. Space and stamp the rows as the fitted ones."
+        )
 
 
 def _warn_of_gaps(fitted: pd.Index, new: pd.Index) -> None:

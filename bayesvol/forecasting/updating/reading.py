@@ -31,13 +31,25 @@ _RECENT_DAYS = 250
 # these a day, and returns that are all above the second are prices.
 _LARGEST_MOVE, _LARGEST_RETURN = 8, 25
 # The options of `realized_measures` that change what its columns mean.
-_DEFINING = ("every", "session", "robust", "level", "theta", "returns", "staggered", "overnight")
+_DEFINING = (
+    "every",
+    "session",
+    "robust",
+    "level",
+    "theta",
+    "returns",
+    "staggered",
+    "overnight",
+    "window",
+)
+# A last day with less than this share of the usual returns may not be over.
+_WHOLE_DAY = 0.9
 
 
 def new_table(
     given: Any, fitted: pd.DataFrame, origin: Provenance, units: Units, measures: Sequence[str]
-) -> tuple[pd.DataFrame, float | None]:
-    """The new days in percent, and their last close if it is among them.
+) -> tuple[pd.DataFrame, float | None, Provenance]:
+    """The new days in percent, their last close if it is among them, and what they add to origin.
 
     ``fitted`` has the fitted days, in the columns that the new ones need.
     """
@@ -45,18 +57,23 @@ def new_table(
     if isinstance(given, str | os.PathLike):
         new, units = _read_again(given, origin, units), None
     elif _holds_intraday_prices(given, fitted):
-        new, units = _measured_again(given, origin), None
+        new, units = _measured_again(pd.DataFrame(given).iloc[:, 0], fitted, origin), None
     else:
-        new = _named(_as_rows(given, fitted, units), recent, origin)
+        new = _named(_without_namesakes(_as_rows(given, fitted, units), origin), recent, origin)
         lacking = set(fitted.columns) - set(new.columns) - ({"ret"} if "close" in new else set())
         if lacking and origin.read and READ not in new.attrs:
             new, units = _read_again(new, origin, units), None
     new = checks.as_table(new)
     _warn_of_other_measures(new, origin)
     closes = new["close"] if "close" in new and "ret" not in new else closes_of(new)
-    new = in_fitted_units(new, recent, origin, units, measures)
+    new, origin = in_fitted_units(new, recent, origin, units, measures)
     if closes is None or closes.empty or "ret" not in fitted:
-        return new, None
+        return new, None, origin
+    if "ret" not in new and origin.measured and origin.measured["returns"] == "open-to-close":
+        raise InputError(
+            "The fitted returns run from open to close, and closes alone do not give those. Give "
+            "the returns, or intraday prices."
+        )
     returns = _returns_from(closes, fitted.index[-1], origin)
     if "ret" not in new and returns[returns.index > fitted.index[-1]].iloc[:1].isna().any():
         raise InputError(
@@ -64,23 +81,39 @@ def new_table(
             f"let the prices begin on {day_name(fitted.index[-1])}, the fit's last day."
         )
     new = new.assign(ret=new["ret"].fillna(returns.iloc[:1]) if "ret" in new else returns)
-    return new, float(closes.iloc[-1])
+    return new, float(closes.iloc[-1]), origin
 
 
 def _holds_intraday_prices(given: object, fitted: pd.DataFrame) -> bool:
+    if isinstance(given, pd.DataFrame) and is_lone(given):
+        given = given.iloc[:, 0]
     if not isinstance(given, pd.Series) or not isinstance(given.index, pd.DatetimeIndex):
         return False
     is_daily = isinstance(fitted.index, pd.DatetimeIndex) and period_of(fitted.index).name == "day"
     return is_daily and len(given) > 3 * given.index.normalize().nunique()
 
 
-def _measured_again(prices: pd.Series, origin: Provenance) -> pd.DataFrame:
+def _measured_again(prices: pd.Series, fitted: pd.DataFrame, origin: Provenance) -> pd.DataFrame:
     if origin.measured is None:
         raise InputError(
             "The new days are intraday prices, and the fitted table does not say how it was "
             "measured. Give bv.realized_measures(prices), with the options of the first call."
         )
-    return realized_measures(prices, **origin.measured)
+    table = realized_measures(prices, **origin.measured)
+    if origin.measured["overnight"] != "scale":
+        return table
+    window, is_new = origin.measured["window"], table.index > fitted.index[-1]
+    if window is None:
+        raise InputError(
+            'With overnight="scale" and window=None, new prices change every fitted day. Measure '
+            "all the days again, and fit anew."
+        )
+    # The first of them has no return, so it cannot be in a window.
+    if (~is_new).sum() <= window:
+        raise InputError(
+            f'overnight="scale" needs the prices of the {window + 1} days before the new ones too.'
+        )
+    return table[is_new]
 
 
 def _read_again(source: Any, origin: Provenance, units: Units) -> pd.DataFrame:
@@ -94,11 +127,26 @@ def _read_again(source: Any, origin: Provenance, units: Units) -> pd.DataFrame:
         for name, factor in factors.items()
         if name in ("ret", *VARIANCES)
     }
-    return read_daily(source, columns=columns, units=units or stated, **origin.read["options"])
+    options = origin.read["options"]
+    if not isinstance(source, pd.DataFrame):
+        options = options | origin.read.get("parsing", {})
+    return read_daily(source, columns=columns, units=units or stated, **options)
+
+
+def _without_namesakes(new: pd.DataFrame, origin: Provenance) -> pd.DataFrame:
+    """If ``rv`` was first read from ``rk``, the source's own column ``rv`` is not the fit's."""
+    if origin.read is None or READ in new.attrs:
+        return new
+    columns = origin.read["columns"].items()
+    namesakes = [ours for ours, theirs in columns if ours != theirs and theirs in new]
+    return new.drop(columns=namesakes, errors="ignore")
 
 
 def _as_rows(given: Any, fitted: pd.DataFrame, units: Units) -> pd.DataFrame:
-    if isinstance(given, pd.Series) and set(fitted.columns) <= set(given.index):
+    if isinstance(given, pd.Series) and (
+        set(fitted.columns) <= set(given.index)
+        or (isinstance(given.name, pd.Timestamp) and given.index.inferred_type == "string")
+    ):
         given = given.to_frame().T.infer_objects()
     rows = taken_in(given, units)
     if isinstance(rows, pd.Series):
@@ -163,6 +211,12 @@ def _warn_of_other_measures(new: pd.DataFrame, origin: Provenance) -> None:
                 f"The new days were measured with {now}, and the fitted ones with {then}. Their "
                 "figures are not alike. Measure them the same way, or give update the prices."
             )
+        elif count and (last := new["n"].iloc[-1]) < _WHOLE_DAY * (origin.returns_a_day or 0):
+            warn(
+                f"{day_name(new.index[-1])} has {last:g} intraday returns, and a fitted day "
+                f"{origin.returns_a_day:g}. It is taken as a whole day, so its variance may be too "
+                "low. Unless the market closed early, give it again when it is over."
+            )
     elif count and origin.returns_a_day and not 1 / 3 < count / origin.returns_a_day < 1.5:
         warn(
             f"The new days have {count:g} intraday returns each, and the fitted ones "
@@ -171,4 +225,6 @@ def _warn_of_other_measures(new: pd.DataFrame, origin: Provenance) -> None:
 
 
 def _meaning(options: dict[str, Any], name: str) -> object:
+    if name == "window":
+        return options[name] if options["overnight"] == "scale" else None
     return parse_interval(options[name]) if name == "every" else options[name]

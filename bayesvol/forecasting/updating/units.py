@@ -1,6 +1,7 @@
 """The unit of a few new days, which their values alone cannot show."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,9 @@ from bayesvol.posterior.data import checks
 _FAR_SMALLER = {"ret": 0.03, "rv": FAR_SMALLER, "c": FAR_SMALLER}
 _FAR_LARGER = 2000
 _FEWEST_RETURNS_TO_JUDGE = 5
-# Beside the recent volatility, a run of days is never as large as the first of these, nor a single
-# return as large as the second.
-_LARGEST_RUN, _LARGEST_RETURN = 12, 50
-_SHORTEST_RUN = 3
+# In recent SDs, once converted from decimals. Beyond the first of these, days were more likely in
+# percent. Beyond the second, a return may have been.
+_LARGEST_MOVE, _DOUBTFUL_MOVE = 12, 5
 
 
 def in_fitted_units(
@@ -26,22 +26,31 @@ def in_fitted_units(
     origin: Provenance,
     units: Units,
     measures: Sequence[str],
-) -> pd.DataFrame:
-    """Unless ``units`` says otherwise, each column is converted as the fitted one was."""
+) -> tuple[pd.DataFrame, Provenance]:
+    """Unless ``units`` says otherwise, each column is converted as the fitted one was.
+
+    One found to be in percent is so from then on, since a quiet day could pass for decimals.
+    """
     shared = [name for name in recent if name in new]
     new = new.assign(**checks.numeric_columns(new, shared, "The fit"))
     if units is None:
-        new = rescaled(new, _factors(new, recent, origin))
+        factors, kept = _factors(new, recent, origin)
+        origin = replace(origin, later_in_percent=sorted({*origin.later_in_percent, *kept}))
+        new = rescaled(new, factors)
         _refuse_decimals(recent, new)
+        _warn_of_doubtful_returns(recent, new, "ret" in factors)
     else:
         new = new.assign(**in_percent(new[shared], units, measures))
     named = units if isinstance(units, Mapping) else {}
     others = [name for name in measures if name in shared and name not in ("rv", "c", "j", *named)]
     _refuse_other_units(recent, new[shared], others)
-    return new
+    return new, origin
 
 
-def _factors(new: pd.DataFrame, recent: pd.DataFrame, origin: Provenance) -> dict[str, float]:
+def _factors(
+    new: pd.DataFrame, recent: pd.DataFrame, origin: Provenance
+) -> tuple[dict[str, float], list[str]]:
+    """What to multiply columns by, and those that are in percent against expectation."""
     read = new.attrs.get(READ)
     is_converted = MEASURED in new.attrs or bool(read and read["is_judged"])
     by_reader = origin.read["factors"] if origin.read and not is_converted else {}
@@ -54,26 +63,29 @@ def _factors(new: pd.DataFrame, recent: pd.DataFrame, origin: Provenance) -> dic
     factors = {name: factor for name, factor in factors.items() if factor > 1}
     # Jumps are mostly zero, so they follow the other measures.
     judged = [name for name in factors if name != "j"]
-    # Whoever has seen only the reader's table may well think in percent.
-    is_strict = len(new) >= _SHORTEST_RUN or not origin.factors
     kept = [
-        n for n in judged if _is_too_large(new[n] * factors[n], recent[n], factors[n], is_strict)
+        n
+        for n in judged
+        if n in origin.later_in_percent or _is_too_large(new[n] * factors[n], recent[n], factors[n])
     ]
     if "j" in factors and set(kept) - {"ret"}:
         kept.append("j")
     if kept and not is_converted:
         warn(
-            f"The fitted days came in decimals, but the new days' {', '.join(kept)} would be far "
-            "too large if read so, and were taken as percent. Say which they are with units=."
+            f"The fitted days came in decimals, but the {', '.join(kept)} of these new days, or of "
+            "earlier ones, would be far too large if read so. They were taken as percent. Say "
+            "which they are with units=."
         )
-    return {name: factor for name, factor in factors.items() if name not in kept}
+    return {
+        name: factor for name, factor in factors.items() if name not in kept
+    }, [] if is_converted else kept
 
 
-def _is_too_large(converted: pd.Series, recent: pd.Series, factor: float, is_strict: bool) -> bool:
+def _is_too_large(converted: pd.Series, recent: pd.Series, factor: float) -> bool:
     power = round(np.log(factor) / np.log(100))
     size = converted.abs().median() ** (1 / power)
     usual = np.sqrt(np.mean(recent.abs() ** (2 / power)))
-    return bool(size > usual * (_LARGEST_RUN if is_strict or power > 1 else _LARGEST_RETURN))
+    return bool(size > usual * _LARGEST_MOVE)
 
 
 def _refuse_decimals(recent: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -85,6 +97,22 @@ def _refuse_decimals(recent: pd.DataFrame, new: pd.DataFrame) -> None:
                 f"The new days' {name!r} is far smaller than the fit's, which is in percent. Say "
                 'which they are in with units="decimal" or units="percent".'
             )
+
+
+def _warn_of_doubtful_returns(recent: pd.DataFrame, new: pd.DataFrame, is_converted: bool) -> None:
+    """For a few returns, which could be real in either unit."""
+    if "ret" not in recent or "ret" not in new or not 0 < len(new) < _FEWEST_RETURNS_TO_JUDGE:
+        return
+    before, after = recent["ret"].abs(), new["ret"].abs()
+    last_two = np.append(before, after)[-2:]
+    advice = 'Say which they are in with units="decimal" or units="percent".'
+    if is_converted and after.min() > _DOUBTFUL_MOVE * np.sqrt(np.mean(before**2)):
+        warn(
+            "The new returns were taken as decimals, as the fitted ones were, which gives a move "
+            f"of {after.max():.3g}%. {advice}"
+        )
+    elif ((last_two > 0) & (last_two < _FAR_SMALLER["ret"] * before.median())).all():
+        warn(f"The last two returns are so small that they may be decimals. {advice}")
 
 
 def _refuse_other_units(recent: pd.DataFrame, new: pd.DataFrame, measures: Sequence[str]) -> None:

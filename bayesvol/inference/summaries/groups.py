@@ -63,7 +63,7 @@ def of_blocks(estimate: Estimate, arrays: Iterable[tuple[Block, np.ndarray]]) ->
 
 def public_statistics(estimate: Estimate) -> dict[str, np.ndarray]:
     """The default sampler gives users and files the same names, whichever method ran."""
-    if estimate.settings.get("method") != INDEPENDENCE:
+    if estimate.settings.get("method") != INDEPENDENCE or not estimate.stats:
         return estimate.stats
     blanks = {"diverging": False, "energy": np.nan, "tree_depth": 0, "step_size": np.nan}
     blanks["n_steps"] = estimate.settings["thin"]
