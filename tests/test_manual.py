@@ -74,6 +74,7 @@ def test_code_in_the_docs(page, tmp_path, monkeypatch, capsys):
     (tmp_path / "trades").mkdir()
     prices[:2000].to_frame("price").assign(symbol="SPY").to_csv(tmp_path / "trades" / "spy.zip")
     bv.realized_measures(prices).rename(columns={"rv": "RV5"}).to_excel(tmp_path / "measures.xlsx")
+    (tmp_path / "macro.csv").write_text("month,growth\n2020-01,0.3\n2020-02,-0.1\n2020-03,0.2\n")
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     # A new process for each page would spend most of the time on imports.
