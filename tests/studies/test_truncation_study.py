@@ -71,6 +71,14 @@ def test_losses_choices_and_switching_are_those_of_a_plain_loop(study):
         )
 
 
+def test_merton_has_an_upper_tail(prices):
+    run = truncation_study(prices, **OPTIONS, levels=[0.01, 0.99]).merton
+    rows = run.forecasts.dropna(subset="var_99")
+    assert len(rows) and (rows["es_99"] > rows["var_99"]).all() and (rows["var_99"] > 0).all()
+    breaches = (rows["ret"] > rows["var_99"]).sum()
+    assert run.var_tests()["breaches"].xs(0.99, level="level").sum() == breaches
+
+
 def test_merton_is_scored_on_the_returns_that_it_names(prices, study):
     logs = (100 * np.log(prices)).groupby(prices.index.normalize())
     whole = truncation_study(prices, window=50, shares=[], returns="close-to-close")
@@ -143,7 +151,7 @@ def test_a_day_without_a_measure_is_left_out_and_told(prices, study):
         ({"test_days": 30}, "no first period"),
         ({"loss": "mse"}, "rmspe or mape"),
         ({"returns": "night"}, "intraday or close-to-close"),
-        ({"levels": 0.99}, "tail probability"),
+        ({"levels": 99}, "probability between 0 and 1"),
         ({"shares": [5, 10]}, "between 0 and 1"),
         ({"paths": 1}, "paths must be a whole number"),
     ],
