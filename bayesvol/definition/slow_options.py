@@ -64,8 +64,9 @@ def with_later_values(slow: Sequence[Slow], given: object) -> tuple[Slow, ...]:
             f"{', '.join(own) or 'this fit has none'}."
         )
     for name, entry in given.items():
-        series, was = entry[0] if isinstance(entry, list | tuple) else entry, own[name]
-        if isinstance(entry, list | tuple) and len(entry) > 1 and entry[1] != was.lags:
+        series, *options = entry if isinstance(entry, list | tuple) else [entry]
+        was = own[name]
+        if options and options[0] != was.lags:
             raise InputError(
                 f"The slow series {name!r} was fitted with {was.lags} lags. For others, fit anew."
             )

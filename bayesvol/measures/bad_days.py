@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesvol.common.errors import warn
+from bayesvol.data.periods import LONGEST_HOLIDAY
 from bayesvol.data.record import list_days
 from bayesvol.measures.estimators import FEWEST_RETURNS
 from bayesvol.measures.hours import usual
@@ -14,7 +15,7 @@ _WEEKEND_SHARE = 1 / 2
 _MOST_LOST = 0.1
 _MOST_EMPTY = 0.1
 _EARLY = 30 * MINUTE
-_LONGEST_HOLIDAY = np.timedelta64(14, "D")
+_LONGEST_HOLIDAY = np.timedelta64(LONGEST_HOLIDAY, "D")
 
 
 def short_weekends(days: TradingDays, sampled: IntradayReturns) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesvol.common.errors import warn
 from bayesvol.data.daily.column_kinds import typical_size
 from bayesvol.data.names import bar_part, is_volume
+from bayesvol.data.periods import LONGEST_HOLIDAY
 from bayesvol.data.record import day_name, list_days
 
 NINES = [round(10**digits - last, 2) for digits in range(2, 10) for last in (1, 0.1, 0.01)]
@@ -20,7 +21,7 @@ _TIMES_NEARBY = 15
 _SUSPECT_RETURN = 32.0
 _SPLIT_RATIOS = np.array([1.5, 2.5, *range(2, 11), 12, 15, 20, 25, 30, 40, 50])
 _WILD_MEASURE, _ORDINARY_RETURN = 2000, 7
-_LONGEST_HOLIDAY = pd.Timedelta(days=14)
+_LONGEST_HOLIDAY = pd.Timedelta(days=LONGEST_HOLIDAY)
 
 
 def nearby(sizes: pd.Series) -> pd.Series:

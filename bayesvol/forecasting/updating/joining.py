@@ -36,8 +36,8 @@ def joined(
     # A slow series' latest value may come out after its days were fitted.
     fitted = fitted.fillna(new) if family.slow else fitted
     new = _later_days(fitted, new)
-    _refuse_finer_rows(table.index, new.index)
-    _warn_of_gaps(table.index, new.index)
+    if isinstance(table.index, pd.DatetimeIndex):
+        _check_spacing(table.index, new.index)
     if close is None and origin.last_close and "ret" in new:
         close = origin.last_close * float(np.exp(new["ret"].sum() / 100))
     # A missing first return is dropped only at the start of a sample, so the model checks it.
@@ -60,15 +60,11 @@ def _later_days(table: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     return later
 
 
-def _refuse_finer_rows(fitted: pd.Index, new: pd.Index) -> None:
-    if not isinstance(fitted, pd.DatetimeIndex):
-        return
-    days, seen, period = (
-        pd.DatetimeIndex(fitted[-1:].append(new)),
-        steps_of(fitted),
-        period_of(fitted),
-    )
-    is_early = steps_of(days) < min(seen.min(), np.median(seen) / 3)
+def _check_spacing(fitted: pd.DatetimeIndex, new: pd.Index) -> None:
+    """Refuse a row that comes too soon, and name the first gap."""
+    days = pd.DatetimeIndex(fitted[-1:].append(new))
+    steps, seen, period = steps_of(days), steps_of(fitted), period_of(fitted)
+    is_early = steps < min(seen.min(), np.median(seen) / 3)
     if period.name == "day" and fitted.normalize().is_unique:
         is_early |= days.normalize().duplicated()[1:]
     for first in np.flatnonzero(is_early)[:1]:
@@ -76,16 +72,10 @@ def _refuse_finer_rows(fitted: pd.Index, new: pd.Index) -> None:
             f"The fit has a row a {period.name}, and {days[first + 1]} comes too soon after "
             f"{days[first]} to be the next. Space and stamp the rows as the fitted ones."
         )
-
-
-def _warn_of_gaps(fitted: pd.Index, new: pd.Index) -> None:
-    if not isinstance(fitted, pd.DatetimeIndex):
-        return
-    days, seen, period = fitted[-1:].append(new), steps_of(fitted), period_of(fitted)
     longest = 1.5 * np.median(seen)
     if np.median(seen) < 2 and seen.max() > longest:
         longest = np.clip(seen.max(), _USUAL_HOLIDAY, _LONGEST_HOLIDAY)
-    for first in np.flatnonzero(steps_of(days) > longest)[:1]:
+    for first in np.flatnonzero(steps > longest)[:1]:
         warn(
             period.worded(
                 f"There is a gap between {day_name(days[first])} and {day_name(days[first + 1])}. "

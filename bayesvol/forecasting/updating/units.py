@@ -76,9 +76,8 @@ def _factors(
             "earlier ones, would be far too large if read so. They were taken as percent. Say "
             "which they are with units=."
         )
-    return {
-        name: factor for name, factor in factors.items() if name not in kept
-    }, [] if is_converted else kept
+    factors = {name: factor for name, factor in factors.items() if name not in kept}
+    return factors, ([] if is_converted else kept)
 
 
 def _is_too_large(converted: pd.Series, recent: pd.Series, factor: float) -> bool:
