@@ -30,7 +30,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         A dict gives the rows their names.
     by : {"loo", "waic", "aic", "bic", "caic", "abic", "log_ml"}, optional
         LOO by default, or AIC if any fit is by maximum likelihood. "log_ml" is
-        `Fit.marginal_likelihood`, for fits that all explain the same series.
+        `Fit.marginal_likelihood`, within each group of fits that explain the same series: the same
+        values on the same days.
 
     Returns
     -------
@@ -39,17 +40,20 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
         standard error ``difference_se``; and ``ranked_by``. Then ``explains`` and the fit's own
         `Fit.criteria`, which compare only between rows that explain the same series.
         By "log_ml": ``rank``, ``log_ml``, its ``se``, the ``log_bayes_factor`` against the best,
-        and each model's ``probability`` if all were equally likely beforehand.
+        and each model's ``probability`` if all were equally likely beforehand. With several groups,
+        ``explains`` names each fit's, and these figures hold within it. A fit that is alone in its
+        group has no factor and no probability.
 
     Raises
     ------
     InputError
-        If the fits differ in their days or returns.
+        If the fits differ in their days or returns; by "log_ml", if no two explain the same series.
     """
     named = named_fits(fits, "compare")
     observed = {label: record_of(fit).posterior.data.observed for label, fit in named.items()}
-    if str(by).lower() != "log_ml":
-        observed = _after_the_lags(named, observed)
+    if str(by).lower() == "log_ml":
+        return _by_evidence(named, observed)
+    observed = _after_the_lags(named, observed)
     explains = explained_series(list(observed.values()))
     joint = len(set(explains)) == 1
     if all("ret" in each for each in observed.values()):
@@ -60,8 +64,6 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
             f"({'; '.join(dict.fromkeys(explains))}), and "
             "not all of them the returns. Fit them to the same ones, or use bv.backtest."
         )
-    if str(by).lower() == "log_ml":
-        return _by_evidence(named, explains)
     offered = [record_of(fit).estimate.criteria for fit in named.values()]
     shared = [name for name in offered[0] if all(name in each for each in offered)]
     if (by := shared[0] if by is None else str(by).lower()) not in shared:
@@ -90,13 +92,35 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, by: str | None = None) -
     return Ranking(table.rename_axis("model").sort_values("score", kind="stable"))
 
 
-def _by_evidence(named: Mapping[str, Fit], explains: Sequence[str]) -> pd.DataFrame:
-    if len(set(explains)) > 1:
+def _by_evidence(named: Mapping[str, Fit], observed: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    explains = pd.Series(explained_series(list(observed.values())), list(named))
+    if len(named) > 1 and explains.is_unique:
+        if all("ret" in each for each in observed.values()):
+            require_same_returns({label: each["ret"] for label, each in observed.items()})
         raise InputError(
-            f"These fits explain different series ({'; '.join(dict.fromkeys(explains))}), so they "
-            'have no Bayes factor. Compare by="loo", which ranks the returns\' part, or set a '
-            'model against itself with a parameter fixed, such as fixed={"gamma_j": 0}.'
+            f"These fits explain different series or days ({'; '.join(explains)}), so no two have "
+            'a Bayes factor. Fit LRG-CJ and RSV-CJ with explains="rv", compare by="loo", which '
+            "ranks the returns' part, or set a model against itself with a parameter fixed, such "
+            'as fixed={"gamma_j": 0}.'
         )
+    groups = {
+        series: _bayes_factors({label: named[label] for label in members.index})
+        for series, members in explains.groupby(explains, sort=False)
+    }
+    for label, fit in named.items():
+        record_of(fit).warn(record_of(fit).evidence_warnings, label)
+    if any(record_of(fit).has_scaled_priors for fit in named.values()):
+        warn(SCALED_PRIORS, FitWarning)
+    if len(groups) == 1:
+        return groups[explains.iloc[0]]
+    table = pd.concat(group.assign(explains=series) for series, group in groups.items())
+    alone = ~table["explains"].duplicated(keep=False)
+    table.loc[alone, ["log_bayes_factor", "probability"]] = np.nan
+    return table
+
+
+def _bayes_factors(named: Mapping[str, Fit]) -> pd.DataFrame:
+    """Of fits that all explain the same series."""
     log_ml = pd.Series({label: record_of(fit).evidence.log_ml for label, fit in named.items()})
     table = pd.DataFrame(
         {
@@ -107,10 +131,6 @@ def _by_evidence(named: Mapping[str, Fit], explains: Sequence[str]) -> pd.DataFr
             "probability": softmax(log_ml.to_numpy()),
         }
     )
-    for label, fit in named.items():
-        record_of(fit).warn(record_of(fit).evidence_warnings, label)
-    if any(record_of(fit).has_scaled_priors for fit in named.values()):
-        warn(SCALED_PRIORS, FitWarning)
     return table.rename_axis("model").sort_values("rank", kind="stable")
 
 

@@ -94,31 +94,53 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     table : DataFrame
-        From `bayesvol.compare`.
+        From `bayesvol.compare`. Bayes factors of several groups are set apart, each against its
+        own best.
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    label = "deviance above the best, ± 2 SE"
     if "log_bayes_factor" in getattr(table, "columns", ()):
-        label = "log Bayes factor against the best, ± 2 Monte Carlo SE"
-        errors = np.hypot(table["se"], table["se"].iloc[0]) * (table["rank"] > 1)
-        table = table.assign(
-            difference=table["log_bayes_factor"], difference_se=errors, ranked_by="log_ml"
-        )
+        return _bayes_factors(table, ax)
     require_columns(table, ["difference", "difference_se", "ranked_by"], "the result of bv.compare")
-    ax, rows = axes(ax, 1.2 + 0.28 * len(table)), -np.arange(len(table))
-    ax.set_ylim(0.5 - len(table), 0.5)
+    ax = _distances(table["difference"], table["difference_se"], ax)
+    title = f"Ranked by {table['ranked_by'].iloc[0]}"
+    return dress(ax, "deviance above the best, ± 2 SE", "", title)
+
+
+def _distances(values: pd.Series, errors: pd.Series, ax: Axes | None) -> Axes:
+    ax, rows = axes(ax, 1.2 + 0.28 * len(values)), -np.arange(len(values))
+    ax.set_ylim(0.5 - len(values), 0.5)
     ax.axvline(0, color=GREY, linewidth=1)
-    ax.errorbar(table["difference"], rows, xerr=2 * table["difference_se"], fmt="o", color=BLUE)
-    ax.set_yticks(rows, [plain(name) for name in table.index])
+    ax.errorbar(values, rows, xerr=2 * errors, fmt="o", color=BLUE)
+    ax.set_yticks(rows, [plain(name) for name in values.index])
+    return ax
+
+
+def _bayes_factors(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    require_columns(table, ["rank", "se"], "the result of bv.compare")
+    label = "log Bayes factor against the best{}, ± 2 Monte Carlo SE"
+    series = table["explains"].to_numpy() if "explains" in table else np.zeros(len(table))
+    # A table that the user has sorted is put back into its groups.
+    groups = dict(iter(table.groupby(series, sort=False)))
+    errors = [
+        np.hypot(rows["se"], rows["se"].iloc[rows["rank"].argmin()]) * (rows["rank"] > 1)
+        for rows in groups.values()
+    ]
+    ax = _distances(pd.concat(groups.values())["log_bayes_factor"], pd.concat(errors), ax)
+    if "explains" not in table:
+        return dress(ax, label.format(""), "", "Ranked by log_ml")
+    top, beside = 0.5, ax.get_yaxis_transform()
+    for name, rows in groups.items():
+        middle, top = top - len(rows) / 2, top - len(rows)
+        ax.axhline(top, color=GREY, linewidth=0.8)
+        ax.text(1.02, middle, plain(name), va="center", transform=beside)
+        if rows["log_bayes_factor"].isna().all():
+            ax.text(0.5, middle, "no rival", ha="center", va="center", color=GREY, transform=beside)
     return dress(
-        ax,
-        label,
-        "",
-        f"Ranked by {table['ranked_by'].iloc[0]}",
+        ax, label.format(" of its group"), "", "Ranked by log_ml, for each series explained"
     )
 
 

@@ -75,3 +75,50 @@ def test_other_refusals():
     for wrong in ([], estimate("GARCH"), ["GARCH"]):
         with pytest.raises(bv.InputError, match="list of fits"):
             bv.compare(wrong)
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    """Two groups of two, shuffled; then other days and other values, which have no rival."""
+    short = {"draws": 100, "seed": 1}
+    return {
+        "GARCH": bv.fit("GARCH", DAILY, **short),
+        "jumps": bv.fit("LRG-CJ", DAILY, **short),
+        "later": bv.fit("GARCH", DAILY.iloc[100:], **short),
+        "GJR": bv.fit("GJR", DAILY, **short),
+        "none": bv.fit("LRG-CJ", DAILY, fixed={"gamma_j": 0}, **short),
+        "mirrored": bv.fit("GARCH", -DAILY["ret"], **short),
+    }
+
+
+def test_bayes_factors_stay_within_the_fits_of_one_series(mixed):
+    table = bv.compare(mixed, by="log_ml")
+    assert list(table["explains"]) == ["ret"] * 2 + ["ret, log_c"] * 2 + ["ret (2)", "ret (3)"]
+    assert list(table["rank"]) == [1, 2, 1, 2, 1, 1]
+    own = {label: fit.marginal_likelihood()["log_ml"] for label, fit in mixed.items()}
+    assert table["log_ml"].to_dict() == own
+    for one, other in [("GARCH", "GJR"), ("GJR", "GARCH"), ("jumps", "none"), ("none", "jumps")]:
+        odds = own[one] - own[other]
+        assert table["log_bayes_factor"][one] == pytest.approx(min(odds, 0))
+        assert table["probability"][one] == pytest.approx(1 / (1 + np.exp(-odds)))
+    assert (
+        table.loc[["later", "mirrored"], ["log_bayes_factor", "probability"]].isna().all(axis=None)
+    )
+    one_group = bv.compare([mixed["GARCH"], mixed["GJR"]], by="log_ml")
+    assert one_group.equals(table.iloc[:2].drop(columns="explains"))
+    with pytest.raises(bv.InputError, match='explains="rv"'):
+        bv.compare([mixed["GARCH"], mixed["jumps"]], by="log_ml")
+
+
+def test_groups_are_kept_apart_in_the_plot_and_in_latex(mixed):
+    table = bv.compare(mixed, by="log_ml")
+    ax = bv.plot.comparison(table.sort_values("rank", kind="stable").iloc[::-1])
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert (table["explains"][names] != table["explains"][names].shift()).sum() == 4
+    assert [text.get_text() for text in ax.texts].count("no rival") == 2
+    bars = dict(zip(names, ax.containers[0][2][0].get_segments(), strict=True))
+    half = 2 * np.hypot(*table["se"].iloc[2:4])
+    expected = table["log_bayes_factor"].iloc[3] + np.array([-half, half])
+    assert bars[table.index[3]][:, 0] == pytest.approx(expected)
+    (row,) = [line for line in bv.to_latex(table).splitlines() if line.startswith("later")]
+    assert [cell.strip(" \\") for cell in row.split("&")[-3:]] == ["", "", "ret (2)"]
