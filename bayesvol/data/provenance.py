@@ -9,7 +9,7 @@ import pandas as pd
 from bayesvol.common.records import Json
 from bayesvol.data.names import role
 
-READ, MEASURED, _CLOSES = "read", "measured", "closes"
+READ, MEASURED, _CLOSES, _FIRST_OPEN = "read", "measured", "closes", "first_open"
 _PRICE_ROLES = ("adjusted", "close", "price", "mid")
 
 
@@ -21,6 +21,16 @@ def note_closes(table: pd.DataFrame, closes: np.ndarray) -> None:
     """By date, since the table may be cut; as text, since pandas copies attrs at every step."""
     dates = table.index.strftime("%Y-%m-%d")
     table.attrs[_CLOSES] = json.dumps(dict(zip(dates, closes.tolist(), strict=True)))
+
+
+def note_first_open(table: pd.DataFrame, price: float) -> None:
+    """With the close before it, which a fit knows, this gives the first overnight return."""
+    table.attrs[_FIRST_OPEN] = {f"{table.index[0]:%Y-%m-%d}": float(price)}
+
+
+def open_of(table: pd.DataFrame, day: object) -> float:
+    """That day's open, if it was the first to be measured; otherwise NaN."""
+    return float(table.attrs.get(_FIRST_OPEN, {}).get(str(day)[:10], np.nan))
 
 
 def closes_of(table: pd.DataFrame) -> pd.Series | None:

@@ -56,6 +56,11 @@ class Intraday:
         )
 
     @property
+    def overnight(self) -> np.ndarray:
+        """Each day's percent return from the close before to its open."""
+        return percent_log_returns(self.previous_close, self.days.prices[self.days.first])
+
+    @property
     def gaps(self) -> np.ndarray:
         """Each day's sum of squared overnight and break returns; NaN with no previous close."""
         opening = np.searchsorted(self.pieces, self.days.first)

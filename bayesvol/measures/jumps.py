@@ -9,6 +9,8 @@ from statistics import NormalDist
 import numpy as np
 
 from bayesvol.common.errors import InputError
+from bayesvol.measures.estimators import daily_sums
+from bayesvol.measures.sampling import IntradayReturns
 
 # For each robust variance: its quarticity, and its asymptotic variance less that of rv.
 _ROBUST = {
@@ -53,3 +55,9 @@ class JumpTest:
         jumped = z > critical
         c = np.where(jumped, robust, rv)
         return {"z": z, "c": c, "j": rv - c}
+
+
+def signed(j: np.ndarray, sampled: IntradayReturns) -> dict[str, np.ndarray]:
+    """Give all of a day's j to the sign of rs_pos - rs_neg."""
+    falls = daily_sums(sampled.values * np.abs(sampled.values), sampled.counts) < 0
+    return {"j_neg": j * falls, "j_pos": j * ~falls}

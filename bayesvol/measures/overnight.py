@@ -5,7 +5,7 @@ import numpy as np
 from bayesvol.measures.windows import over_windows
 
 _VARIANCES = ("rv", "bv", "medrv", "minrv", "c")
-SCALED_COLUMNS = (*_VARIANCES, "j")
+SCALED_COLUMNS = (*_VARIANCES, "j", "j_neg", "j_pos")
 
 
 def hansen_lunde_factor(returns: np.ndarray, rv: np.ndarray, window: int | None) -> np.ndarray:
@@ -27,4 +27,5 @@ def with_gaps(columns: dict[str, np.ndarray], gaps: np.ndarray) -> dict[str, np.
 
 
 def scaled(columns: dict[str, np.ndarray], factor: np.ndarray) -> dict[str, np.ndarray]:
-    return columns | {name: columns[name] * factor for name in SCALED_COLUMNS}
+    columns = columns | {name: columns[name] * factor for name in SCALED_COLUMNS}
+    return columns | {"j": columns["j_neg"] + columns["j_pos"]}  # To the last digit.

@@ -8,17 +8,18 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import limited_list
-from bayesvol.data.daily.units import mark_percent
-from bayesvol.data.provenance import MEASURED, note_closes
+from bayesvol.data.daily.units import JUMP_PARTS, mark_percent
+from bayesvol.data.provenance import MEASURED, note_closes, note_first_open
 from bayesvol.measures import estimators, noise
 from bayesvol.measures.intraday import Intraday, Repair, prepare
-from bayesvol.measures.jumps import JumpTest
+from bayesvol.measures.jumps import JumpTest, signed
 from bayesvol.measures.overnight import SCALED_COLUMNS, hansen_lunde_factor, scaled, with_gaps
 from bayesvol.measures.sampling import Interval, parse_interval
 from bayesvol.measures.truncation import RULES, Truncation
 from bayesvol.measures.windows import check_window
 
 _COLUMNS = ["ret", "rv", "bv", "medrv", "minrv", "medrq", "tq", "z", "c", "j", "n"]
+_COLUMNS += ["j_neg", "j_pos", "overnight"]
 _WINDOWED = ["rvhl", *(f"trv_{rule}" for rule in RULES)]
 _EXTRAS = ["rs_neg", "rs_pos", "rq", "minrq", "rk", "ssrv", "tsrv", *_WINDOWED]
 
@@ -87,7 +88,9 @@ def realized_measures(
         A row a day, indexed by ``date``: the log return ``ret`` in percent; the variances
         ``rv``, ``bv``, ``medrv`` and ``minrv`` in percent squared; the quarticities ``medrq``
         and ``tq``; the jump statistic ``z``; the continuous and jump parts ``c`` and ``j``;
-        ``n``, the number of intraday returns; then the extras. ``attrs["repairs"]`` lists
+        ``n``, the number of intraday returns; ``j_neg`` and ``j_pos``, the parts of ``j`` from
+        falls and rises; the return ``overnight``, from the close before to the day's open, in
+        percent; then the extras. ``attrs["repairs"]`` lists
         the repairs, ``attrs["looks_ahead"]`` the columns that use the whole sample, and
         ``attrs["measured"]`` these options, by which `Fit.update` measures new days.
 
@@ -115,6 +118,7 @@ def realized_measures(
     estimators.require_returns(counts, every, fewest)
     measures = estimators.estimate(intraday.sampled.values, counts, staggered=staggered)
     columns = {"ret": intraday.returns(returns), **measures, **test.split(measures, counts)}
+    columns |= signed(columns["j"], intraday.sampled) | {"overnight": intraday.overnight}
 
     specs = _extra_specs(intraday, parse_interval(every), measures, window, truncations)
     columns |= {name: np.where(counts >= fewest, specs[name](), np.nan) for name in extras}
@@ -124,7 +128,7 @@ def realized_measures(
         columns = scaled(columns, hansen_lunde_factor(intraday.returns(), measures["rv"], window))
 
     table = pd.DataFrame(columns | {"n": counts}, index=intraday.days.dates)[_COLUMNS + extras]
-    table["j"] = table["j"].where(table["rv"].notna())
+    table.loc[table["rv"].isna(), list(JUMP_PARTS)] = np.nan
     windowed = [*_WINDOWED, *(SCALED_COLUMNS if overnight == "scale" else ())]
     table.attrs["repairs"] = intraday.repairs
     table.attrs["looks_ahead"] = [name for name in table if window is None and name in windowed]
@@ -144,6 +148,7 @@ def realized_measures(
         "share": float(share),
     }
     note_closes(table, intraday.days.prices[intraday.days.last])
+    note_first_open(table, intraday.days.prices[0])
     _warn_of_missing(table, fewest)
     return mark_percent(table)
 

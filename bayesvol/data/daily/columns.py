@@ -24,6 +24,8 @@ _SPELLINGS = {
     "rk": "rk|rkparzen|reali[sz]edkernel",
     "c": "c|cv|continuous",
     "j": "j|jv|jumps?",
+    "j_neg": "j(neg|minus)",
+    "j_pos": "j(pos|plus)",
     "rq": "rq|reali[sz]edquarticity",
     "rs_pos": "r[sv](p|pos|plus)",
     "rs_neg": "r[sv](n|neg|minus)",
@@ -187,6 +189,10 @@ def _by_values(table: pd.DataFrame, alone: bool) -> dict[str, str]:
 def derive(daily: pd.DataFrame, preferred: str | None) -> None:
     """Fill in rv, c and j from one another, or from a jump-robust measure."""
     have, how = set(daily.select_dtypes("number").columns), []
+    if "j" not in daily and {"j_neg", "j_pos"} <= have:
+        daily["j"] = daily["j_neg"] + daily["j_pos"]
+        have.add("j")
+        how.append("j = j_neg + j_pos")
     if "rv" not in daily and {"c", "j"} <= have:
         daily["rv"] = daily["c"] + daily["j"]
         how.append("rv = c + j")

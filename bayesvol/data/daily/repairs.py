@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayesvol.common.errors import InputError
 from bayesvol.data.daily import faults
-from bayesvol.data.daily.units import VARIANCES
+from bayesvol.data.daily.units import JUMP_PARTS, OVERNIGHT, VARIANCES
 from bayesvol.data.files.table import listed
 from bayesvol.data.record import Record, Repair, chosen_rules, day_name
 
@@ -91,7 +91,7 @@ class Mender:
     def mend_percent(self, daily: pd.DataFrame, used: Sequence[str]) -> None:
         self._blank("impossible", daily, "ret", faults.impossible_returns(daily["ret"]))
         for name in used:
-            if name in VARIANCES and name != "j":
+            if name in VARIANCES and name not in JUMP_PARTS:
                 marked = faults.impossible_measures(daily[name], daily["ret"])
                 self._blank("impossible", daily, name, marked)
 
@@ -136,6 +136,9 @@ def split_closes(daily: pd.DataFrame, splits: Mapping[Hashable, float]) -> None:
 def split_returns(daily: pd.DataFrame, splits: Mapping[Hashable, float]) -> None:
     """A table's returns may be log returns or simple ones; the split itself shows which."""
     for day, ratio in splits.items():
-        ret = daily.loc[day, "ret"]
-        mended = min(ret + 100 * math.log(ratio), (100 + ret) * ratio - 100, key=abs)
-        daily["ret"] = daily["ret"].mask(daily.index == day, mended)
+        for name in daily.select_dtypes("number").columns.intersection(["ret", OVERNIGHT]):
+            ret = daily.loc[day, name]
+            ways = [ret + 100 * math.log(ratio), (100 + ret) * ratio - 100]
+            # The night's return may be free of the split already.
+            mended = min(ways if name == "ret" else [ret, *ways], key=abs)
+            daily[name] = daily[name].mask(daily.index == day, mended)

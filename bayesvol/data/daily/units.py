@@ -12,7 +12,9 @@ from bayesvol.data.periods import period_of, steps_of
 
 Units = str | Mapping[str, str] | None
 
-VARIANCES = ("rv", "c", "bv", "medrv", "minrv", "rk", "j")
+JUMP_PARTS = ("j", "j_neg", "j_pos")
+VARIANCES = ("rv", "c", "bv", "medrv", "minrv", "rk", *JUMP_PARTS)
+OVERNIGHT = "overnight"
 RANGES = ("parkinson", "garman_klass", "rogers_satchell")
 # These are judged only where a model reads them as measures. As regressors they stay as they are.
 _OTHER_VARIANCES = ("rs_pos", "rs_neg", "ssrv", "tsrv", *RANGES)
@@ -25,6 +27,8 @@ _LARGEST_SD = 25.0
 # A measure's mean over the returns' variance. It is 0.4 to 1.1 on stock indices.
 _PLAUSIBLE_SHARE = (0.06, 5.0)
 _FEWEST_TO_COMPARE = 20
+# The night's moves over the whole day's, in one unit, are never this large.
+_LARGEST_NIGHT = 10
 _KNOWN = "returns_in_percent"
 _INSIST = 'If it is right as it is, pass units="percent".'
 
@@ -75,7 +79,7 @@ def unit_factors(
     guessed = []
     for name, values in columns.items():
         unit = stated.get(name, None if name == "ret" else stated.get("measures"))
-        if unit is None and name in ("j", *QUARTICITIES):
+        if unit is None and name in (*JUMP_PARTS, *QUARTICITIES):
             # Their size tells little, so they follow the variance that they go with.
             leaders = [factors[n] for n in ("c", "rv", "medrv", "bv", "minrv") if n in factors]
             decimal = bool(leaders) and leaders[0] != 1
@@ -92,6 +96,11 @@ def unit_factors(
             guessed.append(name)
         if name in _OTHER_VARIANCES and name not in stated and "rv" in columns:
             _require_like_rv(values * factors[name], columns["rv"] * factors["rv"])
+    if OVERNIGHT in table and OVERNIGHT not in columns and table[OVERNIGHT].dtype.kind in "fiu":
+        decimal = _night_is_decimal(table, stated, factors)
+        factors[OVERNIGHT] = 100.0 if decimal else 1.0
+        if decimal and not stated.keys() & {"ret", OVERNIGHT}:
+            guessed.append(OVERNIGHT)
     if guessed:
         warn(
             f"Read as decimal and converted to percent: {', '.join(guessed)}. Returns are now in "
@@ -99,6 +108,22 @@ def unit_factors(
             'units="percent" to prevent it.'
         )
     return factors
+
+
+def _night_is_decimal(
+    table: pd.DataFrame, stated: Mapping[str, str], factors: Mapping[str, float]
+) -> bool:
+    """Where trading hardly stops it is tiny in any unit, so it follows the returns."""
+    if OVERNIGHT in stated:
+        return stated[OVERNIGHT] == "decimal"
+    if column_kinds.like_a_level(table[OVERNIGHT]):  # Such as an overnight rate of interest.
+        return False
+    if "ret" in stated:
+        return stated["ret"] == "decimal"
+    if "ret" not in factors:
+        return next(iter(factors.values()), 1) != 1
+    night, day = (column_kinds.typical_size(table[name]) for name in (OVERNIGHT, "ret"))
+    return factors["ret"] != 1 and not night > _LARGEST_NIGHT * day
 
 
 def _require_like_rv(values: pd.Series, rv: pd.Series) -> None:
@@ -113,7 +138,8 @@ def _stated(units: Any, measures: Sequence[str]) -> dict[str, str]:
     if units is None:
         return {}
     given = {"ret": units, "measures": units} if isinstance(units, str) else units
-    keys = ("ret", "returns", "measures", *VARIANCES, *_OTHER_VARIANCES, *QUARTICITIES, *measures)
+    keys = {"ret", "returns", OVERNIGHT, "measures", *measures}
+    keys.update(VARIANCES, _OTHER_VARIANCES, QUARTICITIES)
     if not isinstance(given, Mapping) or any(
         key not in keys or unit not in ("percent", "decimal") for key, unit in given.items()
     ):

@@ -38,7 +38,8 @@ def joined(
     new = _later_days(fitted, new)
     if isinstance(table.index, pd.DatetimeIndex):
         _check_spacing(table.index, new.index)
-    if close is None and origin.last_close and "ret" in new:
+    skips_nights = origin.measured and origin.measured["returns"] == "open-to-close"
+    if close is None and origin.last_close and "ret" in new and not skips_nights:
         close = origin.last_close * float(np.exp(new["ret"].sum() / 100))
     # A missing first return is dropped only at the start of a sample, so the model checks it.
     return pd.concat([fitted, new]), replace(origin, last_close=close)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesvol.common.errors import InputError, warn
 from bayesvol.data.daily.given import is_lone, taken_in
 from bayesvol.data.daily.reading import read_daily
-from bayesvol.data.daily.units import VARIANCES, Units
+from bayesvol.data.daily.units import OVERNIGHT, VARIANCES, Units
 from bayesvol.data.periods import period_of
 from bayesvol.data.provenance import (
     MEASURED,
@@ -18,6 +18,7 @@ from bayesvol.data.provenance import (
     Provenance,
     closes_of,
     is_price_name,
+    open_of,
     returns_a_day,
 )
 from bayesvol.data.record import day_name
@@ -66,7 +67,9 @@ def new_table(
     new = checks.as_table(new)
     _warn_of_other_measures(new, origin)
     closes = new["close"] if "close" in new and "ret" not in new else closes_of(new)
+    night = _first_night(new, fitted.index[-1], origin)
     new, origin = in_fitted_units(new, recent, origin, units, measures)
+    new = new.fillna({OVERNIGHT: night}) if len(night) else new
     if closes is None or closes.empty or "ret" not in fitted:
         return new, None, origin
     if "ret" not in new and origin.measured and origin.measured["returns"] == "open-to-close":
@@ -82,6 +85,16 @@ def new_table(
         )
     new = new.assign(ret=new["ret"].fillna(returns.iloc[:1]) if "ret" in new else returns)
     return new, float(closes.iloc[-1]), origin
+
+
+def _first_night(new: pd.DataFrame, last_day: object, origin: Provenance) -> pd.Series:
+    """The overnight return that new prices lack when they begin after the fit's last day."""
+    if OVERNIGHT not in new or new.empty or not origin.last_close:
+        return pd.Series()
+    price = open_of(new, new.index[0])
+    if np.isnan(price) or not isinstance(last_day, pd.Timestamp) or new.index[0] <= last_day:
+        return pd.Series()
+    return pd.Series(100 * np.log(price / origin.last_close), new.index[:1])
 
 
 def _holds_intraday_prices(given: object, fitted: pd.DataFrame) -> bool:
@@ -125,7 +138,7 @@ def _read_again(source: Any, origin: Provenance, units: Units) -> pd.DataFrame:
     stated = {
         name: "percent" if factor == 1 else "decimal"
         for name, factor in factors.items()
-        if name in ("ret", *VARIANCES)
+        if name in ("ret", OVERNIGHT, *VARIANCES)
     }
     options = origin.read["options"]
     if not isinstance(source, pd.DataFrame):

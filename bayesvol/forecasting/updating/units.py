@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
-from bayesvol.data.daily.units import FAR_SMALLER, QUARTICITIES, Units, in_percent, rescaled
+from bayesvol.data.daily.units import (
+    FAR_SMALLER,
+    JUMP_PARTS,
+    OVERNIGHT,
+    QUARTICITIES,
+    Units,
+    in_percent,
+    rescaled,
+)
 from bayesvol.data.provenance import MEASURED, READ, Provenance
 from bayesvol.posterior.data import checks
 
@@ -42,7 +50,8 @@ def in_fitted_units(
     else:
         new = new.assign(**in_percent(new[shared], units, measures))
     named = units if isinstance(units, Mapping) else {}
-    others = [name for name in measures if name in shared and name not in ("rv", "c", "j", *named)]
+    judged = ("rv", "c", *JUMP_PARTS, *named)
+    others = [name for name in measures if name in shared and name not in judged]
     _refuse_other_units(recent, new[shared], others)
     return new, origin
 
@@ -61,15 +70,18 @@ def _factors(
         if name in new
     }
     factors = {name: factor for name, factor in factors.items() if factor > 1}
-    # Jumps are mostly zero, so they follow the other measures.
-    judged = [name for name in factors if name != "j"]
+    # Jumps are mostly zero, so they follow the other measures. The night follows the returns.
+    followers = (*JUMP_PARTS, OVERNIGHT) if "ret" in factors else JUMP_PARTS
+    judged = [name for name in factors if name not in followers]
     kept = [
         n
         for n in judged
         if n in origin.later_in_percent or _is_too_large(new[n] * factors[n], recent[n], factors[n])
     ]
-    if "j" in factors and set(kept) - {"ret"}:
-        kept.append("j")
+    if set(kept) - {"ret", OVERNIGHT}:
+        kept += [name for name in JUMP_PARTS if name in factors]
+    if "ret" in kept and OVERNIGHT in factors:
+        kept.append(OVERNIGHT)
     if kept and not is_converted:
         warn(
             f"The fitted days came in decimals, but the {', '.join(kept)} of these new days, or of "
