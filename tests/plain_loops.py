@@ -12,10 +12,11 @@ MODELS = [
     *(
         family + drive
         for family in ("GARCH", "GJR", "APARCH", "TGARCH", "EGARCH")
-        for drive in ("", "-X", "-CJ")
+        for drive in ("", "-X", "-CJ", "-SJ")
     ),
     "LRG",
     "LRG-CJ",
+    "LRG-SJ",
 ]
 _FAMILY_VALUES = {
     "GARCH": {"omega": 0.1, "alpha": 0.08, "beta": 0.6},
@@ -29,6 +30,8 @@ _FAMILY_VALUES = {
 _QUADRATIC_VALUES = {"omega": 0.02, "tau1": -0.08, "tau2": 0.03, "beta": 0.7}
 _TAIL_VALUES = {"normal": {}, "t": {"nu": 6.5}, "skewt": {"nu": 6.5, "skew": -0.25}}
 _DRIVE_VALUES = {"": {}, "X": {"gamma_x": 0.22}, "CJ": {"gamma_c": 0.2, "gamma_j": 0.35}}
+_DRIVE_VALUES["SJ"] = {"gamma_c": 0.2, "gamma_neg": 0.45, "gamma_pos": 0.25}
+JUMP_WEIGHTS = {"gamma_j": "j", "gamma_neg": "j_neg", "gamma_pos": "j_pos"}
 _MEAN_VALUES = {"zero": {}, "constant": {"mu": 0.04}, "ar1": {"mu": 0.04, "ar1": -0.12}}
 
 
@@ -99,15 +102,17 @@ def _next_variance(name, p, variance, shock, day, mean_abs, regressors):
     drive = sum(p[f"gamma_{column}".replace("/", "_")] * day[column] for column in regressors)
     if family in ("APARCH", "TGARCH"):
         power = p.get("power", 1)
-        for gamma, column in [("gamma_x", "rv"), ("gamma_c", "c"), ("gamma_j", "j")]:
+        for gamma, column in [("gamma_x", "rv"), ("gamma_c", "c"), *JUMP_WEIGHTS.items()]:
             drive += p[gamma] * day[column] ** (power / 2) if gamma in p else 0
         news = p["alpha"] * (abs(shock) - p["leverage"] * shock) ** power
         return (p["omega"] + news + p["beta"] * variance ** (power / 2) + drive) ** (2 / power)
     if kind == "X":
         drive += p["gamma_x"] * (math.log(day["rv"]) if logged else day["rv"])
-    if kind == "CJ":
+    if kind in ("CJ", "SJ"):
         drive += p["gamma_c"] * (math.log(day["c"]) if logged else day["c"])
-        drive += p["gamma_j"] * (math.log(1 + day["j"]) if logged else day["j"])
+        for gamma, column in JUMP_WEIGHTS.items():
+            if gamma in p:
+                drive += p[gamma] * (math.log(1 + day[column]) if logged else day[column])
     if not logged:
         weight = p["alpha"] + (p["leverage"] if family == "GJR" and shock < 0 else 0)
         return p["omega"] + weight * shock**2 + p["beta"] * variance + drive
@@ -123,7 +128,7 @@ def _measure_mean(p, variance, z):
     return p["xi"] + p["phi"] * np.log(variance) + p["delta1"] * z + p["delta2"] * (z**2 - 1)
 
 
-def likelihood(name, daily, p, *, regressors=(), initial_variance=None):
+def likelihood(name, daily, p, *, regressors=(), initial_variance=None, explains=None):
     """A row a day: variance, loglik, loglik_returns. The keys of p choose innovation and mean."""
     daily = daily[daily["ret"].notna()]
     variance = initial_variance or daily["ret"].var(ddof=0)
@@ -136,14 +141,18 @@ def likelihood(name, daily, p, *, regressors=(), initial_variance=None):
     variances, z = np.transpose(found)
     joint = returns = innovation(p).logpdf(z) - 0.5 * np.log(variances)
     if name.startswith("LRG"):
-        measure = np.log(daily["c" if name == "LRG-CJ" else "rv"].to_numpy())
+        measure = np.log(daily[explains or ("rv" if name == "LRG" else "c")].to_numpy())
         joint = returns + stats.norm.logpdf(measure, _measure_mean(p, variances, z), p["eta"])
     columns = {"variance": variances, "loglik": joint, "loglik_returns": returns}
     return pd.DataFrame(columns, daily.index)
 
 
+def by_sign(jump, is_fall):
+    return {"j_neg": jump * is_fall, "j_pos": jump * (1 - is_fall)}
+
+
 def simulate(name, p, days, seed):
-    """Columns ret, rv, c and j. Measures that the model does not explain are noisy variances."""
+    """Measures that the model does not explain are noisy variances."""
     rng = np.random.default_rng(seed)
     variance, last, mean_abs, rows = 1.0, 0.0, _mean_abs(p), []
     for z in innovation(p).rvs(days, random_state=rng):
@@ -153,7 +162,7 @@ def simulate(name, p, days, seed):
             c = math.exp(_measure_mean(p, variance, z) + p["eta"] * noise)
         j = rng.exponential(0.5) if name != "LRG" and rng.random() < 0.15 else 0.0
         last = p.get("mu", 0) + p.get("ar1", 0) * last + shock
-        rows.append({"ret": last, "rv": c + j, "c": c, "j": j})
+        rows.append({"ret": last, "rv": c + j, "c": c, "j": j, **by_sign(j, z < 0)})
         variance = _next_variance(name, p, variance, shock, rows[-1], mean_abs, ())
     return pd.DataFrame(rows, pd.bdate_range("2020-01-01", periods=days, name="date"))
 
@@ -194,6 +203,8 @@ _HAR_TERMS = {
     "JR": {"medrv_d": 0.35, "medrv_w": 0.25, "medrv_m": 0.1},
     "RV-J": {"rv_d": 0.35, "rv_w": 0.25, "rv_m": 0.1, "j_d": -0.15},
     "CJ": {"c_d": 0.35, "c_w": 0.25, "c_m": 0.1, "j_d": 0.15, "j_w": 0.1, "j_m": 0.05},
+    "SJ": {"c_d": 0.35, "c_w": 0.25, "c_m": 0.1, "j_neg_d": 0.2, "j_neg_w": 0.1, "j_neg_m": 0.05}
+    | {"j_pos_d": 0.05, "j_pos_w": 0.05, "j_pos_m": 0.0},
     "SHAR": {"rs_pos": 0.1, "rs_neg": 0.4, "rv_w": 0.25, "rv_m": 0.1},
     "HARQ": {"rv_d": 0.35, "rv_w": 0.25, "rv_m": 0.1, "rv_q": 0.0},
 }
@@ -223,6 +234,7 @@ def simulate_har(p, days, seed):
         "medrv",
         *["rs_pos", "rs_neg"] * ("rs_pos" in p),
         *["rq"] * ("rv_q" in p),
+        *["j_neg", "j_pos"] * any("j_neg" in name for name in p),
     )
     roots = {s + column: [1.0] * 22 for s in prefixes for column in columns}
     rho, burn = p.get("rho.a.b", 0), 100
@@ -245,7 +257,9 @@ def simulate_har(p, days, seed):
                 "j": jump,
                 "medrv": (1 - jump) * rng.uniform(0.8, 1.2),
             }
-            if len(columns) > 4:
+            if "j_neg" in columns:
+                shares |= by_sign(jump, rng.random() < 0.5)
+            elif len(columns) > 4:
                 up = rng.uniform(0.2, 0.8)
                 shares |= {"rs_pos": up, "rs_neg": 1 - up, "rq": (3 * up * root) ** 2}
             for column in columns:

@@ -24,13 +24,16 @@ TYPICAL = {
     | {"delta1_rv": -0.06, "delta2_rv": 0.05, "eta_rv": 0.45},
 }
 TYPICAL["GJR-MIDAS"] = TYPICAL["GARCH-MIDAS"] | {"alpha": 0.04, "leverage": 0.12}
+_SIGNED = {"gamma_c": 0.1, "gamma_neg": 0.3, "gamma_pos": 0.1}
 for _family in ("NGARCH", "CGARCH"):
     TYPICAL[f"{_family}-X"] = TYPICAL[_family] | {"gamma_x": 0.1}
     TYPICAL[f"{_family}-CJ"] = TYPICAL[_family] | {"gamma_c": 0.1, "gamma_j": 0.2}
+    TYPICAL[f"{_family}-SJ"] = TYPICAL[_family] | _SIGNED
 _SCORE = {"omega": 0.0, "alpha": 0.08, "leverage": -0.05, "beta": 0.8, "nu": 7.0}
 TYPICAL["Beta-t-EGARCH"] = _SCORE | {"beta": 0.95}
 TYPICAL["Beta-t-EGARCH-X"] = _SCORE | {"gamma_x": 0.1}
 TYPICAL["Beta-t-EGARCH-CJ"] = _SCORE | {"gamma_c": 0.1, "gamma_j": 0.2}
+TYPICAL["Beta-t-EGARCH-SJ"] = _SCORE | _SIGNED
 
 
 def innovation(p):
@@ -46,7 +49,8 @@ def innovation(p):
 
 
 def _drive(p, day, logged=False):
-    pairs = [("gamma_x", "rv", math.log), ("gamma_c", "c", math.log), ("gamma_j", "j", math.log1p)]
+    pairs = [("gamma_x", "rv", math.log), ("gamma_c", "c", math.log)]
+    pairs += [(name, x, math.log1p) for name, x in plain_loops.JUMP_WEIGHTS.items()]
     return sum(p[name] * (log(day[x]) if logged else day[x]) for name, x, log in pairs if name in p)
 
 
@@ -240,7 +244,7 @@ def likelihood(name, daily, p, *, first=None, slow=None):
 
 
 def simulate(name, p, days, seed, *, slow=None):
-    """Columns ret, rv, c, j and x. For MIDAS, rv and x drift on their own as slow series."""
+    """Returns, measures and x. For MIDAS, rv and x drift on their own as slow series."""
     rng, index = (
         np.random.default_rng(seed),
         pd.bdate_range("2010-01-01", periods=days, name="date"),
@@ -248,6 +252,7 @@ def simulate(name, p, days, seed, *, slow=None):
     drift = np.sin(np.arange(days) / 40 + rng.uniform(0, 7)) + rng.normal(0, 0.3, days)
     table = pd.DataFrame({"x": drift, "z": innovation(p).rvs(days, random_state=rng)}, index)
     table["j"], first = rng.exponential(0.5, days) * (rng.random(days) < 0.15), 1.0
+    table = table.assign(**plain_loops.by_sign(table["j"], table["z"] < 0))
     if "MIDAS" in name:
         table["rv"] = np.exp(0.8 * np.sin(np.arange(days) / 90) + rng.normal(0, 0.2, days))
         first = long_runs(table, p, slow or {"rv": ("month", 12, "log")})
@@ -255,5 +260,5 @@ def simulate(name, p, days, seed, *, slow=None):
     rows = [row | {"rng": rng} for row in table.loc[made].to_dict("records")]
     first = (1.0, 0.8) if name == "HEAVY" else first
     drawn = _walk(name, p, rows, first, {"ret": 0, "shock": 0, "x": 0}).set_axis(made)
-    columns = [n for n in ("ret", "rv", "rk", "c", "j", "x") if n in drawn]
+    columns = [n for n in ("ret", "rv", "rk", "c", "j", "j_neg", "j_pos", "x") if n in drawn]
     return drawn.combine_first(table.assign(ret=table["z"], c=1.0))[columns].astype(float)

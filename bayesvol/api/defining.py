@@ -56,7 +56,7 @@ def define_model(
     equation: str | None = None,
     roles: Mapping[str, str | Sequence[str]] | None = None,
 ) -> None:
-    """Add a model to the zoo, under ``name`` and, if the step adds ``day.drive``, -X and -CJ.
+    """Add a model to the zoo, as ``name`` and, if the step adds ``day.drive``, -X, -CJ and -SJ.
 
     It takes the place of any model of that name, built in or your own, for those built from now on.
     The functions are called on PyTensor scalars, and ``p`` has the parameters by name.

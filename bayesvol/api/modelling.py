@@ -366,7 +366,10 @@ def model(
     regimes : {1, 2, 3}
         For GARCH, GJR, EGARCH and Beta-t-EGARCH: Markov switching between so many recursions.
     leverage : bool, default False
-        For SV, RSV and RSV-CJ: let a return's shock move the next log variance, by ``rho``.
+        For SV and RSV: let a return's shock move the next log variance, by ``rho``.
+    explains : {"c", "rv"}, optional
+        For LRG and RSV with -CJ or -SJ: the measure that has an equation, by default ``c``. With
+        "rv" they explain the same series as LRG and RSV, and so have a Bayes factor against them.
     slow : dict, default {"rv": ("month", 12, "log")}
         For MIDAS: each column's period, "week", "month", "quarter" or "year", its number of lags,
         and "log" to read the log of each period's mean. In place of the period, give a Series on

@@ -7,6 +7,9 @@ from typing import NamedTuple
 from bayesvol.distributions.maths import Array, library
 
 RETURNS, JUMPS = "ret", "j"
+SIGNED_JUMPS = ("j_neg", "j_pos")
+# These are zero on most days, so they have no logarithm.
+JUMP_COLUMNS = (JUMPS, *SIGNED_JUMPS)
 _FORMULAS = {"": "{}", "log": "log {}", "log1p": "log(1 + {})", "sqrt": "sqrt({})"}
 TRANSFORMS = tuple(_FORMULAS)
 OWN_PREFIX = "column_"

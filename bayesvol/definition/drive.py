@@ -4,14 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bayesvol.compiler.recursion import Tensor, double
-from bayesvol.definition.columns import JUMPS, Column
+from bayesvol.definition.columns import JUMPS, SIGNED_JUMPS, Column
 from bayesvol.definition.family import Family, Values
 from bayesvol.definition.links import link_of
 from bayesvol.distributions.priors.parameter import Parameter
 
-DRIVES = {"": {}, "X": {"gamma_x": "rv"}, "CJ": {"gamma_c": "c", "gamma_j": JUMPS}}
+_JUMPS = {"gamma_j": JUMPS}
+_SIGNED = dict(zip(("gamma_neg", "gamma_pos"), SIGNED_JUMPS, strict=True))
+DRIVES = {
+    "": {},
+    "X": {"gamma_x": "rv"},
+    "CJ": {"gamma_c": "c", **_JUMPS},
+    "SJ": {"gamma_c": "c", **_SIGNED},
+}
 # Jumps alone, for a model that explains the continuous part and so needs no drive from it.
-_ALL_DRIVES = DRIVES | {"J": {"gamma_j": JUMPS}}
+_ALL_DRIVES = DRIVES | {"J": _JUMPS, "S": _SIGNED}
 
 
 def in_regime(parameter: Parameter, regime: int) -> Parameter:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from bayesvol.common.errors import InputError
-from bayesvol.definition.columns import JUMPS, OWN_PREFIX, RETURNS, TRANSFORMS, Column
+from bayesvol.definition.columns import JUMP_COLUMNS, OWN_PREFIX, RETURNS, TRANSFORMS, Column
 from bayesvol.definition.family import Family
 
 # An explained series' label also names an output of the recursion, a variable of the pm.Model,
@@ -23,7 +23,7 @@ def regressor_columns(names: Sequence[str], family: Family, regimes: int) -> dic
     """A regressor called ``log_rv`` is not the logarithm that a model takes of ``rv``."""
     if lags := {name for series in family.slow for name in series.columns}.intersection(names):
         raise InputError(f"slow= makes a column {min(lags)!r} of its own. Rename the regressor.")
-    measures = ["rv", "c", JUMPS, *family.measures, *family.derived]
+    measures = ["rv", "c", *JUMP_COLUMNS, *family.measures, *family.derived]
     taken = {Column(name, each).label for name in measures for each in TRANSFORMS if each}
     if regimes > 1:  # Their limits read these two beside the regressors' means.
         taken |= {"variance", "rounding"}

@@ -9,7 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.columns import JUMPS, Column
+from bayesvol.definition.columns import JUMP_COLUMNS, Column
 from bayesvol.definition.family import Values
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.maths import raised
@@ -52,16 +52,17 @@ class LogLink(Link):
         return pt.exp(0.5 * state)
 
     def measure(self, name: str) -> Column:
-        return Column(name, "log1p" if name == JUMPS else "log")
+        return Column(name, "log1p" if name in JUMP_COLUMNS else "log")
 
     def coefficient(self, name: str, column: Column, is_measure: bool) -> Parameter:
         def days_worth(s: SampleStatistics) -> float:
             """``log(1 + j)`` for a jump as large as a mean day's ``c``. It follows the scale."""
-            return math.log1p(np.exp(s.rows["log_c"]).mean())
+            # RSV-CJ that explains rv does not read c.
+            return math.log1p(np.exp(s.rows["log_c" if "log_c" in s.rows else "log_rv"]).mean())
 
         if not is_measure:
             return Parameter(name, lambda s: normal(0, 1 / s.drives[column.label].std(ddof=0)), 0.0)
-        if column.name != JUMPS:
+        if column.name not in JUMP_COLUMNS:
             return Parameter(name, normal(0, 1), 0.1)
         return Parameter(
             name, lambda s: normal(0, 2 / days_worth(s)), lambda s: 0.05 / days_worth(s)
@@ -99,7 +100,7 @@ class PowerLink(Link):
         return "" if self.power == 2 else f"^({power}/2)"
 
     def coefficient(self, name: str, column: Column, is_measure: bool) -> Parameter:
-        jumps = is_measure and column.name == JUMPS
+        jumps = is_measure and column.name in JUMP_COLUMNS
 
         def whole_state(s: SampleStatistics, on_scale: Callable[[float], float]) -> float:
             """The coefficient at which the column alone would make up the state."""

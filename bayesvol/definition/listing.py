@@ -72,7 +72,7 @@ _OF_A_STEP = {"order": Option((1, 1), partial(_lags, 1)), "regimes": Option(1, _
 _OF_A_PROCESS = _OF_A_MEAN | _OF_A_STATE | _OF_A_STEP
 # At their defaults these stay out of saved fits and of jobs' keys, which so stay as they were.
 _UNRECORDED = {k: v.default for k, v in (RICHER_MEAN | _OF_A_STEP).items()}
-_UNRECORDED |= {"known": (), "lags": (1, 5, 22)}
+_UNRECORDED |= {"known": (), "lags": (1, 5, 22), "explains": None}
 
 
 def recorded(options: Options) -> Keywords:
@@ -112,7 +112,7 @@ class Listing:
 
 
 def with_drives(family: Family, response: Response = _RETURNS) -> dict[str, Listing]:
-    """The family under its name, and with -X and -CJ if it has a step that they can enter."""
+    """The family under its name, and with -X, -CJ and -SJ if its step has room for them."""
     options = usual_options(family, response)
     return {
         f"{family.name}-{drive}".rstrip("-"): Listing(

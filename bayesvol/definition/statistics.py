@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from bayesvol.definition.columns import JUMP_COLUMNS, Column
+
 Found = TypeVar("Found")
 _LEAST_ROUNDING = 1e-4
 
@@ -33,7 +35,7 @@ class SampleStatistics:
         """How far the units can move an intercept on the log scale."""
         means, spreads = self.drives.mean().abs(), self.drives.std(ddof=0)
         logs = means.index.isin(["log_rv", "log_c"])
-        others = ~logs & (means.index != "log1p_j")
+        others = ~logs & ~means.index.isin([Column(name, "log1p").label for name in JUMP_COLUMNS])
         return 1 + abs(self.log_variance) + means[logs].sum() + (means / spreads)[others].sum()
 
     def average(self, label: str) -> float:

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayesvol.common.arguments import whole_number
 from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.definition.columns import JUMPS, Column, span_names
+from bayesvol.definition.columns import JUMP_COLUMNS, JUMPS, Column, span_names
 from bayesvol.definition.family import Day, Family, Values
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.correlations import cholesky, correlation_names
@@ -27,6 +27,7 @@ TERMS = {
     "RV-J": {"rv": "dwm", "j": "d"},
     "CJ": {"c": "dwm", "j": "dwm"},
 }
+SIGNED = {"SJ": {"c": "dwm", "j_neg": "dwm", "j_pos": "dwm"}}
 # Patton and Sheppard's (2015) SHAR, and the HARQ of Bollerslev, Patton and Quaedvlieg (2016).
 VARIANTS = {"SHAR": {"rs_pos": "d", "rs_neg": "d", "rv": "wm"}, "HARQ": TERMS[""]}
 
@@ -53,12 +54,12 @@ def har(
     chosen = {"d": [shortest], "wm": longer, "dwm": [shortest, *longer]}
     spans = {
         (robust or "medrv") if name == "robust" else name: chosen[which]
-        for name, which in (TERMS | VARIANTS)[terms].items()
+        for name, which in (TERMS | SIGNED | VARIANTS)[terms].items()
     }
     split = robust if JUMPS in spans else None
 
     def column(name: str, of: str, days: int = 0) -> Column:
-        jumps_in_logs = name == JUMPS and scale == "log"
+        jumps_in_logs = name in JUMP_COLUMNS and scale == "log"
         return Column(name, "log1p" if jumps_in_logs else SCALES[scale], days, of)
 
     def named(name: str, of: str) -> str:

@@ -15,11 +15,6 @@ from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import half_normal, normal
 from bayesvol.models.egarch import BETA, OMEGA, QUADRATIC_EGARCH, TAU1, TAU2
 
-
-def _gap(s: SampleStatistics) -> float:
-    return s.drives.iloc[:, 0].mean() - s.log_variance
-
-
 # Of the measure's equation.
 RESPONSES = (
     Parameter("phi", normal(1, 0.5), 1.0, meaning="measure's slope on h"),
@@ -27,18 +22,13 @@ RESPONSES = (
     Parameter("delta2", normal(0, 0.3), 0.0, meaning="measure's response to the size"),
     Parameter("eta", half_normal(1), 0.6, 0.0, closed=False, meaning="measure's noise"),
 )
-PARAMETERS = (
-    replace(OMEGA, memory=""),
-    TAU1,
-    TAU2,
-    BETA,
-    Parameter("xi", lambda s: normal(_gap(s), s.log_spread), _gap, meaning="measure's bias"),
-    *RESPONSES,
-)
 
 
-def lrg(measure: str, gamma: str) -> Family:
-    """The family that explains ``measure``, whose weight in the drive is ``gamma``."""
+def lrg(gamma: str, measure: str) -> Family:
+    """The family that explains ``measure``, which feeds back through the drive's ``gamma``."""
+
+    def gap(s: SampleStatistics) -> float:
+        return s.rows[f"log_{measure}"].mean() - s.log_variance
 
     def observe(h: Tensor, day: Day, p: Values) -> Iterator[tuple[str, Tensor]]:
         yield "ret", day.innovation(day.mean, pt.exp(0.5 * h))
@@ -53,7 +43,9 @@ def lrg(measure: str, gamma: str) -> Family:
         f"log {measure}[t] = xi + phi * h[t] + delta1 * z[t] + delta2 * (z[t]^2 - 1) + eta * u[t]\n"
         "u[t] ~ Normal(0, 1)"
     )
+    xi = Parameter("xi", lambda s: normal(gap(s), s.log_spread), gap, meaning="measure's bias")
+    parameters = (replace(OMEGA, memory=""), TAU1, TAU2, BETA, xi, *RESPONSES)
     return Family(
-        "LRG", QUADRATIC_EGARCH.step, PARAMETERS, observe, "log",
+        "LRG", QUADRATIC_EGARCH.step, parameters, observe, "log",
         persistence=persistence, measures=[measure], equation=equation,
     )  # fmt: skip

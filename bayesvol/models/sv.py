@@ -34,7 +34,7 @@ def first_state(_: Tensor, p: Values) -> Tensor:
     return pm.Normal.dist(p.level, p.sigma / pt.sqrt(1 - p.phi**2))
 
 
-def sv(measure: str, leverage: bool) -> Family:
+def sv(measure: str, *, leverage: bool) -> Family:
     """SV, or with a ``measure`` realized SV."""
 
     def observe(h: Tensor, day: Day, p: Values) -> Iterator[tuple[str, Tensor]]:

@@ -79,21 +79,37 @@ def _midas(short: Family) -> Listing:
     return Listing(partial(midas, short), _options("regressors", "stationary", slow=slow))
 
 
-def _sv(measure: str = "", drive: str = "") -> Listing:
-    options = _options("stationary", "invertible", leverage=Option(False, true_or_false))
-    return Listing(partial(sv, measure), options, drive)
+def _explaining(listing: Listing, *measures: str) -> Listing:
+    """For a family of the measure that it explains, by default the first of ``measures``."""
+
+    def family(explains: str | None, **options: bool) -> Family:
+        return listing.family(explains or measures[0], **options)
+
+    options = {**listing.options, "explains": one_of(None, measures)}
+    return replace(listing, family=family, options=options)
 
 
-# What a study fits by default.
-CORE_MODELS = {
+def _lrg(drive: str, gamma: str, *measures: str) -> Listing:
+    return _explaining(Listing(partial(lrg, gamma), _options(), drive), *measures)
+
+
+def _rsv(drive: str, *measures: str) -> Listing:
+    return _explaining(Listing(sv, _SV_OPTIONS, drive), *measures)
+
+
+_SV_OPTIONS = _options("stationary", "invertible", leverage=Option(False, true_or_false))
+_CORE_FAMILIES = {
     **with_drives(GARCH),
     **with_drives(GJR),
     **{name: _egarch(listing) for name, listing in with_drives(EGARCH).items()},
-    "LRG": Listing(partial(lrg, "rv", "gamma_x"), _options(), "X"),
-    "LRG-CJ": Listing(partial(lrg, "c", "gamma_c"), _options(), "CJ"),
+    "LRG": _lrg("X", "gamma_x", "rv"),
+    "LRG-CJ": _lrg("CJ", "gamma_c", "c", "rv"),
+    "LRG-SJ": _lrg("SJ", "gamma_c", "c", "rv"),
 }
+# What a study fits by default.
+CORE_MODELS = {name: each for name, each in _CORE_FAMILIES.items() if each.drive != "SJ"}
 RETURN_MODELS = {
-    **CORE_MODELS,
+    **_CORE_FAMILIES,
     **with_drives(APARCH),
     **with_drives(TGARCH),
     **with_drives(NGARCH),
@@ -105,15 +121,17 @@ RETURN_MODELS = {
     "GJR-MIDAS": _midas(GJR),
     "HEAVY": Listing(heavy, _options(measure=Option("rv", _measure))),
     "REGARCH": Listing(regarch, _options(measures=Option(("rv",), _measures))),
-    "SV": _sv(),
-    "RSV": _sv("rv"),
-    "RSV-CJ": _sv("c", "J"),
+    "SV": Listing(partial(sv, ""), _SV_OPTIONS),
+    "RSV": _rsv("", "rv"),
+    "RSV-CJ": _rsv("J", "c", "rv"),
+    "RSV-SJ": _rsv("S", "c", "rv"),
 }
+_HAR_TERMS = [*har.TERMS, *har.SIGNED]
 BUILT_IN = {
     **RETURN_MODELS,
-    **{f"HAR-{terms}".rstrip("-"): _har(terms, reads_all=False) for terms in har.TERMS},
+    **{f"HAR-{terms}".rstrip("-"): _har(terms, reads_all=False) for terms in _HAR_TERMS},
     **{name: _har(name, reads_all=False) for name in har.VARIANTS},
-    **{f"VHAR-{terms}".rstrip("-"): _har(terms, reads_all=True) for terms in har.TERMS},
+    **{f"VHAR-{terms}".rstrip("-"): _har(terms, reads_all=True) for terms in _HAR_TERMS},
 }
 OWN: dict[str, Listing] = {}
 _ALIASES = {"LRG-X": "LRG", "HAR-X": "HAR", "VHAR-X": "VHAR"}
@@ -152,6 +170,9 @@ def find(name: object, own: bool | None = None) -> tuple[str, Listing]:
 
 def register(added: Mapping[str, Listing]) -> None:
     """Add a user's listings, in place of any earlier ones of those names."""
+    # A model that the user gave a name ending in -SJ is not to be lost to another's suffix.
+    named = {_spelling(name) for name, listing in OWN.items() if not listing.drive}
+    added = {n: x for n, x in added.items() if x.drive != "SJ" or _spelling(n) not in named}
     taken = {_spelling(name) for name in added}
     for name in [name for name in OWN if _spelling(name) in taken]:
         del OWN[name]
@@ -173,8 +194,12 @@ def _built_in(name: str, innovation: type[Innovation], options: tuple[Any, ...])
 
 def among(names: Collection[str], name: str, options: Options) -> Keywords:
     """One model's part of the options given for several: GARCH beside SV ignores its leverage."""
-    takers = [each for each in names if "leverage" in find(each)[1].options]
-    return {k: v for k, v in options.items() if k != "leverage" or name in takers or not takers}
+
+    def is_for_others(option: str) -> bool:
+        takers = [each for each in names if option in find(each)[1].options]
+        return option in ("leverage", "explains") and bool(takers) and name not in takers
+
+    return {k: v for k, v in options.items() if not is_for_others(k)}
 
 
 def _check_options(name: str, listing: Listing, given: Collection[str]) -> None:

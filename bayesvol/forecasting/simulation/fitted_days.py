@@ -5,9 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesvol.common.errors import InputError
-from bayesvol.definition.columns import JUMPS, Column
+from bayesvol.definition.columns import JUMP_COLUMNS, JUMPS, SIGNED_JUMPS, Column
+from bayesvol.definition.process import Process
 from bayesvol.distributions.maths import Array
 from bayesvol.forecasting.simulation.forecaster import Forecaster
+
+
+def _jumps_within_rv(process: Process) -> list[Column]:
+    """The columns that make up the jumps, where a model of returns draws the whole of ``rv``."""
+    graph, borrowed = process.graph, {column.source for column in process.unexplained}
+    if graph.response.has_volatility and any(x.column.source == "rv" for x in graph.observed):
+        for names in ([JUMPS], SIGNED_JUMPS):
+            if borrowed.issuperset(names):
+                return [*map(Column, names)]
+    return []
 
 
 class FittedDays:
@@ -36,6 +47,8 @@ class FittedDays:
             seen, anchor = values[column.source], anchors[column.series]
             slope = self._slope(column, seen, anchor)
             self._parts[column] = (seen / np.maximum(anchor, 1e-300) ** slope)[order], slope
+        self._jumps = _jumps_within_rv(process)
+        self._rv = values["rv"][order] if self._jumps else np.empty(0)
 
     def anchors(self, variance: Array, values: Mapping[str, Array]) -> dict[str, Array]:
         graph = self.process.graph
@@ -44,7 +57,7 @@ class FittedDays:
     def _slope(self, column: Column, seen: np.ndarray, anchor: np.ndarray) -> float:
         graph = self.process.graph
         # Jumps are rare, and scaled with the variance they would feed on one another.
-        if column.name == JUMPS or column.name not in graph.measures:
+        if column.name in JUMP_COLUMNS or column.name not in graph.measures:
             return 0.0
         usable = (seen > 0) & (anchor > 0)
         x = np.log(anchor[usable])
@@ -54,9 +67,26 @@ class FittedDays:
         slope = float(x @ np.log(seen[usable]) / (x @ x))
         return graph.response.elasticity(slope)
 
-    def value(self, column: Column, ranks: np.ndarray, anchor: np.ndarray) -> np.ndarray:
-        part, slope = self._parts[column]
-        return part[ranks] * anchor**slope
+    def values(
+        self,
+        columns: Sequence[Column],
+        ranks: np.ndarray,
+        anchors: Mapping[str, np.ndarray],
+        today: Mapping[Column, np.ndarray],
+    ) -> dict[Column, np.ndarray]:
+        """Those of a simulated day, whose explained series are drawn already, in ``today``."""
+        found = {}
+        for column in columns:
+            part, slope = self._parts[column]
+            found[column] = part[ranks] * anchors[column.series] ** slope
+        if self._jumps:
+            # A jump is the fitted day's, but no larger a share of rv than it was; c is the rest.
+            rv = next(c.backward(value) for c, value in today.items() if c.source == "rv")
+            cut = np.clip(rv / np.maximum(self._rv[ranks], 1e-300), 0, 1)
+            found |= {c: found[c] * cut for c in columns if c.name in JUMP_COLUMNS}
+            jumps = sum(self._parts[column][0][ranks] for column in self._jumps) * cut
+            found |= {c: rv - jumps for c in columns if c.name == "c"}
+        return found
 
     def residuals(self, series: int) -> np.ndarray:
         """One of the leading series' residuals by rank, centred and scaled."""

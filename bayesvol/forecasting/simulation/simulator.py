@@ -147,8 +147,8 @@ class Simulator:
     def _borrow(
         self, columns: Sequence[Column], ranks: np.ndarray, anchors: Mapping[str, np.ndarray]
     ) -> None:
-        for column in columns:
-            self._put(column, self.fitted.value(column, ranks, anchors[column.series]))
+        for column, value in self.fitted.values(columns, ranks, anchors, self.today).items():
+            self._put(column, value)
 
     def noise_sds(self) -> np.ndarray:
         """The SDs of the state's own noise, as (components, paths)."""
