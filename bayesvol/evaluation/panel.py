@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
-from bayesvol.data.periods import period_of
+from bayesvol.data.periods import Period
 from bayesvol.evaluation import losses
 from bayesvol.forecasting.levels import side, suffix, tail_probability
 
@@ -15,7 +15,11 @@ class Panel:
     """Forecasts as date-by-model tables on common days, noting what is left out."""
 
     def __init__(
-        self, table: pd.DataFrame, levels: tuple[float, ...], in_sample: bool = False
+        self,
+        table: pd.DataFrame,
+        levels: tuple[float, ...],
+        period: Period,
+        in_sample: bool = False,
     ) -> None:
         if table.empty:
             raise InputError("There are no forecasts to score. See the backtest's failures.")
@@ -29,7 +33,7 @@ class Panel:
 
         counts = table.groupby(level=1).size()
         self.dates = counts.index[counts == len(self.models)]
-        self._period = period_of(counts.index)
+        self._period = period
         if self.dates.empty:
             raise InputError("The models have no day in common. Backtest them on the same days.")
         if len(self.dates) < len(counts):
@@ -47,7 +51,7 @@ class Panel:
         kept = np.ones(len(self.dates), dtype=bool)
         if name in losses.VARIANCE_LOSSES:
             proxy = self.column("proxy")
-            kept = self._days_with_proxy(proxy, name)
+            kept = self.days_with_proxy(name)
             values = losses.variance_loss(
                 name, proxy.to_numpy(), self.column("variance").to_numpy()
             )
@@ -66,8 +70,8 @@ class Panel:
             return losses.fissler_ziegel(ret, var, es, tail_probability(level))
         return losses.lopez(ret, var) if loss == "rql" else losses.sarma_thomas_shah(ret, var)
 
-    def _days_with_proxy(self, proxy: pd.DataFrame, name: str) -> np.ndarray:
-        positive = name in losses.NEED_POSITIVE_PROXY
+    def days_with_proxy(self, name: str) -> np.ndarray:
+        proxy, positive = self.column("proxy"), name in losses.NEED_POSITIVE_PROXY
         kept = (proxy > 0 if positive else proxy.notna()).all(axis=1).to_numpy()
         if not kept.all():
             self._note(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
 
@@ -11,12 +12,16 @@ import pandas as pd
 
 from bayesvol.common.arguments import choose, whole_number
 from bayesvol.common.errors import InputError, warn
+from bayesvol.common.limits import limited_list
 from bayesvol.common.records import Json
 from bayesvol.common.tables import html_block
-from bayesvol.data.periods import period_of
-from bayesvol.evaluation import losses, significance, var_tests
+from bayesvol.data.periods import Period, period_of
+from bayesvol.data.record import day_name
+from bayesvol.evaluation import losses, regressions, significance, var_tests
+from bayesvol.evaluation.days import Calendar, Days
 from bayesvol.evaluation.panel import Panel
 from bayesvol.forecasting.levels import is_breach, suffix
+from bayesvol.posterior.data import checks
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -61,6 +66,57 @@ class Backtest:
     settings: Json
     # By the proxy's name, this run's first: each model's ``variance`` and that ``proxy``.
     _proxies: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # The backtest from which `on` chose these days.
+    _whole: Backtest | None = None
+
+    def on(self, days: Days | None = None, *, after: Days | None = None) -> Backtest:
+        """Keep the forecasts of chosen days, for every score, test and plot.
+
+        The tests hold if the choice could have been made when the forecast was: a period, or
+        ``after=``. They do not hold on days chosen for what happened on them.
+
+        Parameters
+        ----------
+        days : Series of bool, list of dates, str or slice, optional
+            The days that were forecast. A period is ``"2020-03"``, or
+            ``slice("2020-02-20", "2020-05")`` with both ends included.
+        after : Series of bool or list of dates, optional
+            The days at whose close the forecasts were made. ``after=daily["j"] > 0`` keeps the
+            day after each jump, or the day a horizon after it. Do not shift the Series.
+
+        Returns
+        -------
+        Backtest
+            With the days that meet both. ``in_sample``, ``refits`` and ``notes`` stay those of
+            the whole run.
+        """
+        if days is None and after is None:
+            raise InputError('Say which days, as in on("2020-03") or on(after=daily["j"] > 0).')
+        calendar, own = self._calendar, self._days
+        kept = np.ones(len(own), dtype=bool)
+        if days is not None:
+            kept &= calendar.among(days, own)
+        if after is not None:
+            kept &= calendar.after(after, own)
+        if not kept.any():
+            raise InputError(
+                f"That chooses none of the backtest's {len(own)} {self._period.name}s, which run "
+                f"from {day_name(own[0])} to {day_name(own[-1])}."
+            )
+
+        def chosen(table: pd.DataFrame) -> pd.DataFrame:
+            rows = table[table.index.get_level_values(-1).isin(own[kept])].copy()
+            if isinstance(rows.index, pd.MultiIndex):
+                rows.index = rows.index.remove_unused_levels()
+            return rows
+
+        return replace(
+            self,
+            forecasts=chosen(self.forecasts),
+            weights=None if self.weights is None else chosen(self.weights),
+            _proxies={name: chosen(table) for name, table in self._proxies.items()},
+            _whole=self._whole or self,
+        )
 
     def losses(self, sample: str = "out") -> pd.DataFrame:
         """Score every model by every loss.
@@ -79,9 +135,8 @@ class Backtest:
         """
         if sample not in ("out", "in"):
             raise InputError(f'sample must be "out" or "in", not {sample!r}.')
-        panel = Panel(
-            self.forecasts if sample == "out" else self.in_sample, self.levels, sample == "in"
-        )
+        rows = self.forecasts if sample == "out" else self.in_sample
+        panel = Panel(rows, self.levels, self._period, sample == "in")
         table = pd.DataFrame({name: panel.daily(name).mean(skipna=False) for name in panel.names})
         for name in losses.ROOT_OF_MEAN:
             table[name] = np.sqrt(table[name])
@@ -106,7 +161,7 @@ class Backtest:
         DataFrame
             A row a date and a column a model.
         """
-        panel = Panel(self.forecasts, self.levels)
+        panel = Panel(self.forecasts, self.levels, self._period)
         if str(loss).lower() not in panel.names:
             raise InputError(f"There is no loss {loss!r}. Choose from {', '.join(panel.names)}.")
         daily = panel.daily(loss.lower())
@@ -129,7 +184,7 @@ class Backtest:
         """
         loss, columns = choose("loss", loss, losses.VARIANCE_LOSSES), {}
         for name, table in (self._proxies or {"proxy": self.forecasts}).items():
-            panel = Panel(table, self.levels)
+            panel = Panel(table, self.levels, self._period)
             mean = panel.daily(loss).mean(skipna=False)
             columns[name] = np.sqrt(mean) if loss in losses.ROOT_OF_MEAN else mean
             panel.tell()
@@ -152,7 +207,7 @@ class Backtest:
             ``joint_p``, Bonferroni's bound over ``kupiec``, ``dq`` and ``es``, with its ``verdict``
             at 5%: "rejected", "not rejected" or "too few days".
         """
-        panel = Panel(self.forecasts, self.levels)
+        panel = Panel(self.forecasts, self.levels, self._period)
         rows = []
         for model in panel.models:
             for level in self.levels:
@@ -166,13 +221,15 @@ class Backtest:
         index = pd.MultiIndex.from_product([panel.models, self.levels], names=["model", "level"])
         return pd.DataFrame(rows, index=index, columns=list(var_tests.COLUMNS))
 
-    def diebold_mariano(self, loss: str = "qlike") -> pd.DataFrame:
+    def diebold_mariano(self, loss: str = "qlike", *, against: str | None = None) -> pd.DataFrame:
         """Test each pair of models for equal mean loss.
 
         Parameters
         ----------
         loss : str
             As in `daily_losses`.
+        against : str, optional
+            A benchmark. There is then one row for each other model.
 
         Returns
         -------
@@ -182,15 +239,97 @@ class Backtest:
             of pairs by Holm's method. Negative values favour ``model``.
         """
         daily = self._comparable(loss)
-        pairs = list(combinations(daily.columns, 2))
+        pairs = self._pairs(daily, loss, against)
         rows = []
         for pair in pairs:
             first, second = (daily[model].to_numpy() for model in pair)
             outcome = significance.diebold_mariano(first, second, self.horizon)
             rows.append(((first - second).mean(), *outcome))
-        index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
-        table = pd.DataFrame(rows, index, ["difference", "statistic", "pvalue"], dtype=float)
-        return table.assign(adjusted_pvalue=significance.holm(table["pvalue"]))
+        return _by_pair(rows, pairs, ["difference"])
+
+    def giacomini_white(
+        self,
+        loss: str = "qlike",
+        *,
+        against: str | None = None,
+        instruments: pd.Series | pd.DataFrame | None = None,
+    ) -> pd.DataFrame:
+        """Test whether what was known at the origin predicts which of two models loses less.
+
+        With ``d`` the difference in loss and ``x`` a constant and the instruments, the statistic
+        is ``s' V^-1 s``, where ``s`` sums ``x d`` and ``V`` sums its products over the days whose
+        forecasts overlap. It is chi-squared (Giacomini and White, 2006). Their theory needs a
+        rolling window.
+
+        Parameters
+        ----------
+        loss : str
+            As in `daily_losses`.
+        against : str, optional
+            A benchmark; by default every pair is tested.
+        instruments : Series or DataFrame, optional
+            Indexed by the day at whose close they are known, such as ``daily["j"] > 0``. Do not
+            shift them: each forecast takes the row of its origin. By default ``last_difference``,
+            the difference in loss on that day.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (model, against): ``days``; ``constant`` and ``slope_*`` from the regression
+            of the difference on the instruments, where negative values favour ``model``; and
+            ``statistic``, ``pvalue`` and ``adjusted_pvalue`` as in `diebold_mariano`.
+        """
+        daily, calendar = self._comparable(loss), self._calendar
+        pairs, places = self._pairs(daily, loss, against), calendar.days.get_indexer(daily.index)
+        if instruments is None:
+            whole = self._whole or self
+            every = Panel(whole.forecasts, self.levels, self._period).daily(loss.lower())
+            last = every.reindex(calendar.days).shift(self.horizon).iloc[places]
+            names = ["last_difference"]
+        else:
+            given = _instruments(instruments, calendar, daily.index)
+            names = list(given.columns)
+        rows = []
+        for pair in pairs:
+            own = last[[pair[0]]].sub(last[pair[1]], axis=0) if instruments is None else given
+            known = np.isfinite(values := own.to_numpy()).all(axis=1)
+            first, second = (daily[model].to_numpy()[known] for model in pair)
+            found = regressions.giacomini_white(
+                first, second, values[known], places[known], self.horizon
+            )
+            rows.append((known.sum(), *found))
+        table = _by_pair(rows, pairs, ["days", "constant", *(f"slope_{name}" for name in names)])
+        return table.astype({"days": int})
+
+    def mincer_zarnowitz(self) -> pd.DataFrame:
+        """Regress the proxy on each model's variance, and test for intercept 0 and slope 1.
+
+        ``proxy = intercept + slope * variance + error`` is divided by the variance before it is
+        fitted, since the errors grow with it (Patton and Sheppard, 2009).
+
+        Returns
+        -------
+        DataFrame
+            A row a model: ``intercept`` and ``slope``, with HAC errors in ``*_se``; ``r2``, the
+            squared correlation of proxy and variance; and the joint test's F ``statistic`` and
+            ``pvalue``.
+        """
+        panel, rows = Panel(self.forecasts, self.levels, self._period), []
+        days = panel.days_with_proxy("mincer_zarnowitz")
+        for model in panel.models:
+            proxy, variance = (
+                panel.column(x)[model].to_numpy()[days] for x in ("proxy", "variance")
+            )
+            usable = np.isfinite(variance) & (variance > 0)
+            panel.note_gaps(model, ~usable, "mincer_zarnowitz")
+            if usable.all() and len(variance) > 1 and np.allclose(variance, variance[0], 1e-9, 0):
+                warn(f"{model} forecasts a constant variance, so its regression has no slope.")
+            elif usable.all():
+                rows.append(regressions.mincer_zarnowitz(proxy, variance, self.horizon))
+                continue
+            rows.append((np.nan,) * len(regressions.MINCER_ZARNOWITZ))
+        panel.tell()
+        return pd.DataFrame(rows, panel.models, list(regressions.MINCER_ZARNOWITZ))
 
     def confidence_set(
         self, loss: str = "qlike", *, size: float = 0.1, seed: int | None = 0
@@ -228,6 +367,31 @@ class Backtest:
             raise InputError(f"No model has a finite {loss} on every day. Choose another loss.")
         return daily
 
+    def _pairs(self, daily: pd.DataFrame, loss: str, against: str | None) -> list[tuple[str, str]]:
+        able = list(daily.columns)
+        if against is None:
+            return list(combinations(able, 2))
+        if not isinstance(against, str) or against not in able:
+            raise InputError(
+                f"against= takes a model that has a finite {loss} on every day: "
+                f"{', '.join(able)}; not {against!r}."
+            )
+        return [(model, against) for model in able if model != against]
+
+    @property
+    def _days(self) -> pd.Index:
+        return self.forecasts.index.unique(1).sort_values()
+
+    @property
+    def _calendar(self) -> Calendar:
+        trained = None if self.in_sample.empty else self.in_sample.index.unique(1).max()
+        return Calendar((self._whole or self)._days, self.horizon, trained)
+
+    @property
+    def _period(self) -> Period:
+        """Of the whole run, since scattered days would pass for weeks."""
+        return Period() if self.forecasts.empty else period_of((self._whole or self)._days)
+
     def _repr_html_(self) -> str:
         table = self.losses()[["qlike", "mse", "log_score", "rank_sum"]]
         for level in self.levels:
@@ -244,13 +408,38 @@ class Backtest:
     def __repr__(self) -> str:
         models, days = (self.forecasts.index.unique(level) for level in (0, 1))
         summed = ", summed" if self.settings.get("cumulative") else ""
-        lines = [f"Backtest: {len(days)} {period_of(days).name}s, horizon {self.horizon}{summed}"]
+        count = f"{len(days)} of {len(self._whole._days)}" if self._whole else len(days)
+        lines = [f"Backtest: {count} {self._period.name}s, horizon {self.horizon}{summed}"]
         for model in models:
             refits = f"  refits: {self.refits[model]}" if model in self.refits else ""
             notes = f"  notes: {len(self.notes[model])}" if self.notes.get(model) else ""
             lines.append(f"  {model:<{max(map(len, models))}}{refits}{notes}".rstrip())
         lines += [f"  {model} failed: {message}" for model, message in self.failures.items()]
         return "\n".join(lines)
+
+
+def _instruments(given: object, calendar: Calendar, days: pd.Index) -> pd.DataFrame:
+    if isinstance(given, pd.Series):
+        given = given.to_frame("instrument" if given.name is None else given.name)
+    if not isinstance(given, pd.DataFrame) or given.columns.empty:
+        raise InputError('instruments= takes a Series or a table by date, such as daily["j"] > 0.')
+    rows = calendar.at_origin(given, days, "instruments").infer_objects().rename(columns=str)
+    names = limited_list("instruments", rows.columns, "columns")
+    if rows.columns.has_duplicates or len(rows.select_dtypes(["number", "bool"]).columns) < len(
+        names
+    ):
+        raise InputError("instruments= takes columns of numbers, each with a name of its own.")
+    rows = rows.astype(float)
+    checks.require_finite(rows)
+    return rows
+
+
+def _by_pair(
+    rows: Sequence[tuple[float, ...]], pairs: list[tuple[str, str]], columns: list[str]
+) -> pd.DataFrame:
+    index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
+    table = pd.DataFrame(rows, index, [*columns, "statistic", "pvalue"], dtype=float)
+    return table.assign(adjusted_pvalue=significance.holm(table["pvalue"]))
 
 
 def _rank_sum(table: pd.DataFrame) -> pd.Series:

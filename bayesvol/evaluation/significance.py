@@ -22,11 +22,11 @@ def _check_length(days: int, horizon: int) -> None:
     if days < needed:
         raise InputError(
             f"Comparing losses at horizon {horizon} needs {needed} days or more, "
-            f"and there are {days}. Raise test_days."
+            f"and there are {days}. Raise test_days, or choose more days."
         )
 
 
-def _constant_gap(first: np.ndarray, second: np.ndarray) -> float | None:
+def constant_gap(first: np.ndarray, second: np.ndarray) -> float | None:
     """Return the sign of ``first - second`` if only rounding varies it, else None."""
     gap = first - second
     rounding = _ROUNDING * max(np.abs(first).max(), np.abs(second).max())
@@ -39,17 +39,17 @@ def diebold_mariano(first: np.ndarray, second: np.ndarray, horizon: int) -> Outc
     """Test for equal mean loss, two-sided. A negative statistic favours ``first``."""
     days = len(first)
     _check_length(days, horizon)
-    sign = _constant_gap(first, second)
+    sign = constant_gap(first, second)
     if sign is not None:
         return Outcome(sign * np.inf, 0.0) if sign else Outcome(0.0, 1.0)
 
     gap = (first - second) / np.abs(first - second).max()
-    count = _cosine_count(days, horizon)
+    count = cosine_count(days, horizon)
     statistic = float(_studentised(fft.dct(gap, norm="ortho")[: 1 + count, None])[0])
     return Outcome(statistic, float(2 * stats.t.sf(abs(statistic), count)))
 
 
-def _cosine_count(days: int, horizon: int) -> int:
+def cosine_count(days: int, horizon: int) -> int:
     """How many of the slowest cosines estimate a long-run variance.
 
     The rule is Lazarus, Lewis, Stock and Watson's (2018). Overlapping forecasts leave fewer of
@@ -74,7 +74,7 @@ def _eliminated(gaps: np.ndarray, horizon: int, seed: int | None) -> np.ndarray:
     from arch.bootstrap import StationaryBootstrap
 
     days, count = gaps.shape
-    cosines = 1 + min(_cosine_count(days, horizon), _MOST_COSINES)
+    cosines = 1 + min(cosine_count(days, horizon), _MOST_COSINES)
     basis = fft.idct(np.eye(cosines, days), norm="ortho")
     samples = StationaryBootstrap(max(_block_length(gaps), horizon), gaps, seed=seed)
     seen, centred = basis @ gaps, gaps - gaps.mean(axis=0)
@@ -113,7 +113,7 @@ def confidence_pvalues(losses: np.ndarray, horizon: int, seed: int | None) -> np
     original: dict[int, int] = {}
     for model in np.argsort(losses.mean(axis=0), kind="stable").tolist():
         for other in distinct:
-            sign = _constant_gap(losses[:, model], losses[:, other])
+            sign = constant_gap(losses[:, model], losses[:, other])
             if sign == 0:
                 original[model] = other
             if sign is not None:
@@ -137,7 +137,8 @@ def _block_length(gaps: np.ndarray) -> int:
     from arch.bootstrap import optimal_block_length
 
     if len(gaps) < _DAYS_TO_ESTIMATE_MEMORY:
-        warn(f"On {len(gaps)} days the confidence set says little. Raise test_days.", FitWarning)
+        advice = "Raise test_days, or choose more days."
+        warn(f"On {len(gaps)} days the confidence set says little. {advice}", FitWarning)
         return 2
     with np.errstate(divide="ignore", invalid="ignore"):
         lengths = optimal_block_length(gaps)["stationary"]

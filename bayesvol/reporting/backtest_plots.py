@@ -1,15 +1,26 @@
 """Plots of a backtest."""
 
+from itertools import cycle, product
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from bayesvol.common.errors import InputError
-from bayesvol.data.periods import period_of
 from bayesvol.evaluation.results import Backtest
 from bayesvol.forecasting.levels import is_breach, suffix, tail_probability
-from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days, require
+from bayesvol.reporting.style import (
+    BLUE,
+    GREY,
+    PALETTE,
+    RED,
+    axes,
+    dress,
+    over_days,
+    plain,
+    require,
+)
 
 _BINS = 10
 
@@ -52,8 +63,13 @@ def var(
     (model, rows), ax, name = _rows(run, model, f"var_{suffix(level)}"), axes(ax), suffix(level)
     breaches = rows["ret"][is_breach(rows["ret"], rows[f"var_{name}"], level)]
     ax.plot(rows["ret"], ".", color=GREY, markersize=3, label="return")
-    ax.plot(rows[f"var_{name}"], color=BLUE, linewidth=1, label=f"{name}% VaR")
-    ax.plot(rows[f"es_{name}"], color=BLUE, linewidth=0.7, linestyle=":", label="ES")
+    # Lines break at the days that were not chosen, and a day on its own needs a marker.
+    span = rows.reindex(run._calendar.days).loc[rows.index[0] : rows.index[-1]]
+    gaps = len(span) > len(rows)
+    ax.plot(
+        span[f"var_{name}"], "_-" if gaps else "-", color=BLUE, linewidth=1, label=f"{name}% VaR"
+    )
+    ax.plot(span[f"es_{name}"], "1:" if gaps else ":", color=BLUE, linewidth=0.7, label="ES")
     ax.plot(
         breaches,
         "^" if level > 0.5 else "v",
@@ -86,6 +102,34 @@ def pit(run: Backtest, model: str | None = None, *, ax: Axes | None = None) -> A
     ax.hlines(
         [low, high], 0, 1, RED, "dashed", linewidth=1, label="95% range of a bar, if calibrated"
     )
-    return dress(
-        ax, "chance of a lower return (PIT)", f"{period_of(rows.index).name}s", model, True
-    )
+    return dress(ax, "chance of a lower return (PIT)", f"{run._period.name}s", model, True)
+
+
+def cumulative_score(run: Backtest, against: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot each model's running sum of ``logp``, less a benchmark's.
+
+    A line rises on the days when its model forecast the return better than the benchmark did.
+
+    Parameters
+    ----------
+    run : Backtest
+    against : str, optional
+        The benchmark; by default the first model that has a log score.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _require_backtest(run)
+    if run.forecasts["logp"].dropna().index.unique("model").size < 2:
+        raise InputError("This plot needs two models with a log score. Backtest models of returns.")
+    losses = run._comparable("log_score")
+    against = losses.columns[0] if against is None else against
+    pairs, ax = run._pairs(losses, "log_score", against), axes(ax)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    for (model, _), (style, colour) in zip(pairs, cycle(product(["-", "--", ":"], PALETTE))):
+        lead = (losses[against] - losses[model]).cumsum()
+        ax.plot(lead, style, drawstyle="steps-post", color=colour, linewidth=1, label=plain(model))
+    title = f"Lead over {against}"
+    return dress(ax, over_days(ax, losses.index), "cumulative log score", title, bool(pairs))
