@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayesvol.inference.log_density import LogDensity
     from bayesvol.inference.samplers.arwm import ARWM
     from bayesvol.measures.describe import describe
+    from bayesvol.measures.jumps.listing import jumps
     from bayesvol.measures.repairs import repairs
     from bayesvol.measures.signature import volatility_signature
     from bayesvol.measures.table import realized_measures
@@ -53,6 +54,7 @@ _HOMES = {
     "describe": "measures.describe",
     "fit": "api.modelling",
     "har_study": "studies.har",
+    "jumps": "measures.jumps.listing",
     "load": "api.modelling",
     "model": "api.modelling",
     "read_daily": "data.daily.reading",
@@ -90,6 +92,7 @@ __all__ = [
     "describe",
     "fit",
     "har_study",
+    "jumps",
     "load",
     "model",
     "models",

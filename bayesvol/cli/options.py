@@ -28,6 +28,12 @@ READING: Group = {
 MEASURING: Group = {
     "every": (str, "5min", "The sampling interval."),
     "session": (str | None, None, "The hours to keep, such as 09:30-16:00."),
+    "jump_test": (str, "ratio", "Or periodic or intraday, which allow for the time of day."),
+    "measure_window": (
+        str | None,
+        None,
+        "The earlier days behind the daily pattern and factors: 250 by default, or none for all.",
+    ),
     "robust": (str, "medrv", "The jump test's robust variance: medrv, bv or minrv."),
     "level": (str, "0.99", "The jump test's level, or none for no test."),
     "theta": (float | None, None, "The jump test's variance constant."),
@@ -54,6 +60,8 @@ MODELLING: Group = {
     "regressors": (str | None, None, "Columns that enter the next day's variance, as a,b."),
     "order": (str | None, None, "Lags of the news and of the variance; 1,1 by default."),
     "regimes": (int | None, None, "2 or 3, for GARCH, GJR and EGARCH."),
+    "jumps": (str | None, None, "Jumps in daily returns: constant or autoregressive."),
+    "explains": (str | None, None, "For LRG and RSV with jumps: rv, to explain it in place of c."),
     "leverage": (bool | None, None, "For SV and RSV: let a return move the next variance."),
     "slow": (
         str | None,

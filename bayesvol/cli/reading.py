@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesvol.cli.options import DAILY, MEASURING, READING, Flags, given, number, pairs
+from bayesvol.cli.options import DAILY, MEASURING, READING, Flags, count, given, number, pairs
 from bayesvol.common.errors import InputError
 from bayesvol.data.daily.reading import read_daily
 from bayesvol.data.files.sources import Source
@@ -24,6 +24,8 @@ def measured(prices: pd.Series, flags: Flags, **more: Any) -> pd.DataFrame:
     options = given(flags, MEASURING)
     level = options.pop("level")
     level = None if level.lower() == "none" else number("level", level)
+    if (window := options.pop("measure_window", None)) is not None:
+        options["window"] = None if window.lower() == "none" else count("measure-window", window)
     return realized_measures(prices, **options | more, level=level, repair=flags["repair"])
 
 

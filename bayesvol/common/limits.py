@@ -51,6 +51,7 @@ PRODUCTS = {
     "replicated values": 200_000_000,
     "Merton days": 2_000_000_000,
     "sampled returns": 20_000_000,
+    "pattern values": 50_000_000,
 }
 
 

@@ -10,6 +10,8 @@ from bayesvol.common.records import Json
 from bayesvol.data.names import role
 
 READ, MEASURED, _CLOSES, _FIRST_OPEN = "read", "measured", "closes", "first_open"
+# The columns that a daily pattern may enter, and the last day of those that share their own.
+PATTERNED, PATTERN_UNTIL = ("z", "c", "j", "j_neg", "j_pos"), "pattern_until"
 _PRICE_ROLES = ("adjusted", "close", "price", "mid")
 
 
@@ -62,6 +64,8 @@ class Provenance:
         The price at which its last return ends.
     later_in_percent
         The columns that were fitted in decimals, and whose new days were found to be in percent.
+    pattern_until
+        If its jump test allowed for the daily pattern: the last of the days that share their own.
     """
 
     factors: dict[str, float] = field(default_factory=dict)
@@ -70,6 +74,7 @@ class Provenance:
     returns_a_day: float | None = None
     last_close: float | None = None
     later_in_percent: list[str] = field(default_factory=list)
+    pattern_until: str | None = None
 
     @classmethod
     def of(cls, given: object, factors: dict[str, float]) -> "Provenance":
@@ -81,7 +86,8 @@ class Provenance:
         closes = closes_of(given.iloc[-1:])
         last = np.nan if closes is None else float(closes.iloc[0])
         read, measured = given.attrs.get(READ), given.attrs.get(MEASURED)
-        return cls(factors, read, measured, returns_a_day(given), last if last > 0 else None)
+        close, until = last if last > 0 else None, given.attrs.get(PATTERN_UNTIL)
+        return cls(factors, read, measured, returns_a_day(given), close, pattern_until=until)
 
 
 def returns_a_day(table: pd.DataFrame) -> float | None:

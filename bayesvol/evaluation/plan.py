@@ -15,6 +15,7 @@ from bayesvol.common.limits import limited_list
 from bayesvol.common.records import Json, Keywords
 from bayesvol.data.daily.given import Daily, taken_in
 from bayesvol.data.daily.units import Units, in_percent
+from bayesvol.data.provenance import PATTERN_UNTIL, PATTERNED
 from bayesvol.evaluation import assembly
 from bayesvol.evaluation.job import Design, run
 from bayesvol.evaluation.results import Backtest
@@ -136,7 +137,10 @@ class Plan:
         )
 
 
-def _entries(models: Models, daily: Daily, building: Keywords, unseen: int) -> dict[str, Entry]:
+def _entries(
+    models: Models, daily: Daily, building: Keywords, unseen: int
+) -> tuple[dict[str, Entry], list[list[Json]]]:
+    """The models by label, and what was noted on the tables that each one's came from."""
     given = [models] if isinstance(models, str | Model) else models
     listed = limited_list("models", given.values() if isinstance(given, Mapping) else given)
     if not listed:
@@ -145,21 +149,25 @@ def _entries(models: Models, daily: Daily, building: Keywords, unseen: int) -> d
     if (building or priors or fixed) and all(isinstance(each, Model) for each in listed):
         raise InputError("These models have their own options. Give options to bv.model instead.")
     entries, names = [], [each for each in listed if not isinstance(each, Model)]
+    notes: list[list[Json]] = []
     for each in listed:
         if isinstance(each, Model):
             spec = specified(each).spec
             spec.require_portable()
             entries.append((spec, each.data))
+            notes.append([{**each.data.attrs, PATTERN_UNTIL: each._origin.pattern_until}])
         else:
             data = daily if zoo.find(each)[1].reads_all else _first_series(daily)
             spec = zoo.specify(each, zoo.among(names, each, building), priors, fixed, data)
             # Even the guess at the units sees no test day.
             entries.append((spec, table_for(spec.process, data, building.get("units"), -unseen)))
+            sources = data.values() if isinstance(data, Mapping) else [data]
+            notes.append([getattr(source, "attrs", {}) for source in sources])
     labels = labels_for([r.name for r, _ in entries], [r.traits() for r, _ in entries])
     labels = list(given) if isinstance(given, Mapping) else labels
     if assembly.STACK in labels:
         raise InputError(f"{assembly.STACK!r} is the stacked row's name. Choose another label.")
-    return dict(zip(labels, entries, strict=True))
+    return dict(zip(labels, entries, strict=True)), notes
 
 
 def _first_series(daily: Daily) -> Any:
@@ -268,7 +276,7 @@ def plan(
     units, unseen = building.get("units"), test_days + horizon - 1
     daily = taken_in(daily, units)
     daily = on_common_days(daily) if isinstance(daily, Mapping) else daily
-    entries = _entries(models, daily, dict(building), unseen)
+    entries, notes = _entries(models, daily, dict(building), unseen)
     daily = _first_series(daily)
     ret = _returns(entries, daily, units, unseen)
     entries = {n: (spec, _on_days(n, table, ret.index)) for n, (spec, table) in entries.items()}
@@ -284,7 +292,7 @@ def plan(
         checked_levels(levels), bool(plug_in), choose("shocks", shocks, SHOCKS),
         true_or_false("cumulative", cumulative) and horizon > 1,
     )  # fmt: skip
-    _refuse_look_ahead(daily, entries)
+    _refuse_look_ahead(entries, notes, ret.index[first_origin - 1])
     jobs, owners = [], []
     for label, (spec, table) in entries.items():
         first = spec.posterior(table.iloc[design.seen_by(design.targets[0])], "percent")
@@ -320,16 +328,24 @@ def plan(
     return Plan(jobs, owners, entries, design, ret, values, factors, stacking, settings)
 
 
-def _refuse_look_ahead(daily: Daily, entries: Mapping[str, Entry]) -> None:
-    for label, (_, table) in entries.items():
-        marked = [
-            *getattr(daily, "attrs", {}).get("looks_ahead", []),
-            *table.attrs.get("looks_ahead", []),
-        ]
-        if used := [name for name in marked if name in table]:
+def _refuse_look_ahead(
+    entries: Mapping[str, Entry], notes: Sequence[Sequence[Json]], last_seen: object
+) -> None:
+    """``last_seen`` is the last day that the first forecast may use."""
+    for (label, (spec, _)), noted in zip(entries.items(), notes, strict=True):
+        columns = spec.process.columns
+        if used := [x for each in noted for x in each.get("looks_ahead", []) if x in columns]:
             raise InputError(
-                f"{label} reads {used[0]!r}, which was scaled or truncated with the whole sample "
-                "and so looks ahead. Compute it with a number of days for window=."
+                f"{label} reads {used[0]!r}, which was scaled, truncated or tested for jumps with "
+                "the whole sample and so looks ahead. Compute it with a number of days for window=."
+            )
+        until = max(each.get(PATTERN_UNTIL) or "" for each in noted)
+        is_early = until and isinstance(last_seen, pd.Timestamp) and last_seen < pd.Timestamp(until)
+        if is_early and (used := [name for name in columns if name in PATTERNED]):
+            raise InputError(
+                f"{label} reads {used[0]!r}, whose jump test took its first daily pattern from the "
+                f"days up to {until}. The first forecast is made on {checks.day_name(last_seen)}, "
+                "so it looks ahead. Lower test_days=, or measure with a shorter window."
             )
 
 

@@ -3,6 +3,7 @@
 __all__ = [
     "describe",
     "intraday",
+    "jumps",
     "overnight",
     "repairs",
     "sampling",

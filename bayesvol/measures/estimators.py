@@ -16,6 +16,11 @@ _MINRQ = pi / (3 * pi - 8)
 _TQ = (2 ** (2 / 3) * gamma(7 / 6) / gamma(1 / 2)) ** -3
 
 
+def fewest(staggered: bool) -> int:
+    """The returns that a day needs to be measured."""
+    return FEWEST_STAGGERED if staggered else FEWEST_RETURNS
+
+
 def estimate(
     returns: np.ndarray, counts: np.ndarray, *, staggered: bool = False
 ) -> dict[str, np.ndarray]:
@@ -24,7 +29,7 @@ def estimate(
     Staggered, bv and tq skip a return between factors. A day with too few has NaN throughout.
     """
     lag = 2 if staggered else 1
-    usable = counts >= (FEWEST_STAGGERED if staggered else FEWEST_RETURNS)
+    usable = counts >= fewest(staggered)
     ends = counts.cumsum()[usable]
     m = counts[usable].astype(float)
     # Each day's first and one-past-last position, interleaved as reduceat wants them.
@@ -60,6 +65,13 @@ def daily_sums(terms: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Sum terms laid end to end, `counts` of them to each day."""
     day = np.repeat(np.arange(len(counts)), counts)
     return np.bincount(day, weights=terms, minlength=len(counts))
+
+
+def daily_maxima(terms: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The largest of each day's terms; NaN on a day with none."""
+    maxima = np.full(len(counts), np.nan)
+    maxima[counts > 0] = np.maximum.reduceat(terms, (counts.cumsum() - counts)[counts > 0])
+    return maxima
 
 
 def semivariance(returns: np.ndarray, counts: np.ndarray, sign: int) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ from bayesvol.measures.repairs import RULES
 from bayesvol.measures.sampling import (
     Interval,
     IntradayReturns,
+    end_times,
     parse_interval,
     percent_log_returns,
     sample_returns,
@@ -47,6 +50,26 @@ class Intraday:
     sampled: IntradayReturns
     previous_close: np.ndarray
     repairs: list[Json]
+    step: int
+    zone: tzinfo | None
+
+    def stamps(self, instants: np.ndarray) -> pd.DatetimeIndex:
+        """Give those instants in the prices' own zone, if they have one."""
+        stamps = pd.DatetimeIndex(instants.view("M8[ns]"))
+        return stamps if self.zone is None else stamps.tz_localize("UTC").tz_convert(self.zone)
+
+    @property
+    def end_instants(self) -> np.ndarray:
+        """When each sampled return's interval ends."""
+        return end_times(self.days, self.pieces, self.step, self.days.instants)
+
+    @cached_property
+    def end_clock(self) -> np.ndarray:
+        """The same as ``days.clock`` has it, also where the clock changes during trading."""
+        if self.zone is None:
+            return end_times(self.days, self.pieces, self.step)
+        wall = self.stamps(self.end_instants).tz_localize(None).asi8
+        return wall - np.repeat(self.days.dates.asi8, self.sampled.counts)
 
     def returns(self, span: str = "close-to-close") -> np.ndarray:
         """Give each day's percent return."""
@@ -168,7 +191,7 @@ def prepare(
     volumes = bars.volumes.set_axis(bars.volumes.index - to_start)
     if session is None and not warn_of_extended_hours(closes.later(-span), volumes):
         warn_of_late_prints(closes, bars.width)
-    return Intraday(days, pieces, sampled, previous_close, made)
+    return Intraday(days, pieces, sampled, previous_close, made, step, prices.index.tz)
 
 
 def _sparse(days: TradingDays, step: int, every: Interval) -> str:

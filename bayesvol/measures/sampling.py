@@ -56,11 +56,13 @@ def _grids(days: TradingDays, first: np.ndarray, step: int, offset: int) -> tupl
     return last, anchors, counts
 
 
-def end_times(days: TradingDays, first: np.ndarray, step: int) -> np.ndarray:
-    """The clock time, as ``days.clock`` has it, at which each sampled return's interval ends."""
+def end_times(
+    days: TradingDays, first: np.ndarray, step: int, scale: np.ndarray | None = None
+) -> np.ndarray:
+    """When each sampled return's interval ends: by ``days.clock``, or another `scale` of time."""
     _, anchors, counts = _grids(days, first, step, 0)
+    starts = (days.clock if scale is None else scale)[first] + anchors - days.instants[first]
     turns = np.arange(1, counts.sum() + 1) - np.repeat(counts.cumsum() - counts, counts)
-    starts = days.clock[first] + anchors - days.instants[first]
     return np.repeat(starts, counts) + step * turns
 
 

@@ -9,7 +9,7 @@ from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import limited_list
 from bayesvol.measures.estimators import FEWEST_RETURNS, estimate, require_returns
 from bayesvol.measures.intraday import Intraday, Repair, prepare
-from bayesvol.measures.jumps import JumpTest
+from bayesvol.measures.jumps.ratio import JumpTest
 from bayesvol.measures.sampling import Interval, parse_interval
 
 _USUAL = ("1s", "5s", "15s", "30s", "1min", "2min", "3min", "5min", "10min", "15min", "30min")
@@ -58,7 +58,7 @@ def volatility_signature(
     for every in given or _suited_to(intraday):
         sampled = intraday.resample(every)
         measures = estimate(sampled.values, sampled.counts)
-        jumps = JumpTest("medrv", 0.99, None).split(measures, sampled.counts)["j"]
+        jumps = JumpTest("medrv", 0.99, None).split(measures, sampled)["j"]
         by_interval[every] = pd.DataFrame(
             {name: measures[name] for name in ("rv", "bv", "medrv")}
             | {"n": sampled.counts, "empty": sampled.empty, "jump_days": jumps > 0}

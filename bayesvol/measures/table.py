@@ -9,10 +9,17 @@ import pandas as pd
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import limited_list
 from bayesvol.data.daily.units import JUMP_PARTS, mark_percent
-from bayesvol.data.provenance import MEASURED, note_closes, note_first_open
+from bayesvol.data.provenance import (
+    MEASURED,
+    PATTERN_UNTIL,
+    PATTERNED,
+    note_closes,
+    note_first_open,
+)
 from bayesvol.measures import estimators, noise
 from bayesvol.measures.intraday import Intraday, Repair, prepare
-from bayesvol.measures.jumps import JumpTest, signed
+from bayesvol.measures.jumps.choice import TESTS
+from bayesvol.measures.jumps.ratio import JumpTest
 from bayesvol.measures.overnight import SCALED_COLUMNS, hansen_lunde_factor, scaled, with_gaps
 from bayesvol.measures.sampling import Interval, parse_interval
 from bayesvol.measures.truncation import RULES, Truncation
@@ -31,6 +38,7 @@ def realized_measures(
     session: str | None = None,
     tz: str | None = None,
     repair: Repair = True,
+    jump_test: str = "ratio",
     robust: str = "medrv",
     level: float | None = 0.99,
     theta: float | None = None,
@@ -56,10 +64,14 @@ def realized_measures(
         The exchange's time zone, such as ``"America/New_York"``.
     repair : bool or list of str, default True
         Whether to repair faulty prices and days, or the names of the repairs to make.
+    jump_test : {"ratio", "periodic", "intraday"}, default "ratio"
+        The ratio test of each day; the same on returns divided by the daily pattern of
+        volatility; or a test of each return against that pattern, as in `jumps`.
     robust : {"medrv", "bv", "minrv"}, default "medrv"
         The jump-robust variance that the test sets against ``rv``.
     level : float or None, default 0.99
-        The level of the jump test. With None, any excess of ``rv`` counts as a jump.
+        The level of the jump test. With None, any excess of ``rv`` counts as a jump; the
+        intraday test needs a level.
     theta : float, optional
         The test's variance constant; by default 0.96, 0.609 or 1.81, to suit `robust`.
     returns : {"close-to-close", "open-to-close"}, default "close-to-close"
@@ -77,8 +89,9 @@ def realized_measures(
         ``trv_share``, ``trv_normality`` and ``trv_asj``. `overnight` changes none of them.
     window : int or None, default 250
         Each day's Hansen-Lunde factor and thresholds come from this many days before it, so
-        what needs them is missing on the first `window` days. With None they come from the
-        whole sample, which looks ahead and must not feed a forecast.
+        what needs them is missing on the first `window` days. So does its daily pattern, but
+        the first `window` days share their own. With None they all come from the whole sample,
+        which looks ahead and must not feed a forecast.
     share : float, default 0.01
         The share of returns that ``trv_share`` drops.
 
@@ -102,23 +115,24 @@ def realized_measures(
     Warns
     -----
     DataWarning
-        If something was repaired, or a measure cannot be computed on some days.
+        If something was repaired, a measure cannot be computed on some days, or the daily
+        pattern makes the ratio test flag far too many days.
     """
-    test = JumpTest(robust, level, theta)
+    test = JumpTest(robust, level, theta, staggered)
+    _check_choice("jump_test", jump_test, list(TESTS))
     _check_choice("returns", returns, ["close-to-close", "open-to-close"])
     _check_choice("overnight", overnight, [None, "add", "scale"])
-    _check_choice("staggered", staggered, [False, True])
     check_window(window)
     extras = _chosen_extras(extra)
     truncations = [Truncation(rule, share) for rule in RULES]
 
     intraday = prepare(prices, every, session=session, tz=tz, repair=repair)
     counts = intraday.sampled.counts
-    fewest = estimators.FEWEST_STAGGERED if staggered else estimators.FEWEST_RETURNS
+    fewest = estimators.fewest(staggered)
     estimators.require_returns(counts, every, fewest)
-    measures = estimators.estimate(intraday.sampled.values, counts, staggered=staggered)
-    columns = {"ret": intraday.returns(returns), **measures, **test.split(measures, counts)}
-    columns |= signed(columns["j"], intraday.sampled) | {"overnight": intraday.overnight}
+    measures = test.measures(intraday.sampled.values, counts)
+    columns = {"ret": intraday.returns(returns), "overnight": intraday.overnight, **measures}
+    columns |= TESTS[jump_test](test, intraday, measures, window)
 
     specs = _extra_specs(intraday, parse_interval(every), measures, window, truncations)
     columns |= {name: np.where(counts >= fewest, specs[name](), np.nan) for name in extras}
@@ -130,6 +144,9 @@ def realized_measures(
     table = pd.DataFrame(columns | {"n": counts}, index=intraday.days.dates)[_COLUMNS + extras]
     table.loc[table["rv"].isna(), list(JUMP_PARTS)] = np.nan
     windowed = [*_WINDOWED, *(SCALED_COLUMNS if overnight == "scale" else ())]
+    if jump_test != "ratio":
+        windowed += PATTERNED
+        table.attrs[PATTERN_UNTIL] = f"{table.index[:window][-1]:%Y-%m-%d}"
     table.attrs["repairs"] = intraday.repairs
     table.attrs["looks_ahead"] = [name for name in table if window is None and name in windowed]
     table.attrs[MEASURED] = {
@@ -137,6 +154,7 @@ def realized_measures(
         "session": session,
         "tz": None if tz is None else str(tz),
         "repair": repair if isinstance(repair, bool | str) else [*repair],
+        "jump_test": jump_test,
         "robust": robust,
         "level": level and float(level),
         "theta": theta and float(theta),

@@ -44,7 +44,8 @@ def loop_measures(returns, robust, level):
     rv, d = row["rv"], row[robust]
     z = (1 - d / rv) / math.sqrt(THETAS[robust] / m * max(1, q / d**2))
     j = max(rv - d, 0.0) if level is None else (rv - d) * (z > norm.ppf(level))
-    return row | {"z": z, "c": rv - j, "j": j, "n": m}
+    fell = sum(r * r for r in returns if r < 0) > sum(r * r for r in returns if r > 0)
+    return row | {"z": z, "c": rv - j, "j": j, "n": m, "j_neg": j * fell, "j_pos": j * (not fell)}
 
 
 @pytest.mark.filterwarnings("ignore:Over 10%")
@@ -68,7 +69,8 @@ def test_ticks_agree_with_a_plain_loop(seed, step, robust, level, hours):
             stamps += list(date + pd.to_timedelta(times, unit="s"))
             values += prices
         ret = 100 * math.log(values[-1] / close)
-        rows.append({"ret": ret} | loop_measures(returns, robust, level))
+        night = 100 * math.log(values[-150 * len(hours)] / close)
+        rows.append({"ret": ret} | loop_measures(returns, robust, level) | {"overnight": night})
     daily = bv.realized_measures(pd.Series(values, stamps), f"{step}s", robust=robust, level=level)
     expected = pd.DataFrame(rows, index=dates.as_unit("ns").rename("date"))
     pd.testing.assert_frame_equal(daily, expected, rtol=1e-7, atol=1e-10, check_freq=False)
@@ -114,7 +116,7 @@ def test_open_to_close_returns():
 @pytest.mark.parametrize("day", [0, 1, 2])
 def test_an_unrepaired_stub_day_is_missing_and_leaves_the_others_alone(day, kept):
     prices = bv.simulate_prices(3)
-    whole = bv.realized_measures(prices).drop(columns=["ret", "n"])
+    whole = bv.realized_measures(prices).drop(columns=["ret", "n", "overnight"])
     stub = whole.index[day]
     cut = prices.drop(prices.index[391 * day + kept : 391 * (day + 1)])
     with pytest.warns(bv.DataWarning, match=f"Fewer than 3 returns.*{stub:%Y-%m-%d}"):

@@ -14,6 +14,8 @@ from bayesvol.data.daily.units import OVERNIGHT, VARIANCES, Units
 from bayesvol.data.periods import period_of
 from bayesvol.data.provenance import (
     MEASURED,
+    PATTERN_UNTIL,
+    PATTERNED,
     READ,
     Provenance,
     closes_of,
@@ -35,6 +37,7 @@ _LARGEST_MOVE, _LARGEST_RETURN = 8, 25
 _DEFINING = (
     "every",
     "session",
+    "jump_test",
     "robust",
     "level",
     "theta",
@@ -66,6 +69,7 @@ def new_table(
             new, units = _read_again(new, origin, units), None
     new = checks.as_table(new)
     _warn_of_other_measures(new, origin)
+    _warn_of_own_pattern(new, fitted)
     closes = new["close"] if "close" in new and "ret" not in new else closes_of(new)
     night = _first_night(new, fitted.index[-1], origin)
     new, origin = in_fitted_units(new, recent, origin, units, measures)
@@ -112,21 +116,38 @@ def _measured_again(prices: pd.Series, fitted: pd.DataFrame, origin: Provenance)
             "The new days are intraday prices, and the fitted table does not say how it was "
             "measured. Give bv.realized_measures(prices), with the options of the first call."
         )
-    table = realized_measures(prices, **origin.measured)
-    if origin.measured["overnight"] != "scale":
+    options, window = origin.measured, origin.measured["window"]
+    reads_jumps = not fitted.columns.intersection(PATTERNED).empty
+    needs = {}  # The earlier days that each option needs.
+    if reads_jumps and (test := _meaning(options, "jump_test")) != "ratio":
+        needs[f'jump_test="{test}"'] = window
+    if options["overnight"] == "scale":
+        # The first of them has no return, so it cannot be in a window.
+        needs['overnight="scale"'] = window and window + 1
+    if needs and window is None:
+        raise InputError(
+            f"With {next(iter(needs))} and window=None, new prices change every fitted day. "
+            "Measure all the days again, and fit anew."
+        )
+    untested = {} if reads_jumps else {"jump_test": "ratio", "level": None}
+    # Too few dates are refused before the test can ask for its own, smaller, number.
+    _require_earlier_days(needs, prices.index.normalize().nunique())
+    table = realized_measures(prices, **options | untested)
+    table.attrs[MEASURED] = options
+    if not needs:
         return table
-    window, is_new = origin.measured["window"], table.index > fitted.index[-1]
-    if window is None:
-        raise InputError(
-            'With overnight="scale" and window=None, new prices change every fitted day. Measure '
-            "all the days again, and fit anew."
-        )
-    # The first of them has no return, so it cannot be in a window.
-    if (~is_new).sum() <= window:
-        raise InputError(
-            f'overnight="scale" needs the prices of the {window + 1} days before the new ones too.'
-        )
+    is_new = table.index > fitted.index[-1]
+    _require_earlier_days(needs, (~is_new).sum())
     return table[is_new]
+
+
+def _require_earlier_days(needs: dict[str, int], days: int) -> None:
+    for option, least in reversed(needs.items()):
+        if days < least:
+            raise InputError(
+                f"{option} needs the prices of the {least} days before the new ones too. If there "
+                "are not so many, measure all the days again, and fit anew."
+            )
 
 
 def _read_again(source: Any, origin: Provenance, units: Units) -> pd.DataFrame:
@@ -237,7 +258,21 @@ def _warn_of_other_measures(new: pd.DataFrame, origin: Provenance) -> None:
         )
 
 
+def _warn_of_own_pattern(new: pd.DataFrame, fitted: pd.DataFrame) -> None:
+    until, last = new.attrs.get(PATTERN_UNTIL), fitted.index[-1]
+    if not until or not isinstance(last, pd.Timestamp):
+        return
+    if pd.Timestamp(until) > last and not fitted.columns.intersection(PATTERNED).empty:
+        warn(
+            f"The new days up to {until} were tested for jumps with their own daily pattern, and "
+            "not that of the days before them. Measure them with a window of earlier prices."
+        )
+
+
 def _meaning(options: dict[str, Any], name: str) -> object:
+    if name == "jump_test":
+        return options.get(name, "ratio")  # Older fits do not name it.
     if name == "window":
-        return options[name] if options["overnight"] == "scale" else None
+        is_used = options["overnight"] == "scale" or _meaning(options, "jump_test") != "ratio"
+        return options[name] if is_used else None
     return parse_interval(options[name]) if name == "every" else options[name]

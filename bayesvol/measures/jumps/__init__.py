@@ -1,0 +1,3 @@
+"""Tests for jumps in intraday returns."""
+
+__all__ = ["choice", "listing", "ratio"]
