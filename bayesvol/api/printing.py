@@ -5,6 +5,7 @@ import pandas as pd
 from bayesvol.common.tables import html_block
 from bayesvol.data.record import day_name
 from bayesvol.definition.equations import equations
+from bayesvol.definition.region import numbers_in
 from bayesvol.definition.typesetting import typeset
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.prior import UNKNOWN_PRIOR
@@ -19,7 +20,8 @@ def _heading(posterior: Posterior) -> str:
 def _priors(posterior: Posterior) -> tuple[pd.DataFrame, list[str]]:
     """A row a parameter, and what else there is to say of the prior."""
     prior = posterior.prior
-    shown = {name: f"= {value:g} (fixed)" for name, value in posterior.fixed.items()}
+    shown = {name: f"= {value:g} (fixed)" for name, value in numbers_in(posterior.fixed).items()}
+    shown |= {name: f"= {other} (tied)" for name, other in posterior.ties.items()}
     shown |= {name: f"~ {each}" for name, each in prior.separate.items()}
     for name in prior.joint.given:
         sources = prior.joint.sources(name)

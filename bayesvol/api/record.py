@@ -169,6 +169,6 @@ class FitRecord:
     def notes(self) -> list[str]:
         """What is printed beneath the table."""
         persistence = figures.in_words(self.forecaster(plug_in=True), self.estimate)
-        return [
-            *map(self.worded, persistence + self.estimate.notes(self.posterior) + self.warnings)
-        ]
+        ties = [f"{name} is tied to {other}." for name, other in self.posterior.ties.items()]
+        notes = persistence + self.estimate.notes(self.posterior) + self.warnings
+        return [*ties, *map(self.worded, notes)]

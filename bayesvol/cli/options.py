@@ -75,7 +75,7 @@ MODELLING: Group = {
     "scale": (str | None, None, "For HAR: volatility (default), variance or log."),
     "lags": (str | None, None, "For HAR: the lengths of the past means; 1,5,22 by default."),
     "prior": (list[str] | None, None, 'Such as "beta=Beta(20,5)", or flat. May be repeated.'),
-    "fixed": (str | None, None, "Parameters to hold, as alpha=0,gamma_j=0."),
+    "fixed": (str | None, None, "Parameters to hold or tie, as alpha=0,gamma_j=gamma_c."),
 }
 SAMPLING: Group = {
     "sampler": (str, "nuts", "nuts, pymc, arwm, arwm-log, ram, smc or mle."),
@@ -171,6 +171,14 @@ def _slow(text: str) -> tuple[str, int, str]:
     return period, count("slow", lags), transform
 
 
+def _fixed(text: str) -> float | str:
+    """A number, or else the name of the parameter to tie to, which the model checks."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def model_options(flags: Flags) -> Keywords:
     options = given(flags, MODELLING)
     if texts := options.pop("prior", None):
@@ -188,7 +196,5 @@ def model_options(flags: Flags) -> Keywords:
             n: count("delay", x) for n, x in pairs("delay", options["delay"]).items()
         }
     if "fixed" in options:
-        options["fixed"] = {
-            n: number("fixed", x) for n, x in pairs("fixed", options["fixed"]).items()
-        }
+        options["fixed"] = {n: _fixed(x) for n, x in pairs("fixed", options["fixed"]).items()}
     return options

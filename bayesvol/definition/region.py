@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
+from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor, double, scalars
 from bayesvol.distributions.priors.parameter import Parameter
 
 Box = tuple[float, float]
 Interval = tuple[Tensor | None, Tensor | None]
+# A number holds a parameter at that value. The name of a free parameter ties it to that one.
+Fixed = Mapping[str, float | str]
+Value = TypeVar("Value")
 _MARGIN = 0.01
 # Near a unit root the data pin down the short-run effect instead.
 _LEAST_UNIT = 0.05
@@ -50,6 +54,47 @@ class Limit:
 
 
 Limits = Callable[[SimpleNamespace], Sequence[Limit]]
+
+
+def ties_in(fixed: Fixed) -> dict[str, str]:
+    return {name: other for name, other in fixed.items() if isinstance(other, str)}
+
+
+def numbers_in(fixed: Fixed) -> dict[str, float]:
+    return {name: value for name, value in fixed.items() if not isinstance(value, str)}
+
+
+def completed(free: Mapping[str, Value], fixed: Fixed) -> dict[str, Value | float]:
+    """The free parameters' values, with those of the fixed and the tied ones."""
+    return {**free, **{n: free[x] if isinstance(x, str) else x for n, x in fixed.items()}}
+
+
+def under_ties(parameters: Sequence[Parameter], fixed: Fixed) -> list[Parameter]:
+    """The parameters, each within the bounds of all that are tied to it."""
+    ties, found = ties_in(fixed), []
+    for each in parameters:
+        if each.memory in ties or each.name in ties.values():
+            memory = ties.get(each.memory, each.memory)
+            group = [each, *(p for p in parameters if ties.get(p.name) == each.name)]
+            each = replace(_shared(group), memory="" if memory == each.name else memory)
+        found.append(each)
+    return found
+
+
+def _shared(group: Sequence[Parameter]) -> Parameter:
+    """The first, with the values that all admit."""
+    lower, upper = max(p.lower for p in group), min(p.upper for p in group)
+    if lower >= upper:
+        ranges = ", and ".join(f"{p.name} between {p.lower:g} and {p.upper:g}" for p in group)
+        raise InputError(f"These parameters cannot be tied, as they share no range: {ranges}.")
+    closed = all(
+        p.closed for p in group if p.lower == lower > -math.inf or p.upper == upper < math.inf
+    )
+    middle = (lower + upper) / 2
+    starts = [*(p.start for p in group), middle, lower + 1, upper - 1]
+    start = next(x for x in starts if callable(x) or lower < x < upper)
+    cap = min((p.cap for p in group if p.cap > lower), default=math.inf)
+    return replace(group[0], lower=lower, upper=upper, closed=closed, start=start, cap=cap)
 
 
 class Axis(NamedTuple):
@@ -107,16 +152,18 @@ class Region:
         self,
         parameters: Sequence[Parameter],
         limits: Limits,
-        fixed: Mapping[str, float],
+        fixed: Fixed,
         boxes: Mapping[str, Box] | None = None,
         first: Collection[str] = (),
     ) -> None:
-        self.parameters, self.limit_function, self.fixed = parameters, limits, dict(fixed)
+        self.parameters = parameters = under_ties(parameters, fixed)
+        self.limit_function, self.fixed, self.ties = limits, dict(fixed), ties_in(fixed)
+        self._in_offset: dict[int, list[str]] = {}
         self.free = [p.name for p in parameters if p.name not in fixed]
         self.boxes = {p.name: (p.lower, p.upper) for p in parameters}
         for name, (low, high) in (boxes or {}).items():
             self.boxes[name] = max(low, self.boxes[name][0]), min(high, self.boxes[name][1])
-        self.boxes |= {name: (value, value) for name, value in fixed.items()}
+        self.boxes |= {name: (value, value) for name, value in numbers_in(fixed).items()}
         summed = {name for limit in self.limits({}) for name in limit.weights}
         self.memories = {
             p.name: p.memory
@@ -126,15 +173,33 @@ class Region:
         self.order = sorted(self.free, key=lambda name: (name in self.memories, name in summed))
         self.order.sort(key=lambda name: name not in first)
         self.order = self._after_their_inputs(first)
+        self._in_offset = self._out_of_turn(first) if self.ties else {}
+
+    def _reads(self) -> list[tuple[Limit, list[str]]]:
+        """Each limit, with the free parameters that its weights and offset read."""
+        blanks, found = self.complete({}), []
+        for limit in self.limits(blanks):
+            read = set(ancestors([*map(double, [limit.offset, *limit.weights.values()])]))
+            found.append((limit, [name for name in self.free if blanks[name] in read]))
+        return found
+
+    def _out_of_turn(self, first: Collection[str]) -> dict[int, list[str]]:
+        """By limit, the parameters whose interval it cannot give: it reads them, or later ones.
+
+        A tie does that, as ``phi = d`` does to ``phi < (1 - d) / 2``. The limit still holds.
+        """
+        found = {}
+        for i, (limit, read) in enumerate(self._reads()):
+            early = self.order[: max(map(self.order.index, read), default=-1) + 1]
+            found[i] = [name for name in limit.weights if name in early and name not in first]
+        return found
 
     def _after_their_inputs(self, first: Collection[str]) -> list[str]:
         """The order, with what a limit's weights and offset read moved ahead of what it bounds."""
-        blanks = self.complete({})
         inputs = {name: {self.memories.get(name)} for name in self.free}
-        for limit in self.limits(blanks):
-            read = set(ancestors([*map(double, [limit.offset, *limit.weights.values()])]))
+        for limit, read in self._reads():
             for name in set(limit.weights) & set(self.free) - set(first):
-                inputs[name] |= {other for other in self.free if blanks[other] in read}
+                inputs[name] |= set(read)
         order: list[str] = []
 
         def place(name: str) -> None:
@@ -149,15 +214,26 @@ class Region:
         return order
 
     def complete(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        """All the parameters: the fixed ones, those given, and blanks for the rest."""
-        known = {name: double(value) for name, value in self.fixed.items()} | dict(values)
-        return {
-            p.name: known[p.name] if p.name in known else pt.dscalar(p.name)
-            for p in self.parameters
-        }
+        """All the parameters: the fixed and tied ones, those given, and blanks for the rest."""
+        known = {name: double(x) for name, x in numbers_in(self.fixed).items()} | dict(values)
+        known |= {name: pt.dscalar(name) for name in self.free if name not in known}
+        return {p.name: known[self.ties.get(p.name, p.name)] for p in self.parameters}
 
     def limits(self, values: Mapping[str, Tensor]) -> Sequence[Limit]:
-        return self.limit_function(SimpleNamespace(**self.complete(values)))
+        full = self.complete(values)
+        found = self.limit_function(SimpleNamespace(**full))
+        if not self.ties:
+            return found
+        return [self._tied(x, self._in_offset.get(i, ()), full) for i, x in enumerate(found)]
+
+    def _tied(self, limit: Limit, in_offset: Collection[str], full: Mapping[str, Tensor]) -> Limit:
+        """The same limit, with a tied parameter's weight added to the free one's."""
+        weights: dict[str, Tensor] = {}
+        for name, weight in limit.weights.items():
+            free = self.ties.get(name, name)
+            weights[free] = weights[free] + weight if free in weights else weight
+        offset = sum((weights.pop(name) * full[name] for name in in_offset), limit.offset)
+        return replace(limit, weights=weights, offset=offset)
 
     def conditions(self) -> list[str]:
         """The region in words."""

@@ -1,6 +1,6 @@
 """A ``pm.Model``'s whole log density as one C function, which calls its recursions' kernels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from bayesvol.compiler.scalar.gradient import gradient
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.compiler.scalar.maps import Map, contiguous
 from bayesvol.definition.process import Process
+from bayesvol.definition.region import Fixed, numbers_in
 from bayesvol.filters.base import Filter
 from bayesvol.filters.choice import filter_of
 from bayesvol.posterior.priors.reading import Reading, Trace, Variable
@@ -25,7 +26,7 @@ class Part(NamedTuple):
     """
 
     process: Process
-    fixed: Mapping[str, float]
+    fixed: Fixed
     inputs: Sequence[Tensor]
     admitted: Tensor
 
@@ -34,8 +35,13 @@ class Part(NamedTuple):
         return filter_of(self.process)
 
     @property
+    def held(self) -> dict[str, float]:
+        return numbers_in(self.fixed)
+
+    @property
     def varying(self) -> list[int]:
-        return [i for i, p in enumerate(self.process.parameters) if p.name not in self.fixed]
+        """A tied parameter varies too, and its slope adds to the free one's."""
+        return [i for i, p in enumerate(self.process.parameters) if p.name not in self.held]
 
 
 class Densities:
@@ -230,7 +236,7 @@ class Densities:
             varying = part.varying if with_gradient else []
             inputs = trace.flat(part.inputs)
             loglik, invertibility_term, *slopes = trace.program.leaves(2 + len(varying))
-            kernel = part.filter.likelihood_kernel(part.fixed, varying)
+            kernel = part.filter.likelihood_kernel(part.held, varying)
             calls.append(Call(kernel, inputs, loglik, invertibility_term, slopes))
         return calls
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from pytensor.graph.traversal import ancestors
 
+from bayesvol.common.errors import InputError
 from bayesvol.common.shapes import (
     ByColumn,
     ByDraw,
@@ -15,6 +16,7 @@ from bayesvol.common.shapes import (
     DrawByInput,
 )
 from bayesvol.definition.process import Process
+from bayesvol.definition.region import Fixed, completed, numbers_in, ties_in, under_ties
 from bayesvol.filters.base import Filter
 from bayesvol.filters.choice import filter_of
 from bayesvol.posterior.data.prepared import Data
@@ -23,9 +25,9 @@ from bayesvol.posterior.data.prepared import Data
 class Likelihood:
     """Its methods take draws whose first columns are the free parameters, in their order."""
 
-    def __init__(self, process: Process, data: Data, fixed: Mapping[str, float]) -> None:
+    def __init__(self, process: Process, data: Data, fixed: Fixed) -> None:
         self.process, self.data, self.fixed = process, data, dict(fixed)
-        self.parameters = [p for p in process.parameters if p.name not in fixed]
+        self.parameters = [p for p in under_ties(process.parameters, fixed) if p.name not in fixed]
         self.names = [parameter.name for parameter in self.parameters]
         self.rows: DayBySeries = np.ascontiguousarray(data.rows.to_numpy(dtype=float))
 
@@ -39,10 +41,20 @@ class Likelihood:
         starts = (parameter.start for parameter in self.parameters)
         return np.array([x(self.data.statistics) if callable(x) else x for x in starts], float)
 
+    def check_given(self, values: Mapping[str, float], option: str) -> None:
+        """Refuse a value for a fixed or tied parameter that is not the one it has."""
+        for name, value in self.fixed.items():
+            if isinstance(value, str) and values.get(name, values[value]) != values[value]:
+                raise InputError(f"{name} is tied to {value}. Leave it out of {option}.")
+        for name, value in numbers_in(self.fixed).items():
+            if values.get(name, value) != value:
+                raise InputError(f"{name} is fixed at {value:g}. Leave it out of {option}.")
+
     def inputs(self, draws: DrawByColumn) -> DrawByInput:
         """The draws, completed to what the recursion takes."""
         draws = np.atleast_2d(draws)
-        values = dict(zip(self.names, draws.T[: len(self.names)], strict=True)) | self.fixed
+        free = dict(zip(self.names, draws.T[: len(self.names)], strict=True))
+        values = completed(free, self.fixed)
         columns = [
             *(values[p.name] for p in self.process.parameters),
             *self.data.settings.values(),
@@ -74,6 +86,7 @@ class Likelihood:
         if term not in recursion.terms:
             return []
         used = {v.name for v in ancestors([recursion.outputs[term], *recursion.moves])}
+        used |= {other for name, other in ties_in(self.fixed).items() if name in used}
         return [name for name in self.names if name in used]
 
     def accuracy(self, draws: DrawByColumn) -> dict[str, float]:

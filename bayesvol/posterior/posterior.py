@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.definition.process import Process
+from bayesvol.definition.region import Fixed, ties_in
 from bayesvol.distributions.priors.prior import Prior
 from bayesvol.posterior.compiled import CompiledModel
 from bayesvol.posterior.data.prepared import Data
@@ -27,7 +28,7 @@ class Posterior:
         process: Process,
         data: Data,
         chosen: Mapping[str, Prior],
-        fixed: Mapping[str, float],
+        fixed: Fixed,
         joint: Joint | None = None,
     ) -> None:
         self.likelihood = likelihood = Likelihood(process, data, fixed)
@@ -43,6 +44,11 @@ class Posterior:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "densities"}
+
+    @property
+    def ties(self) -> dict[str, str]:
+        """The free parameter that each tied one equals."""
+        return ties_in(self.fixed)
 
     @property
     def has_proper_prior(self) -> bool:

@@ -61,7 +61,11 @@ class ModelPrior:
         if likelihood.fixed:
             whole = Region(likelihood.process.parameters, self.limits, likelihood.fixed)
             check_fixed(whole, likelihood.guess)
-        if chosen:
+        # A tie narrows a parameter's range, perhaps to where its default prior has no mass.
+        shared = [
+            n for n, x in self.separate.items() if n in self.region.ties.values() and x.is_known
+        ]
+        if chosen := list(dict.fromkeys([*chosen, *shared])):
             check_mass(self.region, self.separate, chosen, likelihood.guess)
 
     @property

@@ -56,7 +56,9 @@ def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Tensor]) -
     _check_prefix(posterior, prefix, outer)
     process, joint = posterior.process, posterior.prior.joint
     check_names("parameters", parameters, [*posterior.names, *posterior.fixed], process.name)
-    for taken, cause in [(posterior.fixed, "fixed"), (joint.given, "set by a function of priors")]:
+    causes = [({name}, f"tied to {other}") for name, other in posterior.ties.items()]
+    causes += [({*posterior.fixed}, "fixed"), ({*joint.given}, "set by a function of priors")]
+    for taken, cause in causes:
         if held := [name for name in parameters if name in taken]:
             raise InputError(
                 f"{held[0]} is {cause} and also given a variable. Keep one of the two."
@@ -88,7 +90,8 @@ def _check_prefix(posterior: Posterior, prefix: object, outer: pm.Model) -> None
             f"{prefix!r}."
         )
     taken = {*outer.root.named_vars, *outer.coords}
-    for name in ["date", *posterior.names, *data_of(posterior), *posterior.process.recursion.terms]:
+    parameters = [*posterior.names, *posterior.ties]
+    for name in ["date", *parameters, *data_of(posterior), *posterior.process.recursion.terms]:
         if (full := named(f"{prefix}::{name}")) in taken:
             raise InputError(
                 f"The prefix {prefix!r} is in use: the model has {full!r} already. Choose another."

@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayesvol.common.arguments import check_names, checked_values
+from bayesvol.common.arguments import check_names
 from bayesvol.common.errors import InputError
 from bayesvol.common.records import Json, Options
 from bayesvol.data.daily.given import Daily
 from bayesvol.data.daily.units import Units
 from bayesvol.definition.listing import recorded
 from bayesvol.definition.process import Process
+from bayesvol.definition.region import Fixed, under_ties
 from bayesvol.definition.slow import Slow
 from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import Prior, as_prior
 from bayesvol.posterior import soundness
 from bayesvol.posterior.data import slow_columns
 from bayesvol.posterior.data.preparing import prepare
+from bayesvol.posterior.fixing import checked_fixed, require_free
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.priors import prior_function
 from bayesvol.posterior.priors.joint import Joint
@@ -31,19 +33,21 @@ def _flat(parameter: Parameter) -> Prior:
 
 def chosen_priors(
     process: Process, priors: Any, fixed: Any
-) -> tuple[dict[str, Prior], dict[str, float], Joint]:
+) -> tuple[dict[str, Prior], Fixed, Joint]:
     """The user's ``priors=`` and ``fixed=``, checked."""
     names = [parameter.name for parameter in process.parameters]
-    fixed = checked_values("fixed", {} if fixed is None else fixed, names, process.name)
+    fixed = checked_fixed(process, fixed)
     if isinstance(priors, str) and priors.lower() == "flat":
-        priors = {p.name: _flat(p) for p in process.parameters if p.name not in fixed}
+        priors = {
+            p.name: _flat(p) for p in under_ties(process.parameters, fixed) if p.name not in fixed
+        }
     joint = Joint()
     if callable(priors):
         priors, joint = prior_function.call(priors, process)
     priors = {} if priors is None else priors
     check_names("priors", priors, names, process.name)
-    if both := [parameter for parameter in [*priors, *joint.given] if parameter in fixed]:
-        raise InputError(f"{both[0]} is fixed and also has a prior. Keep one of the two.")
+    for name in [*priors, *joint.given]:
+        require_free(fixed, name)
     return {name: as_prior(name, prior) for name, prior in priors.items()}, fixed, joint
 
 
@@ -61,7 +65,7 @@ class Specification:
     defaults: Options
     settings: Options
     priors: Mapping[str, Prior]
-    fixed: Mapping[str, float]
+    fixed: Fixed
     own: tuple[str, ...]
     joint: Joint
 

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesvol.api.fitting import Fit, record_of
 from bayesvol.common import latex
 from bayesvol.common.errors import InputError
+from bayesvol.definition.region import numbers_in
 from bayesvol.definition.typesetting import symbols
 from bayesvol.evaluation.comparison import explained_series, named_fits
 from bayesvol.inference.mle.edges import bound_of
@@ -98,7 +99,12 @@ def _parameter_lines(fits: Sequence[Fit], layout: Layout) -> list[str]:
         for i in having:
             if i in estimated:
                 above[i], below[i] = _cells(estimated[i], decimals, layout)
-            elif name in (fixed := record_of(fits[i]).posterior.fixed):
+            elif other := record_of(fits[i]).posterior.ties.get(name):
+                above[i], below[i] = (
+                    _centred(f"$= {dict(rows[i])[other]}$"),
+                    _centred(r"\footnotesize tied"),
+                )
+            elif name in (fixed := numbers_in(record_of(fits[i]).posterior.fixed)):
                 above[i], below[i] = (
                     _aligned(fixed[name], decimals),
                     _centred(r"\footnotesize fixed"),

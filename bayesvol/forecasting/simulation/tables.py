@@ -11,7 +11,7 @@ from bayesvol.common.arguments import checked_values, whole_number
 from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.data.daily.units import mark_percent
 from bayesvol.definition.columns import RETURNS, Column
-from bayesvol.definition.region import Region
+from bayesvol.definition.region import Region, completed
 from bayesvol.definition.slow import Slow, coming_days
 from bayesvol.forecasting.simulation.fitted_days import FittedDays
 from bayesvol.forecasting.simulation.forecaster import Forecaster
@@ -97,9 +97,8 @@ def _checked_row(posterior: Posterior, values: Any) -> np.ndarray:
     given = checked_values("values", values, names, process.name)
     if missing := [name for name in posterior.names if name not in given]:
         raise InputError(f"values lacks {', '.join(missing)}. Give each free parameter a value.")
-    if changed := [n for n, x in posterior.fixed.items() if given.get(n, x) != x]:
-        raise InputError(f"{changed[0]} is fixed at another value. Leave it out of values.")
-    whole = Region(process.parameters, posterior.prior.limits, posterior.fixed | given)
+    posterior.likelihood.check_given(given, "values")
+    whole = Region(process.parameters, posterior.prior.limits, completed(given, posterior.fixed))
     check_fixed(whole, np.empty(0))
     return np.array([given[name] for name in posterior.names])
 

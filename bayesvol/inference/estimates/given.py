@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvol.common.errors import InputError
 from bayesvol.common.shapes import ByColumn, ByDraw, ChainByDrawByColumn, DrawByColumn
+from bayesvol.definition.region import completed
 from bayesvol.inference.chains import Chains, Settings
 from bayesvol.inference.estimate import Counts, Figure, Scores
 from bayesvol.inference.estimates.draws import COLUMNS
@@ -54,7 +55,7 @@ class Given:
         return at_centre()
 
     def summary(self, posterior: Posterior, prob: float) -> pd.DataFrame:
-        values = posterior.fixed | dict(zip(posterior.names, self.centre, strict=True))
+        values = completed(dict(zip(posterior.names, self.centre, strict=True)), posterior.fixed)
         index = pd.Index([each.name for each in posterior.process.parameters], name="parameter")
         return pd.DataFrame(
             dict.fromkeys(COLUMNS, np.nan) | {"mean": index.map(values)}, index, dtype=float

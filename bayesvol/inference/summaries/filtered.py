@@ -16,8 +16,7 @@ def _point(likelihood: Likelihood, parameters: Mapping[str, float]) -> np.ndarra
     values = checked_values("parameters", parameters, [*free, *fixed], likelihood.process.name)
     if missing := [name for name in free if name not in values]:
         raise InputError(f"filter needs a value for {', '.join(missing)} too.")
-    if moved := [name for name, value in fixed.items() if values.get(name, value) != value]:
-        raise InputError(f"{moved[0]} is fixed at {fixed[moved[0]]:g}. Leave it out.")
+    likelihood.check_given(values, "parameters")
     return np.array([values[name] for name in free])
 
 

@@ -78,8 +78,10 @@ def statistics(estimate: Estimate, coordinates: Sequence[str] = ()) -> xr.Datase
 def basic(posterior: Posterior, estimate: Estimate) -> dict[str, xr.Dataset]:
     sample, values = posterior.data, posterior.by_name(estimate.flat)
     arrays = [*zip(posterior.variables, values.values(), strict=False)]
+    tied = {name: values[other].copy() for name, other in posterior.ties.items()}
+    arrays += [(Block(name, {}), x) for name, x in tied.items()]
     if len(values) == len(posterior.variables):
-        arrays += posterior.prior.joint.derived(values)
+        arrays += posterior.prior.joint.derived(values | tied)
     groups = {
         "posterior": of_blocks(estimate, arrays),
         "observed_data": by_date(sample.observed),

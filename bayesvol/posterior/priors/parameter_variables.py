@@ -77,6 +77,8 @@ def add_parameters(
             values[name] = given[name]
         else:
             values[name] = pm.Deterministic(named(name), double(given[name]))
+    for name, other in region.ties.items():
+        pm.Deterministic(named(name), values[other])
     return region.complete(values)
 
 

@@ -12,7 +12,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.compiler.recursion import Tensor, double, scalars
 from bayesvol.compiler.scalar.maps import Map
 from bayesvol.compiler.scalar.program import fold
-from bayesvol.definition.region import Region
+from bayesvol.definition.region import Region, numbers_in
 from bayesvol.distributions.priors.prior import Prior
 
 _MASS_DRAWS = 50_000
@@ -78,7 +78,7 @@ def _broken(region: Region, guess: np.ndarray) -> list[str]:
 
 def check_fixed(region: Region, guess: np.ndarray) -> None:
     for parameter in region.parameters:
-        value = region.fixed.get(parameter.name)
+        value = numbers_in(region.fixed).get(parameter.name)
         if value is not None and not parameter.admits(value):
             raise InputError(
                 f"{parameter.name} cannot be fixed at {value:g}: it must lie between "
@@ -86,8 +86,9 @@ def check_fixed(region: Region, guess: np.ndarray) -> None:
                 + ("." if parameter.closed else ", the ends excluded.")
             )
     if (broken := _broken(region, guess)) and _broken(region, guess / 100):
+        held = "fixed values and ties" if region.ties else "fixed values"
         raise InputError(
-            f"The fixed values leave no room for {' and '.join(broken)}. Change them, or lift the "
+            f"The {held} leave no room for {' and '.join(broken)}. Change them, or lift the "
             "bound on persistence with stationary=False."
         )
 
