@@ -1,5 +1,6 @@
 """Realized variances and quarticities, for all days at once."""
 
+from collections.abc import Sequence
 from math import gamma, pi, sqrt
 
 import numpy as np
@@ -22,9 +23,9 @@ def fewest(staggered: bool) -> int:
 
 
 def estimate(
-    returns: np.ndarray, counts: np.ndarray, *, staggered: bool = False
+    returns: np.ndarray, counts: np.ndarray, *, staggered: bool = False, only: Sequence[str] = ()
 ) -> dict[str, np.ndarray]:
-    """Compute each measure from returns laid end to end, `counts` of them to each day.
+    """Compute each measure, or `only` some, from returns laid end to end, `counts` to each day.
 
     Staggered, bv and tq skip a return between factors. A day with too few has NaN throughout.
     """
@@ -45,20 +46,24 @@ def estimate(
     a, b, c = ahead[:3]
     smaller = np.minimum(a, b)
     median = np.maximum(smaller, np.minimum(np.maximum(a, b), c))
-    pair = a * ahead[lag]
-    triple = pair * ahead[2 * lag]
-    measures = {
-        "rv": total(a**2, 1),
-        "bv": pi / 2 * (m / (m - 2) if staggered else 1) * total(pair, lag + 1),
-        "medrv": _MEDRV * m / (m - 2) * total(median**2, 3),
-        "minrv": _MINRV * m / (m - 1) * total(smaller**2, 2),
-        "medrq": _MEDRQ * m * m / (m - 2) * total((median**2) ** 2, 3),
-        "minrq": _MINRQ * m * m / (m - 1) * total((smaller**2) ** 2, 2),
-        "tq": _TQ * m * m / (m - 2 * lag) * total(triple * np.cbrt(triple), 2 * lag + 1),
+
+    def tripower() -> np.ndarray:
+        triple = a * ahead[lag] * ahead[2 * lag]
+        return triple * np.cbrt(triple)
+
+    formulas = {
+        "rv": lambda: total(a**2, 1),
+        "bv": lambda: pi / 2 * (m / (m - 2) if staggered else 1) * total(a * ahead[lag], lag + 1),
+        "medrv": lambda: _MEDRV * m / (m - 2) * total(median**2, 3),
+        "minrv": lambda: _MINRV * m / (m - 1) * total(smaller**2, 2),
+        "medrq": lambda: _MEDRQ * m * m / (m - 2) * total((median**2) ** 2, 3),
+        "minrq": lambda: _MINRQ * m * m / (m - 1) * total((smaller**2) ** 2, 2),
+        "tq": lambda: _TQ * m * m / (m - 2 * lag) * total(tripower(), 2 * lag + 1),
     }
-    table = np.full((len(measures), len(counts)), np.nan)
-    table[:, usable] = list(measures.values())
-    return dict(zip(measures, table, strict=True))
+    names = list(only or formulas)
+    table = np.full((len(names), len(counts)), np.nan)
+    table[:, usable] = [formulas[name]() for name in names]
+    return dict(zip(names, table, strict=True))
 
 
 def daily_sums(terms: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -130,7 +130,7 @@ def realized_measures(
     counts = intraday.sampled.counts
     fewest = estimators.fewest(staggered)
     estimators.require_returns(counts, every, fewest)
-    measures = test.measures(intraday.sampled.values, counts)
+    measures = estimators.estimate(intraday.sampled.values, counts, staggered=staggered)
     columns = {"ret": intraday.returns(returns), "overnight": intraday.overnight, **measures}
     columns |= TESTS[jump_test](test, intraday, measures, window)
 

@@ -5,6 +5,7 @@ __all__ = [
     "component_plots",
     "findings",
     "fit_plots",
+    "jump_plots",
     "latex",
     "paper_plots",
     "report",

@@ -54,15 +54,15 @@ def jumps(
         If a price or an option is faulty, or the pattern has under 20 days to come from.
     """
     test = JumpTest(robust, level, theta, staggered)
-    check_window(window)
     intraday = prepare(prices, every, session=session, tz=tz, repair=repair)
     estimators.require_returns(intraday.sampled.counts, every, estimators.fewest(staggered))
-    return _listed(test, intraday, window)
+    return jumps_in(intraday, test, window)
 
 
-def _listed(test: JumpTest, intraday: Intraday, window: int | None) -> pd.DataFrame:
+def jumps_in(intraday: Intraday, test: JumpTest, window: int | None) -> pd.DataFrame:
+    check_window(window)
     sampled = intraday.sampled
-    medrv = test.measures(sampled.values, sampled.counts)["medrv"]
+    medrv = estimators.estimate(sampled.values, sampled.counts, staggered=test.staggered)["medrv"]
     found = each_return.find(test, sampled, pattern_of(intraday, medrv, window))
     columns = {
         "time": intraday.stamps(intraday.end_instants[found.rows]),

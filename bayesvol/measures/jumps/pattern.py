@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.limits import check_product
@@ -21,7 +22,7 @@ _CUT = 6.635  # The 99% point of a squared standard normal.
 _LARGEST_SQUARE = 1e6
 _MOST_ZEROS = 0.2
 _MOVED_OPENING = 10 * MINUTE
-_CELLS_AT_ONCE = 2**16
+_CELLS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -134,26 +135,39 @@ def _running_middles(
 
 
 def _kept_means(sizes: np.ndarray, cuts: np.ndarray, width: int) -> np.ndarray:
-    """Each window's mean of the squares at or under its cut: all of them, less the few above."""
-    present = ~np.isnan(sizes)
-    squares = np.where(present, np.minimum(sizes**2, _LARGEST_SQUARE), 0)
-    totals, counts = _running_sums(squares, width), _running_sums(present, width)
-    rows, days = np.nonzero(squares > np.fmin.reduce(cuts, axis=1)[:, None])
-    # A large square is judged in each window that holds it.
-    windows = cuts.shape[1]
-    first = np.maximum(days - width + 1, 0)
-    lengths = np.minimum(days + 1, windows) - first
-    starts, large = rows * windows + first, squares[rows, days]
-    batch = max(2**22 // min(width, windows), 1)
-    for part in (slice(i, i + batch) for i in range(0, len(large), batch)):
-        n = lengths[part]
-        cells = np.arange(n.sum()) + np.repeat(starts[part] - n.cumsum() + n, n)
-        values = np.repeat(large[part], n)
-        above = values > cuts.ravel()[cells]
-        cells = cells[above]
-        np.subtract.at(totals.reshape(-1), cells, values[above])
-        counts -= np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+    """Each window's mean of the squares at or under its cut."""
+    squares = np.minimum(sizes**2, _LARGEST_SQUARE)
+    if sizes.shape[1] == width:
+        kept = squares <= cuts
+        totals, counts = (_running_sums(x, width) for x in (np.where(kept, squares, 0), kept))
+    else:
+        present = ~np.isnan(sizes)
+        over, number = _above_cuts(squares, cuts, width)
+        totals = _running_sums(np.where(present, squares, 0), width) - over
+        counts = _running_sums(present, width) - number
     return totals / np.where((counts > 0) & (cuts > 0), counts, np.nan)
+
+
+def _above_cuts(squares: np.ndarray, cuts: np.ndarray, width: int) -> np.ndarray:
+    """Each window's sum and count of the squares above its cut.
+
+    Few ever are, and those seldom change sides, so only their changes are added up.
+    """
+    rows, days = np.nonzero(squares > np.fmin.reduce(cuts, axis=1)[:, None])
+    padded = np.pad(cuts, ((0, 0), (width - 1, width)), constant_values=np.inf)
+    cuts_met = sliding_window_view(padded, width, axis=1)
+    changes = np.zeros((2, *padded.shape))
+    batch = _CELLS_AT_ONCE // width + 1
+    for start in range(0, len(rows), batch):
+        row, day = rows[start : start + batch], days[start : start + batch]
+        large = squares[row, day]
+        above = np.zeros((len(row), width + 2), dtype=bool)
+        np.greater(large[:, None], cuts_met[row, day], out=above[:, 1:-1])
+        which, when = np.divmod(np.flatnonzero(above[:, 1:] != above[:, :-1]), width + 1)
+        signs, cells = 2.0 * above[which, when + 1] - 1, (row[which], day[which] + when)
+        np.add.at(changes[0], cells, signs * large[which])
+        np.add.at(changes[1], cells, signs)
+    return changes[:, :, width - 1 : -width].cumsum(axis=2)
 
 
 def _from_nearest(patterns: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -52,7 +52,9 @@ class JumpTest:
         return _ROBUST[self.robust][1] if self.theta is None else self.theta
 
     def measures(self, returns: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
-        return estimators.estimate(returns, counts, staggered=self.staggered)
+        """Give those that the statistic reads."""
+        names = ["rv", self.robust, _ROBUST[self.robust][0]]
+        return estimators.estimate(returns, counts, staggered=self.staggered, only=names)
 
     def statistic(self, measures: Measures, counts: np.ndarray) -> np.ndarray:
         """Give each day's z."""
