@@ -1,9 +1,9 @@
 """A fitted model and what can be read from it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, Generic, Literal, Protocol, Self, TypeVar
+from typing import Any, Generic, Literal, Protocol, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -168,6 +168,60 @@ class Fit(Generic[M]):
         return pd.Series(
             {"log_ml": self._record.evidence.log_ml, "se": self._record.evidence.se}, name=self.name
         )
+
+    @overload
+    def hypothesis(self, function: Callable[[Any], Any], *, prob: float = ...) -> pd.Series: ...
+
+    @overload
+    def hypothesis(
+        self, function: Mapping[str, Callable[[Any], Any]], *, prob: float = ...
+    ) -> pd.DataFrame: ...
+
+    def hypothesis(
+        self,
+        function: Callable[[Any], Any] | Mapping[str, Callable[[Any], Any]],
+        *,
+        prob: float = 0.95,
+    ) -> pd.Series | pd.DataFrame:
+        """Ask whether a function of the parameters is above zero.
+
+        With ``P`` its probability after the data and ``Q`` that under the prior, restricted to the
+        admissible region, the Bayes factor against its being zero or below is
+        ``(P / (1 - P)) / (Q / (1 - Q))``.
+
+        Parameters
+        ----------
+        function : callable, or a dict of them by label
+            Such as ``lambda p: p.gamma_c - p.gamma_j``, or ``lambda p: p.gamma_j < p.gamma_c``.
+            It is called for each draw. ``p`` has every parameter, and the variables of a function
+            of priors, as ``p.beta`` or ``p["beta"]``.
+        prob : float, default 0.95
+            The mass of the equal-tailed interval.
+
+        Returns
+        -------
+        Series, or for a dict a DataFrame with a row each
+            The function's ``mean``, ``sd``, ``low`` and ``high``; ``prior_probability`` and
+            ``probability``; ``bayes_factor`` and ``log_bayes_factor``; and the Monte Carlo errors
+            ``probability_se`` and ``log_bayes_factor_se``. If all draws are on one side, the
+            factor is a 95% bound, and ``bound`` says "at least" or "at most". Maximum likelihood
+            gives the value at the estimate, the interval of its normal approximation, and no
+            probabilities.
+
+        Warns
+        -----
+        FitWarning
+            If the Bayes factor is a bound, is rough, or is missing, as under flat priors.
+        """
+        check_probability("prob", prob)
+        asked = self._record.hypotheses
+        found, warnings = (
+            asked.several(function, prob)
+            if isinstance(function, Mapping)
+            else asked.one(function, prob)
+        )
+        self._record.warn(warnings)
+        return found if isinstance(found, pd.DataFrame) else found.rename(self.name)
 
     def volatility(
         self, prob: float = 0.95, *, smoothed: bool = False, annualise: bool | float = False

@@ -16,6 +16,7 @@ from bayesvol.forecasting.updating.carrying import Filtering
 from bayesvol.inference.estimate import Estimate, Scores
 from bayesvol.inference.pareto import HIGH_PARETO_K
 from bayesvol.inference.summaries.evidence import Evidence, evidence
+from bayesvol.inference.summaries.hypotheses import Hypotheses
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
 
@@ -54,6 +55,10 @@ class FitRecord:
     def evidence(self) -> Evidence:
         self.posterior.prior.require_known()
         return evidence(self.posterior, self.estimate)
+
+    @cached_property
+    def hypotheses(self) -> Hypotheses:
+        return Hypotheses(self.posterior, self.estimate)
 
     @property
     def has_scaled_priors(self) -> bool:

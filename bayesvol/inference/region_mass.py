@@ -1,6 +1,7 @@
 """The prior restricted to the admissible region: its mass there, and draws from it."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from bayesvol.posterior.priors.restricted import widest_range
 _BATCH, _MOST_BATCHES = 20_000, 200
 _MOST_JOINT_BATCHES = 20
 _LEAST_HITS = 10
+# Uneven weights stop the drawing at so many times the wanted number.
+_MOST_KEPT = 4
 
 
 def _in_ranges(
@@ -80,10 +83,10 @@ def _too_little(posterior: Posterior) -> InputError:
     )
 
 
-def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
-    """So many draws, by rejection; under a Potential, resampled from more."""
-    if not posterior.columns:
-        return np.empty((count, 0))
+def _growing(
+    posterior: Posterior, rng: np.random.Generator, batches: Iterable[int]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """After each batch, all the admissible draws so far, with their log weights."""
     posterior.prior.require_known()
     if not posterior.has_proper_prior:
         raise InputError(
@@ -91,7 +94,7 @@ def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> n
             "cannot be drawn from. Give proper priors, or leave the defaults."
         )
     rows, log_weights = np.empty((0, len(posterior.columns))), np.empty(0)
-    for batch in [2 * count, *[max(2 * count, _BATCH)] * _MOST_BATCHES]:
+    for batch in batches:
         more, weights = _weighted(posterior, rng, batch)
         if len(more):
             forgets = posterior.likelihood.lyapunov_exponent(more) < 0
@@ -99,6 +102,27 @@ def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> n
                 np.vstack([rows, more[forgets]]),
                 np.r_[log_weights, weights[forgets]],
             )
+        yield rows, log_weights
+
+
+def weighted_draws(
+    posterior: Posterior, rng: np.random.Generator, wanted: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draws and weights that sum to 1, worth ``wanted`` even ones if that is affordable."""
+    for rows, log_weights in _growing(posterior, rng, [_BATCH] * _MOST_BATCHES):
+        if _effective(log_weights) >= wanted or len(rows) >= _MOST_KEPT * wanted:
+            break
+    if _effective(log_weights) < _LEAST_HITS:
+        raise _too_little(posterior)
+    return rows, np.exp(log_weights - log_sum(log_weights))
+
+
+def exact_draws(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
+    """So many draws, by rejection; under a Potential, resampled from more."""
+    if not posterior.columns:
+        return np.empty((count, 0))
+    batches = [2 * count, *[max(2 * count, _BATCH)] * _MOST_BATCHES]
+    for rows, log_weights in _growing(posterior, rng, batches):
         if _effective(log_weights) > count:
             return rng.permutation(_evened(rows, log_weights, count))
     raise _too_little(posterior)

@@ -5,7 +5,9 @@ __all__ = [
     "criteria",
     "evidence",
     "filtered",
+    "function_values",
     "groups",
+    "hypotheses",
     "regime_probabilities",
     "sensitivity",
 ]
