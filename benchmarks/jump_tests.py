@@ -7,8 +7,11 @@ day to day. A planted jump falls at a random time, and its size is in the day's 
 """
 
 import sys
+import tempfile
 import time
+import timeit
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -68,18 +71,28 @@ def seconds(prices, repeats=15):
     return best
 
 
+def reading_seconds(prices):
+    with tempfile.TemporaryDirectory() as folder:
+        prices.round(4).to_csv(path := Path(folder, "prices.csv"))
+        return min(timeit.repeat(lambda: bv.read_prices(path), number=1, repeat=3))
+
+
 def main(days):
     warnings.simplefilter("ignore", bv.DataWarning)
     print(f"{days:,} simulated days, tested at 1%")
     print(size_and_power(days).to_string(float_format="{:.1f}".format))
     for length in (1000, 5000):
-        best = seconds(bv.simulate_prices(length))
+        prices = bv.simulate_prices(length)
+        best = seconds(prices)
         print(f"\nFrom {length:,} days of one-minute prices to the five-minute table")
         print(", ".join(f"{name} {1000 * took:.0f} ms" for name, took in best.items()))
         print(
             f"intraday over the default: {best['intraday'] / best['ratio']:.2f} (target 1.5); "
             f"over no test: {best['intraday'] / best['no test']:.2f}"
         )
+        read = reading_seconds(prices)
+        whole = (read + best["intraday"]) / (read + best["ratio"])
+        print(f"with the {1000 * read:.0f} ms of reading them from a CSV file: {whole:.2f}")
 
 
 if __name__ == "__main__":

@@ -196,3 +196,23 @@ def test_options_are_spelt_as_the_commands_flags(message, shown):
 def test_flags_of_the_wider_zoo(run, prices, name, flags, parameters):
     code, out, _ = run("fit", name, prices, "--sampler", "mle", *flags.split())
     assert code == 0 and set(parameters.split()) <= set(out.split())
+
+
+def test_the_jump_test_and_its_window_are_flags(run, prices):
+    code, out, _ = run("measures", prices, "--jump-test", "intraday", "--measure-window", 100)
+    expected = bv.realized_measures(bv.read_prices(prices), jump_test="intraday", window=100)
+    assert (code, out) == (0, csv_text(expected))
+    code, _, err = run("measures", prices, "--jump-test", "periodic", "--measure-window", 10)
+    assert code != 0
+    assert "at least 20 days" in err
+    code, _, err = run("backtest", "GARCH-CJ", prices, "--jump-test", "intraday", "--test-days", 5)
+    assert code != 0
+    assert "looks ahead" in err
+
+
+def test_explains_reaches_the_model(run, prices):
+    code, out, _ = run("fit", "LRG-CJ", prices, "--explains", "rv", "--sampler", "mle")
+    daily = bv.realized_measures(bv.read_prices(prices))
+    expected = bv.fit("LRG-CJ", daily, explains="rv", sampler="mle").criteria()["loglik"]
+    assert code == 0
+    assert f"{expected:.2f}" in out

@@ -22,7 +22,7 @@ _CUT = 6.635  # The 99% point of a squared standard normal.
 _LARGEST_SQUARE = 1e6
 _MOST_ZEROS = 0.2
 _MOVED_OPENING = 10 * MINUTE
-_CELLS_AT_ONCE = 2**17
+_CELLS_AT_ONCE, _BATCH = 2**16, 2**18
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def pattern_of(intraday: Intraday, medrv: np.ndarray, window: int | None) -> np.
         )
     sizes = Sizes.of(intraday, medrv)
     # The last day is in no later day's window.
-    patterns = estimate(sizes.values[:, : max(days - 1, width)], width)
+    patterns = estimate(sizes.values, width)[:, : max(days - width, 1)]
     if (unknown := np.isnan(patterns).all(axis=0)).any():
         last = intraday.days.dates[unknown.argmax() + width - 1]
         raise InputError(
@@ -90,14 +90,18 @@ def _unit_mean(squares: np.ndarray) -> np.ndarray:
     """Scale each window's positive values to a mean of 1, and make the others NaN."""
     known = squares > 0
     # Added in order, so that a time which only later days have changes no digit.
-    total = np.where(known, squares, 0).cumsum(axis=0)[-1]
+    total = sum(np.where(known, squares, 0))
     with np.errstate(invalid="ignore"):
         return np.where(known, squares, np.nan) / (total / known.sum(axis=0))
 
 
 def _running_sums(values: np.ndarray, width: int) -> np.ndarray:
-    so_far = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0)))
-    return so_far[:, width:] - so_far[:, :-width]
+    if not values.any():
+        return np.zeros((len(values), values.shape[1] - width + 1), dtype=int)
+    so_far = values.cumsum(axis=1)
+    sums = so_far[:, width - 1 :].copy()
+    sums[:, 1:] -= so_far[:, :-width]
+    return sums
 
 
 def _medians(sizes: np.ndarray, width: int) -> np.ndarray:
@@ -121,8 +125,8 @@ def _running_middles(
     """
     from scipy.ndimage import rank_filter
 
-    tiny = absent & (absent.cumsum(axis=1) % 2 == 1)
-    filled = np.where(tiny, -1.0, np.where(absent, np.inf, sizes)).ravel()
+    filled, tiny, gaps = sizes.flatten(), np.zeros_like(absent), np.flatnonzero(absent)
+    filled[gaps[::2]], filled[gaps[1::2]], tiny.flat[gaps[::2]] = -1, np.inf, True
     below = _running_sums(tiny, width)
     wanted = [below + (counts - k) // 2 for k in (1, 0)]
     middles = [np.empty(counts.shape), np.empty(counts.shape)]
@@ -141,10 +145,10 @@ def _kept_means(sizes: np.ndarray, cuts: np.ndarray, width: int) -> np.ndarray:
         kept = squares <= cuts
         totals, counts = (_running_sums(x, width) for x in (np.where(kept, squares, 0), kept))
     else:
-        present = ~np.isnan(sizes)
+        absent = np.isnan(sizes)
         over, number = _above_cuts(squares, cuts, width)
-        totals = _running_sums(np.where(present, squares, 0), width) - over
-        counts = _running_sums(present, width) - number
+        totals = _running_sums(np.where(absent, 0, squares), width) - over
+        counts = width - _running_sums(absent, width) - number
     return totals / np.where((counts > 0) & (cuts > 0), counts, np.nan)
 
 
@@ -153,21 +157,24 @@ def _above_cuts(squares: np.ndarray, cuts: np.ndarray, width: int) -> np.ndarray
 
     Few ever are, and those seldom change sides, so only their changes are added up.
     """
-    rows, days = np.nonzero(squares > np.fmin.reduce(cuts, axis=1)[:, None])
+    lowest = np.fmin.reduce(cuts, axis=1, keepdims=True)
+    rows, days = np.divmod(np.flatnonzero(squares > lowest), squares.shape[1])
     padded = np.pad(cuts, ((0, 0), (width - 1, width)), constant_values=np.inf)
     cuts_met = sliding_window_view(padded, width, axis=1)
-    changes = np.zeros((2, *padded.shape))
-    batch = _CELLS_AT_ONCE // width + 1
+    changes = np.zeros((2, padded.size))
+    batch = _BATCH // width + 1
     for start in range(0, len(rows), batch):
         row, day = rows[start : start + batch], days[start : start + batch]
         large = squares[row, day]
         above = np.zeros((len(row), width + 2), dtype=bool)
         np.greater(large[:, None], cuts_met[row, day], out=above[:, 1:-1])
         which, when = np.divmod(np.flatnonzero(above[:, 1:] != above[:, :-1]), width + 1)
-        signs, cells = 2.0 * above[which, when + 1] - 1, (row[which], day[which] + when)
+        # Each square goes above the cut and comes back by turns.
+        signs = np.tile([1.0, -1.0], len(which) // 2)
+        cells = (row * padded.shape[1] + day)[which] + when
         np.add.at(changes[0], cells, signs * large[which])
         np.add.at(changes[1], cells, signs)
-    return changes[:, :, width - 1 : -width].cumsum(axis=2)
+    return changes.reshape(2, *padded.shape)[:, :, width - 1 : -width].cumsum(axis=2)
 
 
 def _from_nearest(patterns: np.ndarray, times: np.ndarray) -> np.ndarray:
