@@ -337,7 +337,8 @@ def _refuse_look_ahead(
         if used := [x for each in noted for x in each.get("looks_ahead", []) if x in columns]:
             raise InputError(
                 f"{label} reads {used[0]!r}, which was scaled, truncated or tested for jumps with "
-                "the whole sample and so looks ahead. Compute it with a number of days for window=."
+                "the whole sample and so looks ahead. Measure it with a number of days as "
+                "the window."
             )
         until = max(each.get(PATTERN_UNTIL) or "" for each in noted)
         is_early = until and isinstance(last_seen, pd.Timestamp) and last_seen < pd.Timestamp(until)

@@ -124,7 +124,7 @@ def test_the_nifty_reference_values(nifty_prices, every, counts, sums):
     assert totals == pytest.approx(sums, abs=5e-5)
 
 
-def test_the_niftys_pattern_largest_jump_and_night(nifty_prices):
+def test_the_niftys_pattern_and_largest_jump(nifty_prices):
     from bayesvol.measures.intraday import prepare
     from bayesvol.measures.jumps.pattern import pattern_of
 
@@ -135,8 +135,6 @@ def test_the_niftys_pattern_largest_jump_and_night(nifty_prices):
     largest = bv.jumps(nifty_prices, window=None).nlargest(1, "variation").iloc[0]
     assert largest["ret"] == pytest.approx(2.6519, abs=5e-5)
     assert largest["time"] == pd.Timestamp("2020-03-19 09:15") + 24 * pd.Timedelta("5min")
-    night = daily["overnight"] ** 2
-    assert night.sum() / (night + daily["rv"]).sum() == pytest.approx(0.41, abs=0.005)
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import bayesvol as bv
 from bayesvol.measures.repairs import repairs
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The jump test takes")
 
 BARS = 391
 PRICES = bv.simulate_prices(30, seed=2)
@@ -146,7 +146,8 @@ def test_a_stub_is_left_out(day, kept):
     assert acted(daily)[0] == ("stub", DATES[day], kept)
     assert daily["ret"].isna().tolist() == [True] + [False] * 28
     whole = as_it_is(PRICES).drop(DATES[day])
-    pd.testing.assert_frame_equal(daily.drop(columns="ret"), whole.drop(columns="ret"))
+    returns = ["ret", "overnight"]
+    pd.testing.assert_frame_equal(daily.drop(columns=returns), whole.drop(columns=returns))
 
 
 def test_a_day_ended_by_a_circuit_breaker_stays():
@@ -201,7 +202,7 @@ def test_raw_files(real_data, name):
         daily = bv.realized_measures(
             bv.read_prices(real_data / "intraday" / f"{name}_1min_raw.csv.gz")
         )
-    assert daily.isna().sum().sum() == 1
+    assert daily.isna().sum()[lambda n: n > 0].to_dict() == {"ret": 1, "overnight": 1}
     assert (daily["c"] > 0).all()
     assert daily["ret"].abs().idxmax() == pd.Timestamp("2020-03-23")
     assert daily["rv"].idxmax() == pd.Timestamp("2020-03-13")

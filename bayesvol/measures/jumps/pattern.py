@@ -70,7 +70,7 @@ def pattern_of(intraday: Intraday, medrv: np.ndarray, window: int | None) -> np.
         raise InputError(
             f"The {width} days to {last:%Y-%m-%d} show no daily pattern: at each time of day, "
             f"under {FEWEST_DAYS} of them trade, or most returns are zero. Choose a longer every= "
-            "or window=, or use jump_test='ratio'."
+            "or window, or use jump_test='ratio'."
         )
     _warn_of_doubts(intraday, sizes, width)
     return _from_nearest(patterns, sizes.times)[sizes.row, np.maximum(sizes.day - width, 0)]
