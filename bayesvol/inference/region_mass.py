@@ -8,7 +8,6 @@ import numpy as np
 from bayesvol.common.errors import InputError
 from bayesvol.inference.pareto import log_sum, systematic
 from bayesvol.posterior.posterior import Posterior
-from bayesvol.posterior.priors.restricted import widest_range
 
 _BATCH, _MOST_BATCHES = 20_000, 200
 _MOST_JOINT_BATCHES = 20
@@ -26,7 +25,7 @@ def _in_ranges(
     """
     columns, tried = [], []
     for name, prior in posterior.prior.separate.items():
-        low, high = widest_range(posterior.prior.region, name)
+        low, high = posterior.prior.ranges[name]
         kept: list[np.ndarray] = []
         while len(kept) < batches and sum(map(len, kept)) < count:
             values = prior.draw(min(count, _BATCH), rng)

@@ -10,7 +10,7 @@ from bayesvol.distributions.priors.parameter import Parameter
 from bayesvol.distributions.priors.prior import UNKNOWN, Prior, as_prior
 from bayesvol.posterior.likelihood import Likelihood
 from bayesvol.posterior.priors.joint import Joint
-from bayesvol.posterior.priors.restricted import check_fixed, check_mass
+from bayesvol.posterior.priors.restricted import check_fixed, check_mass, widest_range
 
 UNKNOWN_PRIOR = "The prior is not known here, so the model cannot be fitted again or backtested."
 
@@ -48,6 +48,11 @@ class ModelPrior:
         parameters, fixed = self._likelihood.process.parameters, self._likelihood.fixed
         boxes = {name: prior.support for name, prior in self.separate.items()}
         return Region(parameters, self.limits, fixed, boxes, self.joint.given)
+
+    @cached_property
+    def ranges(self) -> dict[str, list[float]]:
+        """The `widest_range` of each parameter that has a prior of its own."""
+        return {name: widest_range(self.region, name) for name in self.separate}
 
     @property
     def conditions(self) -> list[str]:
