@@ -1,4 +1,9 @@
-"""Whether a difference in loss, or a forecast's error, can be predicted."""
+"""Whether a difference in loss, or a forecast's error, can be predicted.
+
+Both tests ask if some daily moments have mean zero, and each is run with two variances. The one
+from overlapping days fails when errors persist or are very skewed, and the one from cosines when
+errors move later forecasts. So the p-value is the larger of the two.
+"""
 
 import numpy as np
 from scipy import fft, linalg, stats
@@ -7,94 +12,108 @@ from bayesvol.common.errors import InputError
 from bayesvol.evaluation.significance import constant_gap, cosine_count
 
 MINCER_ZARNOWITZ = ("intercept", "intercept_se", "slope", "slope_se", "r2", "statistic", "pvalue")
-_DAYS_AN_INSTRUMENT = 5
-_FEWEST_DAYS, _FEWEST_COSINES = 20, 3
+_DAYS_A_MOMENT, _COSINES_A_MOMENT = 5, 2
 _ROUNDING = 1e-10
 
 
+class Sample:
+    """The days of a test of ``count`` moments, by their ``places`` in the whole backtest."""
+
+    def __init__(self, places: np.ndarray, horizon: int, count: int) -> None:
+        self._starts = np.searchsorted(places, places - horizon, side="right")
+        self._stops = np.searchsorted(places, places + horizon, side="left")
+        self._cosines = max(cosine_count(len(places), horizon), _COSINES_A_MOMENT * count)
+        # A statistic cannot pass about this number, however false the null is.
+        separate = len(places) ** 2 / max((self._stops - self._starts).sum(), 1)
+        if separate < (needed := _DAYS_A_MOMENT * count):
+            overlap = f", which overlap and count as {int(separate)}" if horizon > 1 else ""
+            raise InputError(
+                f"This test needs {needed} days or more, and there are {len(places)}{overlap}. "
+                "Raise test_days, or choose more days."
+            )
+
+    def overlap_variance(self, moments: np.ndarray) -> np.ndarray:
+        """Of the columns' sums: their products over all days less than a horizon apart."""
+        running = np.vstack([np.zeros(moments.shape[1]), moments.cumsum(axis=0)])
+        return np.asarray(moments.T @ (running[self._stops] - running[self._starts]))
+
+    def cosine_variance(self, moments: np.ndarray) -> np.ndarray:
+        """Of the columns' sums, from the slowest cosines, as in Diebold-Mariano."""
+        waves = fft.dct(moments, axis=0, norm="ortho")[1 : 1 + self._cosines]
+        return np.asarray(waves.T @ waves * len(moments) / self._cosines)
+
+    def test(
+        self, moments: np.ndarray, least_inflation: float = 1.0, spread: float = 1.0
+    ) -> tuple[float, float, float]:
+        """Return the chi-squared statistic, its own p-value, and the larger p-value.
+
+        A truncated sum of autocovariances can be far too small, so in every direction it is at
+        least ``least_inflation`` times the same-day variance.
+        ``spread`` multiplies the cosines' SD.
+        """
+        # Orthonormal columns change no statistic, and make the same-day variance the identity.
+        moments = linalg.orth(moments / np.abs(moments).max(), _ROUNDING)
+        total, count = moments.sum(axis=0), moments.shape[1]
+        statistic = _distance(total, self.overlap_variance(moments), max(least_inflation, 1))
+        hotelling = _distance(total, self.cosine_variance(moments), _ROUNDING**2) / spread**2
+        freedom = self._cosines - count + 1
+        slow = stats.f.sf(hotelling * freedom / (count * self._cosines), count, freedom)
+        own = float(stats.chi2.sf(statistic, count))
+        return statistic, own, max(own, float(slow))
+
+
+def _distance(total: np.ndarray, variance: np.ndarray, least: float) -> float:
+    sizes, directions = np.linalg.eigh(variance)
+    return float(((total @ directions) ** 2 / np.maximum(sizes, least)).sum())
+
+
 def giacomini_white(
-    first: np.ndarray,
-    second: np.ndarray,
-    instruments: np.ndarray,
-    places: np.ndarray,
-    horizon: int,
+    first: np.ndarray, second: np.ndarray, instruments: np.ndarray, places: np.ndarray, horizon: int
 ) -> tuple[float, ...]:
     """Test that a constant and the instruments do not predict ``first - second``.
 
-    ``places`` numbers the days in the whole backtest, which tells whose forecasts overlap.
-    Returns the least-squares coefficients, the statistic and its p-value.
+    Returns the least-squares coefficients, and then the figures of `Sample.test`.
     """
     count = 1 + instruments.shape[1]
-    starts = np.searchsorted(places, places - horizon, side="right")
-    stops = np.searchsorted(places, places + horizon, side="left")
-    # The statistic cannot pass about this number, however unequal the models are.
-    separate = len(places) ** 2 / max((stops - starts).sum(), 1)
-    if separate < (needed := _DAYS_AN_INSTRUMENT * count):
-        overlap = f", which overlap and count as {int(separate)}" if horizon > 1 else ""
-        raise InputError(
-            f"This Giacomini-White test needs {needed} days or more, and there are {len(places)}"
-            f"{overlap}. Raise test_days, or choose more days."
-        )
-    gap, sign = first - second, constant_gap(first, second)
-    if sign is not None:
-        return gap.mean(), *np.zeros(count - 1), *((np.inf, 0.0) if sign else (0.0, 1.0))
+    sample, gap = Sample(places, horizon, count), first - second
+    if (sign := constant_gap(first, second)) is not None:
+        return gap.mean(), *np.zeros(count - 1), *((np.inf, 0.0, 0.0) if sign else (0.0, 1.0, 1.0))
 
-    centre, spread = instruments.mean(axis=0), np.ptp(instruments, axis=0)
-    design = np.column_stack(
-        [np.ones(len(gap)), (instruments - centre) / np.where(spread, spread, 1)]
-    )
+    centre, ranges = instruments.mean(axis=0), np.ptp(instruments, axis=0)
+    unitless = (instruments - centre) / np.where(ranges, ranges, 1)
+    design = np.column_stack([np.ones(len(gap)), unitless])
     fitted, _, rank, _ = np.linalg.lstsq(design, gap, rcond=_ROUNDING)
-    if rank < count:
+    if rank < count or not ranges.all():
         raise InputError(
             "On these days an instrument is constant, or a combination of the others. Leave it "
             "out: the test has its own constant."
         )
-    slopes = fitted[1:] / spread
-
-    # Orthonormal columns leave the statistic as it is, and make the same-day variance the identity.
-    moments = linalg.orth(design * (gap / np.abs(gap).max())[:, None], _ROUNDING)
-    running = np.vstack([np.zeros(moments.shape[1]), moments.cumsum(axis=0)])
-    sizes, directions = np.linalg.eigh(moments.T @ (running[stops] - running[starts]))
-    # A truncated sum of autocovariances can be negative, so overlap may only add to the variance.
-    statistic = float(((running[-1] @ directions) ** 2 / np.maximum(sizes, 1)).sum())
-    pvalue = float(stats.chi2.sf(statistic, moments.shape[1]))
-    return fitted[0] - centre @ slopes, *slopes, statistic, pvalue
+    slopes = fitted[1:] / ranges
+    return fitted[0] - centre @ slopes, *slopes, *sample.test(design * gap[:, None])
 
 
-def mincer_zarnowitz(proxy: np.ndarray, forecast: np.ndarray, horizon: int) -> tuple[float, ...]:
+def mincer_zarnowitz(
+    proxy: np.ndarray, forecast: np.ndarray, places: np.ndarray, horizon: int
+) -> tuple[float, ...]:
     """Return ``MINCER_ZARNOWITZ``, from Patton and Sheppard's (2009) regression of ratios."""
-    days = len(proxy)
-    if days < (needed := max(_FEWEST_DAYS, 2 * horizon * _FEWEST_COSINES)):
-        raise InputError(
-            f"A Mincer-Zarnowitz regression at horizon {horizon} needs {needed} days or more, and "
-            f"there are {days}. Raise test_days, or choose more days."
-        )
+    sample = Sample(places, horizon, 2)
     if not np.ptp(proxy):
         raise InputError("The proxy is the same on all these days. Give another proxy=.")
-    count = max(cosine_count(days, horizon), _FEWEST_COSINES)
     unit, ratio = np.median(forecast), proxy / forecast
-    design = np.column_stack([unit / forecast, np.ones(days)])
+    design = np.column_stack([unit / forecast, np.ones(len(ratio))])
     inverse = np.linalg.pinv(design)
     fitted = inverse @ ratio
     influence = inverse.T * (ratio - design @ fitted)[:, None]
-    errors = np.sqrt(days * np.mean(_waves(influence, count) ** 2, axis=0))
+    variances = sample.overlap_variance(influence), sample.cosine_variance(influence)
+    errors = np.sqrt(np.maximum(*map(np.diag, variances)))
     r2 = np.corrcoef(proxy / unit, forecast / unit)[0, 1] ** 2
     estimates = unit * fitted[0], unit * errors[0], fitted[1], errors[1], r2
-    if np.abs(ratio - 1).max() < _ROUNDING:
+    if np.abs(misses := ratio[:, None] - 1).max() < _ROUNDING:
         return *estimates, 0.0, 1.0
 
-    # A Wald test from those errors rejects two to three times too often. This one takes the errors
-    # under the null, and their spread relative to the mean ratio: a sample that happens to lack
-    # large ratios has a low mean and a low spread together.
-    moments = linalg.orth(design) * (ratio - 1)[:, None]
-    waves = _waves(moments, count)
-    sizes, directions = np.linalg.eigh(waves.T @ waves / count)
-    sizes = np.maximum(sizes, (_ROUNDING * np.abs(moments).max()) ** 2)
-    hotelling = ((moments.sum(axis=0) @ directions) ** 2 / sizes).sum() / days * ratio.mean() ** 2
-    statistic = float(hotelling * (count - 1) / (2 * count))
-    return *estimates, statistic, float(stats.f.sf(statistic, 2, count - 1))
-
-
-def _waves(columns: np.ndarray, count: int) -> np.ndarray:
-    """The slowest cosines' coefficients, whose mean square is the long-run variance."""
-    return np.asarray(fft.dct(columns, axis=0, norm="ortho")[1 : 1 + count])
+    # A Wald test from the fitted residuals rejects far too often, so these are the null's.
+    # The forecast moves slowly, so overlap inflates both moments about as it does the misses.
+    inflation = sample.overlap_variance(misses).item() / (misses**2).sum()
+    # A sample that lacks large ratios has a low mean and a low spread together.
+    statistic, _, pvalue = sample.test(design * misses, inflation, 1 / ratio.mean())
+    return *estimates, statistic, pvalue

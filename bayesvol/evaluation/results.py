@@ -245,7 +245,7 @@ class Backtest:
             first, second = (daily[model].to_numpy() for model in pair)
             outcome = significance.diebold_mariano(first, second, self.horizon)
             rows.append(((first - second).mean(), *outcome))
-        return _by_pair(rows, pairs, ["difference"])
+        return _by_pair(rows, pairs, ["difference", "statistic"])
 
     def giacomini_white(
         self,
@@ -276,8 +276,10 @@ class Backtest:
         -------
         DataFrame
             Indexed by (model, against): ``days``; ``constant`` and ``slope_*`` from the regression
-            of the difference on the instruments, where negative values favour ``model``; and
-            ``statistic``, ``pvalue`` and ``adjusted_pvalue`` as in `diebold_mariano`.
+            of the difference on the instruments, where negative values favour ``model``; the
+            ``statistic`` and its ``chi2_pvalue``, which is too small when losses are very skewed;
+            ``pvalue``, the larger of that and the one with the variance of `diebold_mariano`; and
+            Holm's ``adjusted_pvalue``.
         """
         daily, calendar = self._comparable(loss), self._calendar
         pairs, places = self._pairs(daily, loss, against), calendar.days.get_indexer(daily.index)
@@ -298,7 +300,8 @@ class Backtest:
                 first, second, values[known], places[known], self.horizon
             )
             rows.append((known.sum(), *found))
-        table = _by_pair(rows, pairs, ["days", "constant", *(f"slope_{name}" for name in names)])
+        slopes = [f"slope_{name}" for name in names]
+        table = _by_pair(rows, pairs, ["days", "constant", *slopes, "statistic", "chi2_pvalue"])
         return table.astype({"days": int})
 
     def mincer_zarnowitz(self) -> pd.DataFrame:
@@ -311,11 +314,12 @@ class Backtest:
         -------
         DataFrame
             A row a model: ``intercept`` and ``slope``, with HAC errors in ``*_se``; ``r2``, the
-            squared correlation of proxy and variance; and the joint test's F ``statistic`` and
-            ``pvalue``.
+            squared correlation of proxy and variance; and the joint test's ``statistic`` and
+            ``pvalue``, found as in `giacomini_white`.
         """
         panel, rows = Panel(self.forecasts, self.levels, self._period), []
         days = panel.days_with_proxy("mincer_zarnowitz")
+        places = self._calendar.days.get_indexer(panel.dates[days])
         for model in panel.models:
             proxy, variance = (
                 panel.column(x)[model].to_numpy()[days] for x in ("proxy", "variance")
@@ -325,7 +329,7 @@ class Backtest:
             if usable.all() and len(variance) > 1 and np.allclose(variance, variance[0], 1e-9, 0):
                 warn(f"{model} forecasts a constant variance, so its regression has no slope.")
             elif usable.all():
-                rows.append(regressions.mincer_zarnowitz(proxy, variance, self.horizon))
+                rows.append(regressions.mincer_zarnowitz(proxy, variance, places, self.horizon))
                 continue
             rows.append((np.nan,) * len(regressions.MINCER_ZARNOWITZ))
         panel.tell()
@@ -438,7 +442,7 @@ def _by_pair(
     rows: Sequence[tuple[float, ...]], pairs: list[tuple[str, str]], columns: list[str]
 ) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
-    table = pd.DataFrame(rows, index, [*columns, "statistic", "pvalue"], dtype=float)
+    table = pd.DataFrame(rows, index, [*columns, "pvalue"], dtype=float)
     return table.assign(adjusted_pvalue=significance.holm(table["pvalue"]))
 
 
