@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from bayesvol.common.errors import InputError
 from bayesvol.data.record import day_name
 from bayesvol.posterior.data import checks
 
-Day = str | date | np.datetime64 | pd.Period | int
-Days = pd.Series | slice | Day | Iterable[Day]
+Day: TypeAlias = str | date | np.datetime64 | pd.Period | int
+Days: TypeAlias = pd.Series | slice | Day | Iterable[Day]
 
 
 @dataclass(frozen=True)

@@ -42,24 +42,23 @@ class Sample:
         waves = fft.dct(moments, axis=0, norm="ortho")[1 : 1 + self._cosines]
         return np.asarray(waves.T @ waves * len(moments) / self._cosines)
 
-    def test(
-        self, moments: np.ndarray, least_inflation: float = 1.0, spread: float = 1.0
-    ) -> tuple[float, float, float]:
-        """Return the chi-squared statistic, its own p-value, and the larger p-value.
+    def inflation(self, errors: np.ndarray) -> float:
+        """How many times overlap multiplies the variance of a sum."""
+        same_day = max(float(errors @ errors), np.finfo(float).tiny)
+        return max(self.overlap_variance(errors[:, None]).item() / same_day, 1.0)
 
-        A truncated sum of autocovariances can be far too small, so in every direction it is at
-        least ``least_inflation`` times the same-day variance.
-        ``spread`` multiplies the cosines' SD.
-        """
-        # Orthonormal columns change no statistic, and make the same-day variance the identity.
-        moments = linalg.orth(moments / np.abs(moments).max(), _ROUNDING)
-        total, count = moments.sum(axis=0), moments.shape[1]
-        statistic = _distance(total, self.overlap_variance(moments), max(least_inflation, 1))
-        hotelling = _distance(total, self.cosine_variance(moments), _ROUNDING**2) / spread**2
+    def cosine_pvalue(self, moments: np.ndarray, factor: float = 1.0) -> float:
+        """Hotelling's test, with its statistic times ``factor``."""
+        moments = _orthonormal(moments)
+        count, variance = moments.shape[1], self.cosine_variance(moments)
+        hotelling = factor * _distance(moments.sum(axis=0), variance, _ROUNDING**2)
         freedom = self._cosines - count + 1
-        slow = stats.f.sf(hotelling * freedom / (count * self._cosines), count, freedom)
-        own = float(stats.chi2.sf(statistic, count))
-        return statistic, own, max(own, float(slow))
+        return float(stats.f.sf(hotelling * freedom / (count * self._cosines), count, freedom))
+
+
+def _orthonormal(moments: np.ndarray) -> np.ndarray:
+    """Columns with the same statistics, whose same-day variance is the identity."""
+    return np.asarray(linalg.orth(moments / np.abs(moments).max(), _ROUNDING))
 
 
 def _distance(total: np.ndarray, variance: np.ndarray, least: float) -> float:
@@ -72,7 +71,7 @@ def giacomini_white(
 ) -> tuple[float, ...]:
     """Test that a constant and the instruments do not predict ``first - second``.
 
-    Returns the least-squares coefficients, and then the figures of `Sample.test`.
+    Returns the least-squares coefficients, the statistic, its own p-value and the larger one.
     """
     count = 1 + instruments.shape[1]
     sample, gap = Sample(places, horizon, count), first - second
@@ -89,7 +88,12 @@ def giacomini_white(
             "out: the test has its own constant."
         )
     slopes = fitted[1:] / ranges
-    return fitted[0] - centre @ slopes, *slopes, *sample.test(design * gap[:, None])
+    moments = _orthonormal(design * gap[:, None])
+    # A truncated sum of autocovariances can be negative, so overlap may only add to the variance.
+    statistic = _distance(moments.sum(axis=0), sample.overlap_variance(moments), 1)
+    own = float(stats.chi2.sf(statistic, moments.shape[1]))
+    pvalue = max(own, sample.cosine_pvalue(moments))
+    return fitted[0] - centre @ slopes, *slopes, statistic, own, pvalue
 
 
 def mincer_zarnowitz(
@@ -103,17 +107,20 @@ def mincer_zarnowitz(
     design = np.column_stack([unit / forecast, np.ones(len(ratio))])
     inverse = np.linalg.pinv(design)
     fitted = inverse @ ratio
-    influence = inverse.T * (ratio - design @ fitted)[:, None]
-    variances = sample.overlap_variance(influence), sample.cosine_variance(influence)
-    errors = np.sqrt(np.maximum(*map(np.diag, variances)))
+    residuals, misses = ratio - design @ fitted, ratio - 1
+    noise = max(residuals @ residuals / (len(ratio) - 2), _ROUNDING**2)
+    plain = noise * sample.inflation(residuals) * (inverse**2).sum(axis=1)
+    robust = np.diag(sample.cosine_variance(inverse.T * residuals[:, None]))
+    errors = np.sqrt(np.maximum(plain, robust))
     r2 = np.corrcoef(proxy / unit, forecast / unit)[0, 1] ** 2
     estimates = unit * fitted[0], unit * errors[0], fitted[1], errors[1], r2
-    if np.abs(misses := ratio[:, None] - 1).max() < _ROUNDING:
+    if np.abs(misses).max() < _ROUNDING:
         return *estimates, 0.0, 1.0
 
-    # A Wald test from the fitted residuals rejects far too often, so these are the null's.
-    # The forecast moves slowly, so overlap inflates both moments about as it does the misses.
-    inflation = sample.overlap_variance(misses).item() / (misses**2).sum()
-    # A sample that lacks large ratios has a low mean and a low spread together.
-    statistic, _, pvalue = sample.test(design * misses, inflation, 1 / ratio.mean())
-    return *estimates, statistic, pvalue
+    # A sample that lacks large ratios has a low mean and a low spread together, and would reject
+    # too often. So the spread is taken relative to the mean ratio, which is 1 under the null.
+    factor = ratio.mean() ** 2
+    wald = ((design @ fitted - 1) ** 2).sum() / noise
+    statistic = float(factor * wald / sample.inflation(misses))
+    own = float(stats.chi2.sf(statistic, 2))
+    return *estimates, statistic, max(own, sample.cosine_pvalue(design * misses[:, None], factor))

@@ -315,7 +315,8 @@ class Backtest:
         DataFrame
             A row a model: ``intercept`` and ``slope``, with HAC errors in ``*_se``; ``r2``, the
             squared correlation of proxy and variance; and the joint test's ``statistic`` and
-            ``pvalue``, found as in `giacomini_white`.
+            ``pvalue``: the larger of the chi-squared one and that with the variance of
+            `diebold_mariano`.
         """
         panel, rows = Panel(self.forecasts, self.levels, self._period), []
         days = panel.days_with_proxy("mincer_zarnowitz")
