@@ -16,12 +16,11 @@ from bayesvol.forecasting.levels import tail_probability
 from bayesvol.forecasting.responses.returns import RESIDUAL_ADVICE
 from bayesvol.jobs.running import Failure
 from bayesvol.models import zoo
+from bayesvol.reporting import jump_findings
 
 # Between models that nearly agree, as nested ones do, the standard error of a difference in
 # deviance falls towards zero, while the penalty for a parameter stays near 2.
 _LEAST_ERROR = 2.0
-# Kass and Raftery's strong evidence, as a log Bayes factor.
-_STRONG = 3.0
 
 
 class Asset(Protocol):
@@ -45,6 +44,8 @@ class Asset(Protocol):
     def scores(self) -> dict[str, pd.DataFrame]: ...
     @property
     def failures(self) -> list[Failure]: ...
+    @property
+    def jump_notes(self) -> list[str]: ...
 
 
 def _p(value: float) -> str:
@@ -163,24 +164,25 @@ def jumps(asset: Asset, fit_gains: Mapping[str, tuple[float, float]]) -> str:
         ]
     elif not all(signs.values()):
         sentences.append("The other differences are within noise.")
-    return " ".join(sentences) + allowance + _by_bayes_factors(asset.scores.get("bayes_factors"))
+    return " ".join(sentences) + allowance
 
 
-def _by_bayes_factors(table: pd.DataFrame | None) -> str:
-    if table is None:
-        return ""
-    odds = {
-        split: rows[group, split] - rows[group, whole]
-        for group, rows in table["log_ml"].groupby(level=0)
-        for split, whole in jump_pairs(list(rows.index.unique("model")))
-    }
+def jumps_by_bayes_factors(asset: Asset) -> str:
+    """The first model's answers in full, and the other models' where the evidence is strong."""
+    if (table := asset.scores.get("jump_evidence")) is None:
+        return " ".join(asset.jump_notes)
+    first = table.index[0][0]
+    said = [text for (name, _), text in jump_findings.answers(table).items() if name == first]
+    several = len(table.index.unique("every")) > 1
     strong = [
-        f"{'for' if x > 0 else 'against'} the split in {name} (log Bayes factor {x:.1f})"
-        for name, x in odds.items()
-        if abs(x) > _STRONG
+        f"{'for' if x > 0 else 'against'} the split in {name}{f' {every}' * several} "
+        f"(log Bayes factor {x:.1f})"
+        for (name, _, every, *_), x in table["log_bayes_factor"].items()
+        if name != first and abs(jump_findings.grade(x)) == 2
     ]
-    words = f" The Bayes factors, which depend on the priors, are strongly {_listed(strong)}."
-    return words if strong else ""
+    others = f"Among the other models, the evidence is strongly {_listed(strong)}." * bool(strong)
+    notes = "See the notes under Jumps." * bool(asset.jump_notes)
+    return " ".join(filter(None, [*said, jump_findings.untried(table), others, notes]))
 
 
 def _faults(row: pd.Series) -> str:

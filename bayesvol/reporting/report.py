@@ -22,7 +22,7 @@ from bayesvol.data.record import day_name
 from bayesvol.definition.typesetting import equations_of, in_unicode, symbols
 from bayesvol.inference.estimates.draws import sampler_run
 from bayesvol.inference.summaries.groups import public_statistics
-from bayesvol.reporting import backtest_plots, findings, fit_plots, table_plots
+from bayesvol.reporting import backtest_plots, findings, fit_plots, jump_findings, table_plots
 from bayesvol.reporting.equations import as_svg
 from bayesvol.reporting.findings import Asset
 from bayesvol.reporting.style import detached
@@ -160,6 +160,40 @@ def _bayes_factors(asset: Asset) -> list[_Part]:
     return [_text(words), _table(table.drop(columns="rank")), *map(_text, notes)]
 
 
+def _jumps(asset: Asset) -> list[_Part]:
+    notes = [_text(note) for note in asset.jump_notes]
+    if (table := asset.scores.get("jump_evidence")) is None:
+        return notes
+    factors = table["log_bayes_factor"].map("{:.2f}".format)
+    shown = factors.unstack("every").reindex(
+        factors.index.droplevel("every").unique(), columns=table.index.unique("every")
+    )
+    shown = shown.fillna("").rename_axis(columns=None)
+    shown = shown.set_axis(["log_bayes_factor"], axis=1) if shown.shape[1] == 1 else shown
+    parts = [
+        _text(
+            "Log Bayes factors, above 0 where they favour the -CJ model. Beyond ±1 is some "
+            "evidence, and beyond ±3 strong evidence. Against its twin, which reads the whole "
+            "realized variance, the question is whether jumps act otherwise than the rest of it: "
+            "the split also wins if they do nothing. Against gamma_j = 0, the question is whether "
+            "they act at all. LRG-CJ and RSV-CJ are fitted again to explain rv, as their twins do, "
+            "so their factors weigh the fit to rv as well as to the returns."
+        ),
+        *map(_text, jump_findings.answers(table).values()),
+    ]
+    if len(table.index.unique("prior_scale")) > 1:
+        parts.append(_picture("Bayes factors for jumps", table_plots.jump_evidence, table))
+    words = "prior_scale multiplies the sigma of the prior on gamma_j"
+    if pd.notna(sigma := (first := table.reset_index().iloc[0])["prior_sigma"]):
+        words += f", which for {first['model']} is {sigma / first['prior_scale']:.3g}"
+        words += f" at {first['every']}" * (shown.shape[1] > 1)
+    words += (
+        f". The Monte Carlo error is at most {table['se'].max():.2f}. jump_evidence.csv also has "
+        "each fit's gamma_j, and its number of days with a jump."
+    )
+    return [*parts, _table(shown), _text(words), *notes]
+
+
 def _divergences(fit: Fit) -> int | str:
     statistics = public_statistics(record_of(fit).estimate)
     return int(statistics["diverging"].sum()) if "diverging" in statistics else ""
@@ -257,6 +291,7 @@ def _page_of(asset: Asset, fit_gains: Mapping[str, tuple[float, float]]) -> dict
         "findings": {
             "Which model forecasts best?": findings.forecasting(asset),
             "Does splitting off jumps help?": findings.jumps(asset, fit_gains),
+            "What do Bayes factors say of jumps?": findings.jumps_by_bayes_factors(asset),
             "Did VaR hold?": findings.value_at_risk(asset),
         },
         "warnings": findings.warnings(asset, checks),
@@ -265,6 +300,7 @@ def _page_of(asset: Asset, fit_gains: Mapping[str, tuple[float, float]]) -> dict
             "Estimates": _estimates(asset, best),
             "Diagnostics": _diagnostics(asset, best, checks),
             "Comparison": _comparison(asset.comparison) + _bayes_factors(asset),
+            "Jumps": _jumps(asset),
             "Backtest": _backtest(asset, label),
         },
     }

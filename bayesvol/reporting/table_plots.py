@@ -1,17 +1,21 @@
 """Plots of tables: measures, comparisons, sampler studies and spillover."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 
 from bayesvol.common.arguments import choose
 from bayesvol.common.errors import InputError, warn
 from bayesvol.common.records import Keywords
 from bayesvol.data.daily.units import Units, in_percent
+from bayesvol.reporting.jump_findings import SOME, STRONG
 from bayesvol.reporting.style import (
     BLUE,
     GREY,
@@ -142,6 +146,40 @@ def _bayes_factors(table: pd.DataFrame, ax: Axes | None) -> Axes:
     return dress(
         ax, label.format(" of its group"), "", "Ranked by log_ml, for each series explained"
     )
+
+
+def jump_evidence(table: pd.DataFrame) -> Figure:
+    """A study's first model: a panel a rival, a line an interval, and a mark each other test."""
+    rows = table.loc[[table.index[0][0]]].reset_index()
+    rivals, whole = rows.groupby("against", sort=False), figure(3.6)
+    colours = dict(zip(rows["every"].unique(), cycle(PALETTE)))
+    marks = dict(zip(rows["jump_test"].unique(), "os^", strict=False))
+    panels = whole.subplots(1, len(rivals), squeeze=False)[0]
+    for ax, (against, own) in zip(panels, rivals, strict=True):
+        for bound in (SOME, STRONG):
+            ax.axhspan(-bound, bound, color=GREY, alpha=0.13, linewidth=0)
+        for (every, test), line in own.groupby(["every", "jump_test"], sort=False):
+            look: Keywords = {"color": colours[every], "marker": marks[test]}
+            look |= {"fillstyle": "none", "linestyle": "", "markersize": 8} if len(line) < 2 else {}
+            ax.plot(line["prior_scale"], line["log_bayes_factor"], **look)
+        ax.set_xscale("log")
+        ax.set_xticks(scales := rows["prior_scale"].unique(), [f"{x:g}" for x in scales])
+        ax.minorticks_off()
+        title = f"{own['model'].iloc[0]} against {against}"
+        dress(ax, "scale of the prior on $\\gamma_j$ (the study's is 1)", "log Bayes factor", title)
+    keys = [
+        Line2D([], [], color=colour, label=plain(every))
+        for every, colour in colours.items()
+        if len(colours) > 1
+    ]
+    keys += [
+        Line2D([], [], color=GREY, marker=mark, linestyle="", label=f"{test} test")
+        for test, mark in marks.items()
+        if len(marks) > 1
+    ]
+    keys.append(Patch(color=GREY, alpha=0.2, linewidth=0, label="within ±1 and ±3"))
+    whole.legend(handles=keys, loc="outside upper right", ncols=4, frameon=False, fontsize="small")
+    return whole
 
 
 def samplers(table: pd.DataFrame, *, by: str = "evaluation", ax: Axes | None = None) -> Axes:

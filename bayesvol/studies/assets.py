@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import DataWarning, InputError, warn
+from bayesvol.data.provenance import MEASURED
+from bayesvol.measures.jumps.choice import TESTS
 from bayesvol.measures.sampling import parse_interval
 
 PROXY_INTERVAL = "5min"
@@ -28,12 +30,15 @@ class Asset:
         What variance forecasts are scored against; by default the first table's ``rv``.
     warnings : list of str
         The data warnings that making the tables gave.
+    retested : dict
+        By interval and then by jump test, the tables that the other tests give.
     """
 
     name: str
     tables: dict[str, pd.DataFrame]
     proxy: pd.Series | None = None
     warnings: list[str] = field(default_factory=list)
+    retested: dict[str, dict[str, pd.DataFrame]] = field(default_factory=dict)
 
 
 @contextmanager
@@ -80,3 +85,25 @@ def measured_asset(
             )
     common = {interval: table.loc[days].assign(ret=returns) for interval, table in tables.items()}
     return Asset(name, common, reference.loc[days, "rv"])
+
+
+def jump_test_of(table: pd.DataFrame) -> str:
+    """A daily file does not say how its jumps were found."""
+    measured = table.attrs.get(MEASURED)
+    return measured.get("jump_test", "ratio") if measured else "as given"
+
+
+def with_other_tests(asset: Asset, measure: Callable[..., pd.DataFrame]) -> Asset:
+    """Add the tables of ``measure(every=, jump_test=)``, on the asset's days and its returns."""
+    retested: dict[str, dict[str, pd.DataFrame]] = {every: {} for every in asset.tables}
+    for every, table in asset.tables.items():
+        for test in (test for test in TESTS if test != jump_test_of(table)):
+            # The repairs were told with the study's own table. A test that does not suit the
+            # options or the prices is left out, and the report names those that it has.
+            with (
+                warnings.catch_warnings(action="ignore", category=DataWarning),
+                suppress(InputError),
+            ):
+                other = measure(every=every, jump_test=test)
+                retested[every][test] = other.reindex(table.index).assign(ret=table["ret"])
+    return replace(asset, retested=retested)

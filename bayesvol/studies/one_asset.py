@@ -21,6 +21,7 @@ from bayesvol.models import zoo
 from bayesvol.studies import tables
 from bayesvol.studies.assets import Asset, noting
 from bayesvol.studies.fit_jobs import fit_from, fit_job
+from bayesvol.studies.jump_evidence import JumpEvidence
 from bayesvol.studies.records import AssetStudy
 
 Outcome = Payload | Failure
@@ -93,9 +94,11 @@ class AssetRun:
         )
         self._fitted: set[str] = set()
         self._outcomes: dict[int, Outcome] = {}
+        self._labels: dict[tuple[str, str], str] = {}
         try:
             with noting(self.result.warnings, self._prefix):
-                self._models = self._build(daily)
+                self._names = choices.models or default_models(daily)
+                self._models = self._build()
                 self._plan = self._plan_backtest(daily, asset.proxy)
         except InputError as error:
             raise InputError(f"{self._prefix}{error}") from error
@@ -114,19 +117,29 @@ class AssetRun:
             )
             for place, job in enumerate(self._plan.jobs if self._plan else [])
         ]
+        fitted = {key: self._models[x] for key, x in self._labels.items() if choices.fits}
+        self._jumps = JumpEvidence(asset, fitted, self._labels, self._model, choices.sampling)
+        self.jump_steps: list[Step] = [
+            (replace(job, label=f"{self._prefix}{job.label}"), partial(self._jumps.take, label))
+            for label, job in self._jumps.jobs.items()
+        ]
 
-    def _build(self, daily: pd.DataFrame) -> dict[str, Model]:
+    def _model(self, name: str, table: pd.DataFrame, **more: str) -> Model:
         # The tables were converted when they were read; a second guess could only spoil them.
         building: Keywords = self._choices.building | {"units": "percent"}
+        return model(name, table, **zoo.among(self._names, name, building) | more)
+
+    def _build(self) -> dict[str, Model]:
         intervals, built = self.result.tables, {}
-        for name in (names := self._choices.models or default_models(daily)):
-            reads_measures = _columns(name) != ["ret"] or building.get("regressors")
-            variants = {f"{name} {every}": table for every, table in intervals.items()}
+        for name in self._names:
+            reads_measures = _columns(name) != ["ret"] or self._choices.building.get("regressors")
+            variants = {f"{name} {every}": every for every in intervals}
             if len(intervals) == 1 or not reads_measures:
-                variants = {name: daily}
-            for label, table in variants.items():
+                variants = {name: next(iter(intervals))}
+            for label, every in variants.items():
                 try:
-                    built[label] = model(name, table, **zoo.among(names, name, building))
+                    built[label] = self._model(name, intervals[every])
+                    self._labels[name, every] = label
                 except InputError as error:
                     self.result.failures.append(Failure(label, str(error)))
         if not built:
@@ -191,6 +204,14 @@ class AssetRun:
             result.comparison = compare(rivals)
         write_csv(result.comparison, result.folder / "comparison.csv")
         self._on_compared(result)
+
+    def weigh_jumps(self) -> None:
+        """Write the Bayes factors for jumps, once all the jobs have ended."""
+        result = self.result
+        if (table := self._jumps.table(result.fits)) is not None:
+            result.scores["jump_evidence"] = table
+            write_csv(table, result.folder / "jump_evidence.csv")
+        result.jump_notes = self._jumps.notes
 
     def _take_backtest(self, place: int, outcome: Outcome) -> None:
         plan = self._plan

@@ -39,6 +39,8 @@ class AssetStudy:
     scores : dict of DataFrame
         The tables of forecasts, losses and tests, by the stem of their files.
     failures : list of Failure
+    jump_notes : list of str
+        Why a Bayes factor for jumps is missing or in doubt.
     """
 
     name: str
@@ -52,6 +54,7 @@ class AssetStudy:
     backtest: "Backtest | None" = None
     scores: dict[str, pd.DataFrame] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
+    jump_notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,7 @@ def _choices(
 def _run_steps(runs: Sequence[AssetRun], tell: Callable[[str], None], **running: Any) -> None:
     steps = [step for run in runs for step in run.fit_steps]
     steps += [step for run in runs for step in run.backtest_steps]
+    steps += [step for run in runs for step in run.jump_steps]
     waiting = {id(job): take for job, take in steps}
 
     def on_done(job: Job, outcome: Payload | Failure, stored: bool) -> None:
@@ -128,6 +129,8 @@ def run_study(
         _run_steps(
             runs, tell, executor=executor, workers=workers, store=out / _STORE, progress=progress
         )
+        for run in runs:
+            run.weigh_jumps()
         results = {run.result.name: run.result for run in runs}
         study = Study(results, choices.sampling["seed"], command)
         write_report(study, out, simulated)

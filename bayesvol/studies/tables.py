@@ -81,6 +81,7 @@ def clear_results(folder: Path, fits: Iterable[str] | None) -> None:
     if fits is not None:
         remove(folder / "comparison.csv")
         remove(folder / "bayes_factors.csv")
+        remove(folder / "jump_evidence.csv")
         for name in fits:
             remove(folder / "fits" / f"{name}.nc")
             remove(folder / "summaries" / f"{name}.csv")

@@ -80,13 +80,58 @@ def test_the_size_of_the_verdict_on_jumps_when_the_split_adds_nothing(simulated)
     assert sum(verdicts) <= stats.binom.ppf(0.999, 60, 0.05)
 
 
-def test_strong_bayes_factors_and_failed_checks_are_said():
-    index = pd.MultiIndex.from_product([["ret"], ["GJR-X", "GJR-CJ"]], names=["explains", "model"])
-    scores = {"bayes_factors": pd.DataFrame({"log_ml": [-100.0, -104.0]}, index)}
-    asset = SimpleNamespace(scores=scores, fits={}, failures=[], backtest=None, warnings=[])
-    said = findings.jumps(asset, {"GJR-CJ": (-2, 0.1)})
-    assert "Not measurably" in said
-    assert "against the split in GJR-CJ (log Bayes factor -4.0)" in said
+def said_of(factors):
+    """The finding on log Bayes factors by model, rival, interval, test and the prior's scale."""
+    keys = ["model", "against", "every", "jump_test", "prior_scale"]
+    table = pd.Series(factors).rename_axis(keys).to_frame("log_bayes_factor")
+    scores = {"jump_evidence": table.assign(gamma_j_mean=0.5, gamma_j_sd=0.1)}
+    return findings.jumps_by_bayes_factors(SimpleNamespace(scores=scores, jump_notes=[]))
+
+
+@pytest.mark.parametrize(
+    ("against", "factor", "words"),
+    [
+        ("LRG", 0.9, "0.9: no real evidence either way"),
+        ("LRG", 2.9, "2.9: some evidence for the split"),
+        ("LRG", -3.2, "-3.2: strong evidence against the split"),
+        ("gamma_j = 0", 3.2, "strong evidence that jumps move later variance. gamma_j is 0.5"),
+        ("gamma_j = 0", -1.4, "some evidence that jumps do not move"),
+    ],
+)
+def test_a_bayes_factor_is_given_its_due_weight(against, factor, words):
+    said = said_of({("LRG-CJ", against, "5min", "ratio", 1): factor})
+    assert words in said
+    assert "does not tell whether the answer changes with the scale" in said
+
+
+def test_what_moves_a_bayes_factor_is_said():
+    factors = {
+        ("5min", "ratio", 0.1): -0.5,
+        ("5min", "ratio", 1): -2.0,
+        ("5min", "intraday", 1): -2.5,
+        ("1min", "ratio", 1): 1.5,
+        ("1min", "intraday", 1): 6.0,
+    }
+    factors = {("LRG-CJ", "LRG", *key): x for key, x in factors.items()}
+    factors["GJR-CJ", "GJR-X", "1min", "ratio", 1] = -4.0
+    factors["GJR-CJ", "GJR-X", "5min", "ratio", 1] = 2.0
+    said = said_of(factors)
+    assert "at 5min under the ratio test is -2.0: some evidence against" in said
+    assert "Whether there is evidence depends on the scale of the prior" in said
+    assert "reversed by the interval (5min -2.0, 1min 1.5)" in said
+    assert "stays when the jump test changes (ratio -2.0, intraday -2.5)" in said
+    assert "two at once gives another answer: 6.0 at 1min under the intraday test." in said
+    assert said.endswith("strongly against the split in GJR-CJ 1min (log Bayes factor -4.0).")
+
+
+def test_a_small_step_over_a_threshold_is_no_other_answer():
+    factors = {"ratio": -0.9, "periodic": -1.2}
+    said = said_of({("LRG-CJ", "LRG", "5min", test, 1): x for test, x in factors.items()})
+    assert "It moves little with the jump test" in said
+
+
+def test_failed_checks_are_said():
+    asset = SimpleNamespace(fits={}, failures=[], backtest=None, warnings=[])
     checks = pd.DataFrame({"arch_lm": [0.03, 0.5], "pit": [0.5, 1e-9]}, ["GJR-X", "GJR-CJ"])
     (doubt,) = findings.warnings(asset, checks)
     assert doubt.startswith("The residuals of GJR-CJ fail the check pit.")
