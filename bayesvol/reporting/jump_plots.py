@@ -55,8 +55,8 @@ def jumps(
     areas = _SMALLEST_MARK + _LARGEST_MARK * np.abs(returns) / np.abs(returns).max(initial=1e-9)
     for sign, name, colour, marker in _SIDES:
         own = sign * returns > 0
-        style = {"marker": marker, "linewidths": 0, "zorder": 3, "label": f"{own.sum()} {name}"}
-        ax.scatter(times[own], days.prices[rows[own]], areas[own], colour, **style)
+        x, y, label = times[own], days.prices[rows[own]], f"{own.sum()} {name}"
+        ax.scatter(x, y, areas[own], colour, marker=marker, linewidths=0, zorder=3, label=label)
     return dress(ax, over_days(ax, days.dates), "price", "Jumps", True)
 
 
@@ -96,8 +96,8 @@ def jump_times(
     bars, below = (clock - opens - 1) // width, np.zeros(len(edges) - 1)
     for sign, name, colour, _ in _SIDES:
         counts = np.bincount(bars[sign * found["ret"].to_numpy() > 0], minlength=len(below))
-        style = {"align": "edge", "color": colour, "label": f"{counts.sum()} {name}"}
-        ax.bar(edges[:-1] / MINUTE, counts, 0.9 * width / MINUTE, below, **style)
+        x, label = edges[:-1] / MINUTE, f"{counts.sum()} {name}"
+        ax.bar(x, counts, 0.9 * width / MINUTE, below, align="edge", color=colour, label=label)
         below = below + counts
     ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1.2, 1.8, 2.4, 3, 6], integer=True))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x // 60 % 24:02.0f}:{x % 60:02.0f}"))

@@ -73,7 +73,7 @@ def test_prices_are_not_taken_for_returns(simulated, values):
         bv.model("GARCH", values(simulated["ret"]))
 
 
-@pytest.mark.filterwarnings("error::bayesvol.DataWarning", "ignore:The jump test takes")
+@pytest.mark.filterwarnings("error::bayesvol.DataWarning")
 @pytest.mark.slow
 @pytest.mark.parametrize("file", ["nikkei225_rv", "sp500_rv", "spy_hansen"])
 def test_no_stretch_of_real_data_is_misjudged(real_data, file):

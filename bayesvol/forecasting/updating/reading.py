@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError, warn
+from bayesvol.common.records import Keywords
 from bayesvol.data.daily.given import is_lone, taken_in
 from bayesvol.data.daily.reading import read_daily
 from bayesvol.data.daily.units import OVERNIGHT, VARIANCES, Units
@@ -129,7 +130,7 @@ def _measured_again(prices: pd.Series, fitted: pd.DataFrame, origin: Provenance)
             f"With {next(iter(needs))} and window=None, new prices change every fitted day. "
             "Measure all the days again, and fit anew."
         )
-    untested = {} if reads_jumps else {"jump_test": "ratio", "level": None}
+    untested: Keywords = {} if reads_jumps else {"jump_test": "ratio", "level": None}
     # Too few dates are refused before the test can ask for its own, smaller, number.
     _require_earlier_days(needs, prices.index.normalize().nunique())
     table = realized_measures(prices, **options | untested)
