@@ -365,6 +365,9 @@ def model(
         The lags of the news and of the variance.
     regimes : {1, 2, 3}
         For GARCH, GJR, EGARCH and Beta-t-EGARCH: Markov switching between so many recursions.
+    jumps : {"constant", "autoregressive"}, optional
+        Add a Poisson number of normal jumps to each day's return, with such an intensity. It needs
+        no intraday prices. Not for SV, HAR or regimes. See `Fit.jumps`.
     leverage : bool, default False
         For SV and RSV: let a return's shock move the next log variance, by ``rho``.
     explains : {"c", "rv"}, optional

@@ -161,6 +161,7 @@ class Family:
     slow: Sequence[Slow] = ()
     positive: Sequence[str] = ()
     lag_weights: LagWeights | None = None
+    shock_equations: Sequence[str] = ("e[t] = sigma[t] * z[t]",)
 
     @property
     def equation_lines(self) -> list[str]:

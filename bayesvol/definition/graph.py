@@ -117,9 +117,10 @@ class DayGraph:
 
     @property
     def volatility_equations(self) -> Volatility:
+        shock = self.family.shock_equations
         if self._spreads:  # In a latent model, sigma is the usual name of a parameter.
-            return Volatility("exp(h[t] / 2)", ())
-        return Volatility("sigma[t]", self.drive.link.equations)
+            return Volatility("exp(h[t] / 2)", (), shock)
+        return Volatility("sigma[t]", self.drive.link.equations, shock)
 
     @property
     def leading(self) -> list[Observed]:

@@ -11,6 +11,7 @@ from bayesvol.common.records import Keywords, Options
 from bayesvol.definition.drive import DRIVES
 from bayesvol.definition.family import Family
 from bayesvol.definition.mean import MEANS, RISKS
+from bayesvol.definition.options.jumps import INTENSITIES
 from bayesvol.definition.process import Process
 from bayesvol.definition.responses.base import Response
 from bayesvol.definition.responses.returns import Returns
@@ -69,6 +70,7 @@ RICHER_MEAN = {
 }
 _OF_A_MEAN = {"mean": one_of("zero", MEANS), **RICHER_MEAN}
 _OF_A_STEP = {"order": Option((1, 1), partial(_lags, 1)), "regimes": Option(1, _regimes)}
+_OF_A_STEP |= {"jumps": one_of(None, INTENSITIES)}
 _OF_A_PROCESS = _OF_A_MEAN | _OF_A_STATE | _OF_A_STEP
 # At their defaults these stay out of saved fits and of jobs' keys, which so stay as they were.
 _UNRECORDED = {k: v.default for k, v in (RICHER_MEAN | _OF_A_STEP).items()}
@@ -84,7 +86,7 @@ def recorded(options: Options) -> Keywords:
 
 def usual_options(family: Family, response: Response = _RETURNS) -> dict[str, Option]:
     if response.has_volatility:
-        takes = {"order": family.roles, "regimes": family.mean_step}
+        takes = {"order": family.roles, "regimes": family.mean_step, "jumps": family.step}
         steps = {name: option for name, option in _OF_A_STEP.items() if takes[name]}
         return {"dist": Option(family.dist, _any_innovation), **_OF_A_MEAN, **_OF_A_STATE, **steps}
     # A measure's mean is worked out from its transform's, which needs a symmetric shock.

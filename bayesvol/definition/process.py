@@ -17,6 +17,7 @@ from bayesvol.definition.family import Family, Values
 from bayesvol.definition.graph import DayGraph
 from bayesvol.definition.labels import regressor_columns
 from bayesvol.definition.mean import Mean
+from bayesvol.definition.options.jumps import with_jumps
 from bayesvol.definition.options.orders import with_order
 from bayesvol.definition.options.regimes import with_regimes
 from bayesvol.definition.region import Limit
@@ -48,15 +49,19 @@ class Process:
         in_mean: str | None = None,
         order: Sequence[int] = (1, 1),
         regimes: int = 1,
+        jumps: str | None = None,
     ) -> None:
         if stray := [column for column in known if column not in (*regressors, *mean_regressors)]:
             raise InputError(f"known= names {stray[0]!r}, which is not in regressors=. Add it.")
         if regimes > 1 and max(order) > 1:
             raise InputError("Each regime has one lag. Give regimes= or order=, not both.")
+        if regimes > 1 and jumps:
+            raise InputError("A regime cannot have jumps. Give regimes= or jumps=, not both.")
         column = regressor_columns([*regressors, *mean_regressors], family, regimes).__getitem__
         self.drive = Drive(family, drive, [*map(column, regressors)], known, regimes)
         family = with_order(family, order) if max(order) > 1 else family
         family = with_regimes(family, regimes, self.drive) if regimes > 1 else family
+        family = with_jumps(family, jumps) if jumps else family
         self.name, self.family = name, family
         self.mean = Mean.of(mean, arma, [*map(column, mean_regressors)], in_mean)
         self.stationary, self.invertible = stationary, invertible

@@ -11,6 +11,7 @@ __all__ = [
     "empirical",
     "gamma",
     "innovations",
+    "jump_mixture",
     "maths",
     "priors",
     "scaled",

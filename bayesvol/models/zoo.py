@@ -97,7 +97,7 @@ def _rsv(drive: str, *measures: str) -> Listing:
     return _explaining(Listing(sv, _SV_OPTIONS, drive), *measures)
 
 
-_SV_OPTIONS = _options("stationary", "invertible", leverage=Option(False, true_or_false))
+_SV_OPTIONS = _options("stationary", "invertible", "jumps", leverage=Option(False, true_or_false))
 _CORE_FAMILIES = {
     **with_drives(GARCH),
     **with_drives(GJR),

@@ -1,3 +1,3 @@
 """Options that rewrite a family into another, a file each."""
 
-__all__ = ["mean_step", "orders", "regimes"]
+__all__ = ["jumps", "mean_step", "orders", "regimes"]

@@ -10,10 +10,11 @@ from bayesvol.distributions.maths import Array
 
 
 class Volatility(NamedTuple):
-    """How the equations write the day's volatility, and the lines that define it."""
+    """How the equations write the day's volatility, and the lines that define it and the shock."""
 
     symbol: str
     definitions: Sequence[str]
+    shock: Sequence[str]
 
 
 class Response(Protocol):

@@ -22,7 +22,7 @@ class Returns(Response):
     def equations(
         self, mean: str, volatility: Volatility, shocks: Sequence[str], recursion: Sequence[str]
     ) -> list[str]:
-        returns = [f"ret[t] = {mean}e[t]", "e[t] = sigma[t] * z[t]"]
+        returns = [f"ret[t] = {mean}e[t]", *volatility.shock]
         returns = [line.replace("sigma[t]", volatility.symbol) for line in returns]
         return [*returns, *shocks, *volatility.definitions, *recursion]
 
