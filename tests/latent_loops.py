@@ -10,6 +10,7 @@ from scipy import stats
 TYPICAL = {"SV": {"level": -0.3, "phi": 0.95, "sigma": 0.25}}
 TYPICAL["RSV"] = TYPICAL["SV"] | {"xi": -0.3, "eta": 0.4}
 TYPICAL["RSV-CJ"] = TYPICAL["RSV"] | {"gamma_j": 0.3}
+TYPICAL["RSV-SJ"] = TYPICAL["RSV"] | {"gamma_neg": 0.4, "gamma_pos": 0.1}
 
 
 def innovation(p):
@@ -20,7 +21,8 @@ def step(p, h, z, jump):
     """The mean and the SD of tomorrow's log variance."""
     rho = p.get("rho", 0)
     mean = p["level"] + p["phi"] * (h - p["level"]) + p["sigma"] * rho * z
-    return mean + p.get("gamma_j", 0) * np.log1p(jump), p["sigma"] * math.sqrt(1 - rho**2)
+    weight = p.get("gamma_neg" if np.all(z < 0) else "gamma_pos", p.get("gamma_j", 0))
+    return mean + weight * np.log1p(jump), p["sigma"] * math.sqrt(1 - rho**2)
 
 
 def simulate(p, days, seed):
@@ -31,6 +33,7 @@ def simulate(p, days, seed):
         jump = rng.exponential(1.5) if rng.random() < 0.2 else 0.0
         measure = math.exp(p.get("xi", 0) + h + p.get("eta", 0.4) * rng.normal())
         rows.append({"ret": z * math.exp(h / 2), "rv": measure, "c": measure, "j": jump, "h": h})
+        rows[-1] |= {"j_neg": jump * (z < 0), "j_pos": jump * (z >= 0)}
         h = rng.normal(*step(p, h, z, jump))
     return pd.DataFrame(rows, pd.bdate_range("2010-01-04", periods=days))
 

@@ -62,6 +62,7 @@ class Day:
     shock: Tensor
     z: Tensor
     drive: Tensor
+    _settings: Mapping[str, Tensor]
 
     def __init__(
         self, read: Callable[[str, int], Tensor], columns: Collection[str], /, **known: Tensor
@@ -137,7 +138,8 @@ class Family:
     """The arguments of `bayesvol.define_model`, which describes them, and some for built-in ones.
 
     ``order=`` needs the ``roles``, and ``regimes=`` needs ``mean_step(p, z, variance)`` too, by
-    which it orders the regimes. ``positive`` measures cannot be 0.
+    which it orders the regimes. ``positive`` measures cannot be 0. ``settings`` names figures of
+    `SampleStatistics`, which the model's functions find in ``day._settings``.
     """
 
     name: str
@@ -161,6 +163,7 @@ class Family:
     slow: Sequence[Slow] = ()
     positive: Sequence[str] = ()
     lag_weights: LagWeights | None = None
+    settings: Sequence[str] = ()
     shock_equations: Sequence[str] = ("e[t] = sigma[t] * z[t]",)
 
     @property

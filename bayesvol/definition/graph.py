@@ -71,6 +71,7 @@ class DayGraph:
         self.row: dict[Column, Tensor] = {}
         self.observed: list[Observed] = []
         self.settings = {name: pt.dscalar(name) for name in ("initial_variance", "initial_return")}
+        self.settings |= {name: pt.dscalar(name) for name in family.settings}
         self.first_state: dict[Tensor, Tensor] = {}
         # Those of a latent state: on the first day, then of its step.
         self._spreads: list[Tensor] = []
@@ -83,6 +84,7 @@ class DayGraph:
         self._priced = partial(mean.value, list(memory), self.p) if mean.risk else None
         self._declared = own = (*family.measures, *family.derived, *family.known)
         self._day = day = Day(self._read, own, innovation=self.innovation, mean=self.usual_mean)
+        day._settings = self.settings
         self._observing = True
         with blamed("observe", family.name):
             self._observe(state, day)

@@ -11,6 +11,8 @@ from bayesvol.definition.columns import JUMP_COLUMNS, Column
 
 Found = TypeVar("Found")
 _LEAST_ROUNDING = 1e-4
+# The setting below which a day's variance cannot be told from the rounding of its prices.
+LEAST_VARIANCE = "least_variance"
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,20 @@ class SampleStatistics:
         others = ~logs & ~means.index.isin([Column(name, "log1p").label for name in JUMP_COLUMNS])
         return 1 + abs(self.log_variance) + means[logs].sum() + (means / spreads)[others].sum()
 
+    def _rounding(self, unchanged: float) -> float:
+        """If a share s of the closes is unchanged, rounding makes about s² of the variance."""
+        return self.variance * max(_LEAST_ROUNDING, 2 * unchanged**2)
+
+    @property
+    def least_variance(self) -> float:
+        """Taking a mean off moves the zeros, so the commonest return stands for them."""
+        ties = self.rows["ret"].value_counts().max()
+        return self._rounding(ties / len(self.rows) if ties > 1 else 0.0)
+
     def average(self, label: str) -> float:
         """A row's mean; or the returns' "variance"; or the part of it that is "rounding"."""
         if label == "rounding":
-            # If a share s of the closes is unchanged, rounding makes about s² of the variance.
-            return self.variance * max(_LEAST_ROUNDING, 2 * (self.rows["ret"] == 0).mean() ** 2)
+            return self._rounding((self.rows["ret"] == 0).mean())
         if label == "variance":
             return self.variance
         # A column that is read only through its past means has their mean.

@@ -1,7 +1,8 @@
-"""Plots of what lies behind a fit's variance: its regimes, or its long-run component."""
+"""Plots of what lies behind a fit's variance: its regimes, jumps or long-run component."""
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,10 +12,12 @@ from bayesvol.common.errors import InputError
 from bayesvol.definition.family import LONG_RUN
 from bayesvol.inference.summaries.bands import path_bands
 from bayesvol.reporting.fit_plots import require_fit, volatility
-from bayesvol.reporting.style import BLUE, GREY, axes, band, dress, grid, over_days
+from bayesvol.reporting.style import BLUE, GREY, RED, axes, band, dress, grid, over_days
 
 if TYPE_CHECKING:
     from bayesvol.api.fitting import Fit
+
+_LIKELY = 0.95
 
 
 def regimes(fit: "Fit", kind: str = "smoothed") -> Figure:
@@ -43,6 +46,38 @@ def regimes(fit: "Fit", kind: str = "smoothed") -> Figure:
         title = f"Regime {regime}, the " + ("most volatile" if ax is panels[-1] else "middle one")
         label = over_days(ax, table.index)
         dress(ax, label if ax is panels[-1] else "", f"{kind} probability", title)
+    return whole
+
+
+def jump_probability(fit: "Fit") -> Figure:
+    """Plot the returns, each day's probability of a jump, and the intensity with its 95% band.
+
+    Parameters
+    ----------
+    fit : Fit
+        One that was given ``jumps=``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    require_fit(fit)
+    table, worded = fit.jumps(), record_of(fit).worded
+    returns, likely = fit.model.data["ret"].loc[table.index], table["probability"] > _LIKELY
+    whole, (top, middle, bottom) = grid(3, 1, 2.0)
+    top.plot(table.index, returns, color=GREY, linewidth=0.5, label="return")
+    top.plot(returns[likely], ".", color=RED, markersize=3, label=f"probability over {_LIKELY:.0%}")
+    middle.vlines(table.index, 0, table["probability"], color=BLUE, linewidth=0.4)
+    middle.set_ylim(0, 1.02)
+    band(bottom, table.index, table["intensity_low"], table["intensity_high"], "95%")
+    bottom.plot(table.index, table["intensity"], color=BLUE, linewidth=0.8)
+    bottom.set_ylim(0, 1.05 * np.nanmax(table.filter(like="intensity")) or None)
+    for ax in (top, middle):
+        ax.sharex(bottom)
+        over_days(ax, table.index)
+    dress(top, "", "return (%)", f"{fit.name}: jumps in the returns", True)
+    dress(middle, "", "probability", "At least one jump, given the return")
+    dress(bottom, over_days(bottom, table.index), worded("jumps a day"), "Intensity")
     return whole
 
 

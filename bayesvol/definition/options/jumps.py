@@ -14,6 +14,7 @@ from bayesvol.definition.family import Day, Family, State, Values, altered
 from bayesvol.definition.latent import mean_and_spread
 from bayesvol.definition.links import link_of
 from bayesvol.definition.region import Limit
+from bayesvol.definition.statistics import LEAST_VARIANCE
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.jump_mixture import JumpMixture
@@ -113,8 +114,10 @@ def _with_intensity(state: State, intensity: Tensor) -> State:
     return [*(state if isinstance(state, tuple | list) else [state]), intensity]
 
 
-def _mixture(usual: Scaled, z: Innovation, intensity: Tensor, p: Values) -> Scaled:
-    calm, added = squared(usual.sd), p.jump_sd**2
+def _mixture(usual: Scaled, day: Day, intensity: Tensor, p: Values) -> Scaled:
+    # With no floor, days without jumps could shrink to a spike on the unchanged closes.
+    calm = pt.maximum(squared(usual.sd), day._settings[LEAST_VARIANCE])
+    z, added = day.innovation, p.jump_sd**2
     sd = pt.sqrt(calm + intensity * (p.jump_mean**2 + added))
     narrow = 1 / sd
     shape = JumpMixture(z, intensity, p.jump_mean * narrow, calm * narrow**2, added * narrow**2)
@@ -154,7 +157,7 @@ def with_jumps(family: Family, kind: str) -> Family:
         name, usual = next(pairs)
         if not (isinstance(usual, Scaled) and usual.z is day.innovation):
             raise InputError("jumps= needs it to yield 'ret', day.innovation(mean, sd)")
-        yield name, (returns := _mixture(usual, day.innovation, state[-1], p))
+        yield name, (returns := _mixture(usual, day, state[-1], p))
         probability, count = returns.z.seen(day.z)  # type: ignore[attr-defined]
         whole = {"variance": day.variance, "z": day.z}
         calm = {"variance": squared(usual.sd), "z": over(day.shock, usual.sd)}
@@ -185,5 +188,6 @@ def with_jumps(family: Family, kind: str) -> Family:
         limits=limits,
         linear=False,
         equation="\n".join([*lines, intensity.equation]),
+        settings=[LEAST_VARIANCE],
         shock_equations=_SHOCK,
     )

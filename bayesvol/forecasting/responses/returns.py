@@ -11,7 +11,7 @@ from scipy import stats
 from bayesvol.common.shapes import ByDay
 from bayesvol.definition.columns import RETURNS, Column
 from bayesvol.distributions.scaled import Scaled
-from bayesvol.forecasting.checks import extreme_days, plausibility, slow_series, zeros
+from bayesvol.forecasting.checks import extreme_days, many_jumps, plausibility, slow_series, zeros
 from bayesvol.forecasting.levels import beyond, shortfall, suffix
 from bayesvol.forecasting.mixture import Mixture, weighted_median
 from bayesvol.forecasting.persistence.figures import explosive_share
@@ -70,6 +70,7 @@ class ReturnForecast(Forecast):
         days, returns = cast(Scaled, one_day_ahead(start)), start.posterior.data.rows[RETURNS]
         return [
             *zeros.warnings(returns, days),
+            *many_jumps.warnings(days),
             *extreme_days.deciding_the_fit(returns, days),
             *slow_series.of_sample(start),
             *plausibility.of_fitted_returns(returns.to_numpy(), days),

@@ -176,6 +176,7 @@ def prepare(
     settings = {"initial_variance": initial_variance or moments[1], "initial_return": moments[0]}
     settings |= {floor_name(c): rows[c.label].min() for c, *_ in graph.leading}
     settings |= {name: np.mean(_read(c, values)) for name, c in graph.sample_means.items()}
+    settings |= {name: getattr(statistics, name) for name in process.family.settings}
     return Data(
         table,
         values,

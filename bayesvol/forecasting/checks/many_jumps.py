@@ -1,0 +1,22 @@
+"""Days with so many jumps that the likelihood, which counts only up to a limit, misses some."""
+
+from scipy import stats
+
+from bayesvol.distributions.jump_mixture import MOST_JUMPS, JumpMixture
+from bayesvol.distributions.scaled import Scaled
+
+# In log-likelihood. On the S&P 500 through 2008, what is left out comes to a half.
+_MOST_LEFT_OUT = 2.0
+
+
+def warnings(days: Scaled) -> list[str]:
+    if not isinstance(days.z, JumpMixture):
+        return []
+    intensity = days.z.intensity
+    if not (left_out := -stats.poisson.logcdf(MOST_JUMPS, intensity).sum()) > _MOST_LEFT_OUT:
+        return []
+    return [
+        f"The intensity reaches {intensity.max():.1f} jumps a day, and the likelihood counts only "
+        f"up to {MOST_JUMPS}. That costs it about {left_out:.1f}, and holds the intensity down. So "
+        "many jumps are variance by another name: try a prior that keeps them rare, or no jumps=."
+    ]
