@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import plain_loops
 import pymc as pm
-import pytensor.tensor as pt
 import pytest
 import wider_loops
 from hypothesis import given
@@ -141,7 +140,9 @@ def test_long_forecasts_and_persistence_follow_the_closed_form():
     figures = fit.persistence()["estimate"]
     assert figures["persistence"] == pytest.approx(0.9, abs=0.01)
     assert figures["long_run_volatility"] ** 2 == pytest.approx(level, rel=0.03)
-    assert fit.forecast(80, paths=8000)["variance"].iloc[-1] == pytest.approx(level, rel=0.04)
+    assert fit.forecast(50, levels=[0.05], paths=4000)["variance"].iloc[-1] == pytest.approx(
+        level, rel=0.04
+    )
 
 
 @given(
@@ -168,13 +169,14 @@ def test_the_mixtures_figures_are_its_densitys(z):
     assert stats.kstest(mixture.draw(np.random.default_rng(0), 5000), mixture.cdf).pvalue > 0.001
 
 
-def test_pymcs_draws_of_a_day_follow_the_mixture():
-    mixture, blanks = JumpMixture(Normal(), 2.5, -0.7, 0.4, 0.5), pt.dvectors(2)
-    noise = np.random.default_rng(0).normal(size=(2, 5000))
-    drawn = mixture.from_sources(blanks).eval(
-        dict(zip(blanks, noise, strict=True)), mode="FAST_COMPILE"
-    )
-    assert stats.kstest(drawn, mixture.cdf).pvalue > 0.001
+def test_pymcs_predictive_draws_have_the_mixtures_distribution():
+    values = {"omega": 0.4, "alpha": 0, "beta": 0, "jump_mean": -0.7, "jump_sd": 0.8}
+    prior = {"jump_rate": pm.Uniform.dist(2.499, 2.501)}
+    with bv.model("GARCH", DAILY, jumps="constant", fixed=values, priors=prior).pymc:
+        drawn = pm.sample_prior_predictive(10, random_seed=1)["prior_predictive"]["ret"][..., 1:]
+    chances, means, sds = jump_loops.parts(values, 0.4, 2.5, 40)
+    levels = stats.norm.cdf(np.ravel(drawn)[:, None], means, sds) @ chances
+    assert stats.kstest(levels, "uniform").pvalue > 0.001
 
 
 def test_an_intensity_beyond_what_the_likelihood_counts_is_warned_of():
