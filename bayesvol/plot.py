@@ -3,8 +3,8 @@
 Those of one panel take ``ax=`` and return the Axes; the others return the Figure.
 """
 
-from bayesvol.reporting.backtest_plots import pit, var
-from bayesvol.reporting.component_plots import long_run, regimes
+from bayesvol.reporting.backtest_plots import cumulative_score, pit, var
+from bayesvol.reporting.component_plots import jump_probability, long_run, regimes
 from bayesvol.reporting.fit_plots import (
     forecast,
     news_impact,
@@ -13,11 +13,13 @@ from bayesvol.reporting.fit_plots import (
     traces,
     volatility,
 )
+from bayesvol.reporting.jump_plots import jump_times, jumps
 from bayesvol.reporting.paper_plots import intraday_pattern, rolling_loss, share_sweep, switching
 from bayesvol.reporting.table_plots import comparison, measures, samplers, signature, spillover
 
 __all__ = [
-    "comparison", "forecast", "intraday_pattern", "long_run", "measures", "news_impact", "pit",
-    "prior_posterior", "regimes", "residuals", "rolling_loss", "samplers", "share_sweep",
-    "signature", "spillover", "switching", "traces", "var", "volatility",
+    "comparison", "cumulative_score", "forecast", "intraday_pattern", "jump_probability",
+    "jump_times", "jumps", "long_run", "measures", "news_impact", "pit", "prior_posterior",
+    "regimes", "residuals", "rolling_loss", "samplers", "share_sweep", "signature", "spillover",
+    "switching", "traces", "var", "volatility",
 ]  # fmt: skip

@@ -30,7 +30,7 @@ from bayesvol.forecasting.updating.joining import joined
 from bayesvol.inference.chains import Settings
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.samplers import registry
-from bayesvol.inference.summaries import criteria, groups, regime_probabilities
+from bayesvol.inference.summaries import criteria, groups, jump_probabilities, regime_probabilities
 from bayesvol.inference.summaries.bands import path_bands, variance_bands
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
@@ -283,6 +283,25 @@ class Fit(Generic[M]):
         """
         check_probability("prob", prob)
         return path_bands(self._record.posterior, self._record.estimate, prob)
+
+    def jumps(self, prob: float = 0.95) -> pd.DataFrame:
+        """What each day's return tells of its jumps, for a fit that was given ``jumps=``.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed bands.
+
+        Returns
+        -------
+        DataFrame
+            A row a day, with the posterior means of three figures, each with ``_low`` and
+            ``_high``. ``intensity`` is the number of jumps expected before the day.
+            ``probability`` is the chance of at least one once its return is known, and ``count``
+            their expected number then.
+        """
+        check_probability("prob", prob)
+        return jump_probabilities.table(self._record.posterior, self._record.estimate, prob)
 
     def regimes(self, prob: float = 0.95) -> pd.DataFrame:
         """Each regime's probability on each day. Regime 1 is the calmest.

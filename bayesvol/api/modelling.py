@@ -325,7 +325,7 @@ def model(
     daily: Daily,
     *,
     priors: Mapping[str, Any] | Callable[[], Mapping[str, Tensor]] | str | None = None,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float | str] | None = None,
     **options: Any,
 ) -> Model:
     """Build a model without fitting it.
@@ -342,7 +342,8 @@ def model(
         Or a function of PyMC code that makes variables and returns parameters by name. The prior
         is restricted to the admissible region, and "flat" is uniform over that.
     fixed : dict, optional
-        Parameters to hold at given values. If that is all of them, a fit only filters.
+        Parameters to hold at given values. If that is all of them, a fit only filters. A name in
+        place of a value ties the two, as in ``{"gamma_j": "gamma_c"}``.
     dist : {"normal", "t", "skewt", "ged", "jsu"}
         The innovation, or one from `define_innovation`. HAR models take the first two.
     news : {"absolute", "quadratic"}

@@ -92,7 +92,8 @@ class JumpMixture(Distribution):
         # A crash is best explained by a count that has next to no chance beforehand.
         parts = self._counted(MOST_JUMPS)
         logs = [np.log(chance / sd) + self.z.logpdf((x - mean) / sd) for chance, mean, sd in parts]
-        return special.logsumexp(logs, axis=0)
+        top = np.nan_to_num(np.max(logs, axis=0), neginf=0)
+        return top + np.log(sum(np.exp(log - top) for log in logs))
 
     def _pdf(self, x: Array) -> Array:
         parts = self._parts

@@ -87,6 +87,8 @@ class Filter(Protocol):
         Longer runs are thinned to this many for forecasts and bands, which filter each draw.
     has_slow_likelihood
         Whether the likelihood is so slow that samplers should spare its evaluations.
+    has_costly_days
+        Whether a day takes so much arithmetic that samplers should spare the gradient.
     least_weight
         Below it, a value of the state is left out of a mean.
     uninformed_days
@@ -98,6 +100,7 @@ class Filter(Protocol):
     process: Process
     most_draws: int = MOST_DRAWS
     has_slow_likelihood: bool = False
+    has_costly_days: bool = False
     least_weight: float = 0.0
     uninformed_days: int = 0
     residual_advice: Mapping[str, str] = {}

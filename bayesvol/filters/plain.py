@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from bayesvol.common.shapes import ByDraw, DayBySeries, DrawByDay, DrawByInput
-from bayesvol.compiler.plain.likelihood import lanes_for, summed_kernel
+from bayesvol.compiler.plain.likelihood import costly_steps, lanes_for, summed_kernel
 from bayesvol.compiler.plain.outputs import Outputs
 from bayesvol.compiler.plain.stretches import striped
 from bayesvol.compiler.scalar.jit import Kernel
 from bayesvol.definition.process import Process
 from bayesvol.filters.base import Filter, Filtered, PackedState
+
+# A GARCH's day takes 3, and one with jumps over 40.
+_MANY_STEPS = 36
 
 
 class PlainFilter(Filter):
@@ -36,6 +39,10 @@ class PlainFilter(Filter):
         held = {i: fixed[p.name] for i, p in enumerate(process.parameters) if p.name in fixed}
         key = ("likelihood", *held.items(), *varying)
         return process.code.once(key, lambda: summed_kernel(process.recursion, held, varying))
+
+    @cached_property
+    def has_costly_days(self) -> bool:  # type: ignore[override]
+        return costly_steps(self.process.recursion) > _MANY_STEPS
 
     @cached_property
     def _lanes(self) -> int:

@@ -41,7 +41,8 @@ class CompiledDensity:
         """By default the posterior, in unconstrained space."""
         densities = target.densities
         density = cls(kernel or densities.posterior, target.context, densities.size)
-        density.eager_cores = cores if densities.has_slow_likelihood else 1
+        is_slow = densities.has_slow_likelihood or densities.has_costly_days
+        density.eager_cores = cores if is_slow else 1
         return density
 
     def __call__(self, points: np.ndarray, cores: int = 1) -> tuple[np.ndarray, np.ndarray]:

@@ -199,6 +199,10 @@ class Densities:
     def has_slow_likelihood(self) -> bool:
         return any(part.filter.has_slow_likelihood for part in self.parts)
 
+    @property
+    def has_costly_days(self) -> bool:
+        return any(part.filter.has_costly_days for part in self.parts)
+
     @cached_property
     def posterior_height(self) -> Kernel:
         """The `posterior` with no gradient."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from bayesvol.compiler.operations import CALLS
+from bayesvol.compiler.operations import CALLS, COSTLY
 from bayesvol.compiler.plain.stretches import Stretches
 from bayesvol.compiler.recursion import Recursion, TracedDay
 from bayesvol.compiler.scalar.counter import count_run
@@ -28,6 +28,14 @@ def lanes_for(recursion: Recursion) -> int:
     if chain & (CALLS - set(ON_VECTORS)):
         return 1
     return LANES if len(day.state) <= _SMALL_STATE else LANES // 2
+
+
+def costly_steps(recursion: Recursion) -> int:
+    """How many roots, quotients, logarithms and the like each day's term takes."""
+    program = Program()
+    day = TracedDay(program, recursion, program.leaves(len(recursion.parameters)))
+    daily = program.dependants([*day.state, *day.row], [day.loglik])
+    return sum(program.nodes[node].operation in COSTLY for node in daily)
 
 
 class Likelihood:

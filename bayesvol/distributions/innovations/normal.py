@@ -33,6 +33,9 @@ class Normal(Innovation):
     def partial_mean(self, x: Array) -> Array:
         return -np.exp(self.logpdf(x))
 
+    def partial_square(self, x: Array) -> Array:
+        return self.cdf(x) + np.nan_to_num(x) * self.partial_mean(x)
+
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
         return rng.standard_normal(size)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesvol.common.arguments import checked_values, whole_number
 from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.data.daily.units import mark_percent
-from bayesvol.definition.columns import RETURNS, Column
+from bayesvol.definition.columns import JUMPS, RETURNS, SIGNED_JUMPS, Column
 from bayesvol.definition.region import Region, completed
 from bayesvol.definition.slow import Slow, coming_days
 from bayesvol.forecasting.simulation.fitted_days import FittedDays
@@ -86,8 +86,10 @@ def simulated_table(
             name: table[[f"{name}.{n}" for n in process.columns]].set_axis(process.columns, axis=1)
             for name in series
         }
-    if {"c", "j"} <= set(table) and "rv" not in table:
-        table["rv"] = table["c"] + table["j"]
+    if set(SIGNED_JUMPS) <= set(table) and JUMPS not in table:
+        table[JUMPS] = table[list(SIGNED_JUMPS)].sum(axis=1)
+    if {"c", JUMPS} <= set(table) and "rv" not in table:
+        table["rv"] = table["c"] + table[JUMPS]
     return mark_percent(table)
 
 

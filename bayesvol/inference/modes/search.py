@@ -64,24 +64,26 @@ class ModeSearch:
 
     def _interpolation(self) -> Interpolation:
         densities = self.posterior.densities
-        heights = CompiledDensity.of(self.posterior, densities.posterior_height, self._cores)
-        constants = heights.context[: len(densities.reading.constants)]
-
-        def exact(points: np.ndarray) -> np.ndarray:
-            self.density.evaluations += len(points)
-            return heights(points)[0]
+        constants = self.density.context[: len(densities.reading.constants)]
 
         def prior(points: np.ndarray) -> np.ndarray:
             given = np.hstack([points, np.tile(constants, (len(points), 1))])
             return densities.unconstrained_prior(given)[:, 0]
 
         heaviest = max(self.modes, key=lambda mode: mode.log_mass)
-        return Interpolation(exact, prior, heaviest, self._rng)
+        return Interpolation(self._without_gradient, prior, heaviest, self._rng)
 
     def _heights(self, points: np.ndarray, proposal: Mixture) -> np.ndarray:
         if self.interpolation:
             return self.interpolation(points, proposal.log_proposal(points))
+        if self.posterior.densities.has_costly_days:
+            return self._without_gradient(points)
         return self.density(points, self._cores)[0]
+
+    def _without_gradient(self, points: np.ndarray) -> np.ndarray:
+        kernel = self.posterior.densities.posterior_height
+        self.density.evaluations += len(points)
+        return CompiledDensity.of(self.posterior, kernel, self._cores)(points)[0]
 
     @property
     def effective(self) -> float:

@@ -18,14 +18,15 @@ _WARM_UP = 50
 _BLOCK = 20_000
 
 
-def proposals_a_draw(mode_search: ModeSearch, rng: np.random.Generator) -> int:
+def proposals_a_draw(
+    mode_search: ModeSearch, rng: np.random.Generator, sparing: bool = False
+) -> int:
     """Judged on trial points, which the chains do not use."""
-    log_weights = mode_search.fresh(
-        _SLOW_TRIALS if mode_search.interpolation else _TRIAL_POINTS, rng
-    )[1]
+    sparing = sparing or mode_search.interpolation is not None
+    log_weights = mode_search.fresh(_SLOW_TRIALS if sparing else _TRIAL_POINTS, rng)[1]
     weights = np.nan_to_num(np.exp(log_weights - log_weights.max()), nan=1.0)
     an_effective_one = len(weights) * (weights @ weights) / weights.sum() ** 2
-    if not mode_search.interpolation:
+    if not sparing:
         return math.ceil(_EFFECTIVE_A_DRAW * an_effective_one)
     # With so few, the chain would stay at the heaviest point for many draws.
     return math.ceil(max(_SLOW_EFFECTIVE * an_effective_one, 1 / weights.mean() / _MOST_STAY))

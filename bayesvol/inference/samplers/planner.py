@@ -29,6 +29,7 @@ class Reason(Enum):
     GIVEN = "target_accept was given"
     WIDE = "the model has too many variables to search for modes"
     SLOW_LIKELIHOOD = "the likelihood is slow, and its interpolation has no gradient"
+    COSTLY_DAYS = "the likelihood is costly, and this needs far fewer evaluations of it than NUTS"
     BARELY_INVERTIBLE = "the posterior reaches the edge of invertibility"
     MANY_COMPONENTS = "the posterior needs a mixture of over three components"
     SMOOTH = "a pilot run found the posterior smooth"
@@ -130,6 +131,8 @@ class _Planner:
             return allowed or self._nuts(Reason.PILOTS_FAILED, _HIGHEST_TARGET, pilot)
         if search.interpolation and search.is_adaptable:
             return self._for_slow_likelihood()
+        if search.posterior.densities.has_costly_days and (plan := self._for_costly_days()):
+            return plan
         if self._is_barely_invertible():
             return self._from_mixture(Reason.BARELY_INVERTIBLE)
         if len(search.mixture.maps) > _MOST_COMPONENTS:
@@ -171,6 +174,19 @@ class _Planner:
         if needed <= _MOST_SHORTFALL * self.most_proposals:
             return self._independence(Reason.SLOW_LIKELIHOOD, min(needed, _MOST_SLOW_PROPOSALS))
         return self._nuts(Reason.POOR_PROPOSAL, _HIGHEST_TARGET)
+
+    def _for_costly_days(self) -> Plan | None:
+        """Independence Metropolis, if the mixture is close enough to the posterior."""
+        search = self.mode_search
+        if not search.is_adaptable:
+            return None
+        needed = independence.proposals_a_draw(search, self.rng, sparing=True)
+        if needed > _MOST_SLOW_PROPOSALS:
+            search.refine()
+            self.attempts, self.nuts.mixture = self.attempts + 1, search.mixture
+            needed = independence.proposals_a_draw(search, self.rng, sparing=True)
+        is_cheaper = needed <= self.most_proposals
+        return self._independence(Reason.COSTLY_DAYS, needed) if is_cheaper else None
 
     def _is_barely_invertible(self) -> bool:
         """NUTS answers that edge with ever smaller steps, so it is not tried there."""

@@ -8,6 +8,7 @@ __all__ = [
     "function_values",
     "groups",
     "hypotheses",
+    "jump_probabilities",
     "regime_probabilities",
     "sensitivity",
 ]
