@@ -36,12 +36,15 @@ def find(test: JumpTest, sampled: IntradayReturns, pattern: np.ndarray) -> Jumps
         raise InputError("The intraday test needs a level, such as level=0.99.")
     returns, counts = sampled.values, sampled.counts
     filtered = returns / pattern
-    robust = test.measures(filtered, counts)[test.robust]
+    measured = estimators.estimate(filtered, counts, staggered=test.staggered, only=[test.robust])
+    robust = measured[test.robust]
     m = np.where(np.isnan(robust), np.nan, counts)
     s = np.sqrt(robust / m)
     # The t allows for the error in s: 2 / freedom is the robust variance's own relative variance.
     freedom = 2 * m / (2 + test.excess_variance)
-    q = -special.stdtrit(freedom, -np.expm1(np.log(test.level) / m) / 2)
+    # The quantile is slow, and most days have the same length.
+    _, some, alike = np.unique(m, return_index=True, return_inverse=True)
+    q = -special.stdtrit(freedom[some], -np.expm1(np.log(test.level) / m[some]) / 2)[alike]
     sizes = np.abs(filtered)
     rows = np.flatnonzero(sizes > np.repeat(q * s, counts))
     days = np.searchsorted(counts.cumsum(), rows, side="right")
