@@ -50,7 +50,7 @@ nav:
   - docs/choosing.md
   - docs/glossary.md
   - docs/translating.md
-  - Data: [docs/data.md, docs/trading-time.md, docs/measures.md]
+  - Data: [docs/data.md, docs/trading-time.md, docs/measures.md, docs/jump-tests.md]
   - Models:
       - models/README.md
       - models/garch.md
@@ -67,6 +67,7 @@ nav:
       - models/heavy.md
       - models/midas.md
       - models/regimes.md
+      - models/jumps.md
       - models/sv.md
       - models/har.md
       - models/options.md

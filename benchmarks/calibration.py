@@ -30,6 +30,7 @@ from bayesvol.inference.samplers import registry
 from bayesvol.models import zoo
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import jump_loops
 import latent_loops
 import plain_loops
 import wider_loops
@@ -46,11 +47,14 @@ WIDER = {
 }
 # The same, from tests/latent_loops.py.
 LATENT = {"SV": ("SV", {"leverage": True}), "RSV-CJ": ("RSV-CJ", {"leverage": True})}
+# The same, from tests/jump_loops.py.
+JUMPY = {"GJR-jumps": ("GJR", {"jumps": "autoregressive", "initial_variance": FIRST_VARIANCE})}
 RUNS = [
     *(f"{family}-CJ:nuts" for family in ("GARCH", "GJR", "EGARCH", "LRG")),
+    "LRG-SJ:nuts",
     "GARCH:nuts",
     "GJR-CJ:arwm",
-    *(f"{name}:nuts" for name in WIDER | LATENT),
+    *(f"{name}:nuts" for name in WIDER | LATENT | JUMPY),
     "GJR-CJ:nuts:planted",
 ]
 
@@ -105,6 +109,14 @@ PRIORS["SV"] = {
     "sigma": ("Gamma", 4, 13), "rho": ("Normal", -0.4, 0.25),
 }  # fmt: skip
 PRIORS["RSV-CJ"] = PRIORS["SV"] | {n: PRIORS["LRG-CJ"][n] for n in ("gamma_j", "xi", "eta")}
+PRIORS["LRG-SJ"] = {n: prior for n, prior in PRIORS["LRG-CJ"].items() if n != "gamma_j"} | {
+    "gamma_neg": ("Normal", 0.4, 0.2), "gamma_pos": ("Normal", 0.1, 0.2),
+}  # fmt: skip
+PRIORS["GJR-jumps"] = _REGIME | {
+    "omega": ("Gamma", 3, 20), "leverage": ("Normal", 0.1, 0.1), "jump_rate": ("Gamma", 3, 100),
+    "jump_mean": ("Normal", -0.7, 0.5), "jump_sd": ("Gamma", 6, 4),
+    "jump_memory": ("Beta", 12, 3), "jump_news": ("Beta", 3, 5),
+}  # fmt: skip
 
 
 def in_pymc(kind, a, b):
@@ -123,7 +135,7 @@ def drawn(rng, kind, a, b):
 def spec_of(name):
     priors = {n: in_pymc(*prior) for n, prior in PRIORS[name].items()}
     usual = name, {"initial_variance": FIRST_VARIANCE}
-    return zoo.specify(*(WIDER | LATENT).get(name, usual), priors)
+    return zoo.specify(*(WIDER | LATENT | JUMPY).get(name, usual), priors)
 
 
 def admissible(name, p):
@@ -133,6 +145,10 @@ def admissible(name, p):
         return all(p[f"alpha_{k}"] + p[f"beta_{k}"] < 1 for k in (1, 2))
     if name == "GJR-MIDAS":
         return p["w_x"] >= 1 and plain_loops.admissible("GJR", p | {"omega": 1})
+    if name in JUMPY:
+        news, memory = p["jump_news"], p["jump_memory"]
+        fits = news <= memory and p["jump_rate"] < 5 * (1 - memory)
+        return fits and plain_loops.admissible("GJR", p)
     if name == "REGARCH":
         return abs(p["beta"]) < 1 and abs(p["rho.rv.rk"]) < 1
     return plain_loops.admissible(name, p)
@@ -159,6 +175,9 @@ def simulate(name, p, rng):
     if name in LATENT:
         daily = latent_loops.simulate(p, DAYS, rng.integers(2**62))
         return daily if daily["ret"].abs().max() < LARGEST_RETURN else None
+    if name in JUMPY:
+        daily = jump_loops.simulate("GJR", p, DAYS, rng.integers(2**62))[["ret"]]
+        return daily if daily["ret"].abs().max() < LARGEST_RETURN else None
     if name in WIDER:
         model, options = WIDER[name]
         daily = wider_loops.simulate(model, p, DAYS, rng.integers(2**62), slow=options.get("slow"))
@@ -171,10 +190,12 @@ def simulate(name, p, rng):
             return None
         # A measure that the model does not explain must say nothing of the parameters.
         log_c = 0.8 * noise - 0.5
-        if name == "LRG-CJ":
+        if name.startswith("LRG"):
             log_c = plain_loops._measure_mean(p, variance, z) + p["eta"] * noise
         jump = rng.exponential(1.5) if rng.random() < 0.2 else 0.0
         rows.append({"ret": ret, "c": math.exp(log_c), "j": jump})
+        if name == "LRG-SJ":
+            rows[-1] |= plain_loops.by_sign(jump, rng.random() < 0.5)
         variance = plain_loops._next_variance(
             name, p, variance, ret, rows[-1], math.sqrt(2 / math.pi), ()
         )

@@ -40,6 +40,8 @@ VARIANTS = {
     "regimes": {"regimes": 2},
     "order": {"order": (2, 2)},
     "mean": {"arma": (1, 1), "in_mean": "volatility"},
+    "constant-jumps": {"jumps": "constant"},
+    "jumps": {"jumps": "autoregressive"},
     "ged": {"dist": "ged"},
     "jsu": {"dist": "jsu"},
 }
@@ -50,6 +52,8 @@ VARIED = [
     "GJR-CJ regimes",
     "GJR order",
     "GJR mean",
+    "GJR constant-jumps",
+    "GJR jumps",
     "GJR ged",
     "GJR jsu",
 ]
