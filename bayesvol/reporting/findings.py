@@ -180,7 +180,8 @@ def jumps_by_bayes_factors(asset: Asset) -> str:
         for (name, _, every, *_), x in table["log_bayes_factor"].items()
         if name != first and abs(jump_findings.grade(x)) == 2
     ]
-    others = f"Among the other models, the evidence is strongly {_listed(strong)}." * bool(strong)
+    others = "The other models' factors, which also depend on the priors, are strongly"
+    others = f"{others} {_listed(strong)}." if strong else ""
     notes = "See the notes under Jumps." * bool(asset.jump_notes)
     return " ".join(filter(None, [*said, jump_findings.untried(table), others, notes]))
 

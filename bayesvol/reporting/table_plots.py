@@ -167,7 +167,7 @@ def jump_evidence(table: pd.DataFrame) -> Figure:
         ax.minorticks_off()
         title = f"{own['model'].iloc[0]} against {against}"
         dress(ax, "scale of the prior on $\\gamma_j$ (the study's is 1)", "log Bayes factor", title)
-    keys = [
+    keys: list[Line2D | Patch] = [
         Line2D([], [], color=colour, label=plain(every))
         for every, colour in colours.items()
         if len(colours) > 1

@@ -129,7 +129,9 @@ class JumpEvidence:
             self._try(f"{label}, {test} test", partial(retest, test, other))
 
     def _add(self, case: _Case, model: Model, with_zero: bool) -> _Case:
-        prior = specified(model).posterior.prior.separate.get(WEIGHT)
+        _, spec, posterior = specified(model)
+        # A parameter that is tied to gamma_j would change with it.
+        prior = None if WEIGHT in spec.fixed.values() else posterior.prior.separate.get(WEIGHT)
         if prior is not None and prior.kind in ("Normal", "HalfNormal"):
             case = case._replace(sigma=prior.arguments["sigma"])
         if prior is not None and with_zero:

@@ -127,7 +127,8 @@ class AssetRun:
     def _model(self, name: str, table: pd.DataFrame, **more: str) -> Model:
         # The tables were converted when they were read; a second guess could only spoil them.
         building: Keywords = self._choices.building | {"units": "percent"}
-        return model(name, table, **zoo.among(self._names, name, building) | more)
+        options: Keywords = zoo.among(self._names, name, building) | more
+        return model(name, table, **options)
 
     def _build(self) -> dict[str, Model]:
         intervals, built = self.result.tables, {}

@@ -95,6 +95,11 @@ def test_a_prior_with_no_sigma_is_not_rescaled(tmp_path):
     assert "does not tell whether the answer changes with the scale" in page(result)
 
 
+def test_gamma_j_is_left_alone_where_another_parameter_is_tied_to_it(tmp_path):
+    result = study(tmp_path, ["GARCH-CJ"], fixed={"gamma_c": "gamma_j"})
+    assert not result.failures and "jump_evidence" not in result.scores
+
+
 def test_an_extra_fit_that_fails_is_noted_and_fails_nothing_else(tmp_path, monkeypatch):
     def overflow(fit):
         raise FloatingPointError("overflow")
