@@ -39,7 +39,9 @@ def nifty_prices(real_data):
 
 @pytest.fixture(scope="session")
 def nifty(nifty_prices):
-    return bv.realized_measures(nifty_prices, every="5min")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The jump test takes")
+        return bv.realized_measures(nifty_prices, every="5min")
 
 
 @pytest.fixture(scope="session")

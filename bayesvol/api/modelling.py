@@ -313,11 +313,12 @@ class Specified(NamedTuple):
     model: Model
     spec: Specification
     posterior: Posterior
+    origin: Provenance
 
 
 def specified(model: Model) -> Specified:
     current = model._current()
-    return Specified(current, current._spec, current._posterior)
+    return Specified(current, current._spec, current._posterior, current._origin)
 
 
 def model(

@@ -155,7 +155,7 @@ def _entries(
             spec = specified(each).spec
             spec.require_portable()
             entries.append((spec, each.data))
-            notes.append([{**each.data.attrs, PATTERN_UNTIL: each._origin.pattern_until}])
+            notes.append([{**each.data.attrs, PATTERN_UNTIL: specified(each).origin.pattern_until}])
         else:
             data = daily if zoo.find(each)[1].reads_all else _first_series(daily)
             spec = zoo.specify(each, zoo.among(names, each, building), priors, fixed, data)

@@ -169,6 +169,7 @@ def test_the_mixtures_figures_are_its_densitys(z):
     assert stats.kstest(mixture.draw(np.random.default_rng(0), 5000), mixture.cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_pymcs_predictive_draws_have_the_mixtures_distribution():
     values = {"omega": 0.4, "alpha": 0, "beta": 0, "jump_mean": -0.7, "jump_sd": 0.8}
     prior = {"jump_rate": pm.Uniform.dist(2.499, 2.501)}
@@ -244,3 +245,10 @@ def test_a_backtest_scores_the_mixture_and_its_pit_is_uniform():
     expected = jump_loops.likelihood("GJR", RETURNS, TRUTH)["loglik"][-500:]
     np.testing.assert_allclose(days["logp"], expected, atol=1e-3)
     assert stats.kstest(days["pit"], "uniform").pvalue > 0.001
+
+
+def test_a_tie_holds_among_the_jumps_parameters():
+    values = {name: x for name, x in TRUTH.items() if name != "jump_news"}
+    model = bv.model("GJR", DAILY, jumps="autoregressive", fixed={"jump_news": "jump_memory"})
+    expected = jump_loops.likelihood("GJR", DAILY, TRUTH | {"jump_news": TRUTH["jump_memory"]})
+    np.testing.assert_allclose(model.filter(values)[FIGURES], expected[FIGURES])

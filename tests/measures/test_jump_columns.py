@@ -11,7 +11,8 @@ import bayesvol as bv
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.FitWarning")
 PRICES = bv.simulate_prices(260, seed=2)
 DAILY = bv.realized_measures(PRICES)
-POWERS = {"ret": 1, "overnight": 1, "rv": 2, "c": 2, "j": 2, "j_neg": 2, "j_pos": 2}
+# The night is a regressor, and those keep their unit.
+POWERS = {"ret": 1, "overnight": 0, "rv": 2, "c": 2, "j": 2, "j_neg": 2, "j_pos": 2}
 PERCENT = DAILY[list(POWERS)]
 DECIMAL = pd.DataFrame({name: DAILY[name] / 100**power for name, power in POWERS.items()})
 READ = ["ret", "c", "j_neg", "j_pos", "overnight"]
@@ -41,20 +42,9 @@ def test_they_pass_through_a_file(tmp_path):
 
 
 def test_decimals_are_converted_each_by_its_own_power():
-    with pytest.warns(bv.DataWarning, match="j_neg, j_pos, overnight"):
+    with pytest.warns(bv.DataWarning, match="j_neg, j_pos"):
         assert_same(bv.read_daily(DECIMAL), PERCENT)
     assert_same(bv.read_daily(DECIMAL, units="decimal"), PERCENT)
-    mixed = PERCENT.assign(overnight=DECIMAL["overnight"])
-    assert_same(bv.read_daily(mixed, units={"overnight": "decimal"}), PERCENT)
-
-
-@pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
-def test_the_night_is_converted_only_if_it_is_a_return_in_decimals():
-    assert_same(bv.read_daily(DECIMAL.assign(overnight=DAILY["overnight"])), PERCENT)
-    rate = pd.Series(np.linspace(1, 3, 260), DAILY.index)
-    assert bv.read_daily(DECIMAL.assign(overnight=rate), units="decimal")["overnight"].equals(rate)
-    closes = DECIMAL.drop(columns="ret").assign(close=PRICES.to_numpy()[390::391])
-    assert_same(bv.read_daily(closes, units="decimal"), PERCENT)
 
 
 @pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")

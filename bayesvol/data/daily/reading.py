@@ -18,7 +18,7 @@ from bayesvol.data.daily.columns import NAMED_ONLY, derive, renamed
 from bayesvol.data.daily.ranges import ranges_of
 from bayesvol.data.daily.repairs import Mender, checked_splits, split_closes, split_returns
 from bayesvol.data.daily.slower import with_stranded_values
-from bayesvol.data.daily.units import OVERNIGHT, RANGES, Units, mark_percent, rescaled, unit_factors
+from bayesvol.data.daily.units import RANGES, Units, mark_percent, rescaled, unit_factors
 from bayesvol.data.files.sections import chosen_section
 from bayesvol.data.files.sources import Source
 from bayesvol.data.files.table import Columns, FileOptions, Table, is_text
@@ -81,9 +81,9 @@ def read_daily(
     Returns
     -------
     pandas.DataFrame
-        Indexed by ``date``, oldest first, or by position if there are no dates. ``ret`` and
-        ``overnight`` are in percent, and ``rv``, ``c``, ``j``, ``j_neg`` and ``j_pos`` in percent
-        squared. `bayesvol.repairs` lists what was mended.
+        Indexed by ``date``, oldest first, or by position if there are no dates. ``ret`` is in
+        percent, and ``rv``, ``c``, ``j``, ``j_neg`` and ``j_pos`` in percent squared.
+        `bayesvol.repairs` lists what was mended.
 
     Raises
     ------
@@ -140,9 +140,7 @@ def _mended(
         mender.mend_closes(daily)
         daily = mender.without_fillers(mender.without_empty(daily, used), "close")
         daily.insert(0, "ret", _returns(daily["close"], names["close"]))
-        stated = {"ret": units, "measures": units} if isinstance(units, str) else dict(units or {})
-        if (unit := stated.get("ret", stated.get("returns"))) and OVERNIGHT in daily:
-            stated.setdefault(OVERNIGHT, unit)
+        stated = {"measures": units} if isinstance(units, str) else dict(units or {})
         units = {key: unit for key, unit in stated.items() if key != "returns"} | {"ret": "percent"}
     elif "ret" in names:
         daily = mender.without_fillers(daily, "ret")

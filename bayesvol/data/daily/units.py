@@ -27,8 +27,6 @@ _LARGEST_SD = 25.0
 # A measure's mean over the returns' variance. It is 0.4 to 1.1 on stock indices.
 _PLAUSIBLE_SHARE = (0.06, 5.0)
 _FEWEST_TO_COMPARE = 20
-# The night's moves over the whole day's, in one unit, are never this large.
-_LARGEST_NIGHT = 10
 _KNOWN = "returns_in_percent"
 _INSIST = 'If it is right as it is, pass units="percent".'
 
@@ -96,11 +94,6 @@ def unit_factors(
             guessed.append(name)
         if name in _OTHER_VARIANCES and name not in stated and "rv" in columns:
             _require_like_rv(values * factors[name], columns["rv"] * factors["rv"])
-    if OVERNIGHT in table and OVERNIGHT not in columns and table[OVERNIGHT].dtype.kind in "fiu":
-        decimal = _night_is_decimal(table, stated, factors)
-        factors[OVERNIGHT] = 100.0 if decimal else 1.0
-        if decimal and not stated.keys() & {"ret", OVERNIGHT}:
-            guessed.append(OVERNIGHT)
     if guessed:
         warn(
             f"Read as decimal and converted to percent: {', '.join(guessed)}. Returns are now in "
@@ -108,22 +101,6 @@ def unit_factors(
             'units="percent" to prevent it.'
         )
     return factors
-
-
-def _night_is_decimal(
-    table: pd.DataFrame, stated: Mapping[str, str], factors: Mapping[str, float]
-) -> bool:
-    """Where trading hardly stops it is tiny in any unit, so it follows the returns."""
-    if OVERNIGHT in stated:
-        return stated[OVERNIGHT] == "decimal"
-    if column_kinds.like_a_level(table[OVERNIGHT]):  # Such as an overnight rate of interest.
-        return False
-    if "ret" in stated:
-        return stated["ret"] == "decimal"
-    if "ret" not in factors:
-        return next(iter(factors.values()), 1) != 1
-    night, day = (column_kinds.typical_size(table[name]) for name in (OVERNIGHT, "ret"))
-    return factors["ret"] != 1 and not night > _LARGEST_NIGHT * day
 
 
 def _require_like_rv(values: pd.Series, rv: pd.Series) -> None:
@@ -138,7 +115,7 @@ def _stated(units: Any, measures: Sequence[str]) -> dict[str, str]:
     if units is None:
         return {}
     given = {"ret": units, "measures": units} if isinstance(units, str) else units
-    keys = {"ret", "returns", OVERNIGHT, "measures", *measures}
+    keys = {"ret", "returns", "measures", *measures}
     keys.update(VARIANCES, _OTHER_VARIANCES, QUARTICITIES)
     if not isinstance(given, Mapping) or any(
         key not in keys or unit not in ("percent", "decimal") for key, unit in given.items()

@@ -10,7 +10,6 @@ from bayesvol.common.errors import InputError, warn
 from bayesvol.data.daily.units import (
     FAR_SMALLER,
     JUMP_PARTS,
-    OVERNIGHT,
     QUARTICITIES,
     Units,
     in_percent,
@@ -70,18 +69,15 @@ def _factors(
         if name in new
     }
     factors = {name: factor for name, factor in factors.items() if factor > 1}
-    # Jumps are mostly zero, so they follow the other measures. The night follows the returns.
-    followers = (*JUMP_PARTS, OVERNIGHT) if "ret" in factors else JUMP_PARTS
-    judged = [name for name in factors if name not in followers]
+    # Jumps are mostly zero, so they follow the other measures.
+    judged = [name for name in factors if name not in JUMP_PARTS]
     kept = [
         n
         for n in judged
         if n in origin.later_in_percent or _is_too_large(new[n] * factors[n], recent[n], factors[n])
     ]
-    if set(kept) - {"ret", OVERNIGHT}:
+    if set(kept) - {"ret"}:
         kept += [name for name in JUMP_PARTS if name in factors]
-    if "ret" in kept and OVERNIGHT in factors:
-        kept.append(OVERNIGHT)
     if kept and not is_converted:
         warn(
             f"The fitted days came in decimals, but the {', '.join(kept)} of these new days, or of "

@@ -1,16 +1,18 @@
 """The conditional variance of each fitted day, and other paths, with their uncertainty."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.common.errors import InputError
-from bayesvol.common.shapes import DrawByDay
+from bayesvol.common.shapes import DrawByColumn, DrawByDay
 from bayesvol.inference.estimate import Estimate
 from bayesvol.posterior.posterior import Posterior
 
 ENDINGS = ("", "_low", "_high")
+_MOST_DRAWS = 1000
 
 
 def variance_bands(
@@ -39,6 +41,27 @@ def path_bands(
         )
     tables = [_bands(posterior, estimate, prob, f"path:{name}", {name: 1}) for name in names]
     return pd.concat(tables, axis=1)
+
+
+def table_of_paths(
+    paths: Callable[[Posterior, DrawByColumn], dict[str, DrawByDay]],
+    posterior: Posterior,
+    estimate: Estimate,
+    prob: float,
+) -> pd.DataFrame:
+    """The central figure and the band of each of several paths that one pass gives together."""
+    spread = estimate.spread(posterior)
+    spread = spread[:: max(1, math.ceil(len(spread) / _MOST_DRAWS))]
+    bands = {name: mean_and_band(x, prob) for name, x in paths(posterior, spread).items()}
+    central = estimate.reported(
+        {name: band[:1] for name, band in bands.items()}, lambda: paths(posterior, estimate.centre)
+    )
+    columns = {
+        name + ending: column
+        for name, (_, low, high) in bands.items()
+        for ending, column in zip(ENDINGS, (central[name][0], low, high), strict=True)
+    }
+    return pd.DataFrame(columns, posterior.data.rows.index)
 
 
 def mean_and_band(values: DrawByDay, prob: float, power: float = 1) -> np.ndarray:

@@ -3,10 +3,18 @@
 import pandas as pd
 
 from bayesvol.common.errors import InputError
+from bayesvol.common.shapes import DrawByColumn, DrawByDay
 from bayesvol.definition.options.jumps import COUNT, INTENSITY, PROBABILITY
 from bayesvol.inference.estimate import Estimate
-from bayesvol.inference.summaries.bands import path_bands
+from bayesvol.inference.summaries.bands import table_of_paths
 from bayesvol.posterior.posterior import Posterior
+
+_COLUMNS = {"probability": PROBABILITY, "intensity": INTENSITY, "count": COUNT}
+
+
+def _paths(posterior: Posterior, draws: DrawByColumn) -> dict[str, DrawByDay]:
+    outputs = posterior.likelihood.outputs(draws, [f"path:{name}" for name in _COLUMNS.values()])
+    return dict(zip(_COLUMNS, outputs.values(), strict=True))
 
 
 def table(posterior: Posterior, estimate: Estimate, prob: float) -> pd.DataFrame:
@@ -15,5 +23,4 @@ def table(posterior: Posterior, estimate: Estimate, prob: float) -> pd.DataFrame
             f"This {posterior.process.name} has no jumps in its returns. Fit it with "
             'jumps="constant" or "autoregressive". For intraday jumps, use bv.jumps(prices).'
         )
-    bands = path_bands(posterior, estimate, prob, [PROBABILITY, INTENSITY, COUNT])
-    return bands.rename(columns=lambda name: name.removeprefix("jump_"))
+    return table_of_paths(_paths, posterior, estimate, prob)

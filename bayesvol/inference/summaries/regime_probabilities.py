@@ -1,7 +1,5 @@
 """Each regime's probability on each fitted day."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -9,10 +7,8 @@ from bayesvol.common.errors import InputError
 from bayesvol.common.shapes import DrawByColumn, DrawByDay
 from bayesvol.definition.options.regimes import transitions
 from bayesvol.inference.estimate import Estimate
-from bayesvol.inference.summaries.bands import ENDINGS, mean_and_band
+from bayesvol.inference.summaries.bands import table_of_paths
 from bayesvol.posterior.posterior import Posterior
-
-_MOST_DRAWS = 1000
 
 
 def _smoothed(filtered: np.ndarray, predicted: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -39,15 +35,4 @@ def _paths(posterior: Posterior, draws: DrawByColumn) -> dict[str, DrawByDay]:
 def table(posterior: Posterior, estimate: Estimate, prob: float) -> pd.DataFrame:
     if posterior.process.family.regimes == 1:
         raise InputError(f"This {posterior.process.name} has one regime. Fit it with regimes=2.")
-    spread = estimate.spread(posterior)
-    spread = spread[:: max(1, math.ceil(len(spread) / _MOST_DRAWS))]
-    bands = {name: mean_and_band(x, prob) for name, x in _paths(posterior, spread).items()}
-    central = estimate.reported(
-        {name: band[:1] for name, band in bands.items()}, lambda: _paths(posterior, estimate.centre)
-    )
-    columns = {
-        name + ending: np.clip(column, 0, 1)
-        for name, (_, low, high) in bands.items()
-        for ending, column in zip(ENDINGS, (central[name][0], low, high), strict=True)
-    }
-    return pd.DataFrame(columns, posterior.data.rows.index)
+    return table_of_paths(_paths, posterior, estimate, prob).clip(0, 1)
