@@ -313,12 +313,15 @@ class Specified(NamedTuple):
     model: Model
     spec: Specification
     posterior: Posterior
-    origin: Provenance
+
+    @property
+    def origin(self) -> Provenance:
+        return self.model._origin
 
 
 def specified(model: Model) -> Specified:
     current = model._current()
-    return Specified(current, current._spec, current._posterior, current._origin)
+    return Specified(current, current._spec, current._posterior)
 
 
 def model(

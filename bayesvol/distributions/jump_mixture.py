@@ -80,7 +80,7 @@ class JumpMixture(Distribution):
         """Each count's chance, mean and SD, as arrays."""
         highest = np.nan_to_num(self.intensity, posinf=0).max(initial=0)
         most = np.count_nonzero(special.pdtrc(np.arange(_MOST_IN_FORECASTS), highest) > _NEGLIGIBLE)
-        chances = enumerate(self._chances(np.exp(-self.intensity), max(most, fewest)))
+        chances = enumerate(self._chances(np.exp(-self.intensity), max(int(most), fewest)))
         return [(chance, self._mean(n), np.sqrt(self._variance(n))) for n, chance in chances]
 
     @cached_property
