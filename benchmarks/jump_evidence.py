@@ -1,6 +1,6 @@
 """How often the Bayes factors for jumps pick the truth, on simulated five-minute prices.
 
-Run: python benchmarks/jump_evidence.py [--samples 20] [--days 1000] [--tests ratio,intraday]
+Run: python benchmarks/jump_evidence.py [--samples 16] [--days 1000] [--tests ratio,intraday]
 
 The prices use none of bayesvol's code, and no model that is fitted here is true of them. Their
 expected variance is linear in yesterday's squared returns, with the jumps' squares counted
@@ -84,7 +84,7 @@ def tally(rows):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=20)
+    parser.add_argument("--samples", type=int, default=16)
     parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--tests", default="ratio,intraday")
     given = parser.parse_args()

@@ -124,7 +124,8 @@ def test_each_interval_has_its_own_twin(tmp_path):
 @pytest.mark.thorough
 def test_the_bayes_factors_usually_pick_the_truth():
     benchmark = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "jump_evidence.py")
-    rows = benchmark["experiment"](5, 1000, ["ratio"], effects=(0, 3))
+    # Between them, these two effects make each side of each factor the true one.
+    rows = benchmark["experiment"](5, 1000, ["ratio"], effects=(0, 1))
     right = (rows["for_truth"] > 0).groupby([rows["against"], rows["effect"]]).mean()
     assert (right > 0.5).all(), right
 
