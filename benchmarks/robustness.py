@@ -131,7 +131,7 @@ def one_case(name, model, dist, daily):
             "modes": max(1, len(fit.settings["modes"])),
             "r_hat": fit.summary()["r_hat"].max(skipna=False),
             "ess": fit.summary()["ess"].min(skipna=False),
-            "divergences": int(record_of(fit).estimate.stats["diverging"].sum()),
+            "divergences": int(np.sum(record_of(fit).estimate.stats.get("diverging", 0))),
             "z_seeds": max(worst_z(own, other) for other in moments),
             "z_reference": worst_z(own, reference),
             "gap_in_sds": np.max(np.abs(own[0] - reference[0]) / reference[0][1]),
