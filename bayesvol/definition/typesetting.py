@@ -12,7 +12,7 @@ from string import ascii_lowercase
 from bayesvol.common.latex import upright
 from bayesvol.definition.equations import equations
 from bayesvol.definition.process import Process
-from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.parameter import Parameter, WithSymbol
 
 _GREEK = {
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu",
@@ -68,13 +68,15 @@ def latex(equation: str, names: Iterable[str] = (), known: Mapping[str, str] | N
 
 def symbols(names: Iterable[str], parameters: Iterable[Parameter]) -> dict[str, str]:
     """Each name in LaTeX's mathematics. Two that would share a symbol keep their names."""
-    letters = {each.name: each.symbol for each in parameters if each.symbol}
-    stems = {
-        name: letters[name] + name.lstrip(ascii_lowercase) if name in letters else name
-        for name in names
-    }
+    given = {each.name: _stem(each) for each in parameters if each.symbol}
+    stems = {name: given.get(name, name) for name in names}
     taken = Counter(stems.values())
     return {name: _symbol(stem if taken[stem] == 1 else name) for name, stem in stems.items()}
+
+
+def _stem(parameter: Parameter) -> str:
+    rest = "" if isinstance(parameter, WithSymbol) else parameter.name.lstrip(ascii_lowercase)
+    return parameter.symbol + rest
 
 
 def _symbol(name: str) -> str:

@@ -19,7 +19,7 @@ from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.jump_mixture import JumpMixture
 from bayesvol.distributions.maths import over, squared
-from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.parameter import Parameter, WithSymbol
 from bayesvol.distributions.priors.prior import Prior, half_normal, normal
 from bayesvol.distributions.scaled import Scaled
 
@@ -30,16 +30,18 @@ CALM = "variance_without_jumps"
 _MOST_A_DAY = 5
 
 _SIZE = (
-    Parameter(
+    WithSymbol(
         "jump_mean", lambda s: normal(0, math.sqrt(s.variance)),
         lambda s: -0.3 * math.sqrt(s.variance), meaning="a jump's mean", symbol="theta",
     ),
-    Parameter(
+    WithSymbol(
         "jump_sd", lambda s: half_normal(2 * math.sqrt(s.variance)),
         lambda s: math.sqrt(s.variance), lower=0.0, meaning="a jump's SD", symbol="delta",
     ),
 )  # fmt: skip
-_RATE = Parameter("jump_rate", half_normal(0.5), 0.1, 0.0, meaning="jumps a day", symbol="lambda_0")
+_RATE = WithSymbol(
+    "jump_rate", half_normal(0.5), 0.1, 0.0, meaning="jumps a day", symbol="lambda_0"
+)
 
 
 class Constant:
@@ -67,11 +69,11 @@ class Autoregressive(Constant):
             memory="jump_memory",
         ),
         *_SIZE,
-        Parameter(
+        WithSymbol(
             "jump_memory", Prior("Beta", {"alpha": 2.0, "beta": 1.0}), 0.9, 0.0, 1.0,
             "intensity's memory", symbol="rho",
         ),
-        Parameter(
+        WithSymbol(
             "jump_news", Prior("Beta", {"alpha": 1.0, "beta": 1.0}), 0.3, 0.0, 1.0,
             "intensity's response to unexpected jumps", symbol="g",
         ),

@@ -74,5 +74,10 @@ class Shape(Parameter):
     at_ends: tuple[str, str] = ("", "")
 
 
+@dataclass(frozen=True)
+class WithSymbol(Parameter):
+    """A parameter whose ``symbol`` stands for the whole of its name."""
+
+
 def span_of(parameter: Parameter) -> tuple[float, float]:
     return parameter.span if isinstance(parameter, Shape) else (-math.inf, math.inf)
