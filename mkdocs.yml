@@ -92,6 +92,7 @@ nav:
       - notebooks/7_stochastic_volatility.md
       - notebooks/8_arviz_workflow.md
       - notebooks/9_pooling_and_bayes_factors.md
+      - notebooks/10_do_jumps_matter.md
   - Reference:
       - Public names: docs/api.md
       - docs/reference.md

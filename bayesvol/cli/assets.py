@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, product
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from bayesvol.cli.options import Flags, listed
 from bayesvol.cli.reading import measured, read
 from bayesvol.common.errors import DataWarning, InputError
 from bayesvol.data.files.sources import _paths
-from bayesvol.studies.assets import Asset, measured_asset, noting
+from bayesvol.studies.assets import Asset, measured_asset, noting, with_other_tests
 
 # The share of the shorter file's days that another file has too.
 _MOST_FOR_PARTS, _LEAST_FOR_ASSETS = 0.1, 0.5
@@ -68,7 +69,7 @@ def _file_labels(paths: list[Path]) -> list[str]:
     return [str(path) for path in paths]
 
 
-def _asset(name: str, paths: list[Path], flags: Flags, named: bool) -> Asset:
+def _asset(name: str, paths: list[Path], flags: Flags, named: bool, retest: bool) -> Asset:
     notes: list[str] = []
     prefix = f"{name}: " if named else ""
     try:
@@ -79,13 +80,18 @@ def _asset(name: str, paths: list[Path], flags: Flags, named: bool) -> Asset:
             else:
                 intervals = listed(flags["every"]) or [flags["every"]]
                 asset = measured_asset(name, intervals, lambda e: measured(data, flags, every=e))
+                if retest:
+                    asset = with_other_tests(asset, partial(measured, data, flags))
     except InputError as error:
         raise InputError(f"{prefix}{error}") from error
     return replace(asset, warnings=notes)
 
 
-def assets_of(files: list[str], flags: Flags) -> list[Asset]:
-    """An asset for each file, column and symbol that was asked for."""
+def assets_of(files: list[str], flags: Flags, retest: bool = False) -> list[Asset]:
+    """An asset for each file, column and symbol that was asked for.
+
+    With ``retest``, prices are measured with the other jump tests too.
+    """
     paths = list(dict.fromkeys(path for pattern in files for path in _paths(pattern)))
     columns = list(dict.fromkeys(listed(flags.get("column"))))
     symbols = list(dict.fromkeys(listed(flags.get("symbol"))))
@@ -99,5 +105,5 @@ def assets_of(files: list[str], flags: Flags) -> list[Asset]:
         parts = zip((group, symbol, column), choices, strict=True)
         name = " ".join(part for part, choice in parts if len(choice) > 1) or symbol or group
         own = {**flags, "symbol": symbol, "column": column}
-        assets.append(_asset(name, groups[group], own, named))
+        assets.append(_asset(name, groups[group], own, named, retest))
     return assets

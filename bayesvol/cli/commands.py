@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -103,9 +104,10 @@ def demo(
     with _resumable():
         from bayesvol import realized_measures, simulate_prices
         from bayesvol.cli.studies import study_of
-        from bayesvol.studies.assets import Asset
+        from bayesvol.studies.assets import Asset, with_other_tests
 
-        asset = Asset("simulated", {"5min": realized_measures(simulate_prices(seed=seed))})
+        measure = partial(realized_measures, simulate_prices(seed=seed))
+        asset = with_other_tests(Asset("simulated", {"5min": measure()}), measure)
         study_of([asset], out, models, flags | {"seed": seed}, simulated=True)
 
 
@@ -128,7 +130,7 @@ def study(files: Files, out: Folder = Path("results"), models: Models = None, **
         from bayesvol.cli.assets import assets_of
         from bayesvol.cli.studies import study_of
 
-        study_of(assets_of(files, flags), out, models, flags)
+        study_of(assets_of(files, flags, retest=True), out, models, flags)
 
 
 @app.command(epilog=_examples("backtest LRG-CJ,GJR-CJ prices.csv --window rolling"))
