@@ -22,6 +22,7 @@ from bayesvol.data.daily.given import Daily, taken_in
 from bayesvol.data.provenance import Provenance
 from bayesvol.definition.slow_options import with_later_values
 from bayesvol.distributions.priors.prior import UNKNOWN
+from bayesvol.forecasting.persistence.figures import require_closed_form
 from bayesvol.forecasting.prior_predictive import prior_predictive
 from bayesvol.forecasting.simulation.tables import simulated_table
 from bayesvol.inference.log_density import LogDensity
@@ -343,6 +344,7 @@ def model(
         as a list, an array or a column. A first day without a return is dropped.
     priors : dict, function or "flat", optional
         PyMC or PreliZ distributions by parameter name, such as ``{"beta": pm.Beta.dist(20, 5)}``.
+        "persistence" and "long_run_volatility" take one too, where they have a closed form.
         Or a function of PyMC code that makes variables and returns parameters by name. The prior
         is restricted to the admissible region, and "flat" is uniform over that.
     fixed : dict, optional
@@ -414,6 +416,8 @@ def model(
     daily = taken_in(daily, options.get("units"))
     spec = zoo.specify(name, options, priors, fixed, daily)
     posterior = spec.posterior(daily, options.get("units"))
+    if spec.joint.asked and "model" in spec.own:
+        require_closed_form(posterior)
     return Model(spec, posterior, Provenance.of(daily, posterior.data.factors))
 
 

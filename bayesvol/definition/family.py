@@ -139,7 +139,8 @@ class Family:
 
     ``order=`` needs the ``roles``, and ``regimes=`` needs ``mean_step(p, z, variance)`` too, by
     which it orders the regimes. ``positive`` measures cannot be 0. ``settings`` names figures of
-    `SampleStatistics`, which the model's functions find in ``day._settings``.
+    `SampleStatistics`, which the model's functions find in ``day._settings``. The parameter
+    ``longest_memory`` is itself the persistence, where the limits and the state do not show that.
     """
 
     name: str
@@ -164,6 +165,7 @@ class Family:
     positive: Sequence[str] = ()
     lag_weights: LagWeights | None = None
     settings: Sequence[str] = ()
+    longest_memory: str = ""
     shock_equations: Sequence[str] = ("e[t] = sigma[t] * z[t]",)
 
     @property

@@ -77,6 +77,7 @@ class DayGraph:
         self._spreads: list[Tensor] = []
 
         state = self._start()
+        self.variance_state_size = len(self.first_state)
         self._memory = memory = mean.first_state(self.settings["initial_return"], self.p)
         # The SD is known only once the returns' distribution is, so a blank stands for it.
         self._sd = pt.dscalar("sd")

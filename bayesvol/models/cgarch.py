@@ -45,4 +45,5 @@ CGARCH = Family(
     linear=True,
     persistence={"rho": 1},
     limits=limits,
+    longest_memory="rho",
 )

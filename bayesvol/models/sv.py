@@ -59,5 +59,5 @@ def sv(measure: str, *, leverage: bool) -> Family:
     parameters = [LEVEL, PHI, SIGMA, *([RHO] if leverage else []), *([xi, ETA] if measure else [])]
     return Family(
         "SV", step, parameters, observe, "log", first_state,
-        measures=[measure] if measure else [], equation="\n".join(lines),
+        measures=[measure] if measure else [], equation="\n".join(lines), longest_memory="phi",
     )  # fmt: skip

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesvol.common.arguments import check_names
@@ -21,7 +21,7 @@ from bayesvol.posterior.data import slow_columns
 from bayesvol.posterior.data.preparing import prepare
 from bayesvol.posterior.fixing import checked_fixed, require_free
 from bayesvol.posterior.posterior import Posterior
-from bayesvol.posterior.priors import prior_function
+from bayesvol.posterior.priors import prior_function, quantities
 from bayesvol.posterior.priors.joint import Joint
 
 
@@ -44,11 +44,19 @@ def chosen_priors(
     joint = Joint()
     if callable(priors):
         priors, joint = prior_function.call(priors, process)
+        quantities.warn_of_namesake(process, joint)
     priors = {} if priors is None else priors
-    check_names("priors", priors, names, process.name)
+    known = quantities.names(process)
+    check_names("priors", priors, [*names, *known], process.name)
     for name in [*priors, *joint.given]:
         require_free(fixed, name)
-    return {name: as_prior(name, prior) for name, prior in priors.items()}, fixed, joint
+    chosen = {name: as_prior(name, prior) for name, prior in priors.items()}
+    if chosen.keys() & known:
+        plain, joint = prior_function.call(quantities.as_function(process, chosen, fixed), process)
+        joint = replace(joint, asked=chosen)
+        chosen = {n: x for n, x in chosen.items() if n not in (*known, *joint.given)}
+        chosen |= {name: as_prior(name, prior) for name, prior in plain.items()}
+    return chosen, fixed, joint
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -79,6 +80,8 @@ def _prior_record(stored: Stored) -> Json:
     is_code = joint.acts or not all(prior.recordable for prior in priors.values())
     if joint.acts:
         record["joint"] = {"hyper": [block.name for block in joint.hyper], "lines": joint.lines}
+    if joint.asked and all(prior.recordable for prior in joint.asked.values()):
+        record["asked"] = {name: prior.to_json() for name, prior in joint.asked.items()}
     if tied := ties.solved(posterior, draws) if joint.given and draws else joint.tied:
         record["tied"] = tied._asdict()
     if is_code and posterior.prior.is_known and draws:
@@ -267,4 +270,9 @@ def _restore(
         options = record["options"] | {"invertible": False}
         return _restore(path, {**record, "options": options}, datasets, is_verified=True)
     others = {name: group for name, group in datasets.items() if name != "reweighting"}
-    return Stored(spec, posterior, draws, others, Provenance(**record.get("origin", {})))
+    stored = Stored(spec, posterior, draws, others, Provenance(**record.get("origin", {})))
+    if asked := {name: Prior.from_json(x) for name, x in record.get("asked", {}).items()}:
+        # What was added to model.pymc is lost all the same, and the prior is then not known.
+        with suppress(InputError):
+            return with_priors(stored, asked)
+    return stored

@@ -189,6 +189,7 @@ def with_jumps(family: Family, kind: str) -> Family:
         first_state=first_state,
         limits=limits,
         linear=False,
+        longest_memory="",
         equation="\n".join([*lines, intensity.equation]),
         settings=[LEAST_VARIANCE],
         shock_equations=_SHOCK,

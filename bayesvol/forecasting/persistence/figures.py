@@ -3,6 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayesvol.compiler.recursion import double
+from bayesvol.compiler.scalar.program import fold
+from bayesvol.definition import closed_forms
+from bayesvol.definition.family import Values
+from bayesvol.definition.region import completed
 from bayesvol.forecasting.persistence.expected_step import (
     ExpectedStep,
     at_rest,
@@ -14,9 +19,12 @@ from bayesvol.forecasting.simulation.fitted_days import FittedDays
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.pareto import systematic
+from bayesvol.posterior.posterior import Posterior
 
 # What prints as 1.000.
 _UNIT_ROOT = 0.9995
+# The grid of shocks leaves an error of a few thousandths.
+_MOST_GAP = 0.01
 _DRAWS, _PATHS_AT_ONCE, _NOTABLE_SHARE = 1000, 100_000, 0.05
 _FEWEST_DRAWS, _DAYS_IN_ALL = 200, 2_500_000
 
@@ -116,3 +124,15 @@ def in_words(start: Forecaster, estimate: Estimate) -> list[str]:
         f"{slope:.3f}, half-life {half_life:.3g} days, long-run volatility {levels}"
         + (f", with {held} held as in the last period." if held else ".")
     ]
+
+
+def require_closed_form(posterior: Posterior) -> None:
+    """A user's limit on the persistence need not be the persistence, so the two are compared."""
+    process, guess = posterior.process, posterior.likelihood.guess
+    found = root(Forecaster.of(posterior, guess)[0])
+    values = completed(dict(zip(posterior.names, guess, strict=True)), posterior.fixed)
+    p = Values(**{name: double(value) for name, value in values.items()})
+    stated = float(fold(closed_forms.persistence(process, p).total(vars(p))))
+    if not abs(stated - found) < _MOST_GAP:
+        why = f"at the starting values its limit gives {stated:.3g}, and its step {found:.3g}"
+        raise closed_forms.refusal(process, closed_forms.PERSISTENCE, why)

@@ -6,6 +6,7 @@ __all__ = [
     "joint",
     "parameter_variables",
     "prior_function",
+    "quantities",
     "reading",
     "restricted",
 ]

@@ -4,7 +4,7 @@ import math
 import uuid
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from pytensor.graph.traversal import ancestors
 from bayesvol.common.errors import InputError
 from bayesvol.compiler.array.tracing import UntraceableError
 from bayesvol.compiler.recursion import Tensor
-from bayesvol.distributions.priors.prior import as_prior
+from bayesvol.distributions.priors.prior import Prior, as_prior
 from bayesvol.posterior.priors.fragment import (
     DETERMINISTIC,
     FREE,
@@ -85,6 +85,7 @@ class Joint:
     ``hyper`` are their free variables that are no parameters, and ``lines`` say them in words.
     Equal ``key``s mean equal densities. One that ``is_lost`` was loaded without its code;
     ``log_prior``, at some of its draws, and ``tied`` are what a file says of such code.
+    ``asked`` is the dict of priors that made it, if that named a quantity such as the persistence.
     """
 
     first: Fragment | None = None
@@ -96,6 +97,7 @@ class Joint:
     is_lost: bool = False
     log_prior: tuple[float, ...] = ()
     tied: Tied | None = None
+    asked: Mapping[str, Prior] = field(default_factory=dict)
 
     @property
     def acts(self) -> bool:
