@@ -17,6 +17,7 @@ from bayesvol.inference.estimate import Estimate, Scores
 from bayesvol.inference.pareto import HIGH_PARETO_K
 from bayesvol.inference.summaries.evidence import Evidence, evidence
 from bayesvol.inference.summaries.hypotheses import Hypotheses
+from bayesvol.posterior.advice import longer_tails, trying
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.specification import Specification
 
@@ -112,14 +113,27 @@ class FitRecord:
     def warnings(self) -> list[str]:
         """A cause in the data comes first, as the sampler's troubles may only follow from it."""
         found = self.data_warnings + self.estimate.warnings(self.posterior)
-        found += self.estimate.shape_warnings() + self.persistence_warnings
+        found += self.estimate.shape_warnings(self.posterior) + self.persistence_warnings
         if prior_led := self.estimate.prior_led(self.posterior, self.spec.priors):
-            found.append(
-                f"The answer for {', '.join(prior_led)} comes mostly from the default prior: "
-                f"these {len(self.posterior.rows)} days leave over half of its variance. Use more "
-                "days or priors of your own, and see fit.prior_sensitivity()."
-            )
+            found += self._prior_led_warnings(list(prior_led))
         return found
+
+    def _prior_led_warnings(self, names: list[str]) -> list[str]:
+        """A prior that the user wrote into a `Parameter` is no default of ours."""
+        process = self.posterior.process
+        parts = {"model": process.family.parameters, "dist": process.graph.innovation.parameters}
+        written = {each.name for part in self.spec.own for each in parts[part]}
+        kinds = [
+            ([n for n in names if n not in written], "the default prior", "priors of your own"),
+            ([n for n in names if n in written], "the prior in your Parameter", "another prior"),
+        ]
+        return [
+            f"The answer for {', '.join(led)} comes mostly from {source}: these "
+            f"{len(self.posterior.rows)} days leave over half of its variance. Use more days or "
+            f"{remedy}, and see fit.prior_sensitivity()."
+            for led, source, remedy in kinds
+            if led
+        ]
 
     @property
     def evidence_warnings(self) -> list[str]:
@@ -147,7 +161,7 @@ class FitRecord:
             found.append(
                 f"Pareto k is above {HIGH_PARETO_K} on {high.size} of {len(daily)} days, worst on "
                 f"{day_name(daily['pareto_k'].idxmax())}, so LOO and WAIC are optimistic. Check "
-                'that day\'s data, and try dist="t".'
+                f"that day's data. {trying(longer_tails(self.posterior.process))}".strip()
             )
         return found
 

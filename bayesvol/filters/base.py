@@ -93,8 +93,6 @@ class Filter(Protocol):
         Below it, a value of the state is left out of a mean.
     uninformed_days
         On so many first days the variance may have no posterior mean.
-    residual_advice
-        What to try when a test of the residuals fails, where the usual advice does not apply.
     """
 
     process: Process
@@ -103,7 +101,6 @@ class Filter(Protocol):
     has_costly_days: bool = False
     least_weight: float = 0.0
     uninformed_days: int = 0
-    residual_advice: Mapping[str, str] = {}
     _blocks_a_run: int = 1
 
     def run(

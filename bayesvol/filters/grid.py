@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from types import MappingProxyType
 from typing import cast
 
 import numpy as np
@@ -43,14 +42,6 @@ class GridFilter(Filter):
     least_weight = LEAST_IN_A_MEAN
     # Near a unit root, the variance has no posterior mean until two returns have bounded it.
     uninformed_days = 2
-    residual_advice = MappingProxyType(
-        {
-            "ljung_box_squares": "Variance still clusters. Try a realized measure.",
-            "arch_lm": "Past shocks still foretell variance. Try a realized measure.",
-            "sign_bias": "Falls and rises act differently from the model's. Try leverage=True.",
-            "pit": 'The shocks have another shape. Try dist="t", "skewt" or "jsu".',
-        }
-    )
     # Each stop costs time, as the grid must keep its tails for whatever follows.
     _blocks_a_run = 8
 

@@ -58,7 +58,7 @@ def warnings(
         )
     elif error > _MOST_ERROR:
         spans = grid.spans(inputs)
-        advice = 'Look for faulty days in the data, and try dist="normal" or "t".'
+        advice = "Look for faulty days in the data, and compare a fit with another dist=."
         if ((spans > 0) & (spans < _LEAST_SPAN)).any():
             advice = "The first state's SD is below the grid's step, so make it larger."
         found.append(

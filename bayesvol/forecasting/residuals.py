@@ -10,9 +10,9 @@ from bayesvol.common.arguments import whole_number
 from bayesvol.common.errors import InputError
 from bayesvol.distributions.base import Distribution
 from bayesvol.distributions.scaled import Scaled
-from bayesvol.forecasting.responses.choice import forecast_kind
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.replicas import one_day_ahead
+from bayesvol.posterior import advice
 
 _LEVEL = 0.05
 # As far into a tail as a CDF near 1 can tell.
@@ -90,8 +90,4 @@ def tests(start: Forecaster, lags: int) -> pd.DataFrame:
     table = pd.DataFrame(found.values(), pd.Index(found, name="test"), ["statistic", "df"])
     table["p_value"] = stats.chi2.sf(table["statistic"], table["df"])
     table["passed"] = table["p_value"] >= _LEVEL
-    return table.assign(
-        if_failed=pd.Series(
-            {**forecast_kind(start).residual_advice, **start.filter.residual_advice}
-        )
-    )
+    return table.assign(if_failed=pd.Series(advice.for_residuals(process)))

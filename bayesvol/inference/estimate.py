@@ -89,7 +89,7 @@ class Estimate(Protocol):
     def forecast_warnings(self, posterior: Posterior) -> list[str]:
         """Only those that bear on a forecast."""
 
-    def shape_warnings(self) -> list[str]:
+    def shape_warnings(self, posterior: Posterior) -> list[str]:
         """What is true of the posterior or the likelihood itself, and a summary hides."""
 
     def prior_led(self, posterior: Posterior, chosen: Collection[str]) -> dict[str, float]:

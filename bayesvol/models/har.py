@@ -1,6 +1,7 @@
 """HAR and vector HAR: each series' measure follows the recent means of every series'."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayesvol.definition.family import Day, Family, Values
 from bayesvol.definition.statistics import SampleStatistics
 from bayesvol.distributions.correlations import cholesky, correlation_names
 from bayesvol.distributions.innovations.innovation import Correlated
-from bayesvol.distributions.priors.parameter import Parameter
+from bayesvol.distributions.priors.parameter import Parameter, WithSymbol
 from bayesvol.distributions.priors.prior import Prior, half_normal, normal
 
 USUAL_LAGS = (1, 5, 22)
@@ -82,6 +83,11 @@ def har(
         [named(term, each) for term in ("intercept", *past_means, *errors)] for each in everyone
     ]
     sigmas = [named("sigma", each) for each in everyone]
+    symbols = {
+        named(term, each): _symbol(term, each)
+        for each in everyone
+        for term in ("intercept", "sigma", *past_means, *errors)
+    }
     rhos = correlation_names(everyone)
 
     def observe(_: None, day: Day, p: Values) -> Iterator[tuple[list[str], Correlated]]:
@@ -118,7 +124,8 @@ def har(
         name: str, meaning: str = "", low: float = -math.inf, high: float = math.inf
     ) -> Parameter:
         prior, start = (lambda s, part=part: s.once(defaults)[name][part] for part in (0, 1))
-        return Parameter(name, prior, start, low, high, meaning, closed=False)
+        symbol = symbols.get(name, "") if re.fullmatch(r"[\w.]+", name, re.ASCII) else ""
+        return WithSymbol(name, prior, start, low, high, meaning, closed=False, symbol=symbol)
 
     lines = [
         f"{target}[t] = {first} + "
@@ -157,6 +164,12 @@ def har(
         series=series,
         equation="\n".join(lines),
     )
+
+
+def _symbol(term: str, series: str) -> str:
+    """A beta, whose index has the equation's series and then the term. ``rv`` goes unsaid."""
+    letter, index = {"intercept": ("beta", "0"), "sigma": ("sigma", "")}.get(term, ("beta", term))
+    return "_".join(filter(None, [letter, series, re.sub(r"\brv_", "", index)]))
 
 
 def _least_squares(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from bayesvol.common.compat import prepare_imports
 
 __all__ = [
+    "advice",
     "agreement",
     "data",
     "fixing",

@@ -13,9 +13,9 @@ from bayesvol.evaluation.results import Backtest
 from bayesvol.evaluation.significance import holm
 from bayesvol.evaluation.var_tests import FEW_BREACHES, HELD, REJECTED, SIZE, UNTOLD, WEIGHED
 from bayesvol.forecasting.levels import tail_probability
-from bayesvol.forecasting.responses.returns import RESIDUAL_ADVICE
 from bayesvol.jobs.running import Failure
 from bayesvol.models import zoo
+from bayesvol.posterior import advice
 from bayesvol.reporting import jump_findings
 
 # Between models that nearly agree, as nested ones do, the standard error of a difference in
@@ -79,15 +79,25 @@ def best_model(asset: Asset) -> str | None:
     return None if asset.comparison is None else asset.comparison.index[0]
 
 
+def _in_sample(comparison: pd.DataFrame) -> str:
+    best, others = comparison.index[0], comparison.iloc[1:]
+    if others.empty:
+        return f"Only {best} was fitted."
+    errors = np.fmax(others["difference_se"], _LEAST_ERROR)
+    if close := list(others.index[~(others["difference"] > 2 * errors)]):
+        return (
+            f"In sample, {_listed([best, *close])} fit about equally well: they are within two "
+            f"standard errors of {best}, which ranks first."
+        )
+    return f"{best} fits best in sample, by over two standard errors."
+
+
 def forecasting(asset: Asset) -> str:
     scores = asset.scores
     if "losses" not in scores or not (ranked := _by_qlike(scores)):
         if asset.comparison is None:
             return "There are no results."
-        return (
-            "There was no backtest, so this is not known. "
-            f"{asset.comparison.index[0]} fits best in sample."
-        )
+        return f"There was no backtest, so this is not known. {_in_sample(asset.comparison)}"
     assert asset.backtest
     days = asset.backtest.settings["test_days"]
     if len(ranked) < 2 or "diebold_mariano" not in scores:
@@ -235,21 +245,24 @@ def value_at_risk(asset: Asset) -> str:
     return " ".join(sentences)
 
 
-def _misfits(checks: pd.DataFrame) -> list[str]:
+def _misfits(asset: Asset, checks: pd.DataFrame) -> list[str]:
     """The residual checks that fail after Holm's correction for them all."""
     adjusted = holm(checks.fillna(1.0).to_numpy().ravel()).reshape(checks.shape)
+    alike: dict[tuple[str, str], list[str]] = {}
+    for test, failed in zip(checks, adjusted.T < SIZE, strict=True):
+        for label in checks.index[failed]:
+            said = advice.for_residuals(record_of(asset.fits[label]).posterior.process)[test]
+            alike.setdefault((test, said), []).append(label)
     return [
-        f"The residuals of {_listed(list(checks.index[failed]))} fail the check {test}. "
-        f"{RESIDUAL_ADVICE[test]}"
-        for test, failed in zip(checks, adjusted.T < SIZE, strict=True)
-        if failed.any()
+        f"The residuals of {_listed(labels)} fail the check {test}. {said}"
+        for (test, said), labels in alike.items()
     ]
 
 
 def warnings(asset: Asset, checks: pd.DataFrame) -> list[str]:
     """``checks`` has the p-values of the residual checks, with a row a model."""
     found = [f"{failure.label} failed: {failure.message}" for failure in asset.failures]
-    found += _misfits(checks)
+    found += _misfits(asset, checks)
     for label, fit in asset.fits.items():
         found += [
             f"{label}: {text}"

@@ -12,7 +12,6 @@ from bayesvol.api.fitting import Fit, record_of
 from bayesvol.common.errors import InputError
 from bayesvol.data.periods import periods_a_year
 from bayesvol.data.record import day_name
-from bayesvol.definition.typesetting import symbols
 from bayesvol.distributions.innovations.innovation import Innovation
 from bayesvol.distributions.innovations.normal import Normal
 from bayesvol.forecasting.future import Future
@@ -39,6 +38,7 @@ from bayesvol.reporting.style import (
     plain,
     require,
 )
+from bayesvol.reporting.words import titles
 
 _PRIOR_DRAWS = 200_000
 _LAGS, _NOISE_NODES = 30, 5
@@ -68,12 +68,8 @@ def _sampled(fit: Fit) -> np.ndarray:
 
 
 def _titles(fit: Fit) -> dict[str, Marked]:
-    """Each variable's symbol, as in the tables and equations; its name if it has none."""
-    found = symbols(record_of(fit).posterior.columns, record_of(fit).posterior.process.parameters)
-    return {
-        name: Marked(f"${x}$" if x.isascii() and not x.startswith(r"\mathrm") else plain(name))
-        for name, x in found.items()
-    }
+    posterior = record_of(fit).posterior
+    return titles(posterior.columns, posterior.process.parameters)
 
 
 def _first_series(table: pd.DataFrame) -> pd.DataFrame:
@@ -184,6 +180,8 @@ def prior_posterior(fit: Fit) -> Figure:
             density = counts / len(prior) / np.diff(edges)
             ax.stairs(density, edges, baseline=None, color=ORANGE, linewidth=2, label="prior")
         dress(ax, title=title).set_yticks([])
+        ax.locator_params("x", nbins=4, min_n_ticks=2)
+        ax.ticklabel_format(axis="x", scilimits=(-3, 4), useOffset=False, useMathText=True)
     whole.legend(
         *panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False
     )

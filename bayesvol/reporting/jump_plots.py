@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from bayesvol.measures.intraday import Repair, prepare
 from bayesvol.measures.jumps.listing import jumps_in
 from bayesvol.measures.jumps.ratio import JumpTest
 from bayesvol.measures.sampling import Interval
 from bayesvol.measures.trading_time import MINUTE
-from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_days
+from bayesvol.reporting.style import BLUE, GREY, RED, axes, dress, over_clock, over_days
 
 _SIDES = [(-1, "down", RED, "v"), (1, "up", BLUE, "^")]
 _SMALLEST_MARK, _LARGEST_MARK = 8, 120
@@ -99,8 +99,7 @@ def jump_times(
         x, label = edges[:-1] / MINUTE, f"{counts.sum()} {name}"
         ax.bar(x, counts, 0.9 * width / MINUTE, below, align="edge", color=colour, label=label)
         below = below + counts
-    ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1.2, 1.8, 2.4, 3, 6], integer=True))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x // 60 % 24:02.0f}:{x % 60:02.0f}"))
+    over_clock(ax)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(0, 1.1 * max(below.max(), 1))
     return dress(ax, "time of day", "jumps", "Jumps by time of day", True)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesvol.common.errors import InputError
 from bayesvol.measures.intraday import Repair, prepare
@@ -21,9 +20,11 @@ from bayesvol.reporting.style import (
     band,
     dress,
     figure,
+    over_clock,
     over_days,
     require,
 )
+from bayesvol.reporting.words import in_words
 
 # A time of day that fewer of the days have, as in a rare evening session, is left out.
 _LEAST_SHARE_OF_DAYS = 0.1
@@ -67,8 +68,7 @@ def intraday_pattern(
     low, high = (found["mean"] + sign * 2 * found["sem"] for sign in (-1, 1))
     band(ax, found.index, low, high, "± 2 SE")
     ax.plot(found.index, found["mean"], color=BLUE, linewidth=1.2, label="mean")
-    ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1.2, 1.8, 2.4, 3, 6], integer=True))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x // 60 % 24:02.0f}:{x % 60:02.0f}"))
+    over_clock(ax)
     ax.set_ylim(bottom=0)
     return dress(ax, "end of the interval", "|return| (%)", "Intraday pattern", True)
 
@@ -120,7 +120,12 @@ def switching(study: Any, *, ax: Axes | None = None) -> Axes:
     switched = study.share_switching[loss].filter(like="switch_")
     styles = zip(PALETTE, ("-", "--", ":"), strict=False)
     for (name, value), (colour, dashes) in zip(switched.items(), styles, strict=True):
-        ax.axhline(value, color=colour, linestyle=dashes, label=name.replace("switch_", "by "))
+        ax.axhline(
+            value,
+            color=colour,
+            linestyle=dashes,
+            label=f"by {in_words(name.removeprefix('switch_'))}",
+        )
     return dress(ax, _DROPPED, loss.upper(), "Switching, second period", True)
 
 
@@ -142,7 +147,7 @@ def rolling_loss(study: Any, days: int = 60) -> Figure:
     above, below = whole.subplots(2, sharex=True, height_ratios=(2, 3))
     above.plot(study.closes[rolling.index[0] :], color=GREY, linewidth=1)
     for (name, losses), colour in zip(rolling.items(), PALETTE, strict=False):
-        below.plot(losses, color=colour, linewidth=1, label=name)
+        below.plot(losses, color=colour, linewidth=1, label=in_words(name))
     dress(above, y="close").label_outer()
     dress(below, over_days(below, rolling.index), f"RMSPE over {days} days", legend=True)
     whole.align_ylabels()

@@ -11,6 +11,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MultipleLocator
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
@@ -107,6 +108,14 @@ def over_days(ax: Axes, index: pd.Index) -> str:
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return "date"
+
+
+def over_clock(ax: Axes) -> None:
+    """Set ticks at whole hours, or parts of one, on an axis of minutes since midnight."""
+    span = np.ptp(ax.get_xlim())
+    step = next((step for step in (5, 15, 30, 60, 120) if span <= 8 * step), 240)
+    ax.xaxis.set_major_locator(MultipleLocator(step))
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x // 60 % 24:02.0f}:{x % 60:02.0f}")
 
 
 def band(

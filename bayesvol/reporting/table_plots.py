@@ -29,9 +29,32 @@ from bayesvol.reporting.style import (
     require,
     require_columns,
 )
+from bayesvol.reporting.words import in_words
 
 
-def measures(daily: pd.DataFrame, *, units: Units = None) -> Figure:
+def _linear(ax: Axes, values: pd.Series, colour: str) -> None:
+    ax.vlines(values.index, 0, values, colour, linewidth=0.7)
+    ax.set_ylim(bottom=0)
+
+
+def _root(ax: Axes, values: pd.Series, colour: str) -> None:
+    _linear(ax, values, colour)
+    ax.set_yscale("function", functions=(lambda y: np.sqrt(abs(y)), np.square))
+    top = ax.get_ylim()[1]
+    ticks = [float(f"{top * share**2:.0e}") for share in (0, 0.2, 0.45, 0.8)]
+    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.set_ylim(0, top)
+
+
+def _log(ax: Axes, values: pd.Series, colour: str) -> None:
+    if (values > 0).any():
+        ax.semilogy(values[values > 0], ".", color=colour, markersize=2)
+
+
+_SCALES = {"linear": _linear, "root": _root, "log": _log}
+
+
+def measures(daily: pd.DataFrame, *, units: Units = None, scale: str = "linear") -> Figure:
     """Plot the absolute return, and the continuous and jump parts of the variance.
 
     Parameters
@@ -40,12 +63,16 @@ def measures(daily: pd.DataFrame, *, units: Units = None) -> Figure:
         With ``ret``, and ``c`` and ``j`` or ``rv`` if it has them.
     units : {"percent", "decimal"}, optional
         The table's units, guessed by default. The plot is in percent.
+    scale : {"linear", "root", "log"}
+        The vertical scale. The last two keep a crisis from flattening the other days. On the log
+        scale a day is a dot, and days of zero are left out.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     require_columns(daily, ["ret"], "a daily table")
+    draw = _SCALES[choose("scale", scale, _SCALES)]
     try:
         daily = in_percent(daily, units)
     except InputError as doubt:
@@ -60,8 +87,8 @@ def measures(daily: pd.DataFrame, *, units: Units = None) -> Figure:
     for ax, (values, label, colour) in zip(
         whole.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True
     ):
-        ax.vlines(values.index, 0, values, colour, linewidth=0.7)
-        dress(ax, over_days(ax, daily.index), label).set_ylim(bottom=0)
+        draw(ax, values, colour)
+        dress(ax, over_days(ax, daily.index), label)
         ax.label_outer()
     whole.align_ylabels()
     return whole
@@ -86,7 +113,9 @@ def signature(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     require(table, not isinstance(table.index, pd.DatetimeIndex), source)
     ax, minutes = axes(ax), pd.to_timedelta(table.index).total_seconds() / 60
     for name, colour, marker in zip(names, PALETTE, "os^", strict=False):
-        ax.plot(minutes, table[name], color=colour, marker=marker, markersize=4, label=name)
+        ax.plot(
+            minutes, table[name], color=colour, marker=marker, markersize=4, label=in_words(name)
+        )
     return dress(
         ax, "sampling interval (minutes)", "mean daily variance (%²)", "Volatility signature", True
     )
@@ -110,7 +139,8 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         return _bayes_factors(table, ax)
     require_columns(table, ["difference", "difference_se", "ranked_by"], "the result of bv.compare")
     ax = _distances(table["difference"], table["difference_se"], ax)
-    title = f"Ranked by {table['ranked_by'].iloc[0]}"
+    criterion, _, basis = table["ranked_by"].iloc[0].partition(" of ")
+    title = f"Ranked by {in_words(criterion)}" + f" of {basis}" * bool(basis)
     return dress(ax, "deviance above the best, ± 2 SE", "", title)
 
 
@@ -135,16 +165,16 @@ def _bayes_factors(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ]
     ax = _distances(pd.concat(groups.values())["log_bayes_factor"], pd.concat(errors), ax)
     if "explains" not in table:
-        return dress(ax, label.format(""), "", "Ranked by log_ml")
+        return dress(ax, label.format(""), "", "Ranked by marginal likelihood")
     top, beside = 0.5, ax.get_yaxis_transform()
     for name, rows in groups.items():
         middle, top = top - len(rows) / 2, top - len(rows)
         ax.axhline(top, color=GREY, linewidth=0.8)
-        ax.text(1.02, middle, plain(name), va="center", transform=beside)
+        ax.text(1.02, middle, plain(in_words(str(name))), va="center", transform=beside)
         if rows["log_bayes_factor"].isna().all():
             ax.text(0.5, middle, "no rival", ha="center", va="center", color=GREY, transform=beside)
     return dress(
-        ax, label.format(" of its group"), "", "Ranked by log_ml, for each series explained"
+        ax, label.format(" of its group"), "", "Ranked by marginal likelihood, within groups"
     )
 
 

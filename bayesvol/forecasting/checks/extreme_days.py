@@ -4,6 +4,7 @@ Its size is taken from the returns alone, since a fit may bend so as to make it 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def sizes(returns: np.ndarray) -> np.ndarray:
     return np.where(sd > 0, moves / sd, 0.0)
 
 
-def deciding_the_fit(returns: pd.Series, days: Scaled) -> list[str]:
+def deciding_the_fit(returns: pd.Series, days: Scaled, remedies: Sequence[str]) -> list[str]:
     found = sizes(returns.to_numpy())
     worst = int(found.argmax())
     if found[worst] < _EXTREME:
@@ -38,11 +39,12 @@ def deciding_the_fit(returns: pd.Series, days: Scaled) -> list[str]:
     cost = (days.z.logpdf(np.zeros(len(shocks))) - days.z.logpdf(shocks))[worst]
     if cost < _MOST_COST_A_DAY * len(returns):
         return []
+    tails = "".join(f"use an innovation with longer tails, such as {x}, and " for x in remedies)
     return [
         f"One day decides the fit: the return of {returns.iloc[worst]:.3g} on "
         f"{day_name(returns.index[worst])} is {found[worst]:.0f} SDs of the days around it, and "
-        "the estimates bend to make it possible. Check that day's prices. If they are right, use "
-        'an innovation with longer tails, such as dist="t", and compare a fit without that day.'
+        "the estimates bend to make it possible. Check that day's prices. If they are right, "
+        f"{tails}compare a fit without that day."
     ]
 
 

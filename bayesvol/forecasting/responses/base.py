@@ -31,7 +31,6 @@ class Forecast(ABC):
     """
 
     # What to try when each test of the residuals fails.
-    residual_advice: ClassVar[Mapping[str, str]]
     # What follows, in a backtest's note, from scoring a median for want of a mean.
     without_mean: ClassVar[str] = ""
 

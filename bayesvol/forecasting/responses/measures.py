@@ -16,20 +16,9 @@ from bayesvol.forecasting.responses.base import Forecast, Scored, never_negative
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.simulator import Simulator
 
-_REMEDY = 'Try scale="log", dist="t", HARQ or SHAR.'
-_ADVICE = {
-    "ljung_box": f"The residuals are autocorrelated. {_REMEDY}",
-    "ljung_box_squares": f"Variance still clusters. {_REMEDY}",
-    "arch_lm": f"Past shocks still foretell variance. {_REMEDY}",
-    "sign_bias": f"Falls and rises act differently from the model's. {_REMEDY}",
-    "pit": f"The shocks have another shape. {_REMEDY}",
-}
-
 
 class MeasureForecast(Forecast):
     """A backtest scores the first series."""
-
-    residual_advice = _ADVICE
 
     def variance(self, step: int, summed: bool = False) -> float:
         return sum(self.measure(day, 0)[1] for day in range(0 if summed else step, step + 1))

@@ -19,25 +19,18 @@ from bayesvol.forecasting.responses.base import Forecast, Scored
 from bayesvol.forecasting.simulation.forecaster import Forecaster
 from bayesvol.forecasting.simulation.replicas import one_day_ahead
 from bayesvol.forecasting.simulation.simulator import Simulator
+from bayesvol.posterior.advice import longer_tails
 
 _MOST_ERROR, _MOST_OUT_OF_BOUNDS, _MOST_MEAN_TO_MEDIAN = 0.1, 0.01, 4
 
 
 # What stacking keeps of each day's predictive distribution. A sum's parts differ far more.
 _COMPONENTS, _COMPONENTS_OF_A_SUM = 256, 1024
-RESIDUAL_ADVICE = {
-    "ljung_box": "The residuals are autocorrelated. Try arma= or mean_regressors=.",
-    "ljung_box_squares": "Variance still clusters. Try order=, CGARCH, or a realized measure.",
-    "arch_lm": "Past shocks still foretell variance. Try order=(2, 1), or a realized measure.",
-    "sign_bias": "Falls and rises act differently from the model's. Try GJR, EGARCH or NGARCH.",
-    "pit": 'The shocks have another shape. Try dist="t", "skewt" or "jsu", or regimes=2.',
-}
 
 
 class ReturnForecast(Forecast):
     """Each day's distribution is the innovation, mixed over the draws or the paths."""
 
-    residual_advice = RESIDUAL_ADVICE
     without_mean = ', and there is no ES. For means, try shocks="residuals"'
 
     def tables(self, levels: Sequence[float], ends: Sequence[float]) -> list[pd.DataFrame]:
@@ -71,7 +64,7 @@ class ReturnForecast(Forecast):
         return [
             *zeros.warnings(returns, days),
             *many_jumps.warnings(days),
-            *extreme_days.deciding_the_fit(returns, days),
+            *extreme_days.deciding_the_fit(returns, days, longer_tails(start.process)),
             *slow_series.of_sample(start),
             *plausibility.of_fitted_returns(returns.to_numpy(), days),
         ]

@@ -8,6 +8,7 @@ from bayesvol.common import compat
 from bayesvol.common.records import Json
 from bayesvol.inference.chains import Chains
 from bayesvol.inference.modes.report import BINDING_SHARE, misjudged
+from bayesvol.posterior.advice import trying
 from bayesvol.posterior.posterior import Posterior
 
 MOST_R_HAT = 1.01
@@ -51,9 +52,11 @@ def chain_warnings(
     if not fixed.all():
         names, ess, r_hat = names[~fixed], ess[~fixed], r_hat[~fixed]
     if (unmixed := names[~(r_hat <= MOST_R_HAT)]).size:
+        # R-hat cuts each chain in two, and so can judge one alone.
+        parts = "chains" if len(draws.values) > 1 else "chain's two halves"
         found.append(
             f"R-hat is above {MOST_R_HAT} for {listed(unmixed)} (up to "
-            f"{np.fmax.reduce(r_hat):.3f}): the chains disagree. {longer}."
+            f"{np.fmax.reduce(r_hat):.3f}): the {parts} disagree. {longer}."
         )
     if (scarce := names[~(ess >= LEAST_ESS)]).size:
         found.append(
@@ -68,7 +71,9 @@ def listed(names: np.ndarray) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
-def shape_warnings(draws: Chains, picture: str = "bv.plot.prior_posterior(fit)") -> list[str]:
+def shape_warnings(
+    draws: Chains, picture: str = "bv.plot.prior_posterior(fit)", tails: Sequence[str] = ()
+) -> list[str]:
     """What is true of the posterior itself, and a summary hides."""
     found, settings = [], draws.settings
     if modes := settings.get("modes"):
@@ -79,11 +84,11 @@ def shape_warnings(draws: Chains, picture: str = "bv.plot.prior_posterior(fit)")
             f"look at {picture}."
         )
     if (share := settings.get("at_wall", 0)) >= BINDING_SHARE:
+        positive = "a prior that keeps the response to a shock's size positive"
         found.append(
             f"The condition that the filter forgets its start binds: {_percent(share)} of the "
             "draws are at its edge, where the likelihood is jagged and hangs on the first "
-            'variance. Try dist="t", a prior that keeps the response to a shock\'s size positive, '
-            "or another family."
+            f"variance. {trying([*tails, positive, 'another family'])}"
         )
     return found
 
@@ -120,8 +125,9 @@ def _shortfall(mode: Json) -> str:
 def _misjudged_modes(draws: Chains) -> list[str]:
     by_default = draws.settings["sampler"] == "nuts"
     advice = "Compare other seeds" if by_default else 'Use sampler="nuts", which crosses modes'
+    chains = "chains" if len(draws.values) > 1 else "chain"
     return [
-        f"The chains {_shortfall(mode)} a mode at "
+        f"The {chains} {_shortfall(mode)} a mode at "
         f"{place(mode['means'], mode['apart_in'])}: it holds {_percent(mode['share'])} of the "
         f"posterior by importance sampling, and {_percent(mode['drawn'])} of the draws. {advice}."
         for mode in misjudged(draws.settings.get("modes", []), len(draws.flat))[:1]

@@ -11,6 +11,7 @@ from bayesvol.inference.checks.convergence import listed, place
 from bayesvol.inference.mle.edges import bound_of
 from bayesvol.inference.mle.face import face_of
 from bayesvol.inference.mle.runaway import runs_away
+from bayesvol.posterior.advice import longer_tails, trying
 from bayesvol.posterior.posterior import Posterior
 
 
@@ -27,7 +28,7 @@ def of_search(posterior: Posterior, point: ByColumn, converged: bool) -> list[st
     return found
 
 
-def of_higher_edge(edge: Settings | None) -> list[str]:
+def of_higher_edge(posterior: Posterior, edge: Settings | None) -> list[str]:
     if not edge:
         return []
     if edge.get("runaway"):
@@ -40,7 +41,7 @@ def of_higher_edge(edge: Settings | None) -> list[str]:
         f"The estimate is the highest maximum at which the filter forgets its start. That "
         f"condition binds: the log-likelihood is {edge['gain']:.1f} higher at its edge "
         f"({place(edge['point'], list(edge['point']))}), where it has no maximum and is jagged. "
-        'Try dist="t" or another family.'
+        + trying([*longer_tails(posterior.process), "another family"])
     ]
 
 

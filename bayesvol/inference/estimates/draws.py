@@ -13,6 +13,7 @@ from bayesvol.inference.chains import Chains, Settings
 from bayesvol.inference.checks import convergence, prior_weight
 from bayesvol.inference.estimate import Counts, Figure, Scores
 from bayesvol.inference.summaries import criteria
+from bayesvol.posterior.advice import longer_tails
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.prior import UNKNOWN_PRIOR
 
@@ -75,8 +76,8 @@ class Draws(Chains):
     def forecast_warnings(self, posterior: Posterior) -> list[str]:
         return self.warnings(posterior)
 
-    def shape_warnings(self) -> list[str]:
-        return convergence.shape_warnings(self)
+    def shape_warnings(self, posterior: Posterior) -> list[str]:
+        return convergence.shape_warnings(self, tails=longer_tails(posterior.process))
 
     def prior_led(self, posterior: Posterior, chosen: Collection[str]) -> dict[str, float]:
         return prior_weight.prior_led(posterior, self, chosen)

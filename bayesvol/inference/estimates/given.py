@@ -74,7 +74,7 @@ class Given:
     def forecast_warnings(self, posterior: Posterior) -> list[str]:
         return []
 
-    def shape_warnings(self) -> list[str]:
+    def shape_warnings(self, posterior: Posterior) -> list[str]:
         return []
 
     def prior_led(self, posterior: Posterior, chosen: Collection[str]) -> dict[str, float]:

@@ -73,8 +73,8 @@ class Maximum(Given):
     def forecast_warnings(self, posterior: Posterior) -> list[str]:
         return optimum.of_search(posterior, self.centre, self.settings["converged"])
 
-    def shape_warnings(self) -> list[str]:
-        return optimum.of_higher_edge(self.settings.get("higher_edge"))
+    def shape_warnings(self, posterior: Posterior) -> list[str]:
+        return optimum.of_higher_edge(posterior, self.settings.get("higher_edge"))
 
     def stored(self) -> Settings:
         return super().stored() | {"covariance": self.covariance}
