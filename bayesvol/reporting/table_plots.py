@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bayesvol.common.arguments import choose
 from bayesvol.common.errors import InputError, warn
@@ -49,6 +49,10 @@ def _root(ax: Axes, values: pd.Series, colour: str) -> None:
 def _log(ax: Axes, values: pd.Series, colour: str) -> None:
     if (values > 0).any():
         ax.semilogy(values[values > 0], ".", color=colour, markersize=2)
+        low, high = ax.get_ylim()
+        ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 3)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 _SCALES = {"linear": _linear, "root": _root, "log": _log}

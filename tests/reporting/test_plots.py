@@ -190,3 +190,35 @@ def test_the_intraday_pattern_across_midnight_and_a_break():
     np.testing.assert_allclose(x, [-90, -60, -30, 0, 30, 60, 90, 150, 180])
     np.testing.assert_allclose(y, [*[0.03] * 4, 0.06, 0.06, np.nan, 0.06, 0.06])
     assert ax.xaxis.get_major_formatter()(-90, 0) == "22:30"
+
+
+def test_measures_take_a_log_or_a_root_scale(simulated):
+    jumps = bv.plot.measures(simulated, scale="log").axes[2]
+    assert jumps.get_yscale() == "log"
+    np.testing.assert_allclose(jumps.lines[0].get_ydata(), simulated["j"][simulated["j"] > 0])
+    root = bv.plot.measures(simulated, scale="root").axes[1]
+    top = root.get_ylim()[1]
+    heights = root.transData.transform([[0, 0], [0, top / 4], [0, top]])[:, 1]
+    assert heights[1] == pytest.approx((heights[0] + heights[2]) / 2)
+    with pytest.raises(bv.InputError, match="scale"):
+        bv.plot.measures(simulated, scale="sqrt2")
+
+
+def test_hars_panels_have_symbols_and_tick_labels_that_stay_apart(simulated):
+    small = simulated[["rv", "c", "j"]] / 300
+    whole = bv.plot.prior_posterior(bv.fit("HAR-CJ", small, units="percent", draws=200, seed=1))
+    whole.draw_without_rendering()
+    assert [ax.get_title("left") for ax in whole.axes[:2]] == [
+        r"$\beta_{\mathrm{0}}$",
+        r"$\beta_{\mathrm{c,d}}$",
+    ]
+    for ax in whole.axes:
+        low, high = ax.get_xlim()
+        shown = [x for x in ax.get_xticklabels() if low <= x.get_position()[0] <= high]
+        boxes = [label.get_window_extent().padded(2) for label in shown]
+        assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_a_comparisons_title_is_in_words(fit):
+    title = bv.plot.comparison(bv.compare([fit, fit], by="waic")).get_title("left")
+    assert title.startswith("Ranked by WAIC of") and "_" not in title

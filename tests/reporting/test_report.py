@@ -130,11 +130,19 @@ def test_a_small_step_over_a_threshold_is_no_other_answer():
     assert "It moves little with the jump test" in said
 
 
-def test_failed_checks_are_said():
-    asset = SimpleNamespace(fits={}, failures=[], backtest=None, warnings=[])
-    checks = pd.DataFrame({"arch_lm": [0.03, 0.5], "pit": [0.5, 1e-9]}, ["GJR-X", "GJR-CJ"])
-    (doubt,) = findings.warnings(asset, checks)
-    assert doubt.startswith("The residuals of GJR-CJ fail the check pit.")
+def test_failed_checks_are_said_with_each_models_own_advice(simulated):
+    garch = {"omega": 0.1, "alpha": 0.1, "beta": 0.8}
+    fits = {
+        "GARCH": bv.fit("GARCH", simulated, fixed=garch),
+        "GARCH-t": bv.fit("GARCH", simulated, dist="t", fixed=garch | {"nu": 8}),
+        "SV": bv.fit("SV", simulated, fixed={"level": 0, "phi": 0.9, "sigma": 0.3}),
+    }
+    asset = SimpleNamespace(fits=fits, failures=[], backtest=None, warnings=[])
+    checks = pd.DataFrame({"arch_lm": [0.03, 0.5, 0.5], "pit": [0.5, 1e-9, 1e-9]}, list(fits))
+    with_t, latent = (text for text in findings.warnings(asset, checks) if "the check" in text)
+    assert with_t.startswith("The residuals of GARCH-t fail the check pit.")
+    assert "regimes=2" in with_t and 'dist="t"' not in with_t
+    assert "regimes=2" not in latent and 'dist="t"' in latent
 
 
 def test_a_winner_under_another_proxy_is_named():
@@ -202,3 +210,12 @@ def test_the_report_in_a_browser(results, width):
         assert page.locator("html").evaluate("root => root.scrollWidth") <= width
         assert page.pdf().startswith(b"%PDF")
         browser.close()
+
+
+@pytest.mark.parametrize(
+    ("difference", "error", "words"),
+    [(0.9, 3.2, "about equally well"), (2.1, 0.1, "about equally well"), (9, 3.2, "A fits best")],
+)
+def test_a_model_fits_best_only_by_more_than_noise(difference, error, words):
+    table = pd.DataFrame({"difference": [0, difference], "difference_se": [0, error]}, ["A", "B"])
+    assert words in findings.forecasting(SimpleNamespace(scores={}, comparison=table))
