@@ -53,6 +53,8 @@ PRODUCTS = {
     "sampled returns": 20_000_000,
     "pattern values": 50_000_000,
 }
+# A study of samplers keeps no more of its draws' values than this, and thins them to fit.
+STUDY_VALUES = 25_000_000
 
 
 def shown(number: int) -> str:

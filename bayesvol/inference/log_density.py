@@ -34,6 +34,9 @@ class LogDensity:
         self._posterior, self._density = posterior, CompiledDensity.of(posterior)
         self._context = self._density.context.ctypes.data
         self.names, self.calls, self._all_calls = posterior.coordinates, 0, 0
+        self._start: np.ndarray | None = None
+        # Which of start and covariance were asked for: a study charges for finding them.
+        self._read: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LogDensity, (self._posterior,)
@@ -71,14 +74,22 @@ class LogDensity:
         found = optimisation.search(self._posterior, self._density, np.random.default_rng(0))[0]
         return max(found, key=lambda mode: mode.log_mass).affine_map
 
-    @cached_property
+    @property
     def start(self) -> np.ndarray:
         """The heaviest mode; inside `bayesvol.fit` or a study, the chain's own start near it."""
-        return self._mode.centre.copy()
+        self._read.add("start")
+        if self._start is None:
+            self._start = self._mode.centre.copy()
+        return self._start
+
+    @start.setter
+    def start(self, point: np.ndarray) -> None:
+        self._start = point
 
     @property
     def covariance(self) -> np.ndarray:
         """That of the normal approximation at the heaviest mode, for a proposal or a metric."""
+        self._read.add("covariance")
         return self._mode.factor @ self._mode.factor.T
 
     def to_natural(self, x: ArrayLike) -> dict[str, Any]:

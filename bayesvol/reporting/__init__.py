@@ -11,4 +11,5 @@ __all__ = [
     "paper_plots",
     "report",
     "table_plots",
+    "words",
 ]

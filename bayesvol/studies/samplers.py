@@ -11,9 +11,10 @@ import pandas as pd
 
 from bayesvol.api import modelling
 from bayesvol.api.modelling import Model, specified
+from bayesvol.common import compat
 from bayesvol.common.arguments import choose, resolve_seed, whole_number
 from bayesvol.common.errors import FitWarning, InputError, warn
-from bayesvol.common.limits import check_product, limited_list
+from bayesvol.common.limits import STUDY_VALUES, check_product, limited_list
 from bayesvol.common.records import Keywords, Options
 from bayesvol.data.daily.given import Daily
 from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
@@ -22,9 +23,13 @@ from bayesvol.inference.samplers import pymc_nuts
 from bayesvol.inference.samplers.own_sampler import takes_density
 from bayesvol.inference.samplers.registry import label_of, posterior_samplers, request, resolve
 from bayesvol.inference.samplers.request import Request
+from bayesvol.inference.samplers.set_up import SetUp
+from bayesvol.inference.samplers.starts import starting_points
+from bayesvol.inference.samplers.study import KeptRun, SamplerStudy
 from bayesvol.inference.summaries.criteria import classical
 from bayesvol.jobs.progress import progress_bar
 from bayesvol.posterior.posterior import Posterior
+from bayesvol.reporting.words import titles
 from bayesvol.studies import agreement
 
 _DEFAULT = ("arwm", "arwm-log", "ram", "pymc", "nuts")
@@ -33,7 +38,10 @@ _COLUMNS = [
     "r_hat", "divergences", "z", "z_spread", "missed_mass", "agrees", "evaluations", "seconds",
     "compile_seconds", "loglik", "aic",
 ]  # fmt: skip
-_KEPT_DRAWS = 8000
+_FURTHER_COLUMNS = [
+    "tail_ess", "setup_seconds", "sampling_seconds", "setup_evaluations", "sampling_evaluations",
+]  # fmt: skip
+_JUDGED_DRAWS = 8000
 
 
 def compare_samplers(
@@ -49,7 +57,7 @@ def compare_samplers(
     start: Mapping[str, float] | None = None,
     progress: bool = True,
     **options: Any,
-) -> pd.DataFrame:
+) -> SamplerStudy:
     """Compare samplers on one posterior, each on one core.
 
     Parameters
@@ -78,7 +86,10 @@ def compare_samplers(
 
     Returns
     -------
-    DataFrame
+    SamplerStudy
+        A DataFrame, with ``summary()`` for a row a sampler, and ``draws(label)`` and
+        ``idata(label)`` for the draws of a sampler's first run.
+
         By ``sampler`` and ``parameter``: ``mean``, ``sd``, ``iact`` and ``ess``;
         ``ess_per_evaluation``, which measures the algorithm, ``seconds_per_evaluation``, which
         measures its code, and ``ess_per_second``; ``r_hat`` and ``divergences``; ``z`` and
@@ -86,7 +97,11 @@ def compare_samplers(
         standard errors, the ``missed_mass`` of any modes, and ``agrees``; ``evaluations``,
         ``seconds`` and ``compile_seconds``; and ``loglik`` and ``aic`` at the posterior mean. With
         repeats these are means over the runs, and ``mean_sd``, ``ess_sd`` and so on follow.
-        ``attrs`` has the ``judge``, the best sampler as ``reference``, ``threshold`` and ``seed``.
+        Last come ``tail_ess``, and the two parts of each cost: ``setup_seconds``,
+        ``sampling_seconds``, ``setup_evaluations`` and ``sampling_evaluations``. Set-up is the
+        search for the mode, for a sampler that starts near it or reads its covariance, and any
+        pilot runs. ``attrs`` has the ``judge``, the best sampler as ``reference``, ``threshold``
+        and ``seed``.
 
     Warns
     -----
@@ -117,8 +132,9 @@ def compare_samplers(
     sizes = {"repeats": repeats, "the samplers' iterations": iterations}
     check_product("study iterations", sizes, "Lower repeats=, draws=, tune= or chains=.")
 
-    runners, compiling, figures, kept = {}, {}, {}, {}
+    runners, compiling, figures, judged, kept = {}, {}, {}, {}, {}
     with progress_bar("Comparing samplers", len(chosen) * (repeats + 1), progress) as advance:
+        _compile_shared(built, list(chosen.values()), next(iter(requests.values())))
         # All are made ready first, so that a faulty step method is found before the long runs.
         for label, sampler in chosen.items():
             began = time.perf_counter()
@@ -128,17 +144,21 @@ def compare_samplers(
         for run in range(repeats):
             for label, runner in runners.items():
                 stream = np.random.SeedSequence([seed, zlib.crc32(label.encode()), run])
-                asked = replace(requests[label], seed=int(stream.generate_state(1)[0]))
+                asked = replace(
+                    requests[label], seed=int(stream.generate_state(1)[0]), set_up=SetUp()
+                )
                 drawn = runner(asked)
-                figures[label, run] = _figures(posterior, drawn)
-                kept[label, run] = drawn.thinned(_KEPT_DRAWS // min(repeats, 4)).copy()
+                figures[label, run] = _figures(posterior, drawn, asked.set_up)
+                judged[label, run] = drawn.thinned(_JUDGED_DRAWS // min(repeats, 4)).copy()
+                if run == 0:
+                    kept[label] = KeptRun.of(posterior, drawn, STUDY_VALUES // len(chosen))
                 advance()
 
     table = _tabulated(pd.concat(figures, names=["sampler", "run"]))
     best = agreement.best_sampler(table, [k for k, each in chosen.items() if isinstance(each, str)])
-    whole = agreement.WholePosterior(posterior, seed, kept[best, 0])
+    whole = agreement.WholePosterior(posterior, seed, judged[best, 0])
     missed = {
-        k: whole.missed_mass(np.vstack([kept[k, run] for run in range(repeats)])) for k in chosen
+        k: whole.missed_mass(np.vstack([judged[k, run] for run in range(repeats)])) for k in chosen
     }
     table["missed_mass"] = [missed[label] for label, _ in table.index]
     table = agreement.judged(table, repeats, whole.moments, best)
@@ -156,8 +176,13 @@ def compare_samplers(
             "and agreement are rough there. Raise draws= and tune=.",
             FitWarning,
         )
-    spreads = [f"{name}_sd" for name in _COLUMNS if repeats > 1 and f"{name}_sd" in table]
-    return table[_COLUMNS + spreads]
+    columns = []
+    for names in (_COLUMNS, _FURTHER_COLUMNS):
+        columns += names + [f"{name}_sd" for name in names if repeats > 1 and f"{name}_sd" in table]
+    study = SamplerStudy(table[columns])
+    study.attrs, study._runs = table.attrs, kept
+    study._titles = titles(posterior.columns, posterior.process.parameters)
+    return study
 
 
 def _built(model: Model | str, daily: Daily, options: Options) -> Model:
@@ -208,17 +233,29 @@ def _lengths(chosen: Mapping[str, str | Callable], **given: Any) -> dict[str, Ke
     return lengths
 
 
+def _is_step_method(sampler: str | Callable) -> bool:
+    return sampler == "pymc" or (callable(sampler) and not takes_density(sampler))
+
+
+def _compile_shared(model: Model, samplers: list[str | Callable], asked: Request) -> None:
+    """What several samplers need is made ready first, so that it falls to none of them."""
+    posterior = specified(model).posterior
+    compat.arviz()
+    starting_points(posterior, replace(asked, seed=0), [np.random.default_rng(0)])
+
+
 def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request], Draws]:
-    """A function that samples and times itself, with nothing left to compile or import."""
+    """A function that samples and times its sampling, with nothing left to compile or import."""
     posterior = specified(model).posterior
 
     def timed(asked: Request) -> Draws:
         began = time.perf_counter()
         draws = cast(Draws, resolve(sampler)[1].sample(posterior, asked))
-        return replace(draws, settings={"seconds": time.perf_counter() - began} | draws.settings)
+        seconds = time.perf_counter() - began - asked.set_up.seconds
+        return replace(draws, settings={"seconds": seconds} | draws.settings)
 
     runner: Callable[[Request], Draws] = timed
-    if sampler == "pymc" or (callable(sampler) and not takes_density(sampler)):
+    if _is_step_method(sampler):
         make_step = pymc_nuts.nuts_step if sampler == "pymc" else sampler
         runner = pymc_nuts.StepRunner(posterior, model.pymc, make_step)
     # Much is compiled on its first call. A fixed target leaves one pilot run.
@@ -227,24 +264,41 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
     return runner
 
 
-def _figures(posterior: Posterior, draws: Draws) -> pd.DataFrame:
+def _figures(posterior: Posterior, draws: Draws, set_up: SetUp) -> pd.DataFrame:
     table = draws.summary(posterior, 0.95)[["mean", "sd", "iact", "ess", "r_hat"]]
     loglik = posterior.likelihood.terms(table["mean"].to_numpy()).sum()
     # ArviZ counts every draw of a constant as effective.
     stuck = np.ptp(draws.values, axis=1).max(axis=0) == 0
     table = table.assign(ess=table["ess"].mask(stuck), iact=table["iact"].mask(stuck))
-    evaluations = draws.settings.get("evaluations") or np.nan
+    # A sampler that was not seen to evaluate the density did so by means that nothing counts.
+    sampling = (draws.settings.get("evaluations") or np.nan) - set_up.recorded
+    evaluations, seconds = set_up.evaluations + sampling, set_up.seconds + draws.settings["seconds"]
     return table.assign(
         ess_per_evaluation=table["ess"] / evaluations,
-        seconds_per_evaluation=draws.settings["seconds"] / evaluations,
-        ess_per_second=table["ess"] / draws.settings["seconds"],
+        seconds_per_evaluation=seconds / evaluations,
+        ess_per_second=table["ess"] / seconds,
         evaluations=evaluations,
         divergences=np.sum(draws.stats.get("diverging", 0)),
-        seconds=draws.settings["seconds"],
+        seconds=seconds,
+        tail_ess=np.where(stuck, np.nan, _tail_ess(draws)),
+        setup_seconds=set_up.seconds,
+        sampling_seconds=draws.settings["seconds"],
+        setup_evaluations=set_up.evaluations,
+        sampling_evaluations=sampling,
         loglik=loglik,
         aic=classical(loglik, len(posterior.names), len(posterior.rows))["aic"],
         **agreement.monte_carlo_variances(draws),
     )
+
+
+def _tail_ess(draws: Draws) -> list[float]:
+    """The lesser ESS of the 5% and the 95% quantile (Vehtari and others, 2021)."""
+    ess = compat.arviz().ess
+    with np.errstate(all="ignore"):
+        return [
+            float(ess(chains, method="tail", prob=(0.05, 0.95)))
+            for chains in np.moveaxis(draws.values, -1, 0)
+        ]
 
 
 def _tabulated(runs: pd.DataFrame) -> pd.DataFrame:

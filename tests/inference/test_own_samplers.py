@@ -89,7 +89,7 @@ def test_a_function_is_counted_and_judged_in_a_study(model):
 
     table = bv.compare_samplers(model, samplers=[metropolis, hasty], seed=1)
     assert table.loc["metropolis", "agrees"].all() and not table.loc["hasty", "agrees"].all()
-    assert (table.loc["metropolis", "evaluations"] == 4 * (1 + 7000)).all()
+    assert (table.loc["metropolis", "sampling_evaluations"] == 4 * (1 + 7000)).all()
 
 
 @pytest.mark.parametrize(

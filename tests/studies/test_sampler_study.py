@@ -31,7 +31,7 @@ def test_the_compiled_samplers_agree_with_posteriordb_and_each_other(real_data):
     np.testing.assert_array_less(abs(table["sd"] - spreads), error)
     assert table["agrees"].all()
     assert table.attrs["threshold"] == pytest.approx(norm.isf(0.005 / 32))
-    evaluations = table["ess"] / table["ess_per_evaluation"]
+    evaluations = table["ess"] / table["ess_per_evaluation"] - table["setup_evaluations"]
     np.testing.assert_allclose(evaluations["arwm"], 4 * (1 + 4 * 25_000))
     np.testing.assert_allclose(evaluations["ram"], 4 * (1 + 70_000))
 
@@ -119,7 +119,8 @@ def test_step_methods_are_judged_and_counted(model):
     table = compare_samplers(model, samplers=chosen, seed=1, draws=lengths, tune=lengths, chains=2)
     assert table.loc[["ram", "pymc"], "agrees"].all()
     assert not table.loc["wrong", "agrees"].all()
-    evaluations = table["ess"] / table["ess_per_evaluation"]
+    evaluations = table["sampling_evaluations"]
+    assert (table["setup_evaluations"] > 100).all()
     # Metropolis moves the three parameters in turn, and evaluates both ends of each move.
     np.testing.assert_allclose(evaluations["wrong"], 3 * 2 * 2 * 4000)
     assert (evaluations["pymc"] > 2 * 2 * 800).all()
@@ -146,4 +147,4 @@ def test_a_population_of_chains_advances_together(model):
     table = compare_samplers(model, samplers=["ram", pm.DEMetropolis], seed=1, **options)
     assert table["agrees"].all()
     rows = table.loc["DEMetropolis"]
-    np.testing.assert_allclose(rows["ess"] / rows["ess_per_evaluation"], 2 * 10 * 4000)
+    np.testing.assert_allclose(rows["sampling_evaluations"], 2 * 10 * 4000)

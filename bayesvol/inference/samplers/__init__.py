@@ -8,5 +8,8 @@ __all__ = [
     "pymc_nuts",
     "registry",
     "request",
+    "set_up",
+    "starts",
+    "study",
     "wide",
 ]

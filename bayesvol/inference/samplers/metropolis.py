@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.inference.estimates.draws import Draws
+from bayesvol.inference.proposal.coordinates import AffineMap
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.samplers.starts import heaviest_mode, starting_points
 from bayesvol.posterior.posterior import Posterior
@@ -28,10 +29,16 @@ def sample_block(posterior: Posterior, request: Request) -> Draws:
     ends = shape.centre + np.array([shape.factor.T, -shape.factor.T])
     spread = np.subtract(*densities.position(densities.constrain(ends))) / 2
     factor = 2.38 / np.sqrt(len(spread)) * spread.T  # The best scale for a normal posterior.
-    return _sample(posterior, request, 1, rule="block", factor=factor)
+    return _sample(posterior, request, 1, shape, rule="block", factor=factor)
 
 
-def _sample(posterior: Posterior, request: Request, proposals: int, **options: Any) -> Draws:
+def _sample(
+    posterior: Posterior,
+    request: Request,
+    proposals: int,
+    mode: AffineMap | None = None,
+    **options: Any,
+) -> Draws:
     from bayesvol.inference.samplers.random_walk import run_chain
 
     densities = posterior.densities
@@ -46,7 +53,7 @@ def _sample(posterior: Posterior, request: Request, proposals: int, **options: A
 
     with ThreadPoolExecutor(request.cores) as pool:
         try:
-            chains = list(pool.map(chain, starting_points(posterior, request, rngs), rngs))
+            chains = list(pool.map(chain, starting_points(posterior, request, rngs, mode), rngs))
         finally:
             stop.set()
     stats = {name: np.stack([stats[name] for _, stats in chains]) for name in chains[0][1]}

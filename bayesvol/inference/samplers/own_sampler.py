@@ -3,6 +3,7 @@
 import inspect
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.log_density import LogDensity
 from bayesvol.inference.samplers.request import Request
+from bayesvol.inference.samplers.set_up import SetUp
 from bayesvol.inference.samplers.starts import heaviest_mode, starting_points
 from bayesvol.posterior.posterior import Posterior
 
@@ -47,8 +49,12 @@ def sample(function: Callable[..., Any], posterior: Posterior, request: Request)
     """A function that takes ``chains`` runs them all; any other is called once a chain."""
     names, density = wanted(function), LogDensity(posterior)
     rngs = np.random.default_rng(request.seed).spawn(request.chains)
-    density._mode = heaviest_mode(posterior, request)
-    rows = np.array(starting_points(posterior, request, rngs, density._mode))
+    # Both are found whether or not they are read, so that a seed gives the same draws either way.
+    search, scatter = SetUp(), SetUp()
+    density._mode = heaviest_mode(posterior, replace(request, set_up=search))
+    rows = np.array(
+        starting_points(posterior, replace(request, set_up=scatter), rngs, density._mode)
+    )
     starts, together = posterior.densities.unconstrain(rows), "chains" in names
     runs, began = [], time.perf_counter()
     for start, rng in [(starts, rngs[0])] if together else zip(starts, rngs, strict=True):
@@ -58,6 +64,11 @@ def sample(function: Callable[..., Any], posterior: Posterior, request: Request)
         returned = function(density, **{name: offered[name] for name in names})
         runs.append(_checked(returned, density, together, request.draws * ("draws" in names)))
     settings = {"evaluations": density._all_calls, "seconds": time.perf_counter() - began}
+    starts_at_mode = request.start is None and "start" in {*names, *density._read}
+    if starts_at_mode or "covariance" in density._read:
+        request.set_up.add(search)
+    if starts_at_mode:
+        request.set_up.add(scatter)
     if len({run.shape for run in runs}) > 1:
         raise InputError("The sampler's chains differ in length. Return as many points each time.")
     points = np.concatenate(runs)

@@ -4,6 +4,7 @@ Pilot runs settle the method, the step size and the thinning. Then one run is ma
 one reported, whatever its diagnostics say. ``docs/whole-posterior.md`` has a row for each reason.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -19,6 +20,7 @@ from bayesvol.inference.modes.search import MOST_PARAMETERS, ModeSearch
 from bayesvol.inference.samplers import independence, nuts
 from bayesvol.inference.samplers.nutpie_chains import USUAL_ENERGY_ERROR
 from bayesvol.inference.samplers.request import Request
+from bayesvol.inference.samplers.set_up import SetUp
 from bayesvol.inference.samplers.wide import WideNuts
 from bayesvol.posterior.target import Target
 
@@ -93,14 +95,18 @@ _LEAST_BUDGETED_DRAWS = 1000
 
 
 def plan(target: Target, request: Request) -> Plan:
+    began = time.perf_counter()
     is_wide = target.densities.size > MOST_PARAMETERS
     if is_wide and request.may_switch and request.mode_search is None:
         wide, aim = WideNuts(target, request), request.target_accept or _USUAL_TARGET
         thin = wide.pilot()
-        return Plan(
-            nuts.METHOD, Reason.WIDE, aim, thin, False, None, partial(wide.sample, aim, thin)
-        )
-    return _Planner(request.searched(target), request).plan()
+        run, spent = partial(wide.sample, aim, thin), wide.evaluations
+        chosen = Plan(nuts.METHOD, Reason.WIDE, aim, thin, False, None, run)
+    else:
+        planner = _Planner(request.searched(target), request)
+        chosen, spent = planner.plan(), planner.evaluations
+    request.set_up.add(SetUp(time.perf_counter() - began, spent, recorded=spent))
+    return chosen
 
 
 def sample(target: Target, request: Request) -> Draws:
@@ -121,6 +127,10 @@ class _Planner:
         self.most_proposals = max(1, self.budget // draws)
         self.nuts = nuts.WarpedNuts(mode_search, request, self.budget, self.rng)
         self.attempts = 0
+
+    @property
+    def evaluations(self) -> int:
+        return self.mode_search.density.evaluations + self.nuts.evaluations
 
     def plan(self) -> Plan:
         search, request = self.mode_search, self.request
@@ -216,6 +226,6 @@ class _Planner:
         draws.settings.update(
             pieces=len(self.nuts.mixture.maps),
             attempts=self.attempts,
-            evaluations=self.mode_search.density.evaluations + self.nuts.evaluations,
+            evaluations=self.evaluations,
         )
         return draws

@@ -1,11 +1,12 @@
 """What a sampler is asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesvol.inference.estimate import Estimate
 from bayesvol.inference.modes.search import ModeSearch
+from bayesvol.inference.samplers.set_up import SetUp
 from bayesvol.posterior.target import Target
 
 
@@ -15,7 +16,7 @@ class Request:
 
     ``may_thin`` says that the user left the run's length to the sampler, and ``may_switch``
     that NUTS may give way to another. ``earlier`` are draws of the same model on nearly the same
-    days.
+    days. The sampler adds to ``set_up`` what it spends before its chains begin.
     """
 
     draws: int
@@ -29,6 +30,7 @@ class Request:
     may_switch: bool = False
     earlier: Estimate | None = None
     mode_search: ModeSearch | None = None
+    set_up: SetUp = field(default_factory=SetUp, compare=False)
 
     @property
     def near(self) -> np.ndarray | None:

@@ -17,8 +17,9 @@ def heaviest_mode(posterior: Posterior, request: Request) -> AffineMap:
     if request.mode_search:
         found = request.mode_search.modes
     else:
-        rng = np.random.default_rng(request.seed)
-        found = optimisation.search(posterior, CompiledDensity.of(posterior), rng, request.near)[0]
+        rng, density = np.random.default_rng(request.seed), CompiledDensity.of(posterior)
+        with request.set_up.charged_for(density):
+            found = optimisation.search(posterior, density, rng, request.near)[0]
     return max(found, key=lambda mode: mode.log_mass).affine_map
 
 
@@ -41,5 +42,6 @@ def starting_points(
         return [request.start] * len(rngs)
     affine_map = affine_map or heaviest_mode(posterior, request)
     density = in_coordinates(affine_map, CompiledDensity.of(posterior))
-    points = [scattered(density, rng, np.zeros(density.size)) for rng in rngs]
+    with request.set_up.charged_for(density):
+        points = [scattered(density, rng, np.zeros(density.size)) for rng in rngs]
     return list(posterior.densities.constrain(affine_map.unconstrained(np.array(points))))
