@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from bayesvol.measures.truncation import truncated_variance
     from bayesvol.reporting.latex import to_latex
     from bayesvol.studies.har import har_study
+    from bayesvol.studies.prior_sweep import prior_sweep
     from bayesvol.studies.samplers import compare_samplers
     from bayesvol.studies.truncation import truncation_study
 
@@ -57,6 +58,7 @@ _HOMES = {
     "jumps": "measures.jumps.listing",
     "load": "api.modelling",
     "model": "api.modelling",
+    "prior_sweep": "studies.prior_sweep",
     "read_daily": "data.daily.reading",
     "read_prices": "data.intraday.prices",
     "read_slow": "data.slow.reading",
@@ -97,6 +99,7 @@ __all__ = [
     "model",
     "models",
     "plot",
+    "prior_sweep",
     "read_daily",
     "read_prices",
     "read_slow",

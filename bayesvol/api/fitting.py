@@ -557,7 +557,10 @@ class Fit(Generic[M]):
         return model._fit(earlier=record.estimate, **options)
 
     def prior_sensitivity(self) -> pd.DataFrame:
-        """Show by power scaling which parameters lean on the prior.
+        """Show by power scaling which estimates lean on the prior.
+
+        It says nothing of Bayes factors, which can hang on a prior that leaves the estimate alone.
+        `bayesvol.prior_sweep` shows those.
 
         Returns
         -------

@@ -10,6 +10,7 @@ __all__ = [
     "latex",
     "paper_plots",
     "report",
+    "sweep_plots",
     "table_plots",
     "words",
 ]

@@ -1,11 +1,13 @@
 """A model's marginal likelihood as a job, under another prior or with a parameter held."""
 
+import math
 from dataclasses import replace
 
 import pandas as pd
 
 from bayesvol.api.fitting import Fit, record_of
 from bayesvol.api.modelling import Model, specified
+from bayesvol.common.errors import InputError
 from bayesvol.common.records import Keywords, Options
 from bayesvol.distributions.priors.prior import Prior
 from bayesvol.inference.samplers import registry
@@ -43,10 +45,29 @@ def evidence_of(fit: Fit) -> Payload:
     }
 
 
-def _weigh(spec: Specification, table: pd.DataFrame, sampling: Keywords, *, cores: int) -> Payload:
+def _fitted(spec: Specification, table: pd.DataFrame, sampling: Keywords, cores: int) -> Fit:
     posterior = spec.posterior(table, "percent")
     options: Keywords = {"cores": cores} | sampling
-    return evidence_of(Fit(Model(spec, posterior), registry.run(posterior, **options)))
+    return Fit(Model(spec, posterior), registry.run(posterior, **options))
+
+
+def _weigh(spec: Specification, table: pd.DataFrame, sampling: Keywords, *, cores: int) -> Payload:
+    return evidence_of(_fitted(spec, table, sampling, cores))
+
+
+def _estimate(
+    spec: Specification, table: pd.DataFrame, sampling: Keywords, *, cores: int
+) -> Payload:
+    fit = _fitted(spec, table, sampling, cores)
+    record = record_of(fit)
+    found: Payload = {
+        "summary": record.summary.to_dict("index"),
+        "warnings": list(map(record.worded, record.warnings)),
+    }
+    try:
+        return found | evidence_of(fit)
+    except InputError as error:
+        return found | {"log_ml": math.nan, "se": math.nan, "doubts": [str(error)]}
 
 
 def evidence_job(label: str, model: Model, sampling: Options) -> Job:
@@ -56,3 +77,13 @@ def evidence_job(label: str, model: Model, sampling: Options) -> Job:
     telling = {name: value for name, value in sampling.items() if name != "cores"}
     key = fingerprint("evidence", spec.identity(posterior), model.data, telling)
     return Job(label, key, _weigh, (spec, model.data, dict(sampling)))
+
+
+def estimates_job(label: str, model: Model, sampling: Options) -> Job:
+    """The same with the fit's ``summary`` and ``warnings``, and not stored.
+
+    Where there is no marginal likelihood, that is NaN and ``doubts`` says why.
+    """
+    _, spec, posterior = specified(model)
+    registry.request(posterior, **sampling)
+    return Job(label, None, _estimate, (spec, model.data, dict(sampling)))

@@ -89,7 +89,7 @@ def _distance(values: np.ndarray, weights: np.ndarray) -> float:
 
 def _diagnosis(prior: float, likelihood: float) -> str:
     if prior < THRESHOLD:
-        return "does not lean on the prior"
+        return "the estimate does not lean on the prior; a Bayes factor still may"
     if likelihood < THRESHOLD:
         return "leans on the prior: the data say little"
     return "leans on the prior: it may conflict with the data"
