@@ -15,11 +15,13 @@ from bayesvol.reporting.fit_plots import (
 )
 from bayesvol.reporting.jump_plots import jump_times, jumps
 from bayesvol.reporting.paper_plots import intraday_pattern, rolling_loss, share_sweep, switching
+from bayesvol.reporting.predictive_plots import predictive
+from bayesvol.reporting.sweep_plots import prior_sweep
 from bayesvol.reporting.table_plots import comparison, measures, samplers, signature, spillover
 
 __all__ = [
     "comparison", "cumulative_score", "forecast", "intraday_pattern", "jump_probability",
-    "jump_times", "jumps", "long_run", "measures", "news_impact", "pit", "prior_posterior",
-    "regimes", "residuals", "rolling_loss", "samplers", "share_sweep", "signature", "spillover",
-    "switching", "traces", "var", "volatility",
+    "jump_times", "jumps", "long_run", "measures", "news_impact", "pit", "predictive",
+    "prior_posterior", "prior_sweep", "regimes", "residuals", "rolling_loss", "samplers",
+    "share_sweep", "signature", "spillover", "switching", "traces", "var", "volatility",
 ]  # fmt: skip

@@ -87,6 +87,7 @@ def calls(folder):
         "compare_samplers": [model],
         "har_study": [daily],
         "plot.forecast": [fit],
+        "plot.predictive": [model],
         "plot.rolling_loss": [study],
         "realized_measures": [short],
         "sample": [model.pymc],

@@ -12,9 +12,9 @@ import pymc as pm
 
 from bayesvol.api import printing
 from bayesvol.api.fitting import Fit, record_of
-from bayesvol.common.arguments import resolve_seed, whole_number
+from bayesvol.common.arguments import check_probability, resolve_seed, whole_number
 from bayesvol.common.compat import InferenceData
-from bayesvol.common.errors import InputError
+from bayesvol.common.errors import FitWarning, InputError, warn
 from bayesvol.common.portable import Portable
 from bayesvol.common.records import Keywords, Options
 from bayesvol.compiler.recursion import Tensor
@@ -24,6 +24,7 @@ from bayesvol.definition.slow_options import with_later_values
 from bayesvol.distributions.priors.prior import UNKNOWN
 from bayesvol.forecasting.persistence.figures import require_closed_form
 from bayesvol.forecasting.prior_predictive import prior_predictive
+from bayesvol.forecasting.prior_summary import prior_summary
 from bayesvol.forecasting.simulation.tables import simulated_table
 from bayesvol.inference.log_density import LogDensity
 from bayesvol.inference.samplers import registry
@@ -219,6 +220,40 @@ class Model:
         """
         rng = np.random.default_rng(resolve_seed(seed))
         return prior_predictive(self._current()._posterior, whole_number("draws", draws, 1), rng)
+
+    def prior_summary(self, prob: float = 0.95, *, draws: int = 500, seed: int = 0) -> pd.DataFrame:
+        """What the prior implies for the persistence, the long-run volatility and the kurtosis.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The mass of the equal-tailed intervals.
+        draws : int, default 500
+            From the prior, as the admissible region and any Potential leave it.
+        seed : int, default 0
+
+        Returns
+        -------
+        DataFrame
+            The rows of `Fit.persistence`, and the ``kurtosis`` of a simulated path as long as the
+            data, which is 3 for the normal. ``estimate`` is the prior median, and ``data`` the
+            sample's own figure. The persistence is the modulus of a root: ``explosive`` is the
+            share of the prior at which it is 1 or more, and ``negative`` that at which the root's
+            real part is below 0, so that a shock's effect swings from side to side.
+
+        Raises
+        ------
+        InputError
+            If the prior is flat, or otherwise cannot be drawn from.
+        """
+        check_probability("prob", prob)
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        table, warnings = prior_summary(
+            self._current()._posterior, prob, whole_number("draws", draws, 1), rng
+        )
+        for warning in warnings:
+            warn(f"{self.name}: {warning}", FitWarning)
+        return table
 
     def fit_from(self, idata: InferenceData, prefix: str = "") -> "Fit[Model]":
         """Make a `Fit` of draws that you sampled yourself, to forecast with or to save.

@@ -11,6 +11,7 @@ __all__ = [
     "persistence",
     "phases",
     "prior_predictive",
+    "prior_summary",
     "residuals",
     "responses",
     "simulation",

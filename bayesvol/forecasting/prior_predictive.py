@@ -12,13 +12,22 @@ from bayesvol.inference.summaries import groups
 from bayesvol.posterior.posterior import Posterior
 
 
-def prior_predictive(posterior: Posterior, draws: int, rng: np.random.Generator) -> InferenceData:
-    """As ArviZ data."""
+def check_paths(posterior: Posterior, draws: int) -> None:
     days, series = posterior.data.observed.shape
     check_product(
         "replicated values", {"draws": draws, "days": days, "series": series}, "Lower draws=."
     )
-    drawn = Draws(exact_draws(posterior, rng, draws)[None])
+
+
+def draws_for_paths(posterior: Posterior, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """From the prior, unless so many paths would be too large."""
+    check_paths(posterior, draws)
+    return exact_draws(posterior, rng, draws)
+
+
+def prior_predictive(posterior: Posterior, draws: int, rng: np.random.Generator) -> InferenceData:
+    """As ArviZ data."""
+    drawn = Draws(draws_for_paths(posterior, draws, rng)[None])
     made, paths = groups.basic(posterior, drawn), replicas.paths(posterior, drawn.flat, rng)
     found = {"prior": made["posterior"], "observed_data": made["observed_data"]}
     return compat.inference_data(

@@ -9,6 +9,7 @@ __all__ = [
     "jump_plots",
     "latex",
     "paper_plots",
+    "predictive_plots",
     "report",
     "sweep_plots",
     "table_plots",

@@ -139,11 +139,13 @@ class Companion(NamedTuple):
 
 
 def largest_root(slopes: np.ndarray, step: ExpectedStep) -> np.ndarray:
-    """Each draw's persistence."""
-    matrix = Companion.of(slopes, step).matrix
+    """Each draw's persistence, with the sign of the root's real part."""
+    roots = np.linalg.eigvals(Companion.of(slopes, step).matrix)
+    roots = np.column_stack([np.zeros(len(roots)), roots])
+    largest = roots[np.arange(len(roots)), abs(roots).argmax(axis=1)]
     # Differences leave a unit root a hair from 1.
-    roots = abs(np.linalg.eigvals(matrix)).max(axis=1, initial=0).round(8)
-    return np.where(np.isfinite(slopes).all(axis=(1, 2)), roots, np.nan)
+    signed = np.copysign(abs(largest), largest.real).round(8)
+    return np.where(np.isfinite(slopes).all(axis=(1, 2)), signed, np.nan)
 
 
 def usual_point(start: Forecaster) -> np.ndarray:
@@ -155,21 +157,26 @@ def usual_point(start: Forecaster) -> np.ndarray:
 
 
 class Rest(NamedTuple):
-    """Each draw's persistence, and the ``point`` at which its step stands still.
+    """Each draw's `largest_root`, and the ``point`` at which its step stands still.
 
     ``variance`` is each series' at that point, or infinite if there is none.
     """
 
-    persistence: np.ndarray
+    root: np.ndarray
     point: np.ndarray
     variance: np.ndarray
+
+    @property
+    def persistence(self) -> np.ndarray:
+        return abs(self.root)
 
 
 def at_rest(step: ExpectedStep, point: np.ndarray) -> Rest:
     """By Newton's method from ``point``, where the persistence is taken."""
     moved, variance = step(point)
     slopes, _ = step.slopes(point, moved, variance)
-    roots = largest_root(slopes, step)
+    signed = largest_root(slopes, step)
+    roots = abs(signed)
     for number in range(_MOST_STEPS):
         gap = np.nan_to_num(moved - point) * (roots < 1)[:, None]
         room = _SETTLED * (1 + abs(point)) * abs(1 - roots[:, None])
@@ -179,4 +186,4 @@ def at_rest(step: ExpectedStep, point: np.ndarray) -> Rest:
         inverse = np.linalg.pinv(np.eye(point.shape[1]) - np.nan_to_num(slopes), rtol=1e-7)
         point = point + np.einsum("dij,dj->di", inverse, gap)
         moved, variance = step(point)
-    return Rest(roots, point, np.where((settled & (roots < 1))[:, None], variance, np.inf))
+    return Rest(signed, point, np.where((settled & (roots < 1))[:, None], variance, np.inf))

@@ -33,7 +33,7 @@ _FEWEST_DRAWS, _DAYS_IN_ALL = 200, 2_500_000
 def _roots(start: Forecaster, inputs: np.ndarray) -> np.ndarray:
     step = ExpectedStep(start, inputs, FittedDays(start))
     point = np.tile(usual_point(start), (len(inputs), 1))
-    return largest_root(step.slopes(point, *step(point))[0], step)
+    return abs(largest_root(step.slopes(point, *step(point))[0], step))
 
 
 def root(start: Forecaster) -> float:
@@ -59,7 +59,13 @@ def _figures(start: Forecaster, inputs: np.ndarray) -> pd.DataFrame:
         step = ExpectedStep(start, block, fitted)
         rest = at_rest(step, np.tile(point, (len(block), 1)))
         found.append(np.column_stack([rest.persistence, long_run.variance(block, step, rest)]))
-    roots, variance = np.hsplit(np.vstack(found), [1])
+    return by_draw(start, inputs, *np.hsplit(np.vstack(found), [1]))
+
+
+def by_draw(
+    start: Forecaster, inputs: np.ndarray, roots: np.ndarray, variance: np.ndarray
+) -> pd.DataFrame:
+    """From a column of persistences, and each series' long-run variance."""
     half_life = np.where(roots >= 1, np.inf, start.filter.half_life(inputs, roots[:, 0])[:, None])
     volatility = np.sqrt(variance)
     names = [
@@ -79,6 +85,12 @@ def warnings(found: float) -> list[str]:
     ]
 
 
+def intervals(found: pd.DataFrame, prob: float) -> pd.DataFrame:
+    """Each column's median and equal-tailed interval. Some of its values may be infinite."""
+    ends = found.quantile([0.5, 0.5 - prob / 2, 0.5 + prob / 2], interpolation="nearest")
+    return ends.T.set_axis(["estimate", "low", "high"], axis=1)
+
+
 def table(start: Forecaster, estimate: Estimate, prob: float) -> tuple[pd.DataFrame, list[str]]:
     """That of `Fit.persistence`, and what to warn of."""
     spread = estimate.spread(start.posterior)
@@ -88,8 +100,7 @@ def table(start: Forecaster, estimate: Estimate, prob: float) -> tuple[pd.DataFr
     spread = start.posterior.likelihood.inputs(spread)
     found = _figures(start, np.vstack([start.centre, spread]))
     around = found.iloc[1:]
-    ends = around.quantile([0.5, 0.5 - prob / 2, 0.5 + prob / 2], interpolation="nearest")
-    shown = ends.T.set_axis(["estimate", "low", "high"], axis=1)
+    shown = intervals(around, prob)
     shown["estimate"] = estimate.reported(shown["estimate"], lambda: found.iloc[0])
     if found["persistence"].isna().any():
         return shown, ["The step is undefined on some days, as where a drawn measure is negative."]

@@ -151,5 +151,9 @@ class LongRun:
 
 
 def _in_line(rows: np.ndarray) -> bool:
-    """Whether three results at evenly spaced points lie on a straight line."""
-    return np.allclose(rows[0] + rows[2], 2 * rows[1], 1e-7)
+    return bool(each_in_line(rows).all())
+
+
+def each_in_line(results: np.ndarray) -> np.ndarray:
+    """Whether three results at evenly spaced points lie on a straight line, for each draw."""
+    return np.isclose(results[0] + results[2], 2 * results[1], 1e-7).all(axis=-1)

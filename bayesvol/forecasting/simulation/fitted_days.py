@@ -1,6 +1,7 @@
 """The fitted days in the order of their residuals: what a simulation borrows from the data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -93,3 +94,30 @@ class FittedDays:
         if (z := self._residuals.get(f"z:{series}")) is None:
             raise InputError(f'{self.process.name} has no residuals. Use shocks="model".')
         return (z - z.mean()) / z.std()
+
+
+class FittedDaysOfEach(FittedDays):
+    """At each row of ``inputs``, for paths that come in as many runs of equal length."""
+
+    def __init__(self, start: Forecaster, inputs: np.ndarray) -> None:
+        self._each = [FittedDays(replace(start, inputs=row[None])) for row in inputs]
+        self.process, self.count = start.process, len(start.rows)
+
+    def values(
+        self,
+        columns: Sequence[Column],
+        ranks: np.ndarray,
+        anchors: Mapping[str, np.ndarray],
+        today: Mapping[Column, np.ndarray],
+    ) -> dict[Column, np.ndarray]:
+        length, found = len(ranks) // len(self._each), []
+        # What is the same on all paths may be one number.
+        today = {column: np.broadcast_to(x, len(ranks)) for column, x in today.items()}
+        anchors = {name: np.broadcast_to(x, len(ranks)) for name, x in anchors.items()}
+        for number, days in enumerate(self._each):
+            run = slice(number * length, (number + 1) * length)
+            own = {name: x[run] for name, x in anchors.items()}
+            found.append(
+                days.values(columns, ranks[run], own, {c: x[run] for c, x in today.items()})
+            )
+        return {column: np.concatenate([x[column] for x in found]) for column in found[0]}

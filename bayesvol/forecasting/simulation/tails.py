@@ -29,23 +29,35 @@ def _points(start: Forecaster) -> np.ndarray:
 
 def has_mean(start: Forecaster, shocks: str) -> bool:
     """It has none if, far out in some series' tail, it grows faster than the density falls."""
-    graph = start.process.graph
-    first = graph.observed[0]
-    if (settled := graph.response.has_mean(first.column, first.distribution)) is not None:
+    if (settled := _settled(start)) is not None:
         return settled
-    points, fitted = _points(start), FittedDays(start)
-    far = np.tile(np.concatenate([-_SIZES, _SIZES]), len(points))
-    inputs = np.repeat(points, 2 * len(_SIZES), axis=0)
-    state = np.repeat(start.at_centre().at_level(0.5).state, len(inputs), axis=0)
+    points, state = _points(start), start.at_centre().at_level(0.5).state
+    at_points = replace(start, inputs=points, state=np.repeat(state, len(points), axis=0))
+    return bool(each_has_mean(at_points, FittedDays(start), shocks).all())
+
+
+def _settled(start: Forecaster) -> bool | None:
+    first = start.process.graph.observed[0]
+    return start.process.graph.response.has_mean(first.column, first.distribution)
+
+
+def each_has_mean(start: Forecaster, fitted: FittedDays, shocks: str) -> np.ndarray:
+    """The same for each draw by itself, whose state is a value."""
+    if (settled := _settled(start)) is not None:
+        return np.full(len(start.inputs), settled)
+    far = np.tile(np.concatenate([-_SIZES, _SIZES]), len(start.inputs))
+    inputs, state = (np.repeat(x, 2 * len(_SIZES), axis=0) for x in (start.inputs, start.state))
+    thin = np.ones(len(start.inputs), bool)
     # Residuals are bounded.
-    return all(
-        _tail_is_thin(Simulator(replace(start, inputs=inputs, state=state), fitted), series, far)
-        for series in range(shocks == "residuals", len(graph.observed))
-    )
+    for series in range(shocks == "residuals", len(start.process.graph.observed)):
+        simulator = Simulator(replace(start, inputs=inputs, state=state), fitted)
+        thin &= _tails_are_thin(simulator, series, far).reshape(-1, 2).all(axis=1)
+    return thin
 
 
 @np.errstate(all="ignore")
-def _tail_is_thin(simulator: Simulator, series: int, far: np.ndarray) -> bool:
+def _tails_are_thin(simulator: Simulator, series: int, far: np.ndarray) -> np.ndarray:
+    """Each draw's lower tail, and then its upper one."""
     density, middle = np.empty(len(far)), np.full(len(far), simulator.fitted.count // 2)
 
     def shocked(which: int, distribution: Distribution) -> np.ndarray:
@@ -62,10 +74,9 @@ def _tail_is_thin(simulator: Simulator, series: int, far: np.ndarray) -> bool:
     later = [simulator.day(no_shock, given, middle).outputs for _ in range(_DAYS_WATCHED)]
     shape = (-1, len(_SIZES))
     last = np.maximum((density.reshape(shape) > _LEAST_LOG_DENSITY).sum(axis=1) - 1, 0)
-    tails = np.flatnonzero(last)
+    tails, thin = np.flatnonzero(last), np.ones(len(last), bool)
     for outputs in later:
         # The mean's integrand, in the logarithm of the shock's size.
         weight = (outputs["log_variance"] + density + np.log(abs(far))).reshape(shape)
-        if (weight[tails, last[tails]] >= weight[tails, last[tails] - 1]).any():
-            return False
-    return True
+        thin[tails] &= ~(weight[tails, last[tails]] >= weight[tails, last[tails] - 1])
+    return thin
