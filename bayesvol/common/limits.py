@@ -47,6 +47,7 @@ PRODUCTS = {
     "kept values": 250_000_000,
     "NUTS iterations": 5_000_000,  # nutpie sets 400 bytes aside for each, and aborts if it cannot.
     "study iterations": 1_000_000_000,
+    "plotted chains": 200,
     "forecast values": 50_000_000,
     "replicated values": 200_000_000,
     "Merton days": 2_000_000_000,

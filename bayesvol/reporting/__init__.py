@@ -11,6 +11,7 @@ __all__ = [
     "paper_plots",
     "predictive_plots",
     "report",
+    "sampler_plots",
     "sweep_plots",
     "table_plots",
     "words",
