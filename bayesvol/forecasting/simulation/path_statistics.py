@@ -42,18 +42,23 @@ class Paths:
 
     @property
     def exploded(self) -> np.ndarray:
-        return ~(abs(self.values) < _EXPLODED).all(axis=1)
+        return self._too_large.any(axis=1)
+
+    @property
+    def _too_large(self) -> np.ndarray:
+        return ~(abs(self.values) < _EXPLODED)
 
     @np.errstate(all="ignore")
     def squares(self) -> np.ndarray:
-        """Each day's squared deviation from the mean return, or its measure of variance."""
-        x = self.values
-        found = abs(self.column.backward(x)) if self.is_measure else (x - x.mean(1)[:, None]) ** 2
-        return np.where(self.exploded[:, None], np.inf, found)
+        """Each day's squared return or measure of variance; infinite once a path has exploded."""
+        found = abs(self.column.backward(self.values)) if self.is_measure else self.values**2
+        return np.where(np.logical_or.accumulate(self._too_large, axis=1), np.inf, found)
 
     @np.errstate(all="ignore")
     def volatility(self) -> np.ndarray:
-        return np.sqrt(self.squares().mean(axis=1))
+        """The SD of the returns, or the root of the measure's mean."""
+        variance = self.squares().mean(axis=1) if self.is_measure else self.values.var(axis=1)
+        return np.where(self.exploded, np.inf, np.sqrt(variance))
 
     @np.errstate(all="ignore")
     def kurtosis(self) -> np.ndarray:
