@@ -182,8 +182,8 @@ def sampler_autocorrelations(
     -------
     matplotlib.figure.Figure
     """
-    runs, symbols = _chosen(study, parameters)
     lags = whole_number("lags", lags, 1)
+    runs, symbols = _chosen(study, parameters)
     whole, panels = grid(len(symbols), min(3, len(symbols)), 1.9 if len(symbols) > 2 else 2.8)
     for ax, (name, symbol) in zip(panels, symbols.items(), strict=True):
         ax.axhline(0, color=GREY, linewidth=0.6)

@@ -20,11 +20,10 @@ from bayesvol.data.daily.given import Daily
 from bayesvol.inference.checks.convergence import LEAST_ESS, MOST_R_HAT
 from bayesvol.inference.estimates.draws import Draws
 from bayesvol.inference.samplers import pymc_nuts
-from bayesvol.inference.samplers.own_sampler import takes_density
 from bayesvol.inference.samplers.registry import label_of, posterior_samplers, request, resolve
 from bayesvol.inference.samplers.request import Request
 from bayesvol.inference.samplers.set_up import SetUp
-from bayesvol.inference.samplers.starts import starting_points
+from bayesvol.inference.samplers.shared_code import compile_shared, is_step_method
 from bayesvol.inference.samplers.study import KeptRun, SamplerStudy
 from bayesvol.inference.summaries.criteria import classical
 from bayesvol.jobs.progress import progress_bar
@@ -134,7 +133,8 @@ def compare_samplers(
 
     runners, compiling, figures, judged, kept = {}, {}, {}, {}, {}
     with progress_bar("Comparing samplers", len(chosen) * (repeats + 1), progress) as advance:
-        _compile_shared(built, list(chosen.values()), next(iter(requests.values())))
+        first = next(iter(requests.values()))
+        compile_shared(posterior, lambda: built.pymc, list(chosen.values()), first)
         # All are made ready first, so that a faulty step method is found before the long runs.
         for label, sampler in chosen.items():
             began = time.perf_counter()
@@ -233,17 +233,6 @@ def _lengths(chosen: Mapping[str, str | Callable], **given: Any) -> dict[str, Ke
     return lengths
 
 
-def _is_step_method(sampler: str | Callable) -> bool:
-    return sampler == "pymc" or (callable(sampler) and not takes_density(sampler))
-
-
-def _compile_shared(model: Model, samplers: list[str | Callable], asked: Request) -> None:
-    """What several samplers need is made ready first, so that it falls to none of them."""
-    posterior = specified(model).posterior
-    compat.arviz()
-    starting_points(posterior, replace(asked, seed=0), [np.random.default_rng(0)])
-
-
 def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request], Draws]:
     """A function that samples and times its sampling, with nothing left to compile or import."""
     posterior = specified(model).posterior
@@ -255,7 +244,7 @@ def _compiled(model: Model, sampler: Any, asked: Request) -> Callable[[Request],
         return replace(draws, settings={"seconds": seconds} | draws.settings)
 
     runner: Callable[[Request], Draws] = timed
-    if _is_step_method(sampler):
+    if is_step_method(sampler):
         make_step = pymc_nuts.nuts_step if sampler == "pymc" else sampler
         runner = pymc_nuts.StepRunner(posterior, model.pymc, make_step)
     # Much is compiled on its first call. A fixed target leaves one pilot run.

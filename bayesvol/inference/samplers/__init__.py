@@ -9,7 +9,7 @@ __all__ = [
     "registry",
     "request",
     "set_up",
-    "starts",
+    "shared_code",
     "study",
     "wide",
 ]
