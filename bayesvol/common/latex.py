@@ -8,6 +8,15 @@ _IN_TEXT = _ANYWHERE | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
 }  # fmt: skip
+# pdflatex has Greek letters in mathematics alone.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega leq geq"
+)
+_IN_TEXT |= {
+    sign: rf"\ensuremath{{\{name}}}"
+    for sign, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ≤≥", _GREEK.split(), strict=True)
+}
 _IN_MATHEMATICS = _ANYWHERE | {
     "\\": r"\backslash ", "~": r"\sim ", "^": r"\wedge ", "-": r"\text{-}", " ": "\\ ",
 }  # fmt: skip

@@ -188,7 +188,7 @@ class Backtest:
             mean = panel.daily(loss).mean(skipna=False)
             columns[name] = np.sqrt(mean) if loss in losses.ROOT_OF_MEAN else mean
             panel.tell()
-        return pd.DataFrame(columns)
+        return _noted(pd.DataFrame(columns), by_proxy=loss)
 
     def var_tests(self) -> pd.DataFrame:
         """Test each model's VaR and ES.
@@ -245,7 +245,7 @@ class Backtest:
             first, second = (daily[model].to_numpy() for model in pair)
             outcome = significance.diebold_mariano(first, second, self.horizon)
             rows.append(((first - second).mean(), *outcome))
-        return _by_pair(rows, pairs, ["difference", "statistic"])
+        return _noted(_by_pair(rows, pairs, ["difference", "statistic"]), loss=loss.lower())
 
     def giacomini_white(
         self,
@@ -302,7 +302,7 @@ class Backtest:
             rows.append((known.sum(), *found))
         slopes = [f"slope_{name}" for name in names]
         table = _by_pair(rows, pairs, ["days", "constant", *slopes, "statistic", "chi2_pvalue"])
-        return table.astype({"days": int})
+        return _noted(table.astype({"days": int}), loss=loss.lower())
 
     def mincer_zarnowitz(self) -> pd.DataFrame:
         """Regress the proxy on each model's variance, and test for intercept 0 and slope 1.
@@ -361,7 +361,7 @@ class Backtest:
         table = daily.mean().to_frame("loss")
         table["pvalue"] = significance.confidence_pvalues(daily.to_numpy(), self.horizon, seed)
         table["included"] = table["pvalue"] >= size
-        return table.sort_values("loss", kind="stable")
+        return _noted(table.sort_values("loss", kind="stable"), loss=loss.lower(), size=float(size))
 
     def _comparable(self, loss: str) -> pd.DataFrame:
         daily = self.daily_losses(loss)
@@ -423,6 +423,18 @@ class Backtest:
         return "\n".join(lines)
 
 
+def scope(run: Backtest) -> str:
+    """What was scored, for a note beneath a table."""
+    days, name = run._days, run._period.name
+    chosen = f" of {len(run._whole._days):,}" if run._whole else ""
+    summed = ", summed" if run.settings.get("cumulative") else ""
+    proxy = "".join(f" Variances are scored against {x}." for x in [*run._proxies][:1])
+    return (
+        f"Forecasts of {len(days):,}{chosen} {name}s, {day_name(days[0])} to {day_name(days[-1])}, "
+        f"at horizon {run.horizon}{summed}.{proxy}"
+    )
+
+
 def _instruments(given: object, calendar: Calendar, days: pd.Index) -> pd.DataFrame:
     if isinstance(given, pd.Series):
         given = given.to_frame("instrument" if given.name is None else given.name)
@@ -437,6 +449,12 @@ def _instruments(given: object, calendar: Calendar, days: pd.Index) -> pd.DataFr
     rows = rows.astype(float)
     checks.require_finite(rows)
     return rows
+
+
+def _noted(table: pd.DataFrame, **facts: str | float) -> pd.DataFrame:
+    """With what the notes of its LaTeX table must say, and its columns do not."""
+    table.attrs.update(facts)
+    return table
 
 
 def _by_pair(

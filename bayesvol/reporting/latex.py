@@ -1,53 +1,12 @@
 """Any result as a LaTeX table."""
 
 import re
-from collections.abc import Mapping
-from itertools import groupby
 
-import pandas as pd
-
-from bayesvol.common import latex, tables
+from bayesvol.common import tables
 from bayesvol.common.arguments import check_probability, choose, true_or_false, whole_number
 from bayesvol.common.errors import InputError
-
-_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
-
-
-def _cell(shown: str) -> str:
-    """A number gets a true minus sign and its power of ten."""
-    if not (number := _NUMBER.fullmatch(shown)):
-        return latex.text(shown)
-    digits, power = number.groups()
-    if power:
-        return f"${digits} \\times 10^{{{int(power)}}}$"
-    return f"${digits}$" if digits.startswith("-") else digits
-
-
-def _heading_rows(columns: pd.Index) -> list[str]:
-    """A row for each level. In all but the last, a heading spans the columns under it."""
-    keys = [key if columns.nlevels > 1 else (key,) for key in columns]
-    rows = []
-    for level in range(1, columns.nlevels):
-        runs = [(key[-1], len([*run])) for key, run in groupby(key[:level] for key in keys)]
-        cells = [
-            latex.spanning(count, "r", latex.text(name)) if count > 1 else latex.text(name)
-            for name, count in runs
-        ]
-        rows.append(latex.row(cells))
-    first, *others = (str(key[-1]) for key in keys)
-    return [*rows, latex.row([latex.text(first), *map(_cell, others)])]
-
-
-def _plain(table: pd.DataFrame, digits: int) -> list[str]:
-    # An index with no name gets a blank heading, which must differ from the others.
-    names = [name or " " * (i + 1) for i, name in enumerate(table.index.names)]
-    flat = tables.as_text(table, digits).rename_axis(index=names).reset_index(allow_duplicates=True)
-    shown = flat.map(lambda x: f"{x:g}" if isinstance(x, float) else tables.cell_text(x, digits))
-    body = [
-        latex.row([latex.text(first), *map(_cell, others)]) for first, *others in shown.to_numpy()
-    ]
-    alignment = "l" * table.index.nlevels + "r" * table.shape[1]
-    return latex.tabular(alignment, _heading_rows(flat.columns), body)
+from bayesvol.reporting.tables import choice
+from bayesvol.reporting.tables.panel import Options
 
 
 def to_latex(
@@ -56,25 +15,34 @@ def to_latex(
     *,
     digits: int = 3,
     caption: str | None = None,
+    label: str | None = None,
     beneath: str = "interval",
     prob: float = 0.95,
     stars: bool = False,
     per_observation: bool = False,
+    log_ml: bool = True,
+    benchmark: str | None = None,
 ) -> str:
     """Export a table for LaTeX. It needs the ``booktabs`` package, and no other.
+
+    The results of bayesvol get words and symbols for their names, and are split into panels that
+    fit the page of a plain ``article``. Any other DataFrame is written as it is.
 
     Parameters
     ----------
     result : list or dict of Fit, or DataFrame, Series, Fit, Backtest, Spillover or a study
         A list or a dict sets the fits side by side, with their parameters' symbols, and their
-        criteria at the foot. One fit gives its summary, a backtest its losses, and the others
-        their first printed table.
+        criteria at the foot. One fit gives its summary, a backtest its main losses with the model
+        confidence set, and the others their first printed table.
     path : str or Path, optional
         A file to write.
     digits : int, default 3
-        Significant digits. Side by side they are decimals, and a row with small errors gets more.
+        Significant digits; losses get more if it takes more to tell the models apart. Side by side
+        they are decimals, and a row with small errors gets more.
     caption : str, optional
         LaTeX text, which makes it a floating table.
+    label : str, optional
+        The key by which the paper refers to the table, such as "tab:losses". It needs a caption.
     beneath : {"interval", "se"}
         Side by side: what stands beneath each estimate. A posterior has its HPD interval or its
         SD, and a maximum-likelihood estimate its robust Wald interval or standard error.
@@ -84,34 +52,32 @@ def to_latex(
         Side by side: mark maximum-likelihood estimates that differ from zero at 10%, 5% and 1%.
     per_observation : bool, default False
         Side by side: divide the log-likelihood and the criteria by the number of days.
+    log_ml : bool, default True
+        Side by side: give the log marginal likelihood of each fit that has one. False saves the
+        wait for it.
+    benchmark : str, optional
+        For losses: the model to whose losses the others' are given as ratios, or as differences
+        where a loss has no natural zero.
 
     Returns
     -------
     str
     """
     check_probability("prob", prob)
-    digits = max(whole_number("digits", digits, 0), 1)
-    options = (
+    if label is not None:
+        if not isinstance(label, str) or not re.fullmatch(r"[\w:./+-]+", label, re.ASCII):
+            raise InputError(f"label takes letters, digits and : . / + - _, not {label!r}.")
+        if not caption:
+            raise InputError("label= refers to a table's number, so give caption= too.")
+    options = Options(
+        max(whole_number("digits", digits, 0), 1),
+        caption,
+        label,
         choose("beneath", beneath, ("interval", "se")),
         prob,
         true_or_false("stars", stars),
         true_or_false("per_observation", per_observation),
+        true_or_false("log_ml", log_ml),
+        benchmark,
     )
-    captioned = rf"\caption{{{caption}}}"
-    if isinstance(result, list | tuple | Mapping):
-        # This imports PyMC, which a plain table should not wait for.
-        from bayesvol.reporting import side_by_side
-
-        lines = side_by_side.lines(result, side_by_side.Layout(digits, *options))
-        if caption is not None:
-            lines = latex.floating(r"\centering", captioned, r"\smallskip", *lines)
-    elif options != ("interval", 0.95, False, False):
-        raise InputError(
-            "beneath=, prob=, stars= and per_observation= are for fits side by side. Give a list, "
-            "such as [fit]."
-        )
-    else:
-        lines = _plain(tables.table_of(result), digits)
-        if caption:
-            lines = latex.floating(captioned, *lines)
-    return tables.written("\n".join([*lines, ""]), path)
+    return tables.written("\n".join([*choice.lines(result, options), ""]), path)

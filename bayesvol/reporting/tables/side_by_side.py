@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,7 +12,11 @@ from bayesvol.definition.region import numbers_in
 from bayesvol.definition.typesetting import symbols
 from bayesvol.evaluation.comparison import explained_series, named_fits
 from bayesvol.inference.mle.edges import bound_of
+from bayesvol.inference.summaries.evidence import Evidence
 from bayesvol.posterior.specification import labels_for
+from bayesvol.reporting.tables.cells import series_words, symbol_cell
+from bayesvol.reporting.tables.panel import AT_THE_POINT, Column, Options, Panel
+from bayesvol.reporting.tables.widths import within
 
 _STARS = (0.1, 0.05, 0.01)
 _MOST_DECIMALS = 8
@@ -25,14 +28,7 @@ _ESTIMATORS = {"mle": "ML", "given": "given"}
 _BLANK = "&"
 
 
-class Layout(NamedTuple):
-    """The options of `bayesvol.to_latex`."""
-
-    digits: int
-    beneath: str
-    prob: float
-    stars: bool
-    per_observation: bool
+Row = list[str]
 
 
 def _fixed(value: float, decimals: int) -> str:
@@ -47,10 +43,6 @@ def _aligned(value: float, decimals: int, mark: str = "") -> str:
 
 def _centred(text: str) -> str:
     return latex.spanning(2, "c", text)
-
-
-def _line(label: str, cells: Sequence[str], end: str = "") -> str:
-    return latex.row([label, *cells], end).lstrip()
 
 
 def _is_mle(fit: Fit) -> bool:
@@ -77,16 +69,16 @@ def _rows_of(fit: Fit, estimates: pd.DataFrame) -> list[tuple[str, str]]:
     return [*symbols([*(each.name for each in parameters), *estimates.index], parameters).items()]
 
 
-def _cells(row: pd.Series, decimals: int, layout: Layout) -> tuple[str, str]:
+def _cells(row: pd.Series, decimals: int, options: Options) -> tuple[str, str]:
     if row["on_bound"]:
         return _aligned(row["mean"], decimals), _centred(r"\footnotesize at its bound")
     stars = "*" * sum(row["p_value"] < level for level in _STARS)
-    above = _aligned(row["mean"], decimals, f"^{{{stars}}}" if stars and layout.stars else "")
-    return above, _beneath(row, decimals, layout.beneath)
+    above = _aligned(row["mean"], decimals, f"^{{{stars}}}" if stars and options.stars else "")
+    return above, _beneath(row, decimals, options.beneath)
 
 
-def _parameter_lines(fits: Sequence[Fit], layout: Layout) -> list[str]:
-    found, lines = [_estimates(fit, layout.prob) for fit in fits], []
+def _parameter_lines(fits: Sequence[Fit], options: Options) -> list[Row]:
+    found, lines = [_estimates(fit, options.prob) for fit in fits], []
     rows = [*map(_rows_of, fits, found)]
     for name, symbol in _merged(rows):
         having = [i for i, own in enumerate(rows) if (name, symbol) in own]
@@ -94,11 +86,11 @@ def _parameter_lines(fits: Sequence[Fit], layout: Layout) -> list[str]:
         # Enough decimals for two digits of the least error.
         errors = [row["se"] for row in estimated.values() if row["se"] > 0 and not row["on_bound"]]
         needed = 1 - math.floor(math.log10(min(errors))) if errors else 0
-        decimals = max(layout.digits, min(needed, _MOST_DECIMALS))
+        decimals = max(options.digits, min(needed, _MOST_DECIMALS))
         above, below = [_BLANK] * len(fits), [_BLANK] * len(fits)
         for i in having:
             if i in estimated:
-                above[i], below[i] = _cells(estimated[i], decimals, layout)
+                above[i], below[i] = _cells(estimated[i], decimals, options)
             elif other := record_of(fits[i]).posterior.ties.get(name):
                 above[i], below[i] = (
                     _centred(f"$= {dict(rows[i])[other]}$"),
@@ -109,7 +101,7 @@ def _parameter_lines(fits: Sequence[Fit], layout: Layout) -> list[str]:
                     _aligned(fixed[name], decimals),
                     _centred(r"\footnotesize fixed"),
                 )
-        lines += [_line(f"${symbol}$", above, "[-2pt]"), _line("", below, "[2pt]")]
+        lines += [[symbol_cell(name, symbol), *above], ["", *below]]
     return lines
 
 
@@ -131,41 +123,82 @@ def _beneath(row: pd.Series, decimals: int, kind: str) -> str:
     )
 
 
-def _criteria_lines(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list[str]:
-    table = pd.DataFrame([fit.criteria(per_observation=layout.per_observation) for fit in fits])
+def _evidence(fit: Fit, label: str) -> Evidence | None:
+    record = record_of(fit)
+    try:
+        found = record.evidence
+    except InputError:  # Maximum likelihood, a flat prior, or one that was lost in saving.
+        return None
+    record.warn(record.evidence_warnings, label)
+    return found
+
+
+def _evidence_lines(
+    evidence: Sequence[Evidence | None], days: Sequence[float], decimals: int
+) -> list[Row]:
+    if not any(evidence):
+        return []
+    cells = [
+        _aligned(x.log_ml / n if x else math.nan, decimals)
+        for x, n in zip(evidence, days, strict=True)
+    ]
+    return [["Log marginal lik.", *cells]]
+
+
+def _evidence_notes(fits: Sequence[Fit], evidence: Sequence[Evidence | None]) -> list[str]:
+    if not any(evidence):
+        return []
+    error = math.ceil(100 * max(each.se for each in evidence if each)) / 100
+    notes = [f"The log marginal likelihood has a Monte Carlo error of at most {error:.2f}."]
+    if any(x and record_of(fit).has_scaled_priors for fit, x in zip(fits, evidence, strict=True)):
+        notes.append("It depends on priors whose scale comes from the data.")
+    if not all(evidence):
+        notes.append("It needs a posterior under known, proper priors.")
+    return notes
+
+
+def _criteria_lines(
+    fits: Sequence[Fit],
+    options: Options,
+    explains: Sequence[str],
+    evidence: Sequence[Evidence | None],
+) -> list[Row]:
+    table = pd.DataFrame([fit.criteria(per_observation=options.per_observation) for fit in fits])
     alike = table["loglik"].equals(table["loglik_returns"]) or len(set(explains)) == 1
-    table["loo_returns"] = [_loo_of_returns(fit, layout) for fit in fits]
-    decimals = 4 if layout.per_observation else 1
-    lines = [
-        _line(label, [_aligned(value, decimals) for value in table[name]])
+    table["loo_returns"] = [_loo_of_returns(fit, options) for fit in fits]
+    decimals = 4 if options.per_observation else 1
+    lines = [["Persistence", *(_aligned(record_of(x).persistence, options.digits) for x in fits)]]
+    lines += [
+        [label, *(_aligned(value, decimals) for value in table[name])]
         for name, label in _CRITERIA.items()
         if table[name].notna().any() and not (alike and name.endswith("_returns"))
     ]
-    lines.append(
-        _line(record_of(fits[0]).worded("Days"), [_aligned(days, 0) for days in table["n"]])
+    lines += _evidence_lines(
+        evidence, [n if options.per_observation else 1 for n in table["n"]], decimals
     )
+    lines.append([record_of(fits[0]).worded("Days"), *(_aligned(n, 0) for n in table["n"])])
     dists = [record_of(fit).spec.options.get("dist", "normal") for fit in fits]
     described = {"Innovation": [_INNOVATIONS.get(dist, dist) for dist in dists]}
     estimators = [_ESTIMATORS.get(fit.settings["sampler"], "posterior") for fit in fits]
     if len(set(estimators)) > 1:
         described["Estimator"] = estimators
     if len(set(explains)) > 1:
-        described["Explains"] = [each.replace("_", " ") for each in explains]
-    return lines + [_line(k, [_centred(latex.text(x)) for x in v]) for k, v in described.items()]
+        described["Explains"] = [series_words(each).replace("_", " ") for each in explains]
+    return lines + [[k, *(_centred(within(x, 70)) for x in v)] for k, v in described.items()]
 
 
-def _loo_of_returns(fit: Fit, layout: Layout) -> float:
+def _loo_of_returns(fit: Fit, options: Options) -> float:
     if (daily := record_of(fit).scores.daily.get("loo_returns")) is None:
         return math.nan
-    return daily.sum(skipna=False) / (len(daily) if layout.per_observation else 1)
+    return daily.sum(skipna=False) / (len(daily) if options.per_observation else 1)
 
 
-def _notes(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list[str]:
+def _notes(fits: Sequence[Fit], options: Options, explains: Sequence[str]) -> list[str]:
     has_posterior, share = (
         any(record_of(fit).estimate.chains for fit in fits),
-        f"{100 * layout.prob:g}\\%",
+        f"{100 * options.prob:g}\\%",
     )
-    if layout.beneath == "se":
+    if options.beneath == "se":
         beneath = "standard deviations", "robust standard errors"
     else:
         beneath = f"{share} HPD intervals", f"{share} robust Wald intervals"
@@ -176,12 +209,13 @@ def _notes(fits: Sequence[Fit], layout: Layout, explains: Sequence[str]) -> list
         notes.append(f"Maximum-likelihood estimates, with {beneath[1]} beneath.")
     if has_posterior:
         notes.append("The log-likelihood, AIC and BIC are at the likelihood's maximum.")
-    if layout.stars:
+    notes.append("The persistence is at the estimates shown.")
+    if options.stars:
         notes.append(r"$^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$.")
         notes.append("Only intercepts and parameters that can be zero are tested.")
     if len({fit.name for fit in fits}) > 1:
         notes.append("Symbols are as in each model's own equations.")
-    if layout.per_observation:
+    if options.per_observation:
         notes.append(record_of(fits[0]).worded("The log-likelihood and the criteria are per day."))
     if len(set(explains)) > 1:
         notes.append("Criteria compare only between models that explain the same data.")
@@ -215,22 +249,24 @@ def _headings(fits: Sequence[Fit]) -> list[str]:
     return [x.partition(" #")[0] for x in labels_for([fit.name for fit in fits], traits)]
 
 
-def lines(given: Sequence[Fit] | Mapping[str, Fit], layout: Layout) -> list[str]:
+def panels(given: Sequence[Fit] | Mapping[str, Fit], options: Options) -> list[Panel]:
     named = named_fits(given, "to_latex")
     fits = list(named.values())
-    if layout.stars and not any(map(_is_mle, fits)):
+    if options.stars and not any(map(_is_mle, fits)):
         raise InputError('Stars mark p-values, which a posterior has not. Fit with sampler="mle".')
     for label, fit in named.items():  # The table itself does not show them.
         record_of(fit).warn(record_of(fit).warnings, label)
     explains = explained_series([record_of(fit).posterior.data.observed for fit in fits])
-    notes = _notes(fits, layout, explains)
-    headings = list(named) if isinstance(given, Mapping) else _headings(fits)
-    *table, end = latex.tabular(
-        "l" + "r@{}l" * len(fits),
-        [_line("", [_centred(latex.text(label)) for label in headings])],
-        _parameter_lines(fits, layout),
-        _criteria_lines(fits, layout, explains),
+    evidence = [_evidence(fit, label) if options.log_ml else None for label, fit in named.items()]
+    names = list(named) if isinstance(given, Mapping) else _headings(fits)
+    headings = [within(name, 70, heading=True) for name in names]
+    if _cautions(fits):  # They name the columns by number.
+        headings = [f"{heading}\n({number})" for number, heading in enumerate(headings, 1)]
+    estimates = _parameter_lines(fits, options)
+    labels, *cells = zip(
+        *estimates, *_criteria_lines(fits, options, explains, evidence), strict=True
     )
-    # The notes are set to the table's width, so that they cannot widen a column.
-    box = [r"{\sbox0{%", *table, end + "}%", r"\begin{minipage}{\wd0}", r"\usebox0\par"]
-    return [*box, rf"\smallskip\footnotesize {' '.join(notes)}", r"\end{minipage}}"]
+    columns = [Column(*each, "", AT_THE_POINT) for each in zip(headings, cells, strict=True)]
+    notes = _notes(fits, options, explains) + _evidence_notes(fits, evidence)
+    stubs = [Column("", labels, "", "l")]
+    return [Panel(stubs, columns, notes, [len(estimates)], range(1, len(estimates), 2))]

@@ -1,0 +1,167 @@
+"""Panels set at full size: split across where they are too wide, and down where too long."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from bayesvol.common import latex
+from bayesvol.reporting.tables.panel import AT_THE_POINT, Column, Options, Panel
+from bayesvol.reporting.tables.widths import LINE, PAGE_HEIGHT, PAGE_WIDTH, lines, width
+
+_GAP, _RULE, _NOTE_LINE, _NARROWEST = 8, 6, 9.5, 220
+
+
+class Block(NamedTuple):
+    lines: list[str]
+    height: float
+
+
+def _span(column: Column) -> int:
+    return 2 if column.alignment == AT_THE_POINT else 1
+
+
+def _runs(columns: Sequence[Column]) -> list[list[Column]]:
+    return [[*run] for _, run in groupby(columns, lambda column: column.group)]
+
+
+def _column_width(column: Column) -> float:
+    widest = max(map(width, [*column.heading.split("\n"), *column.cells]))
+    if column.alignment == AT_THE_POINT:
+        halves = [cell.split("&") for cell in column.cells if cell.startswith("$")]
+        widest = max(widest, sum(max(map(width, side)) for side in zip(*halves, strict=True)))
+    return widest + _GAP
+
+
+def _width(columns: Sequence[Column]) -> float:
+    runs = _runs(columns)
+    return sum(max(sum(map(_column_width, run)), width(run[0].group) + _GAP) for run in runs)
+
+
+def _across(panel: Panel) -> list[list[Column]]:
+    """As few parts as will fit, about equally wide, with groups kept whole where they can be."""
+    room = PAGE_WIDTH - _width(panel.stubs)
+    units: list[list[Column]] = []
+    for run in _runs(panel.columns):
+        units += [run] if run[0].group and _width(run) <= room else [[each] for each in run]
+    sizes = [*map(_width, units)]
+
+    def packed(most: float) -> list[list[Column]]:
+        parts: list[list[Column]] = []
+        used = math.inf
+        for unit, size in zip(units, sizes, strict=True):
+            if used + size > most:
+                parts.append([])
+                used = 0
+            parts[-1] += unit
+            used += size
+        return parts
+
+    fewest = packed(room)
+    tighter = (packed(room * share / 20) for share in range(10, 20))
+    return next((parts for parts in tighter if len(parts) == len(fewest)), fewest)
+
+
+def _headings(columns: Sequence[Column]) -> Block:
+    rows, rules, cells, first = [], [], [], 1
+    for run in _runs(columns):
+        count = sum(map(_span, run))
+        cells.append(latex.spanning(count, "c", run[0].group))
+        rules += [rf"\cmidrule(lr){{{first}-{first + count - 1}}}"] if run[0].group else []
+        first += count
+    if rules:
+        rows = [latex.row(cells), "".join(rules)]
+    height = _RULE + LINE * max(lines(column.group) for column in columns) if rules else 0
+    split = [column.heading.split("\n") for column in columns]
+    for up in range(max(map(len, split)), 0, -1):
+        cells = [own[-up] if up <= len(own) else "" for own in split]
+        height += LINE * max(map(lines, cells))
+        spanned = (
+            latex.spanning(2, "c", cell) if _span(column) == 2 else cell
+            for cell, column in zip(cells, columns, strict=True)
+        )
+        rows.append(latex.row(spanned).lstrip())
+    return Block(rows, height + 4 * _RULE)
+
+
+def _entries(panel: Panel, columns: Sequence[Column], is_whole: bool) -> Iterator[Block]:
+    """Each row, with those that hang from it."""
+    rows = list(zip(*(column.cells for column in [*panel.stubs, *columns]), strict=True))
+    starts = [i for i in range(len(rows)) if i not in panel.hanging]
+    ruled = False
+    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
+        own, ruled = rows[start:stop], ruled or start in panel.ruled
+        # A parameter that none of these models has is in another part.
+        if not is_whole and all(cell == "&" for cell in own[0][len(panel.stubs) :]):
+            continue
+        ends = ["[-2pt]"] * (len(own) - 1) + ["[2pt]" if len(own) > 1 else ""]
+        written = [latex.row(row, end).lstrip() for row, end in zip(own, ends, strict=True)]
+        height = sum(LINE * max(map(lines, row)) for row in own) + _RULE * ruled
+        yield Block([r"\midrule"] * ruled + written, height)
+        ruled = False
+
+
+def _down(blocks: Sequence[Block], room: float) -> list[list[Block]]:
+    parts: list[list[Block]] = []
+    used = math.inf
+    for block in blocks:
+        if used + block.height > room:
+            parts.append([])
+            used = 0
+        parts[-1].append(block)
+        used += block.height
+    return parts
+
+
+def _blocks(panel: Panel, room: float, is_alone: bool) -> list[Block]:
+    parts, blocks = _across(panel), []
+    # Parts that stand above one another are made equally wide.
+    stretched = not (is_alone and len(parts) == 1) and all(_span(x) == 1 for x in panel.columns)
+    wide = PAGE_WIDTH if stretched else max(_width([*panel.stubs, *part]) for part in parts)
+    notes = _notes(panel.notes, min(max(wide, _NARROWEST), PAGE_WIDTH))
+    for part in parts:
+        columns = [*panel.stubs, *part]
+        head, alignment = _headings(columns), "".join(column.alignment for column in columns)
+        entries = [*_entries(panel, part, len(parts) == 1)]
+        for rows in _down(entries, room - head.height - notes.height * (part is parts[-1])):
+            body = [line for row in rows for line in row.lines]
+            table = latex.tabular(alignment, head.lines, body[body[0] == r"\midrule" :])
+            if stretched:
+                table[0] = (
+                    rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{alignment}@{{}}}}"
+                )
+                table[-1] = r"\end{tabular*}"
+            height = head.height + sum(row.height for row in rows)
+            blocks.append(Block([*table, r"\par\medskip"], height))
+    last = blocks.pop()
+    return [*blocks, Block(last.lines + notes.lines, last.height + notes.height)]
+
+
+def _notes(notes: Sequence[str], wide: float) -> Block:
+    if not (text := " ".join(notes)):
+        return Block([], 0)
+    box = rf"\parbox{{{wide / PAGE_WIDTH:.2f}\linewidth}}{{\footnotesize\raggedright {text}}}"
+    return Block([box, r"\par\medskip"], _RULE + _NOTE_LINE * math.ceil(0.93 * width(text) / wide))
+
+
+def caption_lines(options: Options) -> list[str]:
+    label = [rf"\label{{{options.label}}}"] if options.label else []
+    return [rf"\caption{{{options.caption}}}", *label]
+
+
+def typeset(panels: Sequence[Panel], options: Options) -> list[str]:
+    """A box, or with a caption a float, for each page that the panels need."""
+    caption = options.caption
+    above = 0 if caption is None else LINE * (1 + math.ceil((60 + width(caption)) / PAGE_WIDTH))
+    room, written = PAGE_HEIGHT - _RULE - above, []
+    blocks = [block for panel in panels for block in _blocks(panel, room, len(panels) == 1)]
+    for number, page in enumerate(_down(blocks, room)):
+        body = [line for block in page for line in block.lines][:-1]
+        style = rf"\centering\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"
+        if caption is None:
+            written += [r"\par\medskip"] * bool(number)
+            written += [r"\noindent\begin{minipage}{\linewidth}", style, *body, r"\end{minipage}"]
+        else:
+            top = [r"\tablename~\thetable, continued\par"] if number else caption_lines(options)
+            written += latex.floating(style, *top, r"\smallskip", *body)
+    return written
