@@ -121,4 +121,4 @@ def test_groups_are_kept_apart_in_the_plot_and_in_latex(mixed):
     expected = table["log_bayes_factor"].iloc[3] + np.array([-half, half])
     assert bars[table.index[3]][:, 0] == pytest.approx(expected)
     (row,) = [line for line in bv.to_latex(table).splitlines() if line.startswith("later")]
-    assert [cell.strip(" \\") for cell in row.split("&")[-3:]] == ["", "", "ret (2)"]
+    assert [cell.strip(" \\") for cell in row.split("&")[-3:]] == ["", "", "returns (2)"]

@@ -65,4 +65,6 @@ def test_nothing_shown_of_an_estimate_is_headed_hpd():
     texts += [summary.to_string(), summary.to_html(), summary.to_latex()]
     texts += [export(what) for export in (bv.to_csv, bv.to_latex) for what in (fit, summary)]
     for text in texts:
-        assert "hpd" not in text.lower() and 0 < text.index("robust") < text.index("sd")
+        assert "hpd" not in text.lower() and 0 < text.lower().index("robust") < text.lower().index(
+            "sd"
+        )

@@ -41,15 +41,15 @@ def each_alone(values: Sequence[float], digits: int) -> list[str]:
 
 def figures(values: Sequence[float], digits: int) -> list[str]:
     """With the same decimals, so that the points line up; what those would hide has a power."""
-    sizes = [abs(x) for x in values if 0 < abs(x) < _LARGE]
-    decimals = max(digits - 1 - math.floor(math.log10(np.median(sizes))), 0) if sizes else 0
-    decimals = min(decimals, max(_MOST_DECIMALS, digits + 2))
-    least = (
-        10.0 ** (min(digits, 2) - 1 - decimals) if decimals >= _MOST_DECIMALS else 10.0**-decimals
-    )
+    powers = [math.floor(math.log10(abs(x))) for x in values if 0 < abs(x) < _LARGE]
+    usual = digits - 1 - math.floor(np.median(powers)) if powers else 0
+    # The smallest keeps two digits, if that is not far from the usual decimals.
+    wanted = max(usual, min(min(digits, 2) - 1 - min(powers, default=1), usual + 2), 0)
+    decimals = min(wanted, max(_MOST_DECIMALS, digits + 2))
+    least = 10.0 ** (min(digits, 2) - 1 - decimals)
     return [
         signed(f"{x:.{digits - 1}e}")
-        if math.isfinite(x) and x and not least / 2 <= abs(x) < _LARGE
+        if math.isfinite(x) and x and not least <= abs(x) < _LARGE
         else fixed(x, decimals)
         for x in values
     ]
@@ -90,7 +90,8 @@ def with_best(cells: Sequence[str], values: Sequence[float], sign: int = 1) -> l
 
 def series_words(names: object) -> str:
     """Such as "returns, RV (2)" for "ret, rv (2)"."""
-    return re.sub(r"(?<![^ .,])\w+(?![^ ,])", lambda x: _SERIES.get(x[0], x[0]), str(names))
+    spaced = re.sub(r"\b(log|sqrt)_", r"\1 ", str(names))
+    return re.sub(r"(?<![^ .,])\w+(?![^ ,])", lambda x: _SERIES.get(x[0], x[0]), spaced)
 
 
 def capital(words: str) -> str:

@@ -30,6 +30,8 @@ from bayesvol.reporting.tables.panel import Options, Panel
 
 
 class Kind(Protocol):
+    """What the module of each kind of table has."""
+
     def recognises(self, table: pd.DataFrame) -> bool: ...
 
     def panels(self, table: pd.DataFrame, options: Options) -> list[Panel]: ...

@@ -43,7 +43,6 @@ _FIELDS = {
     "df": Field("d.f.", counts),
     "p_value": Field("$p$", probabilities),
     "passed": Field("Passed\nat 5\\%"),
-    "if_failed": Field("Remedy"),
 }
 
 
@@ -78,7 +77,9 @@ def quantity_rows(table: pd.DataFrame) -> list[Column]:
 
 
 def panels(table: pd.DataFrame, options: Options) -> list[Panel]:
-    blank = [x for x in ("bound", "if_failed") if x in table and table[x].fillna("").eq("").all()]
+    # ``if_failed`` is advice on what to type, the same for every fit, and no result.
+    blank = ["if_failed"] * ("if_failed" in table)
+    blank += ["bound"] * ("bound" in table and all(table["bound"].fillna("") == ""))
     columns = columns_of(table.drop(columns=blank), _FIELDS, options.digits)
     if _is_persistence(table):
         return [Panel(quantity_rows(table), columns)]

@@ -64,7 +64,8 @@ def _column(
     values: pd.Series, loss: str, field: Field, options: Options, inside: Sequence[str] | None
 ) -> Column:
     shown, level, heading = values, [], field.heading
-    cells = field.format(floats(values), options.digits)
+    # The leading digit of a loss with no zero tells nothing.
+    cells = field.format(floats(values), options.digits + bool(_NO_ZERO.fullmatch(loss)))
     if options.benchmark is not None:
         own = cells[values.index.get_loc(options.benchmark)]
         level = ["" if loss in _RANK_SUMS else own]
@@ -73,7 +74,7 @@ def _column(
             shown = _relative(values, loss, options.benchmark)
             is_difference = _NO_ZERO.fullmatch(loss)
             heading += "\ndiff." if is_difference else "\nratio"
-            cells = apart(floats(shown), options.digits + (-1 if is_difference else 1) or 1)
+            cells = apart(floats(shown), options.digits + (not is_difference))
     cells = with_best(cells, floats(values), field.best)
     marks = [r"\rlap{$^{*}$}" * (model in (inside or ())) for model in values.index]
     cells = [cell + mark for cell, mark in zip(cells, marks, strict=True)]
@@ -105,7 +106,8 @@ def _panel(
     if benchmark is not None:
         stub = stub._replace(cells=[*stub.cells, within(f"{benchmark}, level")])
         notes.append(
-            f"Ratios are to {breakable(benchmark)}, and differences from it where a loss has no natural zero."
+            f"Ratios are to {breakable(benchmark)}, and differences from it where a loss has no "
+            "natural zero."
         )
     return Panel([stub], columns, notes, [len(table)])
 

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bayesvol.reporting.tables.cells import (
     Field,
+    Format,
     columns_of,
+    each_alone,
+    figures,
+    fixed,
+    floats,
     has,
+    is_numeric,
     places,
     probabilities,
     stubs_of,
@@ -21,6 +28,7 @@ from bayesvol.reporting.tables.widths import breakable
 if TYPE_CHECKING:
     from bayesvol.api.fitting import Fit
 
+_MOST_DECIMALS = 5
 _POSTERIOR = {
     "mean": Field("Mean"),
     "sd": Field("SD"),
@@ -46,8 +54,23 @@ def recognises(table: pd.DataFrame) -> bool:
     return has(table, ["parameter"], ["hpd_low", "hpd_high", "r_hat", "robust_se"])
 
 
+def _alike(table: pd.DataFrame, digits: int) -> Format:
+    """One number of decimals for the estimates, enough for two digits of the least error."""
+    errors = (
+        [x for x in floats(table["sd"]) if 0 < x < math.inf]
+        if "sd" in table and is_numeric(table["sd"])
+        else []
+    )
+    needed = 1 - math.floor(math.log10(min(errors))) if errors else math.inf
+    if needed > _MOST_DECIMALS:
+        return each_alone
+    return lambda values, _: [fixed(x, int(max(needed, digits))) for x in values]
+
+
 def panels(table: pd.DataFrame, options: Options) -> list[Panel]:
     fields = _POSTERIOR | (_MAXIMUM if "robust_se" in table else {})
+    alike = _alike(table, options.digits)
+    fields |= {name: x._replace(format=alike) for name, x in fields.items() if x.format is figures}
     notes = ["IACT is the integrated autocorrelation time, and ESS the effective sample size."]
     columns = columns_of(table, fields, options.digits)
     return [Panel([stubs_of(table)[0]._replace(heading="")], columns, notes * ("iact" in table))]

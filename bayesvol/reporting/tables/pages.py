@@ -9,10 +9,15 @@ from bayesvol.common import latex
 from bayesvol.reporting.tables.panel import AT_THE_POINT, Column, Options, Panel
 from bayesvol.reporting.tables.widths import LINE, PAGE_HEIGHT, PAGE_WIDTH, lines, width
 
-_GAP, _RULE, _NOTE_LINE, _NARROWEST = 8, 6, 9.5, 220
+# Columns stand between these two distances apart, as room allows.
+_GAP, _USUAL_GAP = 5, 12
+_RULE, _NOTE_LINE, _NARROWEST = 6, 9.5, 260
+_MIDRULE = r"\midrule"
 
 
 class Block(NamedTuple):
+    """Lines of LaTeX, and their height in points."""
+
     lines: list[str]
     height: float
 
@@ -40,7 +45,7 @@ def _width(columns: Sequence[Column]) -> float:
 
 def _across(panel: Panel) -> list[list[Column]]:
     """As few parts as will fit, about equally wide, with groups kept whole where they can be."""
-    room = PAGE_WIDTH - _width(panel.stubs)
+    room = PAGE_WIDTH + _GAP - _width(panel.stubs)
     units: list[list[Column]] = []
     for run in _runs(panel.columns):
         units += [run] if run[0].group and _width(run) <= room else [[each] for each in run]
@@ -81,7 +86,7 @@ def _headings(columns: Sequence[Column]) -> Block:
             for cell, column in zip(cells, columns, strict=True)
         )
         rows.append(latex.row(spanned).lstrip())
-    return Block(rows, height + 4 * _RULE)
+    return Block(rows, height + 3 * _RULE)
 
 
 def _entries(panel: Panel, columns: Sequence[Column], is_whole: bool) -> Iterator[Block]:
@@ -94,10 +99,12 @@ def _entries(panel: Panel, columns: Sequence[Column], is_whole: bool) -> Iterato
         # A parameter that none of these models has is in another part.
         if not is_whole and all(cell == "&" for cell in own[0][len(panel.stubs) :]):
             continue
-        ends = ["[-2pt]"] * (len(own) - 1) + ["[2pt]" if len(own) > 1 else ""]
+        ends = ["[-3pt]"] * (len(own) - 1) + ["[1pt]" if len(own) > 1 else ""]
         written = [latex.row(row, end).lstrip() for row, end in zip(own, ends, strict=True)]
-        height = sum(LINE * max(map(lines, row)) for row in own) + _RULE * ruled
-        yield Block([r"\midrule"] * ruled + written, height)
+        height = (
+            sum(LINE * max(map(lines, row)) for row in own) + _RULE * ruled - 2 * (len(own) > 1)
+        )
+        yield Block([_MIDRULE] * ruled + written, height)
         ruled = False
 
 
@@ -113,28 +120,54 @@ def _down(blocks: Sequence[Block], room: float) -> list[list[Block]]:
     return parts
 
 
+def _rows_by_page(entries: Sequence[Block], room: float) -> list[list[Block]]:
+    """Split at the rules, if that takes no more pages."""
+    starts = [0, *(i for i, row in enumerate(entries) if i and row.lines[0] == _MIDRULE)]
+    sections = [
+        entries[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=True)
+    ]
+    whole = [
+        Block([x for row in own for x in row.lines], sum(row.height for row in own))
+        for own in sections
+    ]
+    anywhere, at_rules = _down(entries, room), _down(whole, room)
+    fits = all(block.height <= room for block in whole)
+    return at_rules if fits and len(at_rules) <= len(anywhere) else anywhere
+
+
+def _gap(columns: Sequence[Column]) -> float:
+    return max(_GAP, min(_USUAL_GAP, _GAP + (PAGE_WIDTH - _width(columns)) // len(columns)))
+
+
+def _tabular(
+    columns: Sequence[Column], head: Block, rows: Sequence[Block], stretched: bool
+) -> Block:
+    body = [line for row in rows for line in row.lines]
+    alignment = "".join(column.alignment for column in columns)
+    table = latex.tabular(f"@{{}}{alignment}@{{}}", head.lines, body[body[0] == _MIDRULE :])
+    if stretched:
+        spread = rf"@{{\extracolsep{{\fill}}}}{alignment}@{{}}"
+        table[0], table[-1] = rf"\begin{{tabular*}}{{\linewidth}}{{{spread}}}", r"\end{tabular*}"
+    gap = rf"\setlength{{\tabcolsep}}{{{(_GAP if stretched else _gap(columns)) / 2:g}pt}}%"
+    return Block([gap, *table, r"\par\medskip"], head.height + sum(row.height for row in rows))
+
+
 def _blocks(panel: Panel, room: float, is_alone: bool) -> list[Block]:
     parts, blocks = _across(panel), []
     # Parts that stand above one another are made equally wide.
     stretched = not (is_alone and len(parts) == 1) and all(_span(x) == 1 for x in panel.columns)
-    wide = PAGE_WIDTH if stretched else max(_width([*panel.stubs, *part]) for part in parts)
-    notes = _notes(panel.notes, min(max(wide, _NARROWEST), PAGE_WIDTH))
+    last = [*panel.stubs, *parts[-1]]
+    wide = _width(last) + (_gap(last) - _GAP) * (len(last) - 1) - _GAP
+    notes = _notes(panel.notes, PAGE_WIDTH if stretched else min(max(wide, _NARROWEST), PAGE_WIDTH))
     for part in parts:
         columns = [*panel.stubs, *part]
-        head, alignment = _headings(columns), "".join(column.alignment for column in columns)
-        entries = [*_entries(panel, part, len(parts) == 1)]
-        for rows in _down(entries, room - head.height - notes.height * (part is parts[-1])):
-            body = [line for row in rows for line in row.lines]
-            table = latex.tabular(alignment, head.lines, body[body[0] == r"\midrule" :])
-            if stretched:
-                table[0] = (
-                    rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{alignment}@{{}}}}"
-                )
-                table[-1] = r"\end{tabular*}"
-            height = head.height + sum(row.height for row in rows)
-            blocks.append(Block([*table, r"\par\medskip"], height))
-    last = blocks.pop()
-    return [*blocks, Block(last.lines + notes.lines, last.height + notes.height)]
+        head, entries = _headings(columns), [*_entries(panel, part, len(parts) == 1)]
+        if part is parts[-1]:  # The notes stay with the last row.
+            entries[-1] = entries[-1]._replace(height=entries[-1].height + notes.height)
+        for rows in _rows_by_page(entries, room - head.height):
+            blocks.append(_tabular(columns, head, rows, stretched))
+    blocks[-1].lines.extend(notes.lines)
+    return blocks
 
 
 def _notes(notes: Sequence[str], wide: float) -> Block:
@@ -157,11 +190,15 @@ def typeset(panels: Sequence[Panel], options: Options) -> list[str]:
     blocks = [block for panel in panels for block in _blocks(panel, room, len(panels) == 1)]
     for number, page in enumerate(_down(blocks, room)):
         body = [line for block in page for line in block.lines][:-1]
-        style = rf"\centering\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"
         if caption is None:
             written += [r"\par\medskip"] * bool(number)
-            written += [r"\noindent\begin{minipage}{\linewidth}", style, *body, r"\end{minipage}"]
+            written += [
+                r"\noindent\begin{minipage}{\linewidth}",
+                r"\centering",
+                *body,
+                r"\end{minipage}",
+            ]
         else:
             top = [r"\tablename~\thetable, continued\par"] if number else caption_lines(options)
-            written += latex.floating(style, *top, r"\smallskip", *body)
+            written += latex.floating(r"\centering", *top, r"\smallskip", *body)
     return written

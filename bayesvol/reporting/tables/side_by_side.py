@@ -183,7 +183,7 @@ def _criteria_lines(
     if len(set(estimators)) > 1:
         described["Estimator"] = estimators
     if len(set(explains)) > 1:
-        described["Explains"] = [series_words(each).replace("_", " ") for each in explains]
+        described["Explains"] = [series_words(each) for each in explains]
     return lines + [[k, *(_centred(within(x, 70)) for x in v)] for k, v in described.items()]
 
 

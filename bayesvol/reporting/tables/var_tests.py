@@ -27,9 +27,9 @@ _FIELDS = {
     ),
     "es_ratio": Field("ES ratio", places(2)),
     "traffic_light": Field("Zone"),
+    "verdict": Field("Verdict"),
     **{f"{name}_p": Field(words, probabilities, "$p$-value") for name, words in _TESTS.items()},
     "joint_p": Field("Joint", probabilities, "$p$-value"),
-    "verdict": Field("Verdict"),
     **{name: Field(words, places(2), "Statistic") for name, words in _TESTS.items()},
 }
 _NOTE = (
