@@ -117,7 +117,7 @@ def test_the_tables_compile_and_the_decimal_points_line_up(fits, tmp_path):
     # Digits are equally wide, 4.98 points at this size.
     cells = [(float(x), re.fullmatch(r"−?\d+\.(\d+)", word)) for x, word in words]
     points = [end - 4.98 * len(cell[1]) for end, cell in cells if cell]
-    assert len(points) == 9 and max(points) - min(points) < 0.2
+    assert len(points) == 10 and max(points) - min(points) < 0.2
 
 
 def test_plots_and_equations_use_the_tables_symbols(simulated):

@@ -54,7 +54,8 @@ def compiled(tables, folder):
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
         (pytest.fail if os.environ.get("BAYESVOL_REQUIRE_DATA") else pytest.skip)("no pdflatex")
     head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    pages = [text + r"\clearpage" * (i % 8 == 7) for i, text in enumerate(tables)]
+    # LaTeX holds few floats at once, and puts one that waits above a box that fills the page.
+    pages = [r"\clearpage" * (i % 8 == 0 or "minipage" in x) + x for i, x in enumerate(tables)]
     (folder / "paper.tex").write_text("\n".join([head, *pages, r"\end{document}"]), "utf-8")
     how = {"cwd": folder, "capture_output": True, "text": True, "errors": "replace"}
     done = subprocess.run(
@@ -128,6 +129,12 @@ def test_a_result_that_was_sliced_sorted_and_extended_loses_nothing(run, posteri
         text = bv.to_latex(table, digits=5)
         assert r"my\_figure" in text and all(str(x) in text for x in mine)
         assert "a remark" in bv.to_latex(table.assign(remark="a remark"))
+
+
+def test_a_table_that_only_shares_a_word_with_ours_is_written_as_it_is():
+    for name in ("score", "verdict", "log_bayes_factor"):
+        table = pd.DataFrame({name: [1.5, 2.5]}, pd.Index(["a", "b"], name="model"))
+        assert bv.to_latex(table).startswith(r"\begin{tabular}{lr}")
 
 
 def test_the_foot_has_the_persistence_and_the_marginal_likelihood(posteriors, simulated):

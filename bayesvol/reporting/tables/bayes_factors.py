@@ -28,6 +28,10 @@ _FIELDS = {
 
 
 def recognises(table: pd.DataFrame) -> bool:
+    factors = table.get("log_bayes_factor")
+    # Factors against some other model are another table's.
+    if factors is not None and is_numeric(factors) and (factors > 0).any():
+        return False
     return has(table, ["model"], ["log_ml", "log_bayes_factor"])
 
 

@@ -14,7 +14,7 @@ from bayesvol.reporting.tables.widths import width, within
 
 Format = Callable[[Sequence[float], int], list[str]]
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
-_LARGE, _MOST_DECIMALS, _MOST_ADDED = 1e7, 6, 6
+_LARGE, _LEAST_POWER, _MOST_ADDED = 1e7, -4, 6
 _SERIES = {"ret": "returns", "rv": "RV", "c": "C", "j": "J", "bv": "BV", "rk": "RK", "rq": "RQ"}
 
 
@@ -42,11 +42,11 @@ def each_alone(values: Sequence[float], digits: int) -> list[str]:
 def figures(values: Sequence[float], digits: int) -> list[str]:
     """With the same decimals, so that the points line up; what those would hide has a power."""
     powers = [math.floor(math.log10(abs(x))) for x in values if 0 < abs(x) < _LARGE]
-    usual = digits - 1 - math.floor(np.median(powers)) if powers else 0
+    power = math.floor(np.median(powers)) if powers else digits - 1
+    usual, fewest = digits - 1 - power, min(digits, 2)
     # The smallest keeps two digits, if that is not far from the usual decimals.
-    wanted = max(usual, min(min(digits, 2) - 1 - min(powers, default=1), usual + 2), 0)
-    decimals = min(wanted, max(_MOST_DECIMALS, digits + 2))
-    least = 10.0 ** (min(digits, 2) - 1 - decimals)
+    decimals = max(usual, min(fewest - 1 - min(powers, default=1), usual + 2), 0)
+    least = 10.0 ** (fewest - 1 - decimals) if power >= _LEAST_POWER else math.inf
     return [
         signed(f"{x:.{digits - 1}e}")
         if math.isfinite(x) and x and not least <= abs(x) < _LARGE

@@ -25,8 +25,9 @@ from bayesvol.reporting.tables import (
     samplers,
     var_tests,
 )
-from bayesvol.reporting.tables.cells import columns_of, stubs_of
+from bayesvol.reporting.tables.cells import capital, columns_of, stubs_of
 from bayesvol.reporting.tables.panel import Options, Panel
+from bayesvol.reporting.tables.widths import within
 
 
 class Kind(Protocol):
@@ -70,7 +71,9 @@ def _of_objects(result: object, options: Options) -> list[Panel]:
         return kind.panels(table, options)
     if table.empty or table.columns.nlevels > 1:
         return []
-    return [Panel(stubs_of(table), columns_of(table, {}, options.digits))]
+    over = within(capital(str(table.columns.name or "")))
+    columns = [each._replace(group=over) for each in columns_of(table, {}, options.digits)]
+    return [Panel(stubs_of(table), columns)]
 
 
 def lines(result: object, options: Options) -> list[str]:

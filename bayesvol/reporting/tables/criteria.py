@@ -32,7 +32,11 @@ _RANKING = ("rank", "score", "difference", "difference_se", "ranked_by", "explai
 
 
 def recognises(table: pd.DataFrame) -> bool:
-    return has(table, ["model"], ["difference_se", "ranked_by", "score", "loglik_returns", *_OWN])
+    # One common name, such as "score", could be anyone's.
+    ours = sum(name in table for name in ("score", "difference", *_OWN)) > 1
+    return has(
+        table, ["model"], _FIELDS if ours else ["difference_se", "ranked_by", "loglik_returns"]
+    )
 
 
 def panels(table: pd.DataFrame, options: Options) -> list[Panel]:

@@ -32,9 +32,9 @@ _FIELDS = {
     "sd": Field("SD", each_alone),
     "low": Field("Low", each_alone, "Interval"),
     "high": Field("High", each_alone, "Interval"),
-    "prior_probability": Field("Prior", probabilities, "Probability above zero"),
-    "probability": Field("Posterior", probabilities, "Probability above zero"),
-    "probability_se": Field("SE", places(3), "Probability above zero"),
+    "prior_probability": Field("Prior", probabilities, "Probability"),
+    "probability": Field("Posterior", probabilities, "Probability"),
+    "probability_se": Field("SE", places(3), "Probability"),
     "bayes_factor": Field("Value", each_alone, "Bayes factor"),
     "log_bayes_factor": Field("Log", places(2), "Bayes factor"),
     "log_bayes_factor_se": Field("SE of log", places(2), "Bayes factor"),
@@ -84,7 +84,10 @@ def panels(table: pd.DataFrame, options: Options) -> list[Panel]:
     if _is_persistence(table):
         return [Panel(quantity_rows(table), columns)]
     if "prior_probability" in table:
-        notes = ["The Bayes factor is against zero or below. SE is the Monte Carlo error."]
+        notes = [
+            "Probabilities are of a value above zero, and the Bayes factor is against the rest. "
+            "SE is the Monte Carlo error."
+        ]
         return [
             Panel(
                 named_rows(table, {}),

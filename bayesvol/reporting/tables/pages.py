@@ -49,17 +49,13 @@ def _across(panel: Panel) -> list[list[Column]]:
     units: list[list[Column]] = []
     for run in _runs(panel.columns):
         units += [run] if run[0].group and _width(run) <= room else [[each] for each in run]
-    sizes = [*map(_width, units)]
 
     def packed(most: float) -> list[list[Column]]:
         parts: list[list[Column]] = []
-        used = math.inf
-        for unit, size in zip(units, sizes, strict=True):
-            if used + size > most:
+        for unit in units:
+            if not parts or _width(parts[-1] + unit) > most:
                 parts.append([])
-                used = 0
             parts[-1] += unit
-            used += size
         return parts
 
     fewest = packed(room)
@@ -136,7 +132,7 @@ def _rows_by_page(entries: Sequence[Block], room: float) -> list[list[Block]]:
 
 
 def _gap(columns: Sequence[Column]) -> float:
-    return max(_GAP, min(_USUAL_GAP, _GAP + (PAGE_WIDTH - _width(columns)) // len(columns)))
+    return max(_GAP, min(_USUAL_GAP, _GAP + (PAGE_WIDTH + _GAP - _width(columns)) // len(columns)))
 
 
 def _tabular(

@@ -36,7 +36,7 @@ _SUMMARY = {
 
 
 def _is_sweep(table: pd.DataFrame) -> bool:
-    return has(table, ["prior"], _SWEEP)
+    return has(table, ["prior"], _SWEEP if "parameter" in table.attrs else ["log_ml_se"])
 
 
 def recognises(table: pd.DataFrame) -> bool:

@@ -51,7 +51,7 @@ def recognises(table: pd.DataFrame) -> bool:
 
 
 def panels(table: pd.DataFrame, options: Options) -> list[Panel]:
-    notes = ["ESS is the effective sample size."]
+    notes = ["ESS is the effective sample size."] * any("ess" in str(name) for name in table)
     if "agrees" in table:
         notes.append("A sampler agrees if its answer is the posterior's, within Monte Carlo error.")
     stubs = stubs_of(table)

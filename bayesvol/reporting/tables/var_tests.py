@@ -41,7 +41,7 @@ _NOTE = (
 
 
 def recognises(table: pd.DataFrame) -> bool:
-    own = [name for name in _FIELDS if name not in ("days", "es", "rate", "expected")]
+    own = ["breaches", "kupiec", "traffic_light", "joint_p", *(f"{name}_p" for name in _TESTS)]
     return any(has(table, index, own) for index in (["model", "level"], ["model"], ["level"]))
 
 

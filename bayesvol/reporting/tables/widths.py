@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+from functools import lru_cache
 
 from bayesvol.common import latex
 
@@ -18,10 +19,11 @@ _SILENT = re.compile(
     r"\\multicolumn\{\d+}\{.}|\\rlap\{[^}]*}+|(?<!\\)[${}^_&]"
     r"|\\(?:math[a-z]+|textbf|mbox|footnotesize|strut|allowbreak|ensuremath) ?"
 )
-_WIDE = re.compile(r"\\(?:quad|to|times)\b|[<=](?=[^$]*\$)")
+_WIDE = re.compile(r"\\(?:quad|to|times)\b|(?<!\{)[<=](?=[^$]*\$)")
 _LONGEST_WORD = 5
 
 
+@lru_cache(maxsize=20_000)
 def width(cell: str) -> float:
     if box := _BOX.search(cell):
         return float(box[1])
