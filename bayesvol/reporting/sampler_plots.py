@@ -24,6 +24,7 @@ from bayesvol.reporting.style import (
     WIDTH,
     Marked,
     axes,
+    band,
     dress,
     figure,
     grid,
@@ -130,7 +131,7 @@ def sampler_ranks(study: SamplerStudy, parameters: str | Sequence[str] | None = 
     """Plot each chain's histogram of ranks among all its sampler's draws (Vehtari et al., 2021).
 
     Chains that have mixed are all flat at 1. A chain that lingers in one part of the posterior
-    rises there.
+    rises there. The grey band would hold 95% of the steps if the draws were independent.
 
     Parameters
     ----------
@@ -150,13 +151,15 @@ def sampler_ranks(study: SamplerStudy, parameters: str | Sequence[str] | None = 
         parts = np.array_split(chains[0], 2) if len(chains) == 1 else list(chains)
         ranks = (stats.rankdata(np.concatenate(parts)) - 0.5) / chains.size
         ends, edges = np.cumsum([len(part) for part in parts]), np.linspace(0, 1, _BINS + 1)
-        ax.axhline(1, color="black", linewidth=0.6)
+        # A bin's count is hypergeometric. Without the band, a short run would look unmixed.
+        reach = 1.96 * np.sqrt((_BINS - 1) * (1 / len(parts[0]) - 1 / chains.size))
+        band(ax, [0, 1], max(1 - reach, 0), 1 + reach, "", colour=GREY)
         for number, own in enumerate(np.split(ranks, ends[:-1])):
             heights = np.histogram(own, edges)[0] * _BINS / max(len(own), 1)
             ax.stairs(heights, edges, baseline=None, color=_colour(number), linewidth=0.9)
         ax.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
 
-    below = "density of the rank among all draws (one colour per chain, or per half of a lone one)"
+    below = "rank among all draws (one colour per chain; grey is the 95% band of independent draws)"
     return _by_sampler(study, parameters, draw, below, "all")
 
 
