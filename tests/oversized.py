@@ -89,6 +89,7 @@ def calls(folder):
         "plot.forecast": [fit],
         "plot.predictive": [model],
         "plot.rolling_loss": [study],
+        "plot.sampler_autocorrelations": [None],  # The lags are checked before the study.
         "realized_measures": [short],
         "sample": [model.pymc],
         "simulate_prices": [],
