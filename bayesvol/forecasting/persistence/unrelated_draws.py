@@ -55,7 +55,8 @@ class _Blocks:
                 start, inputs, step, np.where(needed[:, :1], rest.point, usual)
             )
             variance = np.where(needed, variance * ratio, variance)
-        return np.column_stack([rest.root, variance])
+        undefined = np.isnan(rest.root)[:, None]
+        return np.column_stack([rest.root, np.where(undefined, np.nan, variance)])
 
 
 @np.errstate(all="ignore")
