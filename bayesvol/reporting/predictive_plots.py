@@ -63,7 +63,8 @@ def predictive(model: Model | Fit, *, draws: int = 500, seed: int = 0) -> Figure
     month = max(2, min(_MONTH, len(index) // 4))
 
     whole, colour = figure(7.0), ORANGE if source == "prior" else BLUE
-    top, middle, bottom = whole.subfigures(3, height_ratios=[1, 1.4, 1.2])
+    rows = whole.add_gridspec(3, height_ratios=[1, 1.4, 1.2])
+    top, middle, bottom = (whole.add_subfigure(rows[i]) for i in range(3))
     series = f", {seen.column.series}" if seen.column.series else ""
     whole.suptitle(plain(f"{model.name}{series}: {len(values):,} paths from the {source}"))
     _examples(list(top.subplots(1, 4)), seen, paths, colour)
@@ -158,8 +159,8 @@ def _statistic(ax: Axes, own: float, drawn: np.ndarray, colour: str, *, log: boo
     else:
         ax.locator_params("x", nbins=4)
     beyond = {
-        f"below {least:.2g}": np.sum(known < least),
-        f"above {float(f'{most:.2g}'):g}": np.sum(known > most),
+        f"below {least:.2g}": int(np.sum(known < least)),
+        f"above {float(f'{most:.2g}'):g}": int(np.sum(known > most)),
         "explode": len(drawn) - len(known),
     }
     left_out = [
