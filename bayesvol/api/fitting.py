@@ -88,10 +88,11 @@ class Fit(Generic[M]):
         """The fit as ArviZ data, with a ``date`` coordinate.
 
         Its ``log_likelihood`` group is left out when it would pass 50 million values.
+        ``log_prior`` has a term for each variable, as ``arviz.psense_summary`` needs.
         """
-        made = groups.basic(self._record.posterior, self._record.estimate) | groups.pointwise(
-            self._record.posterior, self._record.estimate
-        )
+        posterior, estimate = self._record.posterior, self._record.estimate
+        made = groups.basic(posterior, estimate) | groups.pointwise(posterior, estimate)
+        made |= groups.log_prior(posterior, estimate)
         return compat.inference_data(made | self._other_groups)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:

@@ -60,7 +60,8 @@ def sample(
     Returns
     -------
     ArviZ data
-        The free variables and the Deterministics, the sampler's statistics, and the data.
+        The free variables and the Deterministics, the sampler's statistics, the data and
+        ``log_prior``. Under ArviZ 1 it has ``log_likelihood`` too, up to 50 million values.
         `Model.fit_from` turns one embedded model's part into a `Fit`.
 
     Warns
@@ -187,4 +188,5 @@ def _inference_data(whole: WholeModel, drawn: Draws) -> InferenceData:
         "observed_data": _data(whole, find_observations(model)),
         "constant_data": _data(whole, find_constants(model)),
     }
+    made |= groups.log_densities(whole, drawn, with_likelihood=compat.can_replace_groups())
     return compat.inference_data({name: group for name, group in made.items() if group.data_vars})

@@ -53,6 +53,11 @@ def _has_datatree() -> bool:
     return not arviz().__version__.startswith("0.")
 
 
+def can_replace_groups() -> bool:
+    """Under ArviZ 0.23, ``pm.compute_log_likelihood`` refuses data that have that group."""
+    return _has_datatree()
+
+
 def _respelt(dataset: Any, old: str, new: str) -> Any:
     return dataset.rename_vars({n: n.replace(old, new) for n in dataset.data_vars if old in n})
 

@@ -1,6 +1,6 @@
 """A ``pm.Model``'s whole log density as one C function, which calls its recursions' kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +17,8 @@ from bayesvol.definition.region import Fixed, numbers_in
 from bayesvol.filters.base import Filter
 from bayesvol.filters.choice import filter_of
 from bayesvol.posterior.priors.reading import Reading, Trace, Variable
+
+ByName = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 
 class Part(NamedTuple):
@@ -172,6 +174,39 @@ class Densities:
         factors = trace.log_factors()
         whole = trace.program.apply("Add", trace.log_priors(), factors, self._region_terms(trace))
         return Map.of_nodes(trace.program, [*leaves, *trace.constants], [whole, factors])
+
+    def log_priors(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Each free variable's and Potential's total, at rows with their constants."""
+        return self._prior_terms(rows)
+
+    def log_observed(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The same for each element of what is observed outside the recursions."""
+        return self._observed_terms(rows) if self.reading.observed else {}
+
+    @cached_property
+    def _prior_terms(self) -> ByName:
+        trace, leaves = self._from_row()
+        terms = {v.rv.name: v.logp for v in self.reading.free}
+        terms |= {x.name: x for x in self.reading.model.potentials}
+        totals = [np.array(trace.total([nodes])) for nodes in trace.terms(list(terms.values()))]
+        return self._by_name(trace, leaves, dict(zip(terms, totals, strict=True)))
+
+    @cached_property
+    def _observed_terms(self) -> ByName:
+        trace, leaves = self._from_row()
+        terms = {v.rv.name: trace([v.logp])[0] for v in self.reading.observed}
+        return self._by_name(trace, leaves, terms)
+
+    def _by_name(self, trace: Trace, leaves: list[int], found: dict[str, np.ndarray]) -> ByName:
+        nodes = [int(node) for each in found.values() for node in each.flat]
+        compiled = Map.of_nodes(trace.program, [*leaves, *trace.constants], nodes)
+        places = dict(zip(found, self._places(list(found.values())), strict=True))
+
+        def at(rows: np.ndarray) -> dict[str, np.ndarray]:
+            values = compiled(rows)
+            return {name: values[..., place] for name, place in places.items()}
+
+        return at
 
     def _all_but_likelihood(self, trace: Trace) -> int:
         terms = (

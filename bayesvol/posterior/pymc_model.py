@@ -25,6 +25,7 @@ from bayesvol.distributions.scaled import Scaled
 from bayesvol.filters.choice import filter_of
 from bayesvol.posterior.compiled import add_prior
 from bayesvol.posterior.posterior import Posterior
+from bayesvol.posterior.priors import printing
 from bayesvol.posterior.priors.parameter_variables import named
 from bayesvol.posterior.priors.prior_function import check_variable
 from bayesvol.posterior.target import Embedded
@@ -44,6 +45,7 @@ def build(posterior: Posterior) -> pm.Model:
     with pm.Model(coords={"date": posterior.data.rows.index}, model=None) as model:
         _add(posterior, posterior.prior.region, {})
     compat.protect_observed(model)
+    printing.tidy(model)
     widen_additions(model)
     return model
 
@@ -80,6 +82,8 @@ def embed(posterior: Posterior, prefix: str, parameters: Mapping[str, Tensor]) -
         model.add_coord(named("date"), posterior.data.rows.index)
         values = _add(posterior, region, parameters)
     compat.protect_observed(model)
+    printing.tidy(outer)
+    printing.tidy(outer.root)
     return values
 
 
@@ -106,6 +110,7 @@ def _add(posterior: Posterior, region: Region, given: Mapping[str, Tensor]) -> d
     # Without the whole prior, predictions still work and sampling refuses.
     priors = dict.fromkeys(posterior.names, UNKNOWN) if joint.is_lost else posterior.prior.separate
     values = add_prior(region, priors, joint, guess, given)
+    printing.keep_arguments(pm.modelcontext(None), joint.lines)
     _observe(posterior, values, region, restricted=bool(given or joint.given))
     return values
 

@@ -51,7 +51,20 @@ class WholeModel:
         agreement.check_model(self.densities, own)
 
     def block(self, name: str, shape: tuple[int, ...]) -> Block:
-        return Block.of(name, shape, self.model.named_vars_to_dims.get(name), self.model.coords)
+        """A multivariate variable's density lacks its last dimensions."""
+        dims = self.model.named_vars_to_dims.get(name)
+        return Block.of(name, shape, dims and dims[: len(shape)], self.model.coords)
+
+    def daily_terms(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Each embedded series' log density by draw and day, on the data as they now stand."""
+        found = {}
+        for embedded, part, table in zip(
+            self.parts, self.densities.parts, self.tables, strict=True
+        ):
+            inputs = np.column_stack(self.densities.of_rows(part.inputs, rows))
+            outputs = part.filter.run(part.process.recursion.terms, inputs, table).outputs
+            found |= {embedded.prefix + name: x for name, x in outputs.items()}
+        return found
 
     @property
     def context(self) -> np.ndarray:

@@ -65,6 +65,12 @@ def added_groups(held: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     return {name: group for name, group in held.items() if name != "log_likelihood"}
 
 
+def _is_code(posterior: Posterior) -> bool:
+    prior = posterior.prior
+    has_own = not all(each.recordable for each in prior.separate.values())
+    return prior.joint.acts or bool(prior.joint.given) or has_own
+
+
 def _prior_record(stored: Stored) -> Json:
     """Code is not stored, so its log density at a few draws is, by which to know it again."""
     posterior, draws = stored.posterior, stored.estimate.chains
@@ -77,14 +83,13 @@ def _prior_record(stored: Stored) -> Json:
                 "result, but to fit the model again, open it with bv.load(path, priors=...).",
                 DataWarning,
             )
-    is_code = joint.acts or not all(prior.recordable for prior in priors.values())
     if joint.acts:
         record["joint"] = {"hyper": [block.name for block in joint.hyper], "lines": joint.lines}
     if joint.asked and all(prior.recordable for prior in joint.asked.values()):
         record["asked"] = {name: prior.to_json() for name, prior in joint.asked.items()}
     if tied := ties.solved(posterior, draws) if joint.given and draws else joint.tied:
         record["tied"] = tied._asdict()
-    if is_code and posterior.prior.is_known and draws:
+    if _is_code(posterior) and posterior.prior.is_known and draws:
         record["log_prior"] = posterior.log_prior(recognition.checked_rows(draws)).tolist()
     elif joint.log_prior:
         record["log_prior"] = joint.log_prior
@@ -133,6 +138,9 @@ def _format(stored: Stored) -> int:
 
 def write(path: str | os.PathLike[str], stored: Stored) -> None:
     datasets = groups.basic(stored.posterior, stored.estimate)
+    if _is_code(stored.posterior):
+        # A reader could not work this out again.
+        datasets |= groups.log_prior(stored.posterior, stored.estimate)
     if "proposal" in (arrays := stored.estimate.stored()):
         datasets["reweighting"] = xr.Dataset(
             {

@@ -13,6 +13,7 @@ from bayesvol.inference.estimate import Estimate
 from bayesvol.posterior.posterior import Posterior
 from bayesvol.posterior.priors.joint import Block
 from bayesvol.posterior.pymc_model import TIE_SPREAD
+from bayesvol.posterior.whole_model import WholeModel
 
 _MOST_POINTWISE_VALUES = 50_000_000
 _SHORTEST_TAIL = 5
@@ -98,13 +99,45 @@ def pointwise(posterior: Posterior, estimate: Estimate) -> dict[str, xr.Dataset]
     terms = posterior.process.recursion.terms
     if len(estimate.flat) * len(posterior.rows) * len(terms) > _MOST_POINTWISE_VALUES:
         return {}
-    outputs = posterior.likelihood.outputs(estimate.flat, terms)
+    outputs = _untied(posterior.likelihood.outputs(estimate.flat, terms))
+    return {"log_likelihood": by_day(posterior, estimate, outputs)}
+
+
+def _untied(outputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     # ArviZ 1's loo fails where a day's lowest terms tie, as all of the first day's do under a zero
     # mean. With regimes they tie but for rounding.
     for x in outputs.values():
         tied = (x < x.min(axis=0) + TIE_SPREAD / 10).sum(axis=0) >= _SHORTEST_TAIL
         x[:, tied] += np.linspace(0, TIE_SPREAD, len(x), endpoint=False)[:, None]
-    return {"log_likelihood": by_day(posterior, estimate, outputs)}
+    return outputs
+
+
+def _totals(estimate: Estimate, terms: dict[str, np.ndarray]) -> xr.Dataset:
+    sums = [(Block(name, {}), x.reshape(len(x), -1).sum(axis=1)) for name, x in terms.items()]
+    return of_blocks(estimate, sums)
+
+
+def log_prior(posterior: Posterior, estimate: Estimate) -> dict[str, xr.Dataset]:
+    """A term for each variable, less the constant by which the region's cut rescales them all."""
+    if not (estimate.chains and posterior.prior.is_known):
+        return {}
+    densities, rows = posterior.densities, posterior.with_constants(estimate.flat)
+    terms = densities.log_priors(rows) | densities.log_observed(rows)
+    return {"log_prior": _totals(estimate, terms)}
+
+
+def log_densities(
+    whole: WholeModel, estimate: Estimate, with_likelihood: bool
+) -> dict[str, xr.Dataset]:
+    """A user's model's ``log_prior``, and its ``log_likelihood`` unless that is too large."""
+    rows, observed = estimate.flat, whole.densities.reading.data
+    found = {"log_prior": _totals(estimate, whole.densities.log_priors(rows))}
+    size = len(rows) * sum(x.size for x in observed.values())
+    if not with_likelihood or size > _MOST_POINTWISE_VALUES:
+        return found
+    terms = _untied(whole.daily_terms(rows)) | whole.densities.log_observed(rows)
+    blocks = [(whole.block(name, x.shape[1:]), x) for name, x in terms.items()]
+    return found | {"log_likelihood": of_blocks(estimate, blocks)}
 
 
 def by_day(posterior: Posterior, estimate: Estimate, series: dict[str, np.ndarray]) -> xr.Dataset:

@@ -5,6 +5,7 @@ __all__ = [
     "fragment",
     "joint",
     "parameter_variables",
+    "printing",
     "prior_function",
     "quantities",
     "reading",

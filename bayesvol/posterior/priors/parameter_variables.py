@@ -13,6 +13,7 @@ from bayesvol.common.compat import numba_backend
 from bayesvol.compiler.recursion import Tensor, double
 from bayesvol.definition.region import Axis, Region
 from bayesvol.distributions.priors.prior import Prior
+from bayesvol.posterior.priors import printing
 from bayesvol.posterior.priors.restricted import RestrictedPrior
 
 # PyMC jitters each start by up to 1. That much in a response to shocks makes the recursion
@@ -123,6 +124,7 @@ def _parameter(
         return model.register_rv(prior.dist(adjusted), named(name), default_transform=transform)
     # Numba cannot draw a variable that has no arguments, so that one shows its bounds.
     shown = [earlier[other] for other in parents] or map(double, region.boxes[name])
+    label = printing.label(joint, name)
     variable = pm.CustomDist(
         named(name),
         *shown,
@@ -130,8 +132,9 @@ def _parameter(
         random=random,
         support_point=support_point,
         default_transform=transform,
-        class_name=f"Restricted{prior.kind.strip('<>')}",
+        class_name=printing.in_graphs(label),
     )
+    printing.print_as(variable, label)
     if backend := numba_backend():
         register = backend.random.numba_core_rv_funcify.register(type(variable.owner.op))
         register(lambda *_: _in_numba(random))
