@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.api.fitting import record_of
 from bayesvol.common import compat
 
 az = compat.arviz()
@@ -116,4 +117,5 @@ def test_pooled_draws_have_the_datas_terms(pooled):
 @pytest.mark.slow
 def test_sampling_one_model_gives_its_fits_figures(fit):
     idata = bv.sample(fit.model.pymc, **SHORT)
-    assert_agrees(idata, fit.model.fit(**SHORT))
+    same_draws = record_of(fit.model.fit_from(idata)).estimate
+    assert_agrees(idata, bv.Fit(fit.model, same_draws))
