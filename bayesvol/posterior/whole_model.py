@@ -57,7 +57,7 @@ class WholeModel:
 
     def daily_terms(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Each embedded series' log density by draw and day, on the data as they now stand."""
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for embedded, part, table in zip(
             self.parts, self.densities.parts, self.tables, strict=True
         ):
