@@ -80,7 +80,7 @@ nav:
       - docs/comparing.md
       - docs/saved-fits.md
   - Forecasting: [docs/forecasting.md, docs/daily-use.md, docs/scores.md, docs/truncated-variance.md]
-  - Publishing: [docs/plots.md, docs/papers.md, docs/command-line.md]
+  - Publishing: [docs/tables.md, docs/plots.md, docs/papers.md, docs/command-line.md]
   - Notebooks:
       - Overview: docs/notebooks.md
       - notebooks/1_first_fit.md
