@@ -86,7 +86,10 @@ def calls(folder):
         "backtest": [model],
         "compare_samplers": [model],
         "har_study": [daily],
+        "jumps": [short],
         "plot.forecast": [fit],
+        "plot.jump_times": [short],
+        "plot.jumps": [short],
         "plot.predictive": [model],
         "plot.rolling_loss": [study],
         "plot.sampler_autocorrelations": [None],  # The lags are checked before the study.

@@ -1,4 +1,4 @@
-"""Plots of tables: measures, comparisons, sampler studies and spillover."""
+"""Plots of tables: measures, comparisons and spillover."""
 
 from itertools import cycle
 from typing import Any
@@ -214,56 +214,6 @@ def jump_evidence(table: pd.DataFrame) -> Figure:
     keys.append(Patch(color=GREY, alpha=0.2, linewidth=0, label="within ±1 and ±3"))
     whole.legend(handles=keys, loc="outside upper right", ncols=4, frameon=False, fontsize="small")
     return whole
-
-
-def samplers(table: pd.DataFrame, *, by: str = "evaluation", ax: Axes | None = None) -> Axes:
-    """Plot each sampler's efficiency: a row a sampler, best first, and a mark a parameter.
-
-    Parameters
-    ----------
-    table : DataFrame
-        From `bayesvol.compare_samplers`.
-    by : {"evaluation", "second"}
-        What the effective draws are divided by.
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        A sampler that disagrees with the posterior is red, and says so.
-    """
-    require_columns(table, ["ess_per_second"], "the result of bv.compare_samplers")
-    by = choose("by", by, ("evaluation", "second"))
-    by = by if f"ess_per_{by}" in table and table[f"ess_per_{by}"].notna().any() else "second"
-    rates = table[f"ess_per_{by}"].where(lambda x: x > 0)
-    least = rates.groupby(level=0, sort=False).min().sort_values(ascending=False)
-    ax, labels = axes(ax, 1.4 + 0.36 * len(least)), []
-    for row, label in enumerate(least.index):
-        own = rates[label].dropna()
-        agrees = "agrees" not in table or table["agrees"][label].astype("boolean").all()
-        colour = BLUE if agrees else RED
-        ax.plot(own, [-row] * len(own), "|-", color=colour, linewidth=0.8, markersize=9)
-        if len(own):
-            ax.plot(own.min(), -row, "o", color=colour)
-            place: Keywords = {"ha": "right", "va": "center", "textcoords": "offset points"}
-            ax.annotate(plain(own.idxmin()), (own.min(), -row), (-7, 0), size="small", **place)
-        labels.append(
-            plain(label)
-            + (" (disagrees)" if not agrees else "")
-            + (" (no figure)" if own.empty else "")
-        )
-    ax.set_xscale("log")
-    ax.set_ylim(0.5 - len(least), 0.5)
-    if rates.notna().any():
-        # Whole decades, so that the labels are few and the ticks between them need none.
-        low, high = np.log10([rates.min(), rates.max()])
-        ax.set_xlim(10 ** np.floor(low - 0.2 - 0.15 * (high - low)), 10 ** np.ceil(high + 0.02))
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_yticks(-np.arange(len(least)), labels)
-    unit = "an evaluation" if by == "evaluation" else "a second"
-    return dress(
-        ax, f"effective draws {unit}, by parameter; the slowest is named", "", "Sampler efficiency"
-    )
 
 
 def spillover(result: Any, *, ax: Axes | None = None) -> Axes:
