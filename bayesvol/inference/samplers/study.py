@@ -14,6 +14,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.inference.chains import Chains
 from bayesvol.posterior.posterior import Posterior
 
+_STATS = ("lp", "diverging")
 # Each column of the summary is the worst of a column of the table, over the parameters.
 _WORST = {
     "min_ess": ("ess", "min"),
@@ -43,7 +44,7 @@ class KeptRun(NamedTuple):
         chains = min(chains, max(1, most_values // columns))
         stride = math.ceil(draws / max(1, most_values // (chains * columns)))
         kept = np.s_[:chains, ::stride]
-        stats = {n: run.stats[n][kept].copy() for n in ("lp", "diverging") if n in run.stats}
+        stats = {n: x[kept].copy() for n, x in run.stats.items() if n in _STATS}
         places = posterior.by_name(np.arange(columns))
         return cls(
             Chains(run.values[kept].copy(), stats),
