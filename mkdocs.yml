@@ -71,7 +71,7 @@ nav:
       - models/sv.md
       - models/har.md
       - models/options.md
-  - Your own priors and models: [docs/priors.md, docs/pymc.md, docs/extending.md]
+  - Your own priors and models: [docs/priors.md, docs/prior-checks.md, docs/pymc.md, docs/extending.md]
   - Fitting:
       - docs/samplers.md
       - docs/whole-posterior.md

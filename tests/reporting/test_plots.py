@@ -161,7 +161,7 @@ def test_decimal_measures_are_plotted_in_percent(simulated):
 
 @pytest.mark.parametrize("name", bv.plot.__all__)
 def test_each_plot_says_what_it_takes(name, fit, simulated):
-    said = "Prices|price" if name == "intraday_pattern" else "Give"
+    said = "Prices|price" if name in ("intraday_pattern", "jumps", "jump_times") else "Give"
     for wrong in ([fit], fit.model if name == "measures" else simulated):
         with pytest.raises(bv.InputError, match=said):
             getattr(bv.plot, name)(wrong)

@@ -94,8 +94,9 @@ def intervals(found: pd.DataFrame, prob: float) -> pd.DataFrame:
 def table(start: Forecaster, estimate: Estimate, prob: float) -> tuple[pd.DataFrame, list[str]]:
     """That of `Fit.persistence`, and what to warn of."""
     spread = estimate.spread(start.posterior)
-    # Each draw's step is averaged over the fitted days, or over a blend's slow quantiles.
-    count = _FEWEST_DRAWS if start.process.family.regimes > 1 else _DAYS_IN_ALL // len(start.rows)
+    # Each draw's step is averaged over the fitted days, or over a mixture's slow quantiles.
+    is_mixture = len(start.process.graph.observed[0].shock.sources) > 1
+    count = _FEWEST_DRAWS if is_mixture else _DAYS_IN_ALL // len(start.rows)
     spread = spread[:: max(1, len(spread) // int(np.clip(count, _FEWEST_DRAWS, _DRAWS)))]
     spread = start.posterior.likelihood.inputs(spread)
     found = _figures(start, np.vstack([start.centre, spread]))
