@@ -32,17 +32,9 @@ from bayesvol.reporting.style import (
     require,
     require_columns,
 )
-from bayesvol.reporting.words import in_words, titles
+from bayesvol.reporting.words import SAMPLERS, in_words, titles
 
 _SOURCE = "the result of bv.compare_samplers"
-_NAMES = {
-    "arwm": "ARWM",
-    "arwm-log": "ARWM, log widths",
-    "ram": "robust adaptive Metropolis",
-    "pymc": "NUTS (PyMC)",
-    "nuts": "NUTS",
-    "smc": "sequential Monte Carlo",
-}
 _MOST_POINTS, _BINS = 2000, 20
 _PANEL_WIDTH = 1.5
 _DASHES = ("-", "--", ":", "-.")
@@ -265,7 +257,7 @@ def _chains(run: KeptRun, name: str) -> np.ndarray:
 
 
 def _name(label: object) -> str:
-    return plain(_NAMES.get(str(label)) or in_words(str(label)))
+    return plain(SAMPLERS.get(str(label)) or in_words(str(label)))
 
 
 def _colour(number: int) -> str:

@@ -20,6 +20,14 @@ _WORDS = {
     "psychological": "psychological line",
     "donchian": "Donchian channel",
 }
+SAMPLERS = {
+    "arwm": "ARWM",
+    "arwm-log": "ARWM, log widths",
+    "ram": "robust adaptive Metropolis",
+    "pymc": "NUTS (PyMC)",
+    "nuts": "NUTS",
+    "smc": "sequential Monte Carlo",
+}
 _ABBREVIATIONS = ("rv", "bv", "vhf", "loo", "waic", "dic", "aic", "bic", "caic", "abic")
 
 

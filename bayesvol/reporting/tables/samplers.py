@@ -11,6 +11,7 @@ from bayesvol.reporting.tables.cells import (
     stubs_of,
 )
 from bayesvol.reporting.tables.panel import Options, Panel
+from bayesvol.reporting.words import SAMPLERS
 
 _FIELDS = {
     "min_ess": Field("Bulk", places(0), "Least ESS"),
@@ -54,7 +55,7 @@ def panels(table: pd.DataFrame, options: Options) -> list[Panel]:
     notes = ["ESS is the effective sample size."] * any("ess" in str(name) for name in table)
     if "agrees" in table:
         notes.append("A sampler agrees if its answer is the posterior's, within Monte Carlo error.")
-    stubs = stubs_of(table)
+    stubs = stubs_of(table.rename(index=SAMPLERS, level="sampler"))
     names = stubs[0].cells if len(stubs) > 1 else ()
     ruled = [i for i in range(1, len(names)) if names[i] != names[i - 1]]
     return [Panel(stubs, columns_of(table, _FIELDS, options.digits), notes, ruled)]
