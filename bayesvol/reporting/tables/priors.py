@@ -56,4 +56,7 @@ def panels(table: pd.DataFrame, options: Options) -> list[Panel]:
         notes.append(f"The Bayes factor is against holding it at ${null:g}$.")
     if "distribution" in table and list(table["distribution"]) == list(table.index):
         table = table.drop(columns="distribution") if table.shape[1] > 1 else table
+    if "distribution" in table:
+        # The space lets a long one break before its arguments, and not inside a word.
+        table = table.assign(distribution=table["distribution"].replace(r"\(", " (", regex=True))
     return [Panel(stubs_of(table), columns_of(table, _SWEEP, options.digits), notes)]
