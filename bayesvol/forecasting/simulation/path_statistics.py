@@ -42,7 +42,7 @@ class Paths:
 
     @property
     def exploded(self) -> np.ndarray:
-        return self._too_large.any(axis=1)
+        return np.asarray(self._too_large.any(axis=1))
 
     @property
     def _too_large(self) -> np.ndarray:
