@@ -5,7 +5,7 @@ from scipy import stats
 from bayesvol.distributions.jump_mixture import MOST_JUMPS, JumpMixture
 from bayesvol.distributions.scaled import Scaled
 
-# In log-likelihood. On the S&P 500 through 2008, what is left out comes to a half.
+# Summed over the days. On the S&P 500 through 2008 it is a half, which costs 1.9 in log-likelihood.
 _MOST_LEFT_OUT = 2.0
 
 
@@ -17,6 +17,7 @@ def warnings(days: Scaled) -> list[str]:
         return []
     return [
         f"The intensity reaches {intensity.max():.1f} jumps a day, and the likelihood counts only "
-        f"up to {MOST_JUMPS}. That costs it about {left_out:.1f}, and holds the intensity down. So "
-        "many jumps are variance by another name: try a prior that keeps them rare, or no jumps=."
+        f"up to {MOST_JUMPS}. The chances that it leaves out add up to about {left_out:.1f}, which "
+        "lowers it and holds the intensity down. So many jumps are variance by another name: try a "
+        "prior that keeps them rare, or no jumps=."
     ]
