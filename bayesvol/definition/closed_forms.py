@@ -18,7 +18,7 @@ def why_no_persistence(process: Process) -> str:
     draws_rv = any(each.column.source == "rv" for each in graph.observed)
     if draws_rv and set(borrowed).intersection(JUMP_COLUMNS):
         return "it counts the jumps' share of rv, which is taken from the fitted days"
-    if scaled := [name for name in borrowed if name not in JUMP_COLUMNS]:
+    if scaled := process.scaled_measures:
         return (
             f"it counts the feedback through {scaled[0]}, which is estimated from the fitted days"
         )

@@ -11,7 +11,7 @@ from bayesvol.common.errors import InputError
 from bayesvol.compiler.cache import CodeCache
 from bayesvol.compiler.invertibility import with_invertibility
 from bayesvol.compiler.recursion import Recursion, Tensor, double
-from bayesvol.definition.columns import RETURNS, Column
+from bayesvol.definition.columns import JUMP_COLUMNS, RETURNS, Column
 from bayesvol.definition.drive import Drive
 from bayesvol.definition.family import Family, Values
 from bayesvol.definition.graph import DayGraph
@@ -103,6 +103,12 @@ class Process:
         explained = {each.column.source for each in self.graph.observed}
         plain = (Column(c.name, series=c.series) for c in self.graph.row)
         return [column for column in dict.fromkeys(plain) if column.source not in explained]
+
+    @property
+    def scaled_measures(self) -> list[str]:
+        """The unexplained measures that a simulation scales with the variance: all but jumps."""
+        names = [column.name for column in self.unexplained if column.name in self.graph.measures]
+        return [name for name in names if name not in JUMP_COLUMNS]
 
     @cached_property
     def used(self) -> set[str]:

@@ -197,9 +197,10 @@ def among(names: Collection[str], name: str, options: Options) -> Keywords:
 
     def is_for_others(option: str) -> bool:
         takers = [each for each in names if option in find(each)[1].options]
-        return option in ("leverage", "explains") and bool(takers) and name not in takers
+        return bool(takers) and name not in takers
 
-    return {k: v for k, v in options.items() if not is_for_others(k)}
+    dropped = [option for option in ("leverage", "explains") if is_for_others(option)]
+    return {k: v for k, v in options.items() if k not in dropped}
 
 
 def _check_options(name: str, listing: Listing, given: Collection[str]) -> None:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesvol.definition.columns import JUMP_COLUMNS
 from bayesvol.forecasting.persistence.expected_step import ExpectedStep, at_rest, usual_point
 from bayesvol.forecasting.persistence.figures import by_draw
 from bayesvol.forecasting.persistence.long_run import each_in_line, linearised_ratio
@@ -27,8 +26,7 @@ class _Blocks:
     def __init__(self, start: Forecaster) -> None:
         self.start, self.point = start, usual_point(start)
         self.fitted, self.has_mean = FittedDays(start), has_mean(start, "model")
-        borrowed = {column.name for column in start.process.unexplained}
-        scaled = borrowed.intersection(start.process.graph.measures).difference(JUMP_COLUMNS)
+        borrowed, scaled = start.process.unexplained, start.process.scaled_measures
         # What is not scaled with the variance is the same for all draws, but for its order.
         self.shares_days = not (scaled if start.filter.has_slow_likelihood else borrowed)
 

@@ -30,7 +30,6 @@ class Forecast(ABC):
     Steps count from 0 here. A kind of response subclasses this, and has a line in `choice`.
     """
 
-    # What to try when each test of the residuals fails.
     # What follows, in a backtest's note, from scoring a median for want of a mean.
     without_mean: ClassVar[str] = ""
 
